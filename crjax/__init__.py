@@ -1,0 +1,59 @@
+"""How many are there that we never saw? Closed-population size, with JAX likelihoods."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from crjax._version import __version__
+
+if TYPE_CHECKING:
+    from crjax import datasets, models
+    from crjax.data import DataError, Frequencies, Histories, Removals
+    from crjax.data.reading import read
+    from crjax.inference.comparison import compare
+    from crjax.inference.fitting import fit
+    from crjax.inference.objectives import objective
+    from crjax.numerics.cache import enable_cache
+    from crjax.report.analysis import analyze
+
+__all__ = [
+    "DataError",
+    "Frequencies",
+    "Histories",
+    "Removals",
+    "__version__",
+    "analyze",
+    "compare",
+    "datasets",
+    "enable_cache",
+    "fit",
+    "models",
+    "objective",
+    "read",
+]
+
+# Names load on first use, so that `import crjax` and `crjax --help` do not wait for JAX.
+_SUBPACKAGES = ("datasets", "models")
+_HOMES = {
+    "DataError": "data",
+    "Frequencies": "data",
+    "Histories": "data",
+    "Removals": "data",
+    "analyze": "report.analysis",
+    "compare": "inference.comparison",
+    "enable_cache": "numerics.cache",
+    "fit": "inference.fitting",
+    "objective": "inference.objectives",
+    "read": "data.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"crjax.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"crjax.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'crjax' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,81 @@
+"""Frequency counts: how many units were seen once, twice, and so on."""
+
+import re
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from crjax.data.checks import DataError, as_array, plural, read_only, whole_counts
+
+
+class Frequencies:
+    """A mapping from a number of captures to the number of units with that many.
+
+    The largest class may be open-ended, written as a key such as "8+". `occasions` is the most
+    captures that a unit could have, or None when there is no such limit.
+
+    Attributes:
+        captures: the exact numbers of captures, ascending.
+        counts: the number of units with each.
+        censored_from: where the open-ended class starts, or None.
+        censored: the number of units in that class.
+    """
+
+    def __init__(self, counts: Mapping[Any, Any], *, occasions: int | None = None) -> None:
+        if not hasattr(counts, "items"):
+            raise DataError("Give frequencies as a mapping such as {1: 248, 2: 188}.")
+        if occasions is not None and not (isinstance(occasions, Integral) and occasions >= 2):
+            raise DataError(f"occasions must be a whole number from 2 up, not {occasions!r}.")
+        pairs = sorted(
+            ((*_parse_class(key), value) for key, value in counts.items()), key=lambda row: row[0]
+        )
+        captures = np.array([row[0] for row in pairs], dtype=np.int64)
+        open_ended = np.array([row[1] for row in pairs], dtype=bool)
+        units = whole_counts(
+            as_array([row[2] for row in pairs], "the counts"), lambda i: f"class {captures[i]}"
+        )
+        _check_classes(captures, open_ended, units, occasions)
+        self.occasions = None if occasions is None else int(occasions)
+        self.captures = read_only(captures[~open_ended])
+        self.counts = read_only(units[~open_ended])
+        self.censored_from = int(captures[-1]) if open_ended.any() else None
+        self.censored = int(units[open_ended].sum())
+
+    @property
+    def n(self) -> int:
+        """The number of units seen at least once."""
+        return int(self.counts.sum()) + self.censored
+
+    def __repr__(self) -> str:
+        limit = f" on {self.occasions} occasions" if self.occasions else ""
+        return f"<Frequencies: {plural(self.n, 'unit')} seen{limit}>"
+
+
+def _parse_class(key: Any) -> tuple[int, bool]:
+    match = re.fullmatch(r"(\d{1,12})(?:\.0*)?\s*(\+?)", str(key).strip())
+    if match is None or int(match[1]) == 0:
+        raise DataError(
+            f"{str(key)!r} is not a number of captures. Give a whole number from 1 up, or a last "
+            "class such as '8+'."
+        )
+    return int(match[1]), bool(match[2])
+
+
+def _check_classes(
+    captures: np.ndarray, open_ended: np.ndarray, units: np.ndarray, occasions: int | None
+) -> None:
+    if units.sum() == 0:
+        raise DataError("No unit was seen, so there is nothing to analyse.")
+    repeated = captures[1:][np.diff(captures) == 0]
+    if repeated.size:
+        raise DataError(f"Class {repeated[0]} is given twice. Add its counts together.")
+    if open_ended[:-1].any():
+        raise DataError(
+            f"Class '{captures[open_ended][0]}+' overlaps class {captures[-1]}. Only the largest "
+            "class can be open-ended."
+        )
+    largest = captures[units > 0][-1]
+    if occasions is not None and largest > occasions:
+        raise DataError(f"Class {largest} has more captures than the {occasions} occasions allow.")

@@ -1,0 +1,209 @@
+"""Capture histories: on which occasions, or in which lists, each unit was seen."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from crjax.data.checks import DataError, as_array, plural, read_only, whole_counts, zeros_and_ones
+from crjax.data.frequencies import Frequencies
+from crjax.data.removals import Removals
+
+MAX_OCCASIONS = 200
+# Two-sample estimates are markedly biased with fewer recaptures (Robson and Regier 1964).
+FEW_RECAPTURES = 7
+
+
+class Histories:
+    """A table of 0/1 histories, with a column per occasion and a count per row.
+
+    Equal rows are merged. An all-zero row with a positive count makes the table *complete*:
+    N is then known, and a fit describes the table without estimating N.
+
+    Attributes:
+        matrix: the distinct histories of the units seen, in lexicographic order.
+        counts: the number of units with each history.
+        names: the names of the occasions.
+        unseen: the count of the all-zero history in a complete table, otherwise None.
+    """
+
+    def __init__(
+        self, matrix: Any, counts: Any = None, *, names: Sequence[str] | None = None
+    ) -> None:
+        table = as_array(matrix, "the histories")
+        _check_shape(table)
+        self.names = _check_names(getattr(matrix, "columns", None), names, table.shape[1])
+        rows = zeros_and_ones(table, lambda i, j: f"row {i + 1}, column {self.names[j]!r}")
+        rows, units = _merge(rows, _check_counts(counts, len(rows)))
+        seen = rows.any(axis=1)
+        if not seen.any():
+            raise DataError("No unit was seen on any occasion, so there is nothing to analyse.")
+        self.matrix = read_only(rows[seen])
+        self.counts = read_only(units[seen])
+        self.unseen = None if seen.all() else int(units[~seen].sum())
+
+    @property
+    def n(self) -> int:
+        """The number of units seen at least once."""
+        return int(self.counts.sum())
+
+    @property
+    def occasions(self) -> int:
+        return len(self.names)
+
+    @property
+    def complete(self) -> bool:
+        return self.unseen is not None
+
+    def incomplete(self) -> "Histories":
+        """The same table with the all-zero cell treated as unknown."""
+        return Histories(self.matrix, self.counts, names=self.names)
+
+    def frequencies(self) -> Frequencies:
+        """How many units were seen once, twice, and so on."""
+        units = np.bincount(self.matrix.sum(axis=1), self.counts, self.occasions + 1)
+        return Frequencies(dict(enumerate(units[1:], start=1)), occasions=self.occasions)
+
+    def removals(self) -> Removals:
+        """How many units were seen for the first time on each occasion."""
+        return Removals(np.bincount(self.matrix.argmax(axis=1), self.counts, self.occasions))
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Histories)
+            and (self.names, self.unseen) == (other.names, other.unseen)
+            and np.array_equal(self.matrix, other.matrix)
+            and np.array_equal(self.counts, other.counts)
+        )
+
+    def __repr__(self) -> str:
+        known = f", {self.unseen:,} known to be unseen" if self.complete else ""
+        return f"<Histories: {plural(self.n, 'unit')} seen on {self.occasions} occasions{known}>"
+
+    # What inference asks of any kind of data.
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The distinct outcomes observed, aligned with `counts`."""
+        return self.matrix
+
+    @property
+    def possible_cells(self) -> int:
+        """How many distinct outcomes a seen unit could have."""
+        return int(2**self.occasions - 1)
+
+    def all_cells(self) -> np.ndarray:
+        return all_histories(self.occasions)
+
+    def cell_labels(self, cells: np.ndarray) -> list[str]:
+        return ["".join(map(str, row)) for row in cells.tolist()]
+
+    def cautions(self) -> list[str]:
+        """Features of the table that weaken any model fitted to it."""
+        if self.complete:
+            return [
+                f"The table includes {plural(self.unseen or 0, 'unit')} never seen, so N is "
+                "known, not estimated. To estimate it, leave out the all-zero history."
+            ]
+        return self._recapture_cautions() + self._occasion_cautions()
+
+    def _recapture_cautions(self) -> list[str]:
+        times_seen = self.matrix.sum(axis=1)
+        repeated = int(self.counts[times_seen > 1].sum())
+        if self.n == 1:
+            return ["Only one unit was seen, which says next to nothing about how many there are."]
+        if repeated == 0:
+            return [
+                f"There are no recaptures: all {self.n:,} units were seen exactly once, so "
+                "nothing limits N from above. Were repeat records removed, or left unmatched?"
+            ]
+        if (times_seen == self.occasions).all():
+            return [
+                "Every unit was seen on every occasion. That cannot rule out units that are "
+                "never seen at all. Were the occasions recorded independently?"
+            ]
+        if repeated < FEW_RECAPTURES:
+            return [
+                f"With only {plural(repeated, 'unit')} seen more than once, the estimate is "
+                "unstable and its interval is rough."
+            ]
+        return []
+
+    def _occasion_cautions(self) -> list[str]:
+        if (self.matrix == self.matrix[0]).all() and (self.n == 1 or self.matrix.all()):
+            return []
+        twins: dict[bytes, list[str]] = {}
+        for name, column in zip(self.names, self.matrix.T, strict=True):
+            twins.setdefault(column.tobytes(), []).append(repr(name))
+        cautions = []
+        for column, names in twins.items():
+            listed = ", ".join(names)
+            if not any(column):
+                cautions.append(f"No unit was seen on {listed}. Was it surveyed?")
+            elif len(names) > 1:
+                cautions.append(
+                    f"Occasions {listed} hold exactly the same units. If one is a copy, remove "
+                    "it: false recaptures distort N."
+                )
+            elif all(column):
+                cautions.append(
+                    f"Every unit was seen on {listed}, so models take it for a full census. Is "
+                    "it a count or a total, or were the other lists drawn from it?"
+                )
+        return cautions
+
+
+def all_histories(occasions: int) -> np.ndarray:
+    """Every history with at least one capture, in lexicographic order."""
+    codes = np.arange(1, 2**occasions)
+    return ((codes[:, None] >> np.arange(occasions)[::-1]) & 1).astype(np.int8)
+
+
+def _check_shape(table: np.ndarray) -> None:
+    if table.size == 0:
+        raise DataError("The table of histories is empty.")
+    if table.ndim != 2:
+        raise DataError(
+            "Histories must be a table with a row per history and a column per occasion, "
+            f"such as [[1, 0], [1, 1]]; this has {plural(table.ndim, 'dimension')}."
+        )
+    if table.shape[1] < 2:
+        raise DataError("Histories need at least 2 occasions: one list alone has no recaptures.")
+    if table.shape[1] > MAX_OCCASIONS:
+        raise DataError(
+            f"There are {table.shape[1]:,} occasions, above the limit of {MAX_OCCASIONS}. "
+            "Are the units in columns? They belong in rows."
+        )
+
+
+def _check_names(columns: Any, names: Sequence[str] | None, occasions: int) -> tuple[str, ...]:
+    default = range(1, occasions + 1) if columns is None else columns
+    labels = tuple(str(name) for name in (default if names is None else names))
+    if len(labels) != occasions:
+        raise DataError(f"There are {occasions} occasions but {plural(len(labels), 'name')}.")
+    name, uses = Counter(labels).most_common(1)[0]
+    if uses > 1:
+        raise DataError(f"{uses} occasions are named {name!r}. Give each its own name.")
+    return labels
+
+
+def _check_counts(counts: Any, rows: int) -> np.ndarray:
+    if counts is None:
+        return np.ones(rows, dtype=np.int64)
+    values = as_array(counts, "the counts")
+    if values.shape != (rows,):
+        raise DataError(
+            f"The counts must be a flat list with one number for each of the {rows:,} rows; "
+            f"their shape is {values.shape}."
+        )
+    return whole_counts(values, lambda i: f"row {i + 1} of the counts")
+
+
+def _merge(rows: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows that hold any unit, and their totals."""
+    packed = np.ascontiguousarray(np.packbits(rows, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    totals = np.bincount(group, counts).astype(np.int64)
+    return rows[first[totals > 0]], totals[totals > 0]

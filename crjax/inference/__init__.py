@@ -1,0 +1,1 @@
+"""Fitting, profiles and the bootstrap, written once for every model."""

@@ -1,0 +1,167 @@
+"""Maximise a batch of likelihoods, and decide what each maximum says about N.
+
+A maximum with clear curvature in every direction speaks for itself. For any other, where the
+optimiser stopped says little, so the table is refitted with N held on either side of it.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from crjax.inference import binomial
+from crjax.inference.problem import Problem, Samples, Solutions, tie
+from crjax.numerics.newton import TOLERANCE
+
+HORIZON = 1e9
+"""An N more than this many times n is reported as infinite."""
+
+# A likelihood that is level only beyond this many times n is still rising, not flat.
+_FAR = 1e4
+_NEGLIGIBLE_UNSEEN = 0.05
+_PROBE_RATIO = 1.05
+_RESTARTS = 3
+
+
+class Status(IntEnum):
+    OK = 0
+    BOUNDARY = 1
+    UNBOUNDED = 2
+    NOT_IDENTIFIED = 3
+    NOT_CONVERGED = 4
+
+    @property
+    def text(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+
+class Maxima(NamedTuple):
+    solutions: Solutions
+    status: np.ndarray
+    N: np.ndarray
+
+
+def maximize(
+    problem: Problem,
+    samples: Samples,
+    starts: np.ndarray,
+    *,
+    method: str,
+    tolerance: float = TOLERANCE,
+) -> Maxima:
+    """Estimate N for each sample, from starts shaped samples by starts by coordinates."""
+    unconditional = method != "conditional"
+    solutions = problem.solve(samples, starts, unconditional=unconditional, tolerance=tolerance)
+    stalled = np.flatnonzero(~solutions.converged)
+    if stalled.size:
+        again = problem.with_own_starts(solutions.theta[stalled, None])
+        retried = problem.solve(samples.take(stalled), again, unconditional=unconditional)
+        solutions.put(stalled, retried)
+
+    status = _local_status(problem, solutions, samples.n)
+    doubtful = np.flatnonzero(solutions.curvature < _weak_curvature(samples.n))
+    for _ in range(_RESTARTS):
+        if not doubtful.size:
+            break
+        some = samples.take(doubtful)
+        status[doubtful], beaten, better = _probe(
+            problem, some, solutions.take(doubtful), unconditional
+        )
+        doubtful = doubtful[beaten]
+        if doubtful.size:
+            solutions.put(doubtful, problem.solve(some.take(beaten), better[beaten, None]))
+    status[doubtful] = Status.NOT_CONVERGED
+
+    if method == "integer":
+        _round_to_whole(problem, samples, solutions, np.flatnonzero(status <= Status.BOUNDARY))
+    size = np.where(status == Status.UNBOUNDED, np.inf, np.nan)
+    size = np.where(status <= Status.BOUNDARY, samples.n + solutions.unseen, size)
+    return Maxima(solutions, status, size)
+
+
+def maximize_complete(problem: Problem, starts: np.ndarray) -> Maxima:
+    """Fit the problem's own table, whose unseen count is known."""
+    samples, unseen = problem.observed, np.array([problem.data.unseen], dtype=float)
+    solutions = problem.solve(samples, starts, unseen=unseen)
+    status = _local_status(problem, solutions._replace(unseen=np.ones(1)), samples.n)
+    return Maxima(solutions, status, samples.n + unseen)
+
+
+def flat_curvature(n: np.ndarray | float) -> np.ndarray | float:
+    """An eigenvalue of the Hessian below this is taken for 0."""
+    return 1e-5 + 1e-11 * n
+
+
+def table_loss(solutions: Solutions, n: np.ndarray) -> np.ndarray:
+    """The loss of the table completed with the solutions' own N, whichever method found it."""
+    log_odds = np.minimum(solutions.log_odds, binomial.LOG_ODDS_CAP)
+    fitted = binomial.log_kernel(n, solutions.unseen, log_odds)
+    misfit = binomial.saturated_log_kernel(n, solutions.unseen) - fitted
+    return np.asarray(2 * (misfit - solutions.conditional))
+
+
+def _weak_curvature(n: np.ndarray) -> np.ndarray:
+    # Just off a curved ridge, the curvature along it is of the order of the gradient left over.
+    return np.asarray(0.02 + 1e-4 * np.sqrt(n))
+
+
+def _local_status(problem: Problem, solutions: Solutions, n: np.ndarray) -> np.ndarray:
+    """What the gradient and curvature say, taking N to be determined."""
+    edge = problem.model.on_edge(problem.layout.unflatten(solutions.theta)) | (
+        solutions.unseen == 0
+    )
+    weak = np.flatnonzero(solutions.converged & (solutions.curvature < _weak_curvature(n)))
+    edge[weak] |= np.linalg.eigvalsh(solutions.hessian[weak])[:, 0] < flat_curvature(n[weak])
+    status = np.where(edge, Status.BOUNDARY, Status.OK).astype(np.int8)
+    status[solutions.unseen > HORIZON * n] = Status.UNBOUNDED
+    status[~solutions.converged] = Status.NOT_CONVERGED
+    return status
+
+
+def _probe(
+    problem: Problem, samples: Samples, solutions: Solutions, unconditional: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(status, whether a probe beat the maximum, the better probe's coordinates)."""
+    n, unseen, count = samples.n, solutions.unseen, len(samples.n)
+    below = np.minimum(unseen / _PROBE_RATIO, _FAR * n)
+    above = np.clip(unseen * _PROBE_RATIO, 10 * _NEGLIGIBLE_UNSEEN, HORIZON * n)
+    both = np.tile(np.arange(count), 2)
+    starts = problem.with_own_starts(solutions.theta[both, None])
+    probes = problem.solve(samples.take(both), starts, unseen=np.concatenate([below, above]))
+    with np.errstate(invalid="ignore"):
+        rise = probes.loss.reshape(2, count) - table_loss(solutions, n)
+    level_below, level_above = np.abs(rise) < tie(n)
+
+    status = _local_status(problem, solutions, n)
+    status[level_above & (unseen > _FAR * n)] = Status.UNBOUNDED
+    flat = (level_below & (unseen > _NEGLIGIBLE_UNSEEN)) | (level_above & (unseen <= _FAR * n))
+    status[flat] = Status.NOT_IDENTIFIED
+    status[~solutions.converged] = Status.NOT_CONVERGED
+    # The full likelihood does not peak where G2 is least, so a lower G2 does not beat it.
+    beaten = (rise < -tie(n)).any(axis=0) & (not unconditional)
+    better = probes.theta[np.arange(count) + count * (rise[1] < rise[0])]
+    return status, beaten, better
+
+
+def _round_to_whole(
+    problem: Problem, samples: Samples, solutions: Solutions, index: np.ndarray
+) -> None:
+    """Move each continuous maximum to the better of the two whole numbers around it."""
+    if not index.size:
+        return
+    both = np.tile(index, 2)
+    unseen = np.floor(solutions.unseen[both]) + np.repeat([0, 1], index.size)
+    whole = problem.solve(samples.take(both), solutions.theta[both, None], unseen=unseen)
+    loss = whole.loss + multinomial_excess(samples.n[both], unseen)
+    pick = np.arange(index.size) + index.size * loss.reshape(2, -1).argmin(axis=0)
+    # The curvature stays that of the continuous maximum, which the standard error needs.
+    for name in ("theta", "conditional", "log_odds", "unseen"):
+        getattr(solutions, name)[index] = getattr(whole, name)[pick]
+    solutions.loss[index] = loss[pick]
+
+
+def multinomial_excess(n: np.ndarray | float, unseen: np.ndarray | float) -> np.ndarray:
+    """What turns the loss of a completed table into -2 times the full log likelihood."""
+    return np.asarray(
+        -2 * (binomial.log_choose(n, unseen) + binomial.saturated_log_kernel(n, unseen))
+    )

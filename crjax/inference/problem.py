@@ -1,0 +1,198 @@
+"""A model bound to a table's cells, ready to be maximised for any counts on them."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from crjax.data import DataError, Frequencies, Histories, Removals
+from crjax.inference import binomial
+from crjax.models.base import Model, Params
+from crjax.numerics.arrays import Layout
+from crjax.numerics.batching import minimize
+from crjax.numerics.newton import TOLERANCE
+
+
+class Samples(NamedTuple):
+    """A batch of data sets, reduced to what the likelihood needs."""
+
+    tally: np.ndarray
+    n: np.ndarray
+
+    def take(self, index: Any) -> "Samples":
+        return Samples(self.tally[index], self.n[index])
+
+
+class Solutions(NamedTuple):
+    """A maximum for each of a batch of samples."""
+
+    theta: np.ndarray
+    loss: np.ndarray
+    """-2 log likelihood. With N held, it is that of the completed table, less the saturated
+    binomial term, so that it lies on one scale with the conditional fit: G2 plus a constant."""
+    conditional: np.ndarray
+    """The log likelihood given n."""
+    log_odds: np.ndarray
+    unseen: np.ndarray
+    unseen_gradient: np.ndarray
+    hessian: np.ndarray
+    curvature: np.ndarray
+    converged: np.ndarray
+
+    def take(self, index: Any) -> "Solutions":
+        return Solutions(*(field[index] for field in self))
+
+    def put(self, index: np.ndarray, other: "Solutions") -> None:
+        for field, values in zip(self, other, strict=True):
+            field[index] = values
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """The function that a kernel minimises, and the key under which it is compiled."""
+
+    model: Model
+    layout: Layout
+    unconditional: bool = False
+    held_block: str | None = None
+    """A block given as parameters, not as coordinates, so that one of them can be held."""
+
+    def coordinates(self, x: Any) -> Params:
+        given = self.layout.unflatten(x)
+        if self.held_block is None:
+            return given
+        params = {**self.model.decode(given), self.held_block: given[self.held_block]}
+        return {**given, self.held_block: self.model.encode(params)[self.held_block]}
+
+    def __call__(self, x: Array, row: Array, design: Any) -> tuple[Array, Array]:
+        """`row` is (n, N - n or a negative number when N is not held, *tally)."""
+        n, held, tally = row[0], row[1], row[2:]
+        conditional, log_odds = self.model.log_likelihood(self.coordinates(x), design, tally)
+        if self.unconditional:
+            size_term, unseen = binomial.profile_out_size(n, log_odds)
+        else:
+            size_term = binomial.log_kernel(n, held, jnp.where(held < 0, 0, log_odds))
+            size_term = jnp.where(held < 0, 0, size_term)
+            unseen = n * jnp.exp(jnp.minimum(log_odds, binomial.LOG_ODDS_CAP))
+        return -conditional - size_term, jnp.stack([conditional, log_odds, unseen])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    data: Histories
+    layout: Layout
+    design: Any
+    starts: np.ndarray
+    """The model's starting points, as rows of coordinates."""
+    observed: Samples
+
+    @classmethod
+    def of(cls, model: Model, data: Any) -> "Problem":
+        check_data(data, model)
+        starts = [model.encode(params) for params in model.starts(data)]
+        layout = Layout.of(starts[0])
+        observed = Samples(model.tally(data.cells, data.counts[None]), np.array([float(data.n)]))
+        flat_starts = np.array([layout.flatten(start) for start in starts])
+        return cls(model, data, layout, model.design(data.cells), flat_starts, observed)
+
+    def params(self, theta: np.ndarray) -> Params:
+        decoded = self.model.decode(self.layout.unflatten(theta))
+        return {name: decoded[name] for name, _ in self.layout.blocks}
+
+    def theta(self, params: Params) -> np.ndarray:
+        return self.layout.flatten(self.model.encode(params))
+
+    def cross_check(self) -> "Problem | None":
+        """The same problem with a different numerical error, or None if it has none."""
+        design = self.model.check_design(self.data.cells)
+        return None if design is None else replace(self, design=design)
+
+    def refined(self) -> "Problem | None":
+        model = self.model.refined()
+        return None if model is None else Problem.of(model, self.data)
+
+    @property
+    def saturated_loss(self) -> float:
+        """The loss of a model that fits every count. G2 is a loss minus this."""
+        counts = self.data.counts
+        return float(-2 * np.sum(counts * np.log(counts / self.data.n)))
+
+    def solve(
+        self,
+        samples: Samples,
+        starts: np.ndarray,
+        *,
+        unseen: np.ndarray | None = None,
+        unconditional: bool = False,
+        held: int | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> Solutions:
+        """For each sample, the best of the maxima reached from its starts.
+
+        Args:
+            starts: samples by starts by coordinates.
+            unseen: N - n for each sample, to fit completed tables.
+            unconditional: maximise the full likelihood over N too.
+            held: the position of a parameter to keep at its starting value. In `starts` and in
+                the result, its block is on the scale of parameters.
+        """
+        count, tries, size = starts.shape
+        block = None if held is None else self.layout.owners[held]
+        sizes = np.full(count, -1.0) if unseen is None else unseen
+        minima = minimize(
+            Criterion(self.model, self.layout, unconditional, block),
+            starts.reshape(-1, size),
+            np.column_stack([samples.n, sizes, samples.tally]).repeat(tries, axis=0),
+            self.design,
+            outputs=3,
+            free=np.arange(size) != held,
+            scales=samples.n.repeat(tries),
+            tolerance=tolerance,
+        )
+        conditional, log_odds, fitted_unseen = minima.outputs.T
+        solutions = Solutions(
+            theta=minima.x,
+            loss=2 * minima.value,
+            conditional=conditional,
+            log_odds=log_odds,
+            unseen=np.maximum(fitted_unseen, 0),
+            unseen_gradient=minima.jacobian[:, 2],
+            hessian=minima.hessian,
+            curvature=minima.curvature,
+            converged=minima.converged,
+        )
+        if tries > 1:
+            # A search that stalled must beat one that converged by more than rounding.
+            handicap = np.where(minima.converged, 0, tie(samples.n).repeat(tries))
+            ranking = (solutions.loss + handicap).reshape(count, tries)
+            solutions = solutions.take(tries * np.arange(count) + ranking.argmin(axis=1))
+        if unseen is None:
+            return solutions
+        loss = solutions.loss + 2 * binomial.saturated_log_kernel(samples.n, unseen)
+        return solutions._replace(loss=loss, unseen=unseen.astype(float))
+
+    def with_own_starts(self, starts: np.ndarray) -> np.ndarray:
+        """The given starts of each sample, followed by the model's."""
+        own = np.broadcast_to(self.starts, (len(starts), *self.starts.shape))
+        return np.concatenate([starts, own], axis=1)
+
+
+def tie(n: Any) -> Any:
+    """Losses closer than this are equal: it covers the stopping rule and rounding."""
+    return 1e-7 + 2e-13 * n
+
+
+def check_data(data: Any, model: Model | None = None) -> None:
+    if not isinstance(data, Histories | Frequencies | Removals):
+        raise TypeError(
+            f"Expected crjax data, not {type(data).__name__}. Use crjax.read(path or DataFrame) "
+            "or crjax.Histories(matrix)."
+        )
+    if model is not None and not isinstance(data, model.data_type):
+        raise DataError(
+            f"The {model.name} model is fitted to {model.data_type.__name__.lower()}, but these "
+            f"data are {type(data).__name__.lower()}."
+        )

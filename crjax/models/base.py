@@ -1,0 +1,242 @@
+"""The contract between a model and everything that crjax does with it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from functools import partial
+from numbers import Integral
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from crjax.data import Histories
+from crjax.data.histories import all_histories
+from crjax.numerics.arrays import bucket, pad_rows
+from crjax.numerics.special import log1mexp
+
+Params = dict[str, Any]
+Draw = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
+"""Draws a given number of seen units, as (cells, counts)."""
+
+MAX_LISTED_CELLS = 2**16
+
+
+class Model(ABC):
+    """A probability distribution for what is recorded about one unit.
+
+    A new model needs `initial` and `log_prob`. The other methods have defaults derived from
+    those two; a model overrides them to be faster or better conditioned.
+
+    A *cell* is one possible record, such as a capture history; the unseen cell is all zeros.
+    *Parameters* are what users see. *Coordinates* are what the optimiser moves: every real
+    value of them must be valid. The two are the same unless `encode` and `decode` say otherwise.
+    """
+
+    data_type: ClassVar[type] = Histories
+    multimodal: ClassVar[bool] = True
+    """Whether each refit needs several starts, and not just the estimate that it is near."""
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    @abstractmethod
+    def initial(self, data: Any) -> Params:
+        """Starting values, which also fix the parameters' names and shapes."""
+
+    @abstractmethod
+    def log_prob(self, params: Params, cells: Any) -> Array:
+        """log P(cell) for each row of `cells`. With the unseen cell, they must sum to 1."""
+
+    def starts(self, data: Any) -> list[Params]:
+        """Every starting point to try: by default `initial` and fixed scatters around it."""
+        first = self.initial(data)
+        centre, rng = self.encode(first), np.random.default_rng(0)
+        scattered = [
+            {name: value + rng.normal(size=np.shape(value)) for name, value in centre.items()}
+            for _ in range(4 if self.multimodal else 0)
+        ]
+        return [first, *map(self.decode, scattered)]
+
+    def simulate(
+        self, params: Params, N: int, *, occasions: int, seed: int | None = None
+    ) -> Histories:
+        """The histories of the units seen, out of a population of N."""
+        require_whole("N", N, least=1)
+        require_whole("occasions", occasions, least=2)
+        template = Histories(np.ones((1, occasions)))
+        coordinates = self.encode(self.check_params(params, template))
+        rng = np.random.default_rng(seed)
+        _, log_odds = self.cell_log_probs(coordinates, template.cells)
+        seen = rng.binomial(N, np.exp(-np.logaddexp(0, log_odds)))
+        return Histories(*self.sampler(coordinates, template)(rng, seen))
+
+    # Parameters and coordinates
+
+    def encode(self, params: Params) -> Params:
+        """Parameters to coordinates, under the same names and shapes."""
+        return dict(params)
+
+    def decode(self, coordinates: Params) -> Params:
+        return dict(coordinates)
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        """The range of a parameter."""
+        return -np.inf, np.inf
+
+    def on_edge(self, coordinates: Params) -> Any:
+        """Whether a parameter is at a finite bound, for a batch of coordinates."""
+        return False
+
+    edge_reason: ClassVar[str] = "A parameter is at the edge of its range."
+
+    def check_params(self, params: Params, data: Any) -> Params:
+        """A user's parameter values as arrays, or a ValueError that says what is wrong."""
+        expected = {name: np.shape(value) for name, value in self.initial(data).items()}
+        if set(params) != set(expected):
+            raise ValueError(
+                f"The parameters of {self.name} are {list(expected)}, not {list(params)}."
+            )
+        checked = {name: np.asarray(params[name], dtype=float) for name in expected}
+        for name, value in checked.items():
+            low, high = self.bounds(name)
+            if value.shape != expected[name]:
+                raise ValueError(f"{name} must have shape {expected[name]}, not {value.shape}.")
+            if not (np.isfinite(value) & (value >= low) & (value <= high)).all():
+                raise ValueError(f"{name} must be finite and within [{low}, {high}], not {value}.")
+        return checked
+
+    # The likelihood. Only `log_likelihood` and `log_prob_given_seen` are traced.
+
+    def design(self, cells: np.ndarray) -> Any:
+        """Arrays that the likelihood needs, the same for every sample on these cells."""
+        return pad_rows(cells).astype(float)
+
+    def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Sufficient statistics, linear in `counts`, which may have leading batch axes."""
+        padding = [(0, 0)] * (counts.ndim - 1) + [(0, bucket(len(cells)) - len(cells))]
+        return np.pad(counts.astype(float), padding)
+
+    def log_prob_given_seen(
+        self, coordinates: Params, design: Any, cells: Array
+    ) -> tuple[Array, Array]:
+        """(log P(cell | seen) for each cell, log[p0 / (1 - p0)]), where p0 = P(unseen)."""
+        with_unseen = jnp.concatenate([jnp.zeros_like(cells[:1]), cells])
+        log_probs = self.log_prob(self.decode(coordinates), with_unseen)
+        if jnp.shape(log_probs) != with_unseen.shape[:1]:
+            raise ValueError(f"{self.name}.log_prob must return one value per row of its input.")
+        log_seen = log1mexp(log_probs[0])
+        return log_probs[1:] - log_seen, log_probs[0] - log_seen
+
+    def log_likelihood(self, coordinates: Params, design: Any, tally: Array) -> tuple[Array, Array]:
+        """(sum over units of log P(cell | seen), log[p0 / (1 - p0)]).
+
+        Every method of estimation and every profile is a function of these two numbers.
+        """
+        log_probs, log_odds = self.log_prob_given_seen(coordinates, design, design)
+        return jnp.sum(tally * jnp.where(tally > 0, log_probs, 0)), log_odds
+
+    def cell_log_probs(self, coordinates: Params, cells: np.ndarray) -> tuple[np.ndarray, float]:
+        """`log_prob_given_seen` in double precision, from NumPy to NumPy."""
+        with jax.enable_x64(True):
+            padded = pad_rows(cells).astype(float)
+            log_probs, log_odds = _given_seen(self, coordinates, self.design(cells), padded)
+        return np.asarray(log_probs)[: len(cells)], float(log_odds)
+
+    def sampler(self, coordinates: Params, data: Any) -> Draw:
+        """Draws seen units like those of `data`: by default, from a list of every cell."""
+        if data.possible_cells > MAX_LISTED_CELLS:
+            raise ValueError(
+                f"Simulating from {self.name} lists every possible history, and there are more "
+                f"than {MAX_LISTED_CELLS:,}. A bootstrap can use resample='buckland-garthwaite'."
+            )
+        cells = all_histories(data.occasions)
+        probabilities = self.cell_probabilities(coordinates, cells)
+        return lambda rng, units: (cells, rng.multinomial(units, probabilities))
+
+    def cell_probabilities(self, coordinates: Params, cells: np.ndarray) -> np.ndarray:
+        """P(cell | seen) over all the possible cells, checked to sum to 1."""
+        probabilities = np.exp(self.cell_log_probs(coordinates, cells)[0])
+        if not abs(probabilities.sum() - 1) < 1e-4:
+            raise ValueError(
+                f"The probabilities from {self.name}.log_prob do not sum to 1 over all histories: "
+                f"given that a unit is seen, they sum to {probabilities.sum():.6g}."
+            )
+        return probabilities / probabilities.sum()
+
+    def check_normalised(self, data: Any) -> None:
+        """A likelihood that does not sum to 1 would give a wrong N without any other sign."""
+        if data.possible_cells <= MAX_LISTED_CELLS:
+            self.cell_probabilities(self.encode(self.starts(data)[-1]), data.all_cells())
+
+    # Numerical error
+
+    def check_design(self, cells: np.ndarray) -> Any:
+        """A design whose numerical error differs from that of `design`, or None if exact."""
+        return None
+
+    def refined(self) -> "Model | None":
+        """The same model with less numerical error, if there is one."""
+        return None
+
+    def exact(self) -> "Model | None":
+        """The model that this one approximates, if the user asked for an approximation."""
+        return None
+
+    # What the data can tell
+
+    def free_parameters(self, data: Any) -> int:
+        """The dimension of the set of tables that the model can fit."""
+        size = sum(np.size(value) for value in self.initial(data).values())
+        return int(min(size, data.possible_cells - (not data.complete)))
+
+    def why_not_identified(self, data: Any) -> str | None:
+        """A reason why no counts in a table of this shape could determine N, if there is one."""
+        size = sum(np.size(value) for value in self.initial(data).values())
+        if size < data.possible_cells:
+            return None
+        return (
+            f"The model has {size} parameters, but {data.occasions} occasions can determine "
+            f"only {data.possible_cells - 1}. It needs more occasions, or choose a simpler model."
+        )
+
+    # Kernels are cached by model, so equal settings must mean equal models.
+
+    def _settings(self) -> Hashable:
+        return type(self), tuple((name, _freeze(value)) for name, value in vars(self).items())
+
+    def __hash__(self) -> int:
+        return hash(self._settings())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._settings() == other._settings()
+
+    def __repr__(self) -> str:
+        public = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
+        return f"{type(self).__name__}({', '.join(public)})"
+
+
+def require_whole(name: str, value: Any, *, least: int, most: int | None = None) -> int:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):
+        span = "up" if most is None else f"to {most:,}"
+        raise ValueError(f"{name} must be a whole number from {least} {span}, not {value!r}.")
+    return int(value)
+
+
+def _freeze(value: Any) -> Hashable:
+    if isinstance(value, dict):
+        return tuple((key, _freeze(item)) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return tuple(map(_freeze, value))
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return array.shape, array.dtype.str, array.tobytes()
+    return value if isinstance(value, Hashable) else repr(value)
+
+
+@partial(jax.jit, static_argnums=0)
+def _given_seen(model: Model, coordinates: Params, design: Any, cells: Array) -> Any:
+    return model.log_prob_given_seen(coordinates, design, cells)

@@ -1,0 +1,94 @@
+"""The quasi-symmetric latent class model."""
+
+from itertools import product
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from crjax.data import Histories
+from crjax.models.base import Params, require_whole
+from crjax.models.normal_mixture import log_mixture
+from crjax.models.score import ScoreDesign, ScoreModel, marginal_logits
+from crjax.numerics.arrays import namespace
+
+# Closed bounds such as gap = 0 are infinitely far away in the coordinates.
+_TINY = 1e-13
+
+
+class LatentClass(ScoreModel):
+    """Units fall into a few classes, each with its own catchability.
+
+    logit P(capture on j | class l) = beta_j + gap_1 + ... + gap_(l-1) (Coull 1997, section
+    3.2.1). Classes run from least to most catchable. `weight` holds their shares of the whole
+    population, unseen units included; the last class has the remainder.
+    """
+
+    name = "latent-class"
+    multimodal = True
+
+    def __init__(self, *, classes: int = 2) -> None:
+        self.classes = require_whole("classes", classes, least=2, most=20)
+
+    def initial(self, data: Histories) -> Params:
+        return self.starts(data)[0]
+
+    def starts(self, data: Histories) -> list[Params]:
+        """Classes close together or far apart, with the bulk of the seen units at either end."""
+        logits, steps = marginal_logits(data), self.classes - 1
+        starts = []
+        for gap, ratio in product((1.5, 5.0), (1.0, 0.05, 20.0)):
+            weights = ratio ** (np.arange(self.classes) / steps)
+            weights /= weights.sum()
+            shifts = gap * np.arange(self.classes) / np.sqrt(steps)
+            bulk = np.average(shifts, weights=weights * np.exp(shifts / 4))
+            starts.append({"beta": logits - bulk, "gap": np.diff(shifts), "weight": weights[:-1]})
+        # More classes have more local maxima, so they get more starts.
+        return starts + self._scattered(starts, 8 * (self.classes - 2))
+
+    def _scattered(self, starts: list[Params], count: int) -> list[Params]:
+        rng = np.random.default_rng(0)
+        return [
+            {
+                "beta": starts[index % len(starts)]["beta"],
+                "gap": rng.uniform(0.3, 5.0, self.classes - 1),
+                "weight": rng.dirichlet(np.full(self.classes, 0.7))[:-1],
+            }
+            for index in range(count)
+        ]
+
+    def log_h(self, coordinates: Params, log_sums: Array, design: ScoreDesign) -> Array:
+        gaps = jnp.logaddexp(0, coordinates["gap"])
+        earlier = np.tri(self.classes, self.classes - 1, -1, dtype=bool)
+        shifts = jnp.sum(jnp.where(earlier, gaps, 0), axis=1)
+        return log_mixture(shifts, jnp.pad(coordinates["weight"], (0, 1)), log_sums, design.scores)
+
+    def encode(self, params: Params) -> Params:
+        xp = namespace(params["gap"], params["weight"])
+        gap, weight = params["gap"] + _TINY, params["weight"] + _TINY
+        remainder = 1 - xp.sum(params["weight"]) + _TINY
+        return {
+            "beta": params["beta"],
+            "gap": gap + xp.log(-xp.expm1(-gap)),
+            "weight": xp.log(weight / remainder),
+        }
+
+    def decode(self, coordinates: Params) -> Params:
+        xp = namespace(coordinates["gap"], coordinates["weight"])
+        log_weights = xp.pad(coordinates["weight"], (0, 1))
+        weights = xp.exp(log_weights - xp.max(log_weights))
+        return {
+            "beta": coordinates["beta"],
+            "gap": xp.logaddexp(0, coordinates["gap"]),
+            "weight": weights[:-1] / xp.sum(weights),
+        }
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        return {"gap": (0.0, np.inf), "weight": (0.0, 1.0)}.get(name, super().bounds(name))
+
+    def check_params(self, params: Params, data: Any) -> Params:
+        checked = super().check_params(params, data)
+        if checked["weight"].sum() > 1 + _TINY / 2:
+            raise ValueError(f"weight must sum to at most 1, not to {checked['weight'].sum()}.")
+        return checked

@@ -1,0 +1,152 @@
+"""What the log-linear and Rasch-type models share: the form
+
+    P(y) proportional to exp(beta . y + gamma D(y)) h(S(y)),
+
+where S counts the captures in history y and D counts its equal adjacent pairs (Coull 1997,
+equations 3.4 and 4.2). The models differ in h. The likelihood depends on the data only through
+2t + 1 totals, and its normalising sum has t + 1 terms, so nothing grows as 2^t.
+"""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from crjax.data import Histories
+from crjax.models.base import Draw, Model, Params
+from crjax.numerics.polynomials import log_chain_sums, log_chain_table, log_symmetric_sums
+from crjax.numerics.special import logsumexp
+
+# Up to this many histories, one multinomial draw is quicker than drawing units one by one.
+FEW_CELLS = 2**12
+_ROWS_AT_ONCE = 2**15
+
+
+class ScoreDesign(NamedTuple):
+    scores: np.ndarray
+    """0..t."""
+    grid_offset: float = 0.0
+
+
+class Terms(NamedTuple):
+    beta: Array
+    gamma: Array
+    log_sums: Array
+    """log sum exp(beta . y + gamma D) over the histories with each score."""
+    log_h: Array
+
+
+class ScoreModel(Model):
+    """A model of the form above. A subclass supplies `log_h`."""
+
+    serial: ClassVar[bool] = False
+    multimodal: ClassVar[bool] = False
+
+    @abstractmethod
+    def log_h(self, coordinates: Params, log_sums: Array, design: ScoreDesign) -> Array:
+        """log h(s) for s = 0..t, up to a constant."""
+
+    def log_prob(self, params: Params, cells: Any) -> Array:
+        cells = jnp.asarray(cells)
+        coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
+        log_probs, log_odds = self.log_prob_given_seen(coordinates, self.design(cells), cells)
+        return jnp.where(
+            cells.any(axis=-1), log_probs - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds)
+        )
+
+    def design(self, cells: Any) -> ScoreDesign:
+        return ScoreDesign(np.arange(cells.shape[-1] + 1.0))
+
+    def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Captures on each occasion, units with each score from 1, and the total of D."""
+        totals = np.zeros((*counts.shape[:-1], 2 * cells.shape[1] + 1))
+        for first in range(0, len(cells), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            rows = cells[part]
+            has_score = rows.sum(axis=1, keepdims=True) == np.arange(1, rows.shape[1] + 1)
+            features = np.column_stack([rows, has_score, equal_neighbours(rows)]).astype(float)
+            # Not a matrix product: BLAS threads would spin against the solver's.
+            totals += np.einsum("...i,ij->...j", counts[..., part].astype(float), features)
+        return totals
+
+    def log_likelihood(
+        self, coordinates: Params, design: ScoreDesign, tally: Array
+    ) -> tuple[Array, Array]:
+        terms, log_odds = self._terms_given_seen(coordinates, design)
+        natural = jnp.concatenate([terms.beta, terms.log_h[1:], terms.gamma[None]])
+        return jnp.sum(natural * tally), log_odds
+
+    def log_prob_given_seen(
+        self, coordinates: Params, design: ScoreDesign, cells: Array
+    ) -> tuple[Array, Array]:
+        terms, log_odds = self._terms_given_seen(coordinates, design)
+        linear = jnp.sum(cells * terms.beta, axis=-1) + terms.gamma * equal_neighbours(cells)
+        return linear + terms.log_h[cells.sum(axis=-1).astype(int)], log_odds
+
+    def _terms_given_seen(self, coordinates: Params, design: ScoreDesign) -> tuple[Terms, Array]:
+        """The terms, with h scaled so that the seen histories sum to 1, and the unseen odds."""
+        beta = jnp.broadcast_to(coordinates["beta"], (len(design.scores) - 1,))
+        gamma = jnp.asarray(coordinates["gamma"]) if self.serial else jnp.zeros((), beta.dtype)
+        log_sums = log_chain_sums(beta, gamma) if self.serial else log_symmetric_sums(beta)
+        design = design._replace(scores=design.scores.astype(beta.dtype))
+        log_h = self.log_h(coordinates, log_sums, design)
+        log_h = log_h - logsumexp((log_sums + log_h)[1:])
+        return Terms(beta, gamma, log_sums, log_h), log_sums[0] + log_h[0]
+
+    def sampler(self, coordinates: Params, data: Histories) -> Draw:
+        if data.possible_cells <= FEW_CELLS:
+            return super().sampler(coordinates, data)
+        with jax.enable_x64(True):
+            terms, table = jax.device_get(_chain(self, coordinates, self.design(data.cells)))
+        return lambda rng, units: (_draw_backwards(rng, units, terms, table), np.ones(units, int))
+
+    def check_normalised(self, data: Histories) -> None:
+        """These models are normalised by construction."""
+
+    def free_parameters(self, data: Histories) -> int:
+        quasi_symmetry = 2 * data.occasions - 2 + data.complete + self.serial
+        return min(super().free_parameters(data), quasi_symmetry)
+
+    def _serial_start(self) -> Params:
+        return {"gamma": 0.0} if self.serial else {}
+
+
+def equal_neighbours(histories: Any) -> Any:
+    """D: the number of adjacent occasions with the same outcome (Coull 1997, equation 4.3)."""
+    return (histories[..., 1:] == histories[..., :-1]).sum(axis=-1)
+
+
+def marginal_logits(data: Histories) -> np.ndarray:
+    """Each occasion's logit of capture, at a rough N under independence."""
+    caught = np.einsum("i,ij->j", data.counts, data.matrix)
+    size = data.n + (data.unseen or 0)
+    for _ in range(0 if data.complete else 20):
+        size = data.n + size * np.prod(1 - caught / (size + 1))
+    return np.asarray(np.log((caught + 0.5) / (size - caught + 0.5)))
+
+
+def _chain_terms(model: ScoreModel, coordinates: Params, design: ScoreDesign) -> Any:
+    terms, _ = model._terms_given_seen(coordinates, design)
+    return terms, log_chain_table(terms.beta, terms.gamma)
+
+
+_chain = jax.jit(_chain_terms, static_argnums=0)
+
+
+def _draw_backwards(rng: np.random.Generator, units: int, terms: Any, table: Any) -> np.ndarray:
+    """Draw each unit's score, then its occasions from last to first given what is left of it."""
+    occasions = len(terms.beta)
+    score_probabilities = np.exp(terms.log_sums + terms.log_h)[1:]
+    left = 1 + rng.choice(occasions, units, p=score_probabilities / score_probabilities.sum())
+    histories = np.zeros((units, occasions), dtype=np.int8)
+    pull = np.zeros(units)
+    for occasion in reversed(range(occasions)):
+        logit = table[occasion, 1, left] - table[occasion, 0, left] + pull
+        caught = rng.logistic(size=units) < logit
+        histories[:, occasion] = caught
+        left -= caught
+        pull = np.where(caught, terms.gamma, -terms.gamma)
+    return histories

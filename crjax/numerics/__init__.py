@@ -1,0 +1,1 @@
+"""Quadrature, Newton steps and batching. Nothing here knows of capture-recapture."""

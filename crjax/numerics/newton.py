@@ -1,0 +1,165 @@
+"""One damped Newton step on one problem. `crjax.numerics.batching` runs many at once.
+
+The damping is proportional to the length of the gradient, which keeps convergence quadratic
+at a regular minimum and makes flat ridges and minima at infinity harmless.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+Function = Callable[[Array], tuple[Array, Array]]
+"""Maps a point to the value to minimise, and to a vector of outputs wanted at the minimum."""
+
+TOLERANCE = 1e-11
+MAX_STEPS = 600
+_MAX_MOVE = 4.0
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Point(NamedTuple):
+    x: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    outputs: Array
+    jacobian: Array
+
+
+class Search(NamedTuple):
+    """The best point so far, and the move to try from it."""
+
+    best: Point
+    move: Array
+    predicted: Array
+    damping: Array
+    steps: Array
+
+
+class Minimum(NamedTuple):
+    x: Array
+    value: Array
+    hessian: Array
+    outputs: Array
+    jacobian: Array
+    """Derivatives of `outputs`, a row for each."""
+    curvature: Array
+    """The least pivot of the Hessian: near 0 on a ridge, or on the way to infinity."""
+    converged: Array
+    steps: Array
+
+
+def begin(x: Array, outputs: int) -> Search:
+    size = x.shape[0]
+    zero = jnp.zeros(size)
+    square, jacobian = jnp.zeros((size, size)), jnp.zeros((outputs, size))
+    nowhere = Point(x, jnp.array(jnp.inf), zero, square, jnp.zeros(outputs), jacobian)
+    return Search(nowhere, zero, jnp.zeros(()), jnp.array(1e-2), jnp.zeros((), int))
+
+
+def advance(
+    function: Function, search: Search, free: Array, scale: Array, tolerance: Array
+) -> tuple[Search, Minimum, Array]:
+    """Try the pending move and plan the next. Returns (search, best minimum so far, finished).
+
+    Only coordinates marked `free` move. `scale` is the size of the terms summed in the
+    function, which sets its rounding error. `tolerance` is the predicted gain at which a
+    clearly convex problem may stop; any other continues to TOLERANCE.
+    """
+    trial = _evaluate(function, search.best.x + search.move, free)
+    noise = 4 * _EPSILON * scale * (4 + jnp.sum(jnp.abs(search.best.x)))
+    gained = search.best.value - trial.value
+    finite = jnp.isfinite(trial.value + jnp.sum(trial.gradient) + jnp.sum(trial.hessian))
+    accepted = finite & (gained > -noise - 10 * TOLERANCE)
+    best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), trial, search.best)
+    damping = _adapt_damping(search, accepted, gained, noise)
+
+    ridge = damping * jnp.linalg.norm(best.gradient)
+    move, curvature = _descend(best.hessian, best.gradient, ridge, noise, 1 / (2 + damping))
+    move = move * jnp.minimum(1, _MAX_MOVE / jnp.max(jnp.abs(move)))
+    predicted = -jnp.sum(move * (best.gradient + jnp.sum(best.hessian * move, axis=1) / 2))
+
+    convex = curvature > 0.1 + 1e3 * noise
+    enough = jnp.where(convex, tolerance, TOLERANCE) + noise / 100
+    started = jnp.isfinite(best.value)
+    converged = started & (jnp.abs(predicted) < enough) & (ridge < 1e-3 + 1e3 * noise)
+    steps = search.steps + 1
+    finished = converged | ~started | (steps >= MAX_STEPS) | (damping > 1e14)
+
+    # The last move is too small to need checking, so it is taken without another evaluation.
+    polish = converged & convex
+    last = jnp.where(polish, move, 0)
+    minimum = Minimum(
+        x=best.x + last,
+        value=best.value - jnp.where(polish, predicted, 0),
+        hessian=best.hessian,
+        outputs=best.outputs + jnp.sum(best.jacobian * last, axis=1),
+        jacobian=best.jacobian,
+        curvature=curvature,
+        converged=converged,
+        steps=steps,
+    )
+    return Search(best, move, predicted, damping, steps), minimum, finished
+
+
+def _evaluate(function: Function, x: Array, free: Array) -> Point:
+    def first_order(x: Array) -> tuple[tuple[Array, Array], tuple[Array, Array, Array]]:
+        (value, outputs), gradient = jax.value_and_grad(function, has_aux=True)(x)
+        return (gradient, outputs), (value, gradient, outputs)
+
+    (hessian, jacobian), (value, gradient, outputs) = jax.jacfwd(first_order, has_aux=True)(x)
+    hessian = jnp.where(free & free[:, None], hessian, jnp.eye(x.shape[0]))
+    gradient, jacobian = jnp.where(free, gradient, 0), jnp.where(free, jacobian, 0)
+    return Point(x, value, gradient, hessian, outputs, jacobian)
+
+
+def _adapt_damping(search: Search, accepted: Array, gained: Array, noise: Array) -> Array:
+    """Trust the quadratic model more when it foretold the gain. A damping d keeps a convex
+    move shorter than 1 / d, so a rejected move is at least halved."""
+    length = jnp.linalg.norm(search.move)
+    foretold = gained + noise + 10 * TOLERANCE
+    factor = jnp.where(
+        foretold > 0.7 * search.predicted, 0.1, jnp.where(foretold > 0.2 * search.predicted, 1, 3)
+    )
+    # A move that was cut to length came mostly from one flat direction, and starved the others.
+    least = jnp.where(length >= 0.999 * _MAX_MOVE, 0.1 / _MAX_MOVE, 1e-10)
+    return jnp.where(
+        accepted,
+        jnp.maximum(search.damping * factor, least),
+        jnp.maximum(4 * search.damping, 0.25 / length),
+    )
+
+
+def _descend(
+    hessian: Array, gradient: Array, ridge: Array, noise: Array, escape: Array
+) -> tuple[Array, Array]:
+    """Solve (hessian + ridge I) move = -gradient, and return the move and the least pivot.
+
+    Gauss-Jordan elimination, with pivots made positive as in Gill, Murray and Wright (1981),
+    section 4.4.2, so that the move always points downhill. Along a negative pivot it is at
+    least `escape` long, which leaves a saddle even where the gradient is exactly 0.
+    """
+    size = gradient.shape[0]
+    index = jnp.arange(size)
+    is_last_column = np.arange(size + 1) == size
+    bound = jnp.max(jnp.abs(hessian)) + ridge + noise
+
+    def eliminate(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        system, least = state
+        row, column = system[k], system[:, k]
+        raw = row[k]
+        below = jnp.max(jnp.where(index > k, column**2, 0))
+        pivot = jnp.maximum(jnp.maximum(jnp.abs(raw), below / bound), noise)
+        row = row / pivot
+        escaping = is_last_column & (raw < -1e-6 - 1e3 * noise) & (jnp.abs(row) < escape)
+        row = jnp.where(escaping, jnp.where(row < 0, -escape, escape), row)
+        system = jnp.where((index == k)[:, None], row, system - column[:, None] * row)
+        return system, jnp.minimum(least, raw - ridge)
+
+    system = jnp.concatenate([hessian + ridge * jnp.eye(size), -gradient[:, None]], axis=1)
+    system, least = lax.fori_loop(0, size, eliminate, (system, jnp.array(jnp.inf, hessian.dtype)))
+    return system[:, size], least

@@ -1,0 +1,74 @@
+"""Quadrature rules for a normal mixture of an exponential family on 0..t."""
+
+from functools import cache
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+# The grid ends where every integrand has fallen by exp(-25) from its peak.
+_DEPTH = 25.0
+# Nodes are evenly spaced within this many logits of the centre, and thin out beyond.
+_EVEN_SPAN = 5.0
+
+
+@cache
+def gauss_hermite(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and log weights for the mean of a function of a standard normal variable."""
+    from scipy.special import roots_hermitenorm
+
+    points, weights = roots_hermitenorm(nodes)
+    kept = weights > 0
+    return points[kept], np.log(weights[kept] / weights.sum())
+
+
+class Grid(NamedTuple):
+    points: Array
+    log_widths: Array
+    covers_zero: Array
+    """False where the integrand for s = 0 lies outside the grid."""
+
+
+def adaptive_grid(
+    log_sums: Array, slope: Array, tilt: Array, precision: Array, nodes: int, offset: Array
+) -> Grid:
+    """A trapezoid rule for the integrals over x, for s = 0..t, of
+
+        exp(s slope x + tilt x - precision x^2 / 2) / sum_r exp(log_sums[r] + r slope x).
+
+    Each integrand is log-concave and analytic, so the rule converges geometrically. A sinh
+    spacing resolves the logistic bend and still reaches tails that are thousands of times
+    longer, as they are when `precision` nears 0. The grid is a constant to autodiff.
+
+    An `offset` of 0.5 moves it by half a step, which flips the sign of the leading error.
+    """
+    log_sums, slope, tilt, precision = lax.stop_gradient((log_sums, slope, tilt, precision))
+    side = jnp.where(slope < 0, -1, 1)
+    slope, tilt = jnp.maximum(jnp.abs(slope), 1e-9), side * tilt
+    top = log_sums.shape[0] - 1
+    terms = jnp.arange(top + 1, dtype=log_sums.dtype)
+
+    # Keeping only term r of the denominator bounds a log-integrand above by a parabola. The
+    # least of these parabolas is within log(t + 1) of it, and has a closed-form peak and span.
+    later = terms > terms[:, None]
+    crossings = (log_sums[:, None] - log_sums) / jnp.where(later, terms - terms[:, None], 1)
+    overtaken = jnp.min(jnp.where(later, crossings, jnp.inf), axis=1) / slope
+    covers_zero = tilt / precision > overtaken[0]
+    scores = jnp.stack([jnp.where(covers_zero, 0, 1), (top + 1) // 2, top])
+    linear = (scores[:, None] - terms) * slope + tilt
+    peak = jnp.max(jnp.minimum(linear / precision, overtaken), axis=1, keepdims=True)
+    denominators = log_sums + terms * slope * peak
+    drop = _DEPTH + jnp.max(denominators, axis=1, keepdims=True) - denominators
+    rise = linear - precision * peak
+    root = jnp.sqrt(rise**2 + 2 * precision * drop)
+    outward = jnp.stack([-rise[0], rise[2]])
+    reach = jnp.min(2 * drop[::2] / jnp.maximum(root[::2] - outward, 0), axis=1)
+
+    centre, span = peak[1, 0], _EVEN_SPAN / slope
+    low = jnp.arcsinh((peak[0, 0] - reach[0] - centre) / span)
+    high = jnp.arcsinh((peak[2, 0] + reach[1] - centre) / span)
+    step = (high - low) / nodes
+    position = low + step * (jnp.arange(nodes, dtype=log_sums.dtype) + 0.25 + offset)
+    points = side * (centre + span * jnp.sinh(position))
+    return Grid(points, jnp.log(step * span * jnp.cosh(position)), covers_zero)

@@ -1,0 +1,53 @@
+"""Special functions in the forms that keep their accuracy, and their speed, under autodiff."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from crjax.numerics.arrays import namespace
+
+LOG_ZERO = -1e30
+"""Stands for log 0. Unlike -inf, it has finite derivatives."""
+
+_STIRLING_SHIFT = 12
+
+
+def logsumexp(values: Array, axis: int = -1) -> Array:
+    """log sum exp, for finite values. It traces to half the operations of JAX's own."""
+    peak = lax.stop_gradient(jnp.max(values, axis=axis, keepdims=True))
+    return jnp.squeeze(peak, axis) + jnp.log(jnp.sum(jnp.exp(values - peak), axis=axis))
+
+
+def log1mexp(value: Array) -> Array:
+    """log(1 - exp(value)) for value < 0, accurate at both ends (Mächler 2012)."""
+    cut = -np.log(2.0).item()
+    near_zero = value > cut
+    return jnp.where(
+        near_zero,
+        jnp.log(-jnp.expm1(jnp.where(near_zero, value, cut))),
+        jnp.log1p(-jnp.exp(jnp.where(near_zero, cut, value))),
+    )
+
+
+def log_rising(start: Any, steps: Any) -> Any:
+    """log[(start + steps)! / start!], for real arguments from 0 up.
+
+    A difference of log-gammas loses all its decimals when `start` is near 1e13. This takes the
+    difference inside Stirling's series, after a shift that makes the series exact to 1e-15.
+    """
+    xp = namespace(start, steps)
+    start, steps = xp.asarray(start), xp.asarray(steps)
+    low = start + _STIRLING_SHIFT
+    high = low + steps
+    shifted = (low + 0.5) * xp.log1p(steps / low) + steps * (xp.log(high) - 1)
+    skipped = xp.log1p(steps[..., None] / (start[..., None] + np.arange(1, _STIRLING_SHIFT + 1)))
+    return shifted + _stirling_error(high) - _stirling_error(low) - skipped.sum(axis=-1)
+
+
+def _stirling_error(value: Any) -> Any:
+    inverse = 1 / value
+    square = inverse * inverse
+    tail = 1 / 1260 - square * (1 / 1680 - square / 1188)
+    return inverse * (1 / 12 - square * (1 / 360 - square * tail))
