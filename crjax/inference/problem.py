@@ -105,6 +105,11 @@ class Problem:
     def theta(self, params: Params) -> np.ndarray:
         return self.layout.flatten(self.model.encode(params))
 
+    def on_cells(self, cells: np.ndarray) -> "Problem":
+        """The problem for samples that are counted on other cells. `observed` becomes empty."""
+        nothing = Samples(self.model.tally(cells, np.zeros((0, len(cells)))), np.zeros(0))
+        return replace(self, design=self.model.design(cells), observed=nothing)
+
     def cross_check(self) -> "Problem | None":
         """The same problem with a different numerical error, or None if it has none."""
         design = self.model.check_design(self.data.cells)

@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from crjax.data import Histories
-from crjax.data.histories import all_histories
 from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.special import log1mexp
 
@@ -37,6 +36,9 @@ class Model(ABC):
     data_type: ClassVar[type] = Histories
     multimodal: ClassVar[bool] = True
     """Whether each refit needs several starts, and not just the estimate that it is near."""
+    has_fixed_tally: ClassVar[bool] = False
+    """Whether `tally` and `design` mean the same whichever cells a table happens to hold."""
+    edge_reason: ClassVar[str] = "A parameter is at the edge of its range."
 
     @property
     def name(self) -> str:
@@ -89,8 +91,6 @@ class Model(ABC):
     def on_edge(self, coordinates: Params) -> Any:
         """Whether a parameter is at a finite bound, for a batch of coordinates."""
         return False
-
-    edge_reason: ClassVar[str] = "A parameter is at the edge of its range."
 
     def check_params(self, params: Params, data: Any) -> Params:
         """A user's parameter values as arrays, or a ValueError that says what is wrong."""
@@ -147,14 +147,17 @@ class Model(ABC):
 
     def sampler(self, coordinates: Params, data: Any) -> Draw:
         """Draws seen units like those of `data`: by default, from a list of every cell."""
+        cells = self.listed_cells(data)
+        probabilities = self.cell_probabilities(coordinates, cells)
+        return lambda rng, units: (cells, rng.multinomial(units, probabilities))
+
+    def listed_cells(self, data: Any) -> np.ndarray:
         if data.possible_cells > MAX_LISTED_CELLS:
             raise ValueError(
                 f"Simulating from {self.name} lists every possible history, and there are more "
                 f"than {MAX_LISTED_CELLS:,}. A bootstrap can use resample='buckland-garthwaite'."
             )
-        cells = all_histories(data.occasions)
-        probabilities = self.cell_probabilities(coordinates, cells)
-        return lambda rng, units: (cells, rng.multinomial(units, probabilities))
+        return np.asarray(data.all_cells())
 
     def cell_probabilities(self, coordinates: Params, cells: np.ndarray) -> np.ndarray:
         """P(cell | seen) over all the possible cells, checked to sum to 1."""

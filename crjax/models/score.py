@@ -44,6 +44,7 @@ class ScoreModel(Model):
 
     serial: ClassVar[bool] = False
     multimodal: ClassVar[bool] = False
+    has_fixed_tally = True
 
     @abstractmethod
     def log_h(self, coordinates: Params, log_sums: Array, design: ScoreDesign) -> Array:

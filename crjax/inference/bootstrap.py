@@ -1,0 +1,231 @@
+"""Bootstrap intervals for N (Efron 1987; Buckland and Garthwaite 1991)."""
+
+import secrets
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from crjax.inference.estimate import Estimate
+from crjax.inference.maximum import HORIZON, Status, maximize
+from crjax.inference.problem import Problem, Samples
+from crjax.inference.profile import chi_square_cutoff, solve_sizes
+from crjax.inference.progress import progress_bar
+from crjax.inference.resampling import SCHEMES, Resampler, leave_one_out
+from crjax.inference.results import check_choice, check_level, number, percent, with_warnings
+from crjax.models.base import require_whole
+from crjax.numerics.threads import in_threads
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INTERVALS = ("percentile", "bca")
+
+# A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
+# which leaves N right to about 7 digits.
+_TOLERANCE = 1e-6
+_CHUNK_SIZE = 2048
+_NORMAL = NormalDist()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """An interval for N, and every replicate behind it. See docs/api.md."""
+
+    resample: str
+    interval: str
+    level: float
+    seed: int
+    lower: float
+    upper: float
+    replicates: np.ndarray
+    seen: np.ndarray
+    status_counts: dict[str, int]
+    warnings: tuple[str, ...]
+    _estimate: float = field(kw_only=True)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """A histogram of the replicates, with the limits."""
+        from crjax.plots.replicates import plot_replicates
+
+        limits = (self.lower, self.upper)
+        return plot_replicates(self.replicates, limits, self._estimate, self._headline(), ax=ax)
+
+    def _headline(self) -> str:
+        name = "BCa" if self.interval == "bca" else self.interval
+        return f"{percent(self.level)} {name} interval for N: {number(self.lower)} to {number(self.upper)}"
+
+    def __repr__(self) -> str:
+        tally = ", ".join(f"{count:,} {name}" for name, count in self.status_counts.items() if count)
+        return with_warnings(f"{self._headline()} ({self.resample}: {tally})", self.warnings)
+
+
+def run_bootstrap(
+    found: Estimate,
+    conditional: Estimate,
+    replicates: int,
+    *,
+    seed: int | None,
+    resample: str,
+    interval: str,
+    level: float,
+    chunk_size: int | None,
+    progress: bool | None,
+) -> Bootstrap:
+    total = require_whole("replicates", replicates, least=1, most=10**9)
+    seed = secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)
+    check_choice("resample", resample, SCHEMES)
+    check_choice("interval", interval, INTERVALS)
+    check_level(level)
+    if chunk_size is not None:
+        require_whole("chunk_size", chunk_size, least=1)
+
+    n, warnings = found.problem.data.n, []
+    if found.problem.data.complete or found.status == Status.NOT_CONVERGED:
+        cause = "N is known in a complete table" if found.N > 0 else "The fit did not converge"
+        warnings.append(f"{cause}, so nothing was resampled.")
+        sizes, seen, status = np.empty(0), np.empty(0, np.int64), np.empty(0, np.int8)
+        lower = upper = found.N
+    else:
+        resampler = Resampler.of(found, resample, seed)
+        sizes, seen, status = _replicate(found, resampler, total, chunk_size, progress)
+        tails = np.array([1 - level, 1 + level]) / 2
+        if interval == "bca":
+            adjusted = _bca_tails(found, sizes, tails, holds_n=resample == "conditional")
+            if adjusted is None:
+                warnings.append("BCa is undefined for this fit, so these are percentile limits.")
+                interval = "percentile"
+            else:
+                tails = adjusted
+        lower, upper = _limits(sizes, tails, n, found.N)
+        warnings += _cautions(found, status, tails)
+        warnings += _false_comfort(conditional, upper, level)
+
+    counts = {code.text: int(np.count_nonzero(status == code)) for code in Status}
+    return Bootstrap(
+        resample, interval, level, seed, lower, upper, sizes, seen, counts, tuple(warnings),
+        _estimate=found.N,
+    )  # fmt: skip
+
+
+def _replicate(
+    found: Estimate, resampler: Resampler, total: int, chunk_size: int | None, progress: bool | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    sizes, seen, status = np.empty(total), np.empty(total, np.int64), np.empty(total, np.int8)
+    width = resampler.problem.observed.tally.shape[1]
+    chunk = chunk_size or int(np.clip(2**20 // width, 1, _CHUNK_SIZE))
+
+    def run(start: int) -> int:
+        part = slice(start, min(start + chunk, total))
+        samples = resampler.draw(part.start, part.stop)
+        seen[part] = samples.n
+        sizes[part], status[part] = _refit(found, resampler.problem, samples)
+        return part.stop
+
+    with progress_bar("Bootstrap", total, progress) as report:
+        for done in in_threads(run, range(0, total, chunk)):
+            report(done)
+    return sizes, seen, status
+
+
+def _refit(found: Estimate, problem: Problem, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """(N, status) for each sample. One with no unit in it identifies nothing."""
+    sizes = np.full(len(samples.n), np.nan)
+    status = np.full(len(samples.n), Status.NOT_IDENTIFIED, dtype=np.int8)
+    usable = np.flatnonzero(samples.n > 0)
+    if usable.size and not problem.model.why_not_identified(problem.data):
+        starts = np.broadcast_to(found.theta, (usable.size, 1, len(found.theta)))
+        # A fit on an edge or at infinity is nearly stationary for the resampled tables too.
+        if problem.model.multimodal or found.status != Status.OK:
+            starts = problem.with_own_starts(starts)
+        maxima = maximize(
+            problem, samples.take(usable), starts, method=found.method, tolerance=_TOLERANCE
+        )
+        sizes[usable], status[usable] = maxima.N, maxima.status
+    return sizes, status
+
+
+def _limits(sizes: np.ndarray, tails: np.ndarray, n: int, estimate: float) -> tuple[float, float]:
+    """A replicate without an estimate could be anywhere, so it counts against both limits."""
+    if not np.isfinite(estimate):
+        return float(n), np.inf
+    undefined = int(np.isnan(sizes).sum())
+    low_rank, high_rank = np.floor(tails[0] * len(sizes)), np.ceil(tails[1] * len(sizes)) - 1
+    ranks = np.clip([int(low_rank) - undefined, int(high_rank)], -1, len(sizes) - 1)
+    lower, upper = np.partition(sizes, ranks)[ranks]
+    lower = float(max(lower, n)) if ranks[0] >= 0 and np.isfinite(lower) else float(n)
+    return lower, np.inf if np.isnan(upper) else float(max(upper, n))
+
+
+def _bca_tails(
+    found: Estimate, sizes: np.ndarray, tails: np.ndarray, holds_n: bool
+) -> np.ndarray | None:
+    """The tail areas corrected for bias and acceleration (Coull 1997, equation 2.11)."""
+    tied = np.isclose(sizes, found.N, rtol=1e-7) | np.isnan(sizes)
+    below = np.mean((sizes < found.N) & ~tied) + np.mean(tied) / 2
+    if not (np.isfinite(found.N) and 0 < below < 1):
+        return None
+    acceleration = _acceleration(found, holds_n)
+    bias = _NORMAL.inv_cdf(float(below))
+    shifted = bias + np.array([_NORMAL.inv_cdf(tail) for tail in tails])
+    if not (acceleration * shifted < 1).all():
+        return None
+    return np.array([_NORMAL.cdf(z) for z in bias + shifted / (1 - acceleration * shifted)])
+
+
+def _acceleration(found: Estimate, holds_n: bool) -> float:
+    """A sixth of the skewness of the jackknife values, or NaN if one of them is not finite."""
+    problem = found.problem
+    values = np.concatenate([_refit(found, problem, part)[0] for part in leave_one_out(problem)])
+    if not np.isfinite(values).all():
+        return np.nan
+    weights = problem.data.counts.astype(float)
+    if not holds_n:
+        # The unseen are resampled too, and removing one of them changes nothing.
+        values, weights = np.append(values, found.N), np.append(weights, found.N - problem.data.n)
+    influence = np.average(values, weights=weights) - values
+    variance = weights @ influence**2
+    return float(weights @ influence**3 / (6 * variance**1.5)) if variance > 0 else 0.0
+
+
+def _cautions(found: Estimate, status: np.ndarray, tails: np.ndarray) -> list[str]:
+    total, cautions = len(status), []
+    if not np.isfinite(found.N):
+        return [
+            f"The fit is {found.status.text}, so resampling it gives no interval. Use the "
+            "profile interval for the lower limit."
+        ]
+    if unbounded := np.count_nonzero(status == Status.UNBOUNDED):
+        cautions.append(
+            f"{unbounded:,} of {total:,} replicates have no finite N. They are counted in the "
+            "upper tail."
+        )
+    if undefined := np.count_nonzero(status >= Status.NOT_IDENTIFIED):
+        cautions.append(
+            f"{undefined:,} of {total:,} replicates give no single N. They are counted in both "
+            "tails, which widens the interval."
+        )
+    if total * min(tails[0], 1 - tails[1]) < 5:
+        cautions.append("A limit rests on fewer than 5 replicates. Use more replicates.")
+    if found.sees_everyone():
+        cautions.append(
+            "The fit has no unseen units, so resampling it understates the uncertainty. Use the "
+            "profile interval."
+        )
+    return cautions
+
+
+def _false_comfort(conditional: Estimate, upper: float, level: float) -> list[str]:
+    """The replicates' maxima can cluster although the likelihood is flat (Coull 1997, 3.5)."""
+    problem, n = conditional.problem, conditional.problem.data.n
+    if not np.isfinite(upper):
+        return []
+    beyond = np.array([min(2 * (upper - n) + 5, HORIZON * n)])
+    loss = solve_sizes(problem, beyond, conditional.theta[None, None]).loss[0]
+    if loss > conditional.solution.loss + chi_square_cutoff(level):
+        return []
+    return [
+        f"This interval is false comfort: the likelihood is so flat that N = {n + beyond[0]:,.0f} "
+        "still fits. Use the profile interval."
+    ]

@@ -1,0 +1,81 @@
+"""Several models side by side."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from crjax.data import Data, DataError
+from crjax.inference.estimate import METHODS
+from crjax.inference.fitting import Fit, fit
+from crjax.inference.problem import check_data
+from crjax.inference.profile import KINDS, Profile
+from crjax.inference.results import check_choice, check_level
+from crjax.models.base import Model
+from crjax.models.registry import MODELS, resolve
+from crjax.numerics.threads import in_threads
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Models = Sequence[str | Model] | None
+
+
+def compare(
+    data: Data,
+    models: Models = None,
+    *,
+    method: str = "conditional",
+    level: float = 0.95,
+    kind: str = "G2",
+) -> "pd.DataFrame":
+    """A row per model: N with its profile interval, the fit, the status and the warnings.
+
+    By default, every model for this kind of data is fitted. Rows keep the order of the models:
+    the best fit to the seen units need not be the best guide to the unseen (Coull 1997, 3.7).
+    """
+    import pandas as pd
+
+    return pd.DataFrame([summary_row(*pair) for pair in fit_all(data, models, method, level, kind)])
+
+
+def fit_all(
+    data: Data, models: Models, method: str, level: float, kind: str
+) -> list[tuple[Fit, Profile]]:
+    check_data(data)
+    check_choice("method", method, METHODS)
+    check_choice("kind", kind, KINDS)
+    check_level(level)
+    if models is None:
+        models = [name for name, model in MODELS.items() if isinstance(data, model.data_type)]
+        if not models:
+            raise DataError(
+                f"These data are {type(data).__name__.lower()}, and crjax has models for capture "
+                "histories only."
+            )
+    chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
+    if not chosen:
+        raise ValueError("The list of models is empty.")
+
+    def run(model: Model) -> tuple[Fit, Profile]:
+        fitted = fit(data, model, method=method)
+        return fitted, fitted.profile(level=level, kind=kind)
+
+    return list(in_threads(run, chosen))
+
+
+def summary_row(fitted: Fit, interval: Profile) -> dict[str, Any]:
+    # A profile without a curve only repeats what the fit has said.
+    extra = interval.warnings if len(interval.values) else ()
+    return {
+        "model": fitted.model,
+        "n": fitted.n,
+        "N": fitted.N,
+        "se": fitted.se,
+        "lower": interval.lower,
+        "upper": interval.upper,
+        "deviance": fitted.deviance,
+        "df": fitted.df,
+        "aic": fitted.aic,
+        "bic": fitted.bic,
+        "status": fitted.status,
+        "warnings": (*fitted.warnings, *extra),
+    }

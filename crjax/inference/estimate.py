@@ -1,0 +1,129 @@
+"""The estimate for one data set: a thorough search, checked for numerical error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from crjax.inference.maximum import (
+    HORIZON,
+    Maxima,
+    Status,
+    flat_curvature,
+    maximize,
+    maximize_complete,
+)
+from crjax.inference.problem import Problem, Solutions, tie
+
+METHODS = ("conditional", "unconditional", "integer")
+
+# Unseen counts, as multiples of n, at which a mixture is fitted in search of further maxima.
+_SCOUTING = np.array([0.01, 0.1, 0.4, 1.5, 6.0, 50.0, 2000.0])
+_QUADRATURE_TOLERANCE = 2e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    problem: Problem
+    method: str
+    solution: Solutions
+    """Without a batch axis."""
+    status: Status
+    N: float
+    accurate: bool = True
+    """False if numerical integration failed its check."""
+
+    @property
+    def theta(self) -> np.ndarray:
+        return self.solution.theta
+
+    def covariance(self) -> np.ndarray:
+        """The inverse Hessian in the coordinates, leaving out the directions that are flat."""
+        values, vectors = np.linalg.eigh(self.solution.hessian)
+        curved = values >= flat_curvature(self.problem.data.n)
+        return np.asarray((vectors[:, curved] / values[curved]) @ vectors[:, curved].T)
+
+    def standard_error(self) -> float:
+        """var N = N (N - n) / n + g' V g, where g is the gradient of N in the parameters and V
+        is their covariance. The first term is the sampling variance of n (Sanathanan 1972)."""
+        data, unseen = self.problem.data, self.solution.unseen
+        if data.complete:
+            return 0.0
+        if not np.isfinite(self.N) or self.sees_everyone():
+            return np.nan
+        gradient = self.solution.unseen_gradient
+        return float(np.sqrt(self.N * unseen / data.n + gradient @ self.covariance() @ gradient))
+
+    def sees_everyone(self) -> bool:
+        """Whether N is on its own bound, n."""
+        return self.status == Status.BOUNDARY and self.solution.unseen < 1e-6
+
+
+def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) -> Estimate:
+    """The best maximum found, or the one reached from `starts`, with converged integrals."""
+    found = _search(problem, method, starts)
+    while not _integrals_agree(found):
+        finer = found.problem.refined()
+        if finer is None:
+            return replace(found, status=Status.NOT_CONVERGED, N=np.nan, accurate=False)
+        found = _search(finer, method, starts)
+    return found
+
+
+def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimate:
+    data = problem.data
+    if starts is None:
+        starts = problem.starts
+        if problem.model.multimodal and not data.complete:
+            starts = np.concatenate([starts, _scout(problem)])
+    maxima = _maximize(problem, method, starts)
+    found = Estimate(
+        problem, method, maxima.solutions.take(0), Status(maxima.status[0]), float(maxima.N[0])
+    )
+    if data.complete or found.status == Status.NOT_CONVERGED:
+        return found
+    if problem.model.why_not_identified(data) or _has_rival(found, starts):
+        return replace(found, status=Status.NOT_IDENTIFIED, N=np.nan)
+    return found
+
+
+def _maximize(problem: Problem, method: str, starts: np.ndarray) -> Maxima:
+    if problem.data.complete:
+        return maximize_complete(problem, starts[None])
+    return maximize(problem, problem.observed, starts[None], method=method)
+
+
+def _scout(problem: Problem) -> np.ndarray:
+    count = len(_SCOUTING)
+    starts = np.broadcast_to(problem.starts, (count, *problem.starts.shape))
+    samples = problem.observed.take(np.zeros(count, dtype=int))
+    return problem.solve(samples, starts, unseen=problem.data.n * _SCOUTING).theta
+
+
+def _has_rival(found: Estimate, starts: np.ndarray) -> bool:
+    """Whether another start reaches an equally good maximum with a different N."""
+    problem, best = found.problem, found.solution
+    if len(starts) == 1 or not np.isfinite(found.N):
+        return False
+    samples = problem.observed.take(np.zeros(len(starts), dtype=int))
+    others = problem.solve(samples, starts[:, None], unconditional=found.method != "conditional")
+    tied = others.converged & (np.abs(others.loss - best.loss) < tie(problem.data.n))
+    slack = 0.01 * best.unseen + (1 if found.method == "integer" else 0.05)
+    return bool((tied & (np.abs(others.unseen - best.unseen) > slack)).any())
+
+
+def _integrals_agree(found: Estimate) -> bool:
+    """Refit with a rule whose error is different. The deviance hides errors that N shows."""
+    check = found.problem.cross_check()
+    if check is None or found.status == Status.NOT_CONVERGED:
+        return True
+    again, n = _maximize(check, found.method, found.theta[None]), check.data.n
+    if abs(again.solutions.loss[0] - found.solution.loss) > 1e-4 + tie(n):
+        return False
+    if np.isfinite(found.N):
+        return bool(abs(again.N[0] / found.N - 1) < _QUADRATURE_TOLERANCE * _leverage(found))
+    return found.status != Status.UNBOUNDED or not again.N[0] < HORIZON * n / 10
+
+
+def _leverage(found: Estimate) -> float:
+    """A likelihood so flat that se exceeds N cannot pin N down to as many digits."""
+    return float(np.fmax(1, (found.standard_error() / found.N) ** 2))

@@ -1,0 +1,102 @@
+"""What a reader must know before quoting an estimate, in plain sentences."""
+
+import numpy as np
+
+from crjax.inference.estimate import Estimate
+from crjax.inference.maximum import Status, flat_curvature
+
+# Relative differences from the converged integral that would show in a published figure.
+NODE_TOLERANCE = 0.005
+_POOR_FIT = 0.01
+# With fewer units per cell than this, G2 is not chi-square.
+_UNITS_PER_CELL = 5
+
+
+def status_reasons(found: Estimate) -> list[str]:
+    model, data = found.problem.model, found.problem.data
+    match found.status:
+        case Status.OK:
+            return _imprecision(found)
+        case Status.BOUNDARY:
+            return _boundary_reasons(found) + _imprecision(found)
+        case Status.UNBOUNDED:
+            return [
+                "The likelihood keeps rising with N, so there is no finite estimate. The data "
+                "give a lower limit only."
+            ]
+        case Status.NOT_IDENTIFIED:
+            return [
+                model.why_not_identified(data)
+                or "A whole range of N fits equally well, so there is no single estimate. The "
+                "profile interval holds what the data can say."
+            ]
+    cause = "The optimiser" if found.accurate else "The numerical integration"
+    return [
+        f"{cause} did not converge, so no estimate is given. Try another model, and please "
+        "report these data as a bug."
+    ]
+
+
+def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
+    from scipy.special import chdtrc
+
+    data = found.problem.data
+    if df < 1 or data.n < _UNITS_PER_CELL * data.possible_cells:
+        return []
+    if not chdtrc(df, deviance) < _POOR_FIT:
+        return []
+    consequence = "" if data.complete else ", so its estimate and interval may be far off"
+    return [f"The model fits poorly (G2 = {deviance:.1f} on {df} df){consequence}."]
+
+
+def fragile_maximum(found: Estimate, conditional: Estimate) -> list[str]:
+    if not np.isfinite(found.N) or np.isfinite(conditional.N):
+        return []
+    return [
+        f"The conditional fit of this model is {conditional.status.text}. This N is picked by a "
+        "slight preference of the full likelihood for small populations, not by the data: "
+        "quote the profile interval."
+    ]
+
+
+def too_few_nodes(what: str, approximate: float, exact: float) -> list[str]:
+    if np.isclose(approximate, exact, rtol=NODE_TOLERANCE, atol=1e-3, equal_nan=True):
+        return []
+    return [
+        f"There are too few quadrature nodes: they give {what} {approximate:,.1f}, but the "
+        f"converged integral gives {exact:,.1f}. Leave out `nodes` for the converged value."
+    ]
+
+
+def _boundary_reasons(found: Estimate) -> list[str]:
+    problem, reasons = found.problem, []
+    if problem.model.on_edge(problem.layout.unflatten(found.theta)):
+        reasons.append(problem.model.edge_reason)
+    if found.sees_everyone() and not problem.data.complete:
+        reasons.append(
+            "The best fit has no unseen units, so N equals the number seen and has no standard "
+            "error. The profile interval says how many could have been missed."
+        )
+    if loose := _loose_parameters(found):
+        consequence = "" if problem.data.complete else " N does not depend on that."
+        reasons.append(
+            f"The data do not pin down {', '.join(loose)}: the best fit lies at a limit, such as "
+            f"a capture probability of 0 or 1.{consequence}"
+        )
+    return reasons
+
+
+def _loose_parameters(found: Estimate) -> list[str]:
+    values, vectors = np.linalg.eigh(found.solution.hessian)
+    flat = vectors[:, values < flat_curvature(found.problem.data.n)]
+    share = np.sum(flat**2, axis=1)
+    return [name for name, s in zip(found.problem.layout.labels, share, strict=True) if s > 0.02]
+
+
+def _imprecision(found: Estimate) -> list[str]:
+    if not found.standard_error() > found.N / 2:
+        return []
+    return [
+        "The data say little about N under this model: its standard error is more than half "
+        "its size. Quote the profile interval, not the estimate."
+    ]

@@ -1,0 +1,227 @@
+"""`fit` and its result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crjax.data import Data
+from crjax.inference import explain
+from crjax.inference.binomial import saturated_log_kernel
+from crjax.inference.bootstrap import Bootstrap, run_bootstrap
+from crjax.inference.estimate import METHODS, Estimate, estimate
+from crjax.inference.maximum import Status, table_loss
+from crjax.inference.parameter_profile import Surface, profile_parameter, profile_surface
+from crjax.inference.problem import Problem
+from crjax.inference.profile import KINDS, Profile, profile_size
+from crjax.inference.results import (
+    FORMAT_VERSION,
+    check_choice,
+    check_level,
+    number,
+    to_json_ready,
+    with_warnings,
+)
+from crjax.models.base import MAX_LISTED_CELLS, Model, Params
+from crjax.models.registry import label, resolve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model. Read `status` and `warnings` before quoting `N`. See docs/api.md."""
+
+    model: str
+    method: str
+    n: int
+    N: float
+    se: float
+    params: Params
+    log_likelihood: float
+    deviance: float
+    df: int
+    aic: float
+    bic: float
+    status: str
+    warnings: tuple[str, ...]
+    _estimate: Estimate = field(kw_only=True)
+    _conditional: Estimate = field(kw_only=True)
+    _exact: "Fit | None" = field(kw_only=True)
+
+    def profile(self, parameter: str = "N", *, level: float = 0.95, kind: str = "G2") -> Profile:
+        """The profile-likelihood interval and curve for N, or for a parameter such as "sigma".
+
+        For N, `kind="G2"` cuts the deviance of the table completed with N - n unseen units
+        (Cormack 1992; Coull 1997, section 2.3.1), and `kind="multinomial"` cuts the full
+        likelihood. Other parameters are profiled in the likelihood that the fit maximised.
+        """
+        check_level(level)
+        kind = "G2" if kind == "g2" else kind
+        check_choice("kind", kind, KINDS)
+        if parameter == "N":
+            result = profile_size(self._conditional, level, kind)
+        else:
+            result = profile_parameter(self._estimate, parameter, level)
+        if self._exact is None:
+            return result
+        return result._checked_against(self._exact.profile(parameter, level=level, kind=kind))
+
+    def surface(
+        self,
+        parameter: str = "sigma",
+        *,
+        N: Sequence[float] | None = None,
+        values: Sequence[float] | None = None,
+    ) -> Surface:
+        """G2 on a grid of N by one parameter, maximised over the others (Coull 1997, 3.5)."""
+        return profile_surface(self._conditional, parameter, N, values)
+
+    def bootstrap(
+        self,
+        replicates: int = 2000,
+        *,
+        seed: int | None = None,
+        resample: str = "buckland-garthwaite",
+        interval: str = "percentile",
+        level: float = 0.95,
+        chunk_size: int | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Refit resampled tables by this fit's method (Coull 1997, section 2.3.2).
+
+        Args:
+            seed: fixes the replicates. Without it, one is drawn and kept in the result.
+            resample: "buckland-garthwaite" draws N units from the observed table completed with
+                the estimated unseen; "parametric" draws N units from the fitted model;
+                "conditional" draws n units from the observed table.
+            interval: "percentile" or "bca".
+            chunk_size: replicates held in memory at once by each thread. It changes no result.
+            progress: show a bar. By default, one appears on a terminal once a run proves long.
+        """
+        return run_bootstrap(
+            self._estimate,
+            self._conditional,
+            replicates,
+            seed=seed,
+            resample=resample,
+            interval=interval,
+            level=level,
+            chunk_size=chunk_size,
+            progress=progress,
+        )
+
+    def fitted(self) -> "pd.DataFrame":
+        """Observed and fitted counts, indexed by history, starting with the unseen one.
+
+        Beyond 16 occasions, only the histories observed are listed.
+        """
+        import pandas as pd
+
+        problem = self._estimate.problem
+        data = problem.data
+        cells = data.all_cells() if data.possible_cells <= MAX_LISTED_CELLS else data.cells
+        coordinates = problem.layout.unflatten(self._estimate.theta)
+        log_probs, log_odds = problem.model.cell_log_probs(coordinates, cells)
+        if np.isfinite(self.N):
+            seen, unseen = self.N * np.exp(-np.logaddexp(0, [log_odds, -log_odds]))
+        else:
+            seen, unseen = (np.nan if self.status == "not-converged" else self.n), self.N
+        labels = data.cell_labels(np.concatenate([0 * cells[:1], cells]))
+        observed = pd.Series(data.counts, data.cell_labels(data.cells), dtype=float)
+        table = pd.DataFrame({"observed": observed.reindex(labels, fill_value=0)})
+        table.iloc[0, 0] = np.nan if data.unseen is None else data.unseen
+        table["fitted"] = [unseen, *(seen * np.exp(log_probs))]
+        return table.rename_axis("history")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit as strict JSON values. Parameters are left out unless N is finite."""
+        public = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        public["params"] = self.params if np.isfinite(self.N) else None
+        return dict(to_json_ready({"format_version": FORMAT_VERSION, **public}))
+
+    def __repr__(self) -> str:
+        headline = (
+            f"{self.model}: N = {number(self.N)} (se {number(self.se)}) from {self.n:,} seen; "
+            f"G2 = {number(self.deviance, 2)} on {self.df:,} df; {self.status}"
+        )
+        return with_warnings(headline, self.warnings)
+
+
+def fit(
+    data: Data, model: str | Model, *, method: str = "conditional", start: Params | None = None
+) -> Fit:
+    """Estimate N by maximum likelihood.
+
+    Args:
+        model: a name from `crjax models`, or an instance of a class in `crjax.models`.
+        method: "conditional" maximises the likelihood given n, and N = n / (1 - p0).
+            "unconditional" maximises the full likelihood over real N, and "integer" over whole
+            N (Coull 1997, section 2.2).
+        start: parameters to climb from. The fit is then that local maximum, not the best one.
+    """
+    check_choice("method", method, METHODS)
+    problem = Problem.of(resolve(model), data)
+    problem.model.check_normalised(data)
+    exact_model = problem.model.exact()
+    exact = None if exact_model is None else fit(data, exact_model, method=method)
+
+    starts = None
+    if start is not None:
+        starts = problem.theta(problem.model.check_params(start, data))[None]
+    elif exact is not None and np.isfinite(exact.N):
+        # Too few nodes make false maxima, so take the one next to the true maximum.
+        starts = problem.theta(exact.params)[None]
+    conditional = found = estimate(problem, "conditional", starts)
+    if method != "conditional" and not problem.data.complete:
+        found = estimate(conditional.problem, method, starts)
+    return _report(found, conditional, exact, chosen_start=start is not None)
+
+
+def _report(found: Estimate, conditional: Estimate, exact: Fit | None, chosen_start: bool) -> Fit:
+    problem, solution = found.problem, found.solution
+    data = problem.data
+    parameters = problem.model.free_parameters(data)
+    df = data.possible_cells - (not data.complete) - parameters
+    loss, units = float(solution.loss), data.n + (data.unseen or 0)
+    deviance = loss - problem.saturated_loss
+    if data.complete:
+        loss -= 2 * float(saturated_log_kernel(data.n, data.unseen))
+    elif found.method != "conditional":
+        deviance = float(table_loss(solution, np.asarray(data.n))) - problem.saturated_loss
+        parameters += 1
+    if found.status == Status.NOT_CONVERGED:
+        loss = deviance = np.nan
+    deviance = float(np.maximum(deviance, 0))
+
+    warnings = [
+        *explain.status_reasons(found),
+        *data.cautions(),
+        *explain.fragile_maximum(found, conditional),
+        *explain.poor_fit(found, deviance, df),
+    ]
+    if exact is not None:
+        warnings += explain.too_few_nodes("N =", found.N, exact.N)
+        warnings += explain.too_few_nodes("G2 =", deviance, exact.deviance) if data.complete else []
+    if chosen_start:
+        warnings.append("This is the maximum nearest to the given start, and may not be the best.")
+    return Fit(
+        model=label(problem.model),
+        method=found.method,
+        n=data.n,
+        N=found.N,
+        se=found.standard_error(),
+        params={k: v if np.ndim(v) else float(v) for k, v in problem.params(found.theta).items()},
+        log_likelihood=-loss / 2,
+        deviance=deviance,
+        df=df,
+        aic=loss + 2 * parameters,
+        bic=loss + float(np.log(units)) * parameters,
+        status=found.status.text,
+        warnings=tuple(warnings),
+        _estimate=found,
+        _conditional=conditional,
+        _exact=exact,
+    )

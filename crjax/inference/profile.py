@@ -1,0 +1,257 @@
+"""Profile-likelihood intervals for N."""
+
+from dataclasses import dataclass, field, replace
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crjax.inference import explain
+from crjax.inference.curve import Curve, Excess
+from crjax.inference.estimate import Estimate
+from crjax.inference.maximum import HORIZON, Status, multinomial_excess
+from crjax.inference.problem import Problem, Solutions, tie
+from crjax.inference.results import number, percent, with_warnings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+KINDS = ("G2", "multinomial")
+STANDARD_ERRORS = np.array([0.3, 0.6, 1.0, 1.4, 1.8, 2.2, 2.7, 3.3, 4.5])
+"""Where a curve is first evaluated, on each side of the estimate."""
+
+_QUADRATURE_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile:
+    """A confidence set, and the curve that it was cut from. See docs/api.md."""
+
+    parameter: str
+    kind: str
+    level: float
+    lower: float
+    upper: float
+    pieces: tuple[tuple[float, float], ...]
+    values: np.ndarray
+    deviance: np.ndarray
+    cutoff: float
+    warnings: tuple[str, ...]
+    _estimate: float = field(kw_only=True)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The curve, with the cut-off and the limits."""
+        from crjax.plots.profiles import plot_profile
+
+        return plot_profile(
+            self.values,
+            self.deviance,
+            cutoff=self.cutoff,
+            pieces=self.pieces,
+            estimate=self._estimate,
+            parameter=self.parameter,
+            y_label="G²" if self.kind == "G2" else "-2 log likelihood",
+            title=self._headline(),
+            ax=ax,
+        )
+
+    def _headline(self) -> str:
+        decimals = 1 if self.parameter == "N" else 3
+        return (
+            f"{percent(self.level)} profile interval for {self.parameter}: "
+            f"{number(self.lower, decimals)} to {number(self.upper, decimals)}"
+        )
+
+    def __repr__(self) -> str:
+        return with_warnings(self._headline(), self.warnings)
+
+    def _checked_against(self, exact: "Profile") -> "Profile":
+        warnings = [
+            *self.warnings,
+            *explain.too_few_nodes("a lower limit of", self.lower, exact.lower),
+            *explain.too_few_nodes("an upper limit of", self.upper, exact.upper),
+        ]
+        return replace(self, warnings=tuple(warnings))
+
+
+def chi_square_cutoff(level: float) -> float:
+    return NormalDist().inv_cdf((1 + level) / 2) ** 2
+
+
+def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
+    """Refit the table completed with each N - n, from 0 out to the horizon.
+
+    The two kinds differ by a known function of N, so they share the fits.
+    """
+    problem, n = conditional.problem, conditional.problem.data.n
+    if problem.data.complete or conditional.status == Status.NOT_CONVERGED:
+        return without_curve(conditional, "N", kind, level, conditional.N)
+
+    def excess(unseen: np.ndarray) -> Any:
+        return multinomial_excess(n, unseen) if kind == "multinomial" else 0 * unseen
+
+    while True:
+        curve = _size_curve(problem, conditional)
+        best = _reference_loss(curve, conditional, excess, kind)
+        accurate = _integrals_agree(problem, curve, best + chi_square_cutoff(level), excess)
+        finer = None if accurate else problem.refined()
+        if finer is None:
+            break
+        problem = finer
+    result = cut(
+        curve,
+        conditional,
+        best=best,
+        excess=excess,
+        level=level,
+        parameter="N",
+        kind=kind,
+        centre=float(conditional.solution.unseen),
+        bounds=(0.0, np.inf),
+        origin=n,
+    )
+    notes = [] if accurate else ["The numerical integration is rough along this profile."]
+    if np.isinf(result.upper) and np.isfinite(conditional.N):
+        notes.append("However large N is, the model still fits: the data give a lower limit only.")
+    estimate = conditional.N
+    if kind == "multinomial" and np.isfinite(estimate):
+        estimate = float(result.values[np.argmin(result.deviance)])
+    return replace(result, warnings=(*result.warnings, *notes), _estimate=estimate)
+
+
+def cut(
+    curve: Curve,
+    found: Estimate,
+    *,
+    best: float,
+    excess: Excess,
+    level: float,
+    parameter: str,
+    kind: str,
+    centre: float,
+    bounds: tuple[float, float],
+    origin: float = 0.0,
+) -> Profile:
+    """The values whose loss is within the chi-square cut-off of `best`, moved by `origin`."""
+    problem, cutoff = found.problem, best + chi_square_cutoff(level)
+    approximate = problem.model.exact() is not None
+    raw = np.clip(curve.pieces(cutoff, excess), *bounds).reshape(-1, 2)
+    pieces = tuple((low, high) for low, high in (raw + origin).tolist())
+    lower, upper, warnings = pieces[0][0], pieces[-1][1], []
+    if len(pieces) > 1:
+        if approximate:
+            lower, upper = pieces[np.argmin(np.abs(np.clip(centre, *raw.T) - centre))]
+        warnings.append(_describe_pieces(pieces, approximate))
+    loss = curve.loss + excess(curve.values)
+    if loss.min() < best - 1e-3 and not approximate:
+        better = curve.values[np.argmin(loss)] + origin
+        warnings.append(f"The model fits better near {parameter} = {better:,.4g} than at this fit.")
+    # A search that stalled gives too high a loss, which matters only just above the cut-off.
+    if (~curve.converged & (loss > cutoff) & (loss < cutoff + 4)).any():
+        warnings.append("Some fits along this profile did not converge: it may be too narrow.")
+    zero = problem.saturated_loss if kind == "G2" else 0.0
+    return Profile(
+        parameter=parameter,
+        kind=kind,
+        level=level,
+        lower=lower,
+        upper=upper,
+        pieces=pieces,
+        values=curve.values + origin,
+        deviance=loss - zero,
+        cutoff=cutoff - zero,
+        warnings=tuple(warnings),
+        _estimate=centre + origin,
+    )
+
+
+def without_curve(found: Estimate, parameter: str, kind: str, level: float, at: float) -> Profile:
+    reason = "The fit did not converge" if np.isnan(at) else "N is known in a complete table"
+    return Profile(
+        parameter=parameter,
+        kind=kind,
+        level=level,
+        lower=at,
+        upper=at,
+        pieces=() if np.isnan(at) else ((at, at),),
+        values=np.empty(0),
+        deviance=np.empty(0),
+        cutoff=np.nan,
+        warnings=(f"{reason}, so there is no curve to profile.",),
+        _estimate=at,
+    )
+
+
+def solve_sizes(problem: Problem, unseen: np.ndarray, starts: np.ndarray) -> Solutions:
+    """The observed table completed with each number unseen."""
+    samples = problem.observed.take(np.zeros(len(unseen), dtype=int))
+    if problem.model.multimodal:
+        starts = problem.with_own_starts(starts)
+    return problem.solve(samples, starts, unseen=unseen)
+
+
+def _size_curve(problem: Problem, conditional: Estimate) -> Curve:
+    n, solution = problem.data.n, conditional.solution
+    # The fit itself may lie at infinity, where it is a poor start for anything else.
+    anchor = np.array([np.clip(solution.unseen, 0, n * (1e4 if np.isfinite(conditional.N) else 1))])
+    starts = solution.theta[None, None]
+    if not np.isfinite(conditional.N) or conditional.status == Status.BOUNDARY:
+        starts = problem.with_own_starts(starts)
+    first = solve_sizes(problem, anchor, starts)
+    curve = Curve(
+        lambda unseen, starts: solve_sizes(problem, unseen, starts),
+        tie(n),
+        anchor,
+        first.theta,
+        first.loss,
+    )
+    # Outward in stages, so that each fit starts near its answer.
+    grid = _size_grid(conditional)
+    distance = np.abs(np.log((grid + 0.1) / (anchor + 0.1)))
+    for reach in (1, 2.5, 5, 10, np.inf):
+        curve.add(grid[distance <= reach])
+    curve.settle()
+    return curve
+
+
+def _size_grid(conditional: Estimate) -> np.ndarray:
+    n, unseen = conditional.problem.data.n, conditional.solution.unseen
+    near = np.exp(np.arange(np.log(0.1), np.log(300 * n), 0.5))
+    grid = [[0.0], near, np.geomspace(300 * n, HORIZON * n, 14)]
+    spread = conditional.standard_error()
+    if spread > 0 and unseen > 0:
+        steps = np.concatenate([-STANDARD_ERRORS, [0], STANDARD_ERRORS])
+        grid.append(np.minimum(unseen * np.exp(steps * min(spread / unseen, 1)), HORIZON * n))
+    return np.concatenate(grid)
+
+
+def _reference_loss(curve: Curve, conditional: Estimate, excess: Excess, kind: str) -> float:
+    """The loss that the cut-off is measured from: the least, or with fixed nodes the fit's own."""
+    loss = curve.loss + excess(curve.values)
+    around = int(np.argmin(loss))
+    if conditional.problem.model.exact() is not None and np.isfinite(conditional.N):
+        around = int(np.argmin(np.abs(curve.values - conditional.solution.unseen)))
+        while around > 0 and loss[around - 1] < loss[around]:
+            around -= 1
+    if kind == "multinomial":
+        return curve.descend(around, excess)
+    return min(float(conditional.solution.loss), float(loss[around]))
+
+
+def _integrals_agree(problem: Problem, curve: Curve, cutoff: float, excess: Excess) -> bool:
+    check = problem.cross_check()
+    if check is None:
+        return True
+    near = curve.loss + excess(curve.values) < cutoff + 4
+    again = solve_sizes(check, curve.values[near], curve.theta[near, None])
+    return bool((np.abs(again.loss - curve.loss[near]) < _QUADRATURE_TOLERANCE + curve.tie).all())
+
+
+def _describe_pieces(pieces: tuple[tuple[float, float], ...], approximate: bool) -> str:
+    listed = "; ".join(f"{low:,.5g} to {high:,.5g}" for low, high in pieces)
+    limits = (
+        "Fixed nodes make false pieces, so the limits are those of the piece with the estimate."
+        if approximate
+        else "The limits span them all."
+    )
+    return f"The confidence set is in {len(pieces)} pieces: {listed}. {limits}"

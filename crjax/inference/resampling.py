@@ -1,0 +1,94 @@
+"""Resampled tables, as sufficient statistics.
+
+Drawing happens on the host: NumPy's multinomial costs the same whatever the number of units,
+and has nothing to compile.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from crjax.inference.estimate import Estimate
+from crjax.inference.problem import Problem, Samples
+from crjax.models.base import Draw
+from crjax.models.score import FEW_CELLS
+
+SCHEMES = ("buckland-garthwaite", "parametric", "conditional")
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Replicate i depends on the seed and on i alone, however the replicates are grouped."""
+
+    problem: Problem
+    """On the cells that the resampled tables use."""
+    seed: int
+    population: float | None
+    """The units to draw, seen or not. None holds n fixed."""
+    seen_chance: float
+    cells: np.ndarray
+    probabilities: np.ndarray
+    draw_units: Draw | None = None
+    """Replaces `probabilities` when there are too many cells to list."""
+
+    @classmethod
+    def of(cls, found: Estimate, scheme: str, seed: int) -> "Resampler":
+        problem, size = found.problem, found.N
+        data, model = problem.data, problem.model
+        cells, probabilities, draw_units = data.cells, data.counts / data.n, None
+        seen_chance = data.n / size
+        if scheme == "parametric":
+            coordinates = problem.layout.unflatten(found.theta)
+            seen_chance = float(np.exp(-np.logaddexp(0, found.solution.log_odds)))
+            if data.possible_cells > FEW_CELLS and model.has_fixed_tally:
+                draw_units = model.sampler(coordinates, data)
+            else:
+                cells = model.listed_cells(data)
+                probabilities = model.cell_probabilities(coordinates, cells)
+                problem = problem.on_cells(cells)
+        population = None if scheme == "conditional" else size
+        return cls(problem, seed, population, seen_chance, cells, probabilities, draw_units)
+
+    @property
+    def block_size(self) -> int:
+        """Replicates drawn from one random stream. It is set by the data, so it never varies."""
+        return 1 if self.draw_units else int(np.clip(2**18 // len(self.cells), 1, 256))
+
+    def draw(self, start: int, stop: int) -> Samples:
+        first, size = start // self.block_size, self.block_size
+        blocks = [self._block(index) for index in range(first, -(-stop // size))]
+        joined = Samples(*map(np.concatenate, zip(*blocks, strict=True)))
+        return joined.take(slice(start - first * size, stop - first * size))
+
+    def _block(self, index: int) -> Samples:
+        rng = np.random.default_rng([self.seed, index])
+        seen = self._seen(rng)
+        if self.draw_units is None:
+            cells, counts = self.cells, rng.multinomial(seen, self.probabilities)
+        else:
+            cells, counts = self.draw_units(rng, int(seen[0]))
+        return Samples(self.problem.model.tally(cells, np.atleast_2d(counts)), seen.astype(float))
+
+    def _seen(self, rng: np.random.Generator) -> np.ndarray:
+        n = self.problem.data.n
+        if self.population is None:
+            return np.full(self.block_size, n)
+        if not self.population < 2**62:
+            # Without a finite N, take the limit of the binomial as N grows.
+            return rng.poisson(n, self.block_size)
+        return rng.binomial(round(self.population), self.seen_chance, self.block_size)
+
+
+def leave_one_out(problem: Problem) -> Iterator[Samples]:
+    """For each observed cell, the table with one of its units removed."""
+    data, model = problem.data, problem.model
+    rows = len(data.cells)
+    step = 256
+    for first in range(0, rows, step):
+        count = min(step, rows - first)
+        if model.has_fixed_tally:
+            removed = model.tally(data.cells[first : first + count], np.eye(count))
+        else:
+            removed = model.tally(data.cells, np.eye(count, rows, first))
+        yield Samples(problem.observed.tally - removed, np.full(count, data.n - 1.0))

@@ -1,0 +1,44 @@
+"""What results share: strict JSON, and numbers formatted for reading."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+FORMAT_VERSION = 1
+
+
+def to_json_ready(value: Any) -> Any:
+    """Plain Python values, with None for anything infinite or undefined."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: to_json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json_ready(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def number(value: float, decimals: int = 1) -> str:
+    if np.isnan(value):
+        return "-"
+    return f"{value:.2e}" if abs(value) >= 1e11 else f"{value:,.{decimals}f}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def with_warnings(headline: str, warnings: tuple[str, ...]) -> str:
+    return "\n".join([headline, *(f"  ! {warning}" for warning in warnings)])
+
+
+def check_level(level: float) -> None:
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r}.")
