@@ -95,7 +95,7 @@ def _maximize(problem: Problem, method: str, starts: np.ndarray) -> Maxima:
 def _scout(problem: Problem) -> np.ndarray:
     count = len(_SCOUTING)
     starts = np.broadcast_to(problem.starts, (count, *problem.starts.shape))
-    samples = problem.observed.take(np.zeros(count, dtype=int))
+    samples = problem.repeated(count)
     return problem.solve(samples, starts, unseen=problem.data.n * _SCOUTING).theta
 
 
@@ -104,7 +104,7 @@ def _has_rival(found: Estimate, starts: np.ndarray) -> bool:
     problem, best = found.problem, found.solution
     if len(starts) == 1 or not np.isfinite(found.N):
         return False
-    samples = problem.observed.take(np.zeros(len(starts), dtype=int))
+    samples = problem.repeated(len(starts))
     others = problem.solve(samples, starts[:, None], unconditional=found.method != "conditional")
     tied = others.converged & (np.abs(others.loss - best.loss) < tie(problem.data.n))
     slack = 0.01 * best.unseen + (1 if found.method == "integer" else 0.05)

@@ -13,7 +13,7 @@ from crjax.inference.bootstrap import Bootstrap, run_bootstrap
 from crjax.inference.estimate import METHODS, Estimate, estimate
 from crjax.inference.maximum import Status, table_loss
 from crjax.inference.parameter_profile import Surface, profile_parameter, profile_surface
-from crjax.inference.problem import Problem
+from crjax.inference.problem import Problem, tie
 from crjax.inference.profile import KINDS, Profile, profile_size
 from crjax.inference.results import (
     FORMAT_VERSION,
@@ -168,16 +168,26 @@ def fit(
     exact_model = problem.model.exact()
     exact = None if exact_model is None else fit(data, exact_model, method=method)
 
-    starts = None
     if start is not None:
         starts = problem.theta(problem.model.check_params(start, data))[None]
-    elif exact is not None and np.isfinite(exact.N):
-        # Too few nodes make false maxima, so take the one next to the true maximum.
-        starts = problem.theta(exact.params)[None]
+    else:
+        starts = None if exact is None else _start_near(exact, problem)
     conditional = found = estimate(problem, "conditional", starts)
     if method != "conditional" and not problem.data.complete:
         found = estimate(conditional.problem, method, starts)
     return _report(found, conditional, exact, chosen_start=start is not None)
+
+
+def _start_near(exact: Fit, problem: Problem) -> np.ndarray | None:
+    """Too few nodes make false maxima, so climb from the converged fit. If the default start
+    reaches an equally good one, prefer it: its sigma is smaller, so its integral is better."""
+    if not np.isfinite(exact.N):
+        return None
+    starts = np.stack([problem.starts[0], problem.theta(exact.params)])
+    unseen = None if problem.data.unseen is None else np.full(2, float(problem.data.unseen))
+    solved = problem.solve(problem.repeated(2), starts[:, None], unseen=unseen)
+    tied = abs(solved.loss[0] - solved.loss[1]) < tie(problem.data.n)
+    return solved.theta[[0 if tied else 1]]
 
 
 def _report(found: Estimate, conditional: Estimate, exact: Fit | None, chosen_start: bool) -> Fit:

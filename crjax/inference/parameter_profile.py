@@ -84,7 +84,7 @@ class _Held:
         own = np.array([self.convert(start) for start in self.problem.starts])
         starts = replace(self.problem, starts=own).with_own_starts(starts)
         starts[:, :, self.position] = values[:, None]
-        samples = self.problem.observed.take(np.zeros(len(values), dtype=int))
+        samples = self.problem.repeated(len(values))
         return self.problem.solve(
             samples, starts, unseen=unseen, unconditional=unconditional, held=self.position
         )
@@ -140,7 +140,7 @@ def profile_surface(
         raise ValueError(f"There is no surface over N, because {cause}.")
     size_grid = _default_sizes(conditional) if sizes is None else _grid("N", sizes, n, np.inf)
     # The valley floor: the best parameters at each N, which are also the best starts.
-    unseen, samples = size_grid - n, problem.observed.take(np.zeros(len(size_grid), dtype=int))
+    unseen, samples = size_grid - n, problem.repeated(len(size_grid))
     from_fit = np.broadcast_to(conditional.theta, (len(unseen), 1, problem.layout.size))
     floor = problem.solve(samples, problem.with_own_starts(from_fit), unseen=unseen)
     starts = np.array([held.convert(theta) for theta in floor.theta])

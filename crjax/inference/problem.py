@@ -105,6 +105,10 @@ class Problem:
     def theta(self, params: Params) -> np.ndarray:
         return self.layout.flatten(self.model.encode(params))
 
+    def repeated(self, times: int) -> Samples:
+        """The observed sample, once for each of several fits."""
+        return self.observed.take(np.zeros(times, dtype=int))
+
     def on_cells(self, cells: np.ndarray) -> "Problem":
         """The problem for samples that are counted on other cells. `observed` becomes empty."""
         nothing = Samples(self.model.tally(cells, np.zeros((0, len(cells)))), np.zeros(0))

@@ -66,12 +66,15 @@ class Profile:
         return with_warnings(self._headline(), self.warnings)
 
     def _checked_against(self, exact: "Profile") -> "Profile":
+        # Few nodes make a level curve ripple, and a ripple across the cut-off is no limit.
+        endless = np.isinf(exact.upper) and any(np.isinf(high) for _, high in self.pieces)
+        upper = np.inf if endless else self.upper
         warnings = [
             *self.warnings,
             *explain.too_few_nodes("a lower limit of", self.lower, exact.lower),
-            *explain.too_few_nodes("an upper limit of", self.upper, exact.upper),
+            *explain.too_few_nodes("an upper limit of", upper, exact.upper),
         ]
-        return replace(self, warnings=tuple(warnings))
+        return replace(self, upper=upper, warnings=tuple(warnings))
 
 
 def chi_square_cutoff(level: float) -> float:
@@ -98,6 +101,8 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
         if finer is None:
             break
         problem = finer
+    if kind == "multinomial" and _excludes_best_fit(curve, conditional, excess, best, level):
+        return _as_substitute(profile_size(conditional, level, "G2"))
     result = cut(
         curve,
         conditional,
@@ -184,7 +189,7 @@ def without_curve(found: Estimate, parameter: str, kind: str, level: float, at: 
 
 def solve_sizes(problem: Problem, unseen: np.ndarray, starts: np.ndarray) -> Solutions:
     """The observed table completed with each number unseen."""
-    samples = problem.observed.take(np.zeros(len(unseen), dtype=int))
+    samples = problem.repeated(len(unseen))
     if problem.model.multimodal:
         starts = problem.with_own_starts(starts)
     return problem.solve(samples, starts, unseen=unseen)
@@ -238,6 +243,25 @@ def _reference_loss(curve: Curve, conditional: Estimate, excess: Excess, kind: s
     return min(float(conditional.solution.loss), float(loss[around]))
 
 
+def _excludes_best_fit(
+    curve: Curve, conditional: Estimate, excess: Excess, best: float, level: float
+) -> bool:
+    """Where G2 is level, the full likelihood still prefers a small N, whatever the data."""
+    if np.isfinite(conditional.N):
+        return False
+    fits_best = curve.loss < curve.loss.min() + 1e-3
+    outside = curve.loss + excess(curve.values) > best + chi_square_cutoff(level)
+    return bool((fits_best & outside).any())
+
+
+def _as_substitute(g2_profile: Profile) -> Profile:
+    reason = (
+        "This is the G2 interval. The multinomial one would exclude values of N that fit the "
+        "data as well as any, because the full likelihood leans towards small populations."
+    )
+    return replace(g2_profile, warnings=(*g2_profile.warnings, reason))
+
+
 def _integrals_agree(problem: Problem, curve: Curve, cutoff: float, excess: Excess) -> bool:
     check = problem.cross_check()
     if check is None:
@@ -250,7 +274,7 @@ def _integrals_agree(problem: Problem, curve: Curve, cutoff: float, excess: Exce
 def _describe_pieces(pieces: tuple[tuple[float, float], ...], approximate: bool) -> str:
     listed = "; ".join(f"{low:,.5g} to {high:,.5g}" for low, high in pieces)
     limits = (
-        "Fixed nodes make false pieces, so the limits are those of the piece with the estimate."
+        "Too few nodes cause this, so the limits ignore the false breaks and pieces."
         if approximate
         else "The limits span them all."
     )

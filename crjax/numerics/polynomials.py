@@ -6,24 +6,25 @@ from jax import Array, lax
 
 from crjax.numerics.special import LOG_ZERO
 
+# Up to this length, products of centred weights cannot overflow unless the log weights span more
+# than 170. Beyond it, the recursion runs on logarithms, at about three times the cost.
+_SHORT = 16
+
 
 def log_symmetric_sums(log_weights: Array) -> Array:
-    """log e_s for s = 0..t, where e_s sums exp(log_weights . y) over vectors y with s ones.
-
-    The recursion e_s <- e_s + w e_(s-1) runs on the ratios e_s / e_(s-1). They stay on the
-    scale of the weights however large t is, and need no logarithm per step.
-    """
+    """log e_s for s = 0..t, where e_s sums exp(log_weights . y) over vectors y with s ones."""
     size = log_weights.shape[0]
+    if size > _SHORT or log_weights.dtype != np.float64:
+        return log_chain_sums(log_weights, jnp.zeros((), log_weights.dtype))
+
+    def include(sums: Array, weight: Array) -> tuple[Array, None]:
+        return sums + weight * jnp.pad(sums[:-1], (1, 0)), None
+
     centre = lax.stop_gradient(jnp.mean(log_weights))
-
-    def include(ratios: Array, weight: Array) -> tuple[Array, None]:
-        grown = ratios + weight
-        return grown * jnp.pad(ratios[:-1] / grown[:-1], (1, 0), constant_values=1), None
-
-    weights = jnp.exp(log_weights - centre)
-    ratios, _ = lax.scan(include, jnp.zeros_like(weights), weights)
-    running_sum = np.tri(size + 1, size, -1, dtype=bool)
-    return jnp.sum(jnp.where(running_sum, jnp.log(ratios) + centre, 0), axis=1)
+    sums, _ = lax.scan(include, np.eye(size + 1)[0], jnp.exp(log_weights - centre))
+    # Autodiff squares the argument of a logarithm, so it is given one near 1.
+    scale = lax.stop_gradient(sums)
+    return jnp.log(sums * (1 / scale)) + (jnp.log(scale) + centre * np.arange(size + 1))
 
 
 def log_chain_table(log_weights: Array, agreement: Array) -> Array:
