@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crjax.inference.estimate import Estimate
-from crjax.inference.maximum import HORIZON, Status, maximize
-from crjax.inference.problem import Problem, Samples
+from crjax.inference.maximum import HORIZON, Status
 from crjax.inference.profile import chi_square_cutoff, solve_sizes
 from crjax.inference.progress import progress_bar
+from crjax.inference.refit import Refitter
 from crjax.inference.resampling import SCHEMES, Resampler, leave_one_out
 from crjax.inference.results import check_choice, check_level, number, percent, with_warnings
 from crjax.models.base import require_whole
@@ -22,9 +22,6 @@ if TYPE_CHECKING:
 
 INTERVALS = ("percentile", "bca")
 
-# A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
-# which leaves N right to about 7 digits.
-_TOLERANCE = 1e-6
 _CHUNK_SIZE = 2048
 _NORMAL = NormalDist()
 
@@ -54,10 +51,13 @@ class Bootstrap:
 
     def _headline(self) -> str:
         name = "BCa" if self.interval == "bca" else self.interval
-        return f"{percent(self.level)} {name} interval for N: {number(self.lower)} to {number(self.upper)}"
+        limits = f"{number(self.lower)} to {number(self.upper)}"
+        return f"{percent(self.level)} {name} interval for N: {limits}"
 
     def __repr__(self) -> str:
-        tally = ", ".join(f"{count:,} {name}" for name, count in self.status_counts.items() if count)
+        tally = ", ".join(
+            f"{count:,} {name}" for name, count in self.status_counts.items() if count
+        )
         return with_warnings(f"{self._headline()} ({self.resample}: {tally})", self.warnings)
 
 
@@ -88,11 +88,11 @@ def run_bootstrap(
         sizes, seen, status = np.empty(0), np.empty(0, np.int64), np.empty(0, np.int8)
         lower = upper = found.N
     else:
-        resampler = Resampler.of(found, resample, seed)
-        sizes, seen, status = _replicate(found, resampler, total, chunk_size, progress)
+        resampler, refit = Resampler.of(found, resample, seed), Refitter.of(found)
+        sizes, seen, status = _replicate(refit, resampler, total, chunk_size, progress)
         tails = np.array([1 - level, 1 + level]) / 2
         if interval == "bca":
-            adjusted = _bca_tails(found, sizes, tails, holds_n=resample == "conditional")
+            adjusted = _bca_tails(refit, sizes, tails, holds_n=resample == "conditional")
             if adjusted is None:
                 warnings.append("BCa is undefined for this fit, so these are percentile limits.")
                 interval = "percentile"
@@ -110,7 +110,7 @@ def run_bootstrap(
 
 
 def _replicate(
-    found: Estimate, resampler: Resampler, total: int, chunk_size: int | None, progress: bool | None
+    refit: Refitter, resampler: Resampler, total: int, chunk_size: int | None, progress: bool | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     sizes, seen, status = np.empty(total), np.empty(total, np.int64), np.empty(total, np.int8)
     width = resampler.problem.observed.tally.shape[1]
@@ -120,30 +120,13 @@ def _replicate(
         part = slice(start, min(start + chunk, total))
         samples = resampler.draw(part.start, part.stop)
         seen[part] = samples.n
-        sizes[part], status[part] = _refit(found, resampler.problem, samples)
+        sizes[part], status[part] = refit(resampler.problem, samples)
         return part.stop
 
     with progress_bar("Bootstrap", total, progress) as report:
         for done in in_threads(run, range(0, total, chunk)):
             report(done)
     return sizes, seen, status
-
-
-def _refit(found: Estimate, problem: Problem, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-    """(N, status) for each sample. One with no unit in it identifies nothing."""
-    sizes = np.full(len(samples.n), np.nan)
-    status = np.full(len(samples.n), Status.NOT_IDENTIFIED, dtype=np.int8)
-    usable = np.flatnonzero(samples.n > 0)
-    if usable.size and not problem.model.why_not_identified(problem.data):
-        starts = np.broadcast_to(found.theta, (usable.size, 1, len(found.theta)))
-        # A fit on an edge or at infinity is nearly stationary for the resampled tables too.
-        if problem.model.multimodal or found.status != Status.OK:
-            starts = problem.with_own_starts(starts)
-        maxima = maximize(
-            problem, samples.take(usable), starts, method=found.method, tolerance=_TOLERANCE
-        )
-        sizes[usable], status[usable] = maxima.N, maxima.status
-    return sizes, status
 
 
 def _limits(sizes: np.ndarray, tails: np.ndarray, n: int, estimate: float) -> tuple[float, float]:
@@ -159,14 +142,15 @@ def _limits(sizes: np.ndarray, tails: np.ndarray, n: int, estimate: float) -> tu
 
 
 def _bca_tails(
-    found: Estimate, sizes: np.ndarray, tails: np.ndarray, holds_n: bool
+    refit: Refitter, sizes: np.ndarray, tails: np.ndarray, holds_n: bool
 ) -> np.ndarray | None:
     """The tail areas corrected for bias and acceleration (Coull 1997, equation 2.11)."""
-    tied = np.isclose(sizes, found.N, rtol=1e-7) | np.isnan(sizes)
+    found = refit.found
+    tied = np.isclose(sizes, found.N, rtol=1e-6) | np.isnan(sizes)
     below = np.mean((sizes < found.N) & ~tied) + np.mean(tied) / 2
     if not (np.isfinite(found.N) and 0 < below < 1):
         return None
-    acceleration = _acceleration(found, holds_n)
+    acceleration = _acceleration(refit, holds_n)
     bias = _NORMAL.inv_cdf(float(below))
     shifted = bias + np.array([_NORMAL.inv_cdf(tail) for tail in tails])
     if not (acceleration * shifted < 1).all():
@@ -174,10 +158,10 @@ def _bca_tails(
     return np.array([_NORMAL.cdf(z) for z in bias + shifted / (1 - acceleration * shifted)])
 
 
-def _acceleration(found: Estimate, holds_n: bool) -> float:
+def _acceleration(refit: Refitter, holds_n: bool) -> float:
     """A sixth of the skewness of the jackknife values, or NaN if one of them is not finite."""
-    problem = found.problem
-    values = np.concatenate([_refit(found, problem, part)[0] for part in leave_one_out(problem)])
+    found, problem = refit.found, refit.found.problem
+    values = np.concatenate([refit(problem, part)[0] for part in leave_one_out(problem)])
     if not np.isfinite(values).all():
         return np.nan
     weights = problem.data.counts.astype(float)

@@ -37,20 +37,24 @@ def compare(
     return pd.DataFrame([summary_row(*pair) for pair in fit_all(data, models, method, level, kind)])
 
 
+def default_models(data: Data) -> list[str]:
+    check_data(data)
+    names = [name for name, model in MODELS.items() if isinstance(data, model.data_type)]
+    if not names:
+        raise DataError(
+            f"These data are {type(data).__name__.lower()}, and crjax has models for capture "
+            "histories only."
+        )
+    return names
+
+
 def fit_all(
     data: Data, models: Models, method: str, level: float, kind: str
 ) -> list[tuple[Fit, Profile]]:
-    check_data(data)
     check_choice("method", method, METHODS)
     check_choice("kind", kind, KINDS)
     check_level(level)
-    if models is None:
-        models = [name for name, model in MODELS.items() if isinstance(data, model.data_type)]
-        if not models:
-            raise DataError(
-                f"These data are {type(data).__name__.lower()}, and crjax has models for capture "
-                "histories only."
-            )
+    models = default_models(data) if models is None else models
     chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
     if not chosen:
         raise ValueError("The list of models is empty.")

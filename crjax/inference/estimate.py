@@ -55,7 +55,7 @@ class Estimate:
 
     def sees_everyone(self) -> bool:
         """Whether N is on its own bound, n."""
-        return self.status == Status.BOUNDARY and self.solution.unseen < 1e-6
+        return self.status == Status.BOUNDARY and bool(self.solution.unseen < 1e-6)
 
 
 def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) -> Estimate:

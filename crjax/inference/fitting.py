@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +16,9 @@ from crjax.inference.parameter_profile import Surface, profile_parameter, profil
 from crjax.inference.problem import Problem, tie
 from crjax.inference.profile import KINDS, Profile, profile_size
 from crjax.inference.results import (
-    FORMAT_VERSION,
     check_choice,
     check_level,
     number,
-    to_json_ready,
     with_warnings,
 )
 from crjax.models.base import MAX_LISTED_CELLS, Model, Params
@@ -136,12 +134,6 @@ class Fit:
         table["fitted"] = [unseen, *(seen * np.exp(log_probs))]
         return table.rename_axis("history")
 
-    def to_dict(self) -> dict[str, Any]:
-        """The fit as strict JSON values. Parameters are left out unless N is finite."""
-        public = {name: value for name, value in vars(self).items() if name[0] != "_"}
-        public["params"] = self.params if np.isfinite(self.N) else None
-        return dict(to_json_ready({"format_version": FORMAT_VERSION, **public}))
-
     def __repr__(self) -> str:
         headline = (
             f"{self.model}: N = {number(self.N)} (se {number(self.se)}) from {self.n:,} seen; "
@@ -168,6 +160,7 @@ def fit(
     exact_model = problem.model.exact()
     exact = None if exact_model is None else fit(data, exact_model, method=method)
 
+    starts: np.ndarray | None
     if start is not None:
         starts = problem.theta(problem.model.check_params(start, data))[None]
     else:

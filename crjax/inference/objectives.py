@@ -31,7 +31,9 @@ class Objective:
         self.initial = problem.starts[0].copy()
         self.names = tuple(problem.layout.labels)
         self._problem = problem
-        self._criterion = Criterion(problem.model, problem.layout, unconditional and not data.complete)
+        self._criterion = Criterion(
+            problem.model, problem.layout, unconditional and not data.complete
+        )
         held = -1 if data.unseen is None else data.unseen
         self._row = np.concatenate([[data.n, held], problem.observed.tally[0]])
 

@@ -46,7 +46,9 @@ class Surface:
         return plot_surface(self.N, self.values, rise, self.parameter, self._estimate, ax=ax)
 
     def __repr__(self) -> str:
-        return f"<Surface: G2 at {len(self.N)} values of N by {len(self.values)} of {self.parameter}>"
+        return (
+            f"<Surface: G2 at {len(self.N)} values of N by {len(self.values)} of {self.parameter}>"
+        )
 
 
 @dataclass(frozen=True)
@@ -195,6 +197,10 @@ def _default_values(floor: np.ndarray, spread: float, held: _Held) -> np.ndarray
 
 def _grid(name: str, values: Sequence[float], low: float, high: float) -> np.ndarray:
     grid = np.asarray(values, dtype=float)
-    if grid.ndim != 1 or not grid.size or not (np.isfinite(grid) & (low <= grid) & (grid <= high)).all():
+    if (
+        grid.ndim != 1
+        or not grid.size
+        or not (np.isfinite(grid) & (low <= grid) & (grid <= high)).all()
+    ):
         raise ValueError(f"The grid for {name} must be a list of numbers from {low} to {high}.")
     return grid

@@ -1,6 +1,6 @@
 """Resampled tables, as sufficient statistics.
 
-Drawing happens on the host: NumPy's multinomial costs the same whatever the number of units,
+Drawing happens on the host: NumPy's multinomial costs the same however many units there are,
 and has nothing to compile.
 """
 
@@ -15,6 +15,9 @@ from crjax.models.base import Draw
 from crjax.models.score import FEW_CELLS
 
 SCHEMES = ("buckland-garthwaite", "parametric", "conditional")
+
+# Picking this many units costs about as much as one cell of a multinomial draw.
+_UNITS_PER_DRAW = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +34,15 @@ class Resampler:
     probabilities: np.ndarray
     draw_units: Draw | None = None
     """Replaces `probabilities` when there are too many cells to list."""
+    unit_cells: np.ndarray | None = None
+    """The cell of each observed unit. Replaces `probabilities` when cells hold few units."""
 
     @classmethod
     def of(cls, found: Estimate, scheme: str, seed: int) -> "Resampler":
         problem, size = found.problem, found.N
         data, model = problem.data, problem.model
         cells, probabilities, draw_units = data.cells, data.counts / data.n, None
-        seen_chance = data.n / size
+        seen_chance, unit_cells = data.n / size, None
         if scheme == "parametric":
             coordinates = problem.layout.unflatten(found.theta)
             seen_chance = float(np.exp(-np.logaddexp(0, found.solution.log_odds)))
@@ -47,8 +52,12 @@ class Resampler:
                 cells = model.listed_cells(data)
                 probabilities = model.cell_probabilities(coordinates, cells)
                 problem = problem.on_cells(cells)
+        elif data.n <= _UNITS_PER_DRAW * len(cells):
+            unit_cells = np.repeat(np.arange(len(cells)), data.counts)
         population = None if scheme == "conditional" else size
-        return cls(problem, seed, population, seen_chance, cells, probabilities, draw_units)
+        return cls(
+            problem, seed, population, seen_chance, cells, probabilities, draw_units, unit_cells
+        )
 
     @property
     def block_size(self) -> int:
@@ -64,10 +73,12 @@ class Resampler:
     def _block(self, index: int) -> Samples:
         rng = np.random.default_rng([self.seed, index])
         seen = self._seen(rng)
-        if self.draw_units is None:
-            cells, counts = self.cells, rng.multinomial(seen, self.probabilities)
-        else:
+        if self.draw_units is not None:
             cells, counts = self.draw_units(rng, int(seen[0]))
+        elif self.unit_cells is not None:
+            cells, counts = self.cells, _pick_units(rng, seen, self.unit_cells)
+        else:
+            cells, counts = self.cells, rng.multinomial(seen, self.probabilities)
         return Samples(self.problem.model.tally(cells, np.atleast_2d(counts)), seen.astype(float))
 
     def _seen(self, rng: np.random.Generator) -> np.ndarray:
@@ -78,6 +89,14 @@ class Resampler:
             # Without a finite N, take the limit of the binomial as N grows.
             return rng.poisson(n, self.block_size)
         return rng.binomial(round(self.population), self.seen_chance, self.block_size)
+
+
+def _pick_units(rng: np.random.Generator, seen: np.ndarray, unit_cells: np.ndarray) -> np.ndarray:
+    """Counts by cell, for tables of `seen[i]` units picked with replacement."""
+    cells = int(unit_cells[-1]) + 1
+    picked = unit_cells[rng.integers(len(unit_cells), size=seen.sum())]
+    picked += np.repeat(cells * np.arange(len(seen)), seen)
+    return np.bincount(picked, minlength=cells * len(seen)).reshape(-1, cells)
 
 
 def leave_one_out(problem: Problem) -> Iterator[Samples]:

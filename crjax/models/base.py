@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -13,6 +12,7 @@ from jax import Array
 
 from crjax.data import Histories
 from crjax.numerics.arrays import bucket, pad_rows
+from crjax.numerics.compiling import jit_small
 from crjax.numerics.special import log1mexp
 
 Params = dict[str, Any]
@@ -38,6 +38,8 @@ class Model(ABC):
     """Whether each refit needs several starts, and not just the estimate that it is near."""
     has_fixed_tally: ClassVar[bool] = False
     """Whether `tally` and `design` mean the same whichever cells a table happens to hold."""
+    estimates_size: ClassVar[bool] = True
+    """False for a model that only describes the units seen."""
     edge_reason: ClassVar[str] = "A parameter is at the edge of its range."
 
     @property
@@ -142,7 +144,8 @@ class Model(ABC):
         """`log_prob_given_seen` in double precision, from NumPy to NumPy."""
         with jax.enable_x64(True):
             padded = pad_rows(cells).astype(float)
-            log_probs, log_odds = _given_seen(self, coordinates, self.design(cells), padded)
+            kernel = jit_small(_given_seen, static=1)
+            log_probs, log_odds = kernel(self, coordinates, self.design(cells), padded)
         return np.asarray(log_probs)[: len(cells)], float(log_odds)
 
     def sampler(self, coordinates: Params, data: Any) -> Draw:
@@ -240,6 +243,5 @@ def _freeze(value: Any) -> Hashable:
     return value if isinstance(value, Hashable) else repr(value)
 
 
-@partial(jax.jit, static_argnums=0)
 def _given_seen(model: Model, coordinates: Params, design: Any, cells: Array) -> Any:
     return model.log_prob_given_seen(coordinates, design, cells)

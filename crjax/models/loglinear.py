@@ -80,6 +80,7 @@ class QuasiSymmetry(ScoreModel):
     """
 
     name = "quasi-symmetry"
+    estimates_size = False
 
     def initial(self, data: Histories) -> Params:
         by_score = np.zeros(data.occasions - 1)

@@ -17,6 +17,7 @@ from jax import Array
 
 from crjax.data import Histories
 from crjax.models.base import Draw, Model, Params
+from crjax.numerics.compiling import jit_small
 from crjax.numerics.polynomials import log_chain_sums, log_chain_table, log_symmetric_sums
 from crjax.numerics.special import logsumexp
 
@@ -101,7 +102,8 @@ class ScoreModel(Model):
         if data.possible_cells <= FEW_CELLS:
             return super().sampler(coordinates, data)
         with jax.enable_x64(True):
-            terms, table = jax.device_get(_chain(self, coordinates, self.design(data.cells)))
+            kernel = jit_small(_chain_terms, static=1)
+            terms, table = jax.device_get(kernel(self, coordinates, self.design(data.cells)))
         return lambda rng, units: (_draw_backwards(rng, units, terms, table), np.ones(units, int))
 
     def check_normalised(self, data: Histories) -> None:
@@ -132,9 +134,6 @@ def marginal_logits(data: Histories) -> np.ndarray:
 def _chain_terms(model: ScoreModel, coordinates: Params, design: ScoreDesign) -> Any:
     terms, _ = model._terms_given_seen(coordinates, design)
     return terms, log_chain_table(terms.beta, terms.gamma)
-
-
-_chain = jax.jit(_chain_terms, static_argnums=0)
 
 
 def _draw_backwards(rng: np.random.Generator, units: int, terms: Any, table: Any) -> np.ndarray:

@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from crjax.numerics import newton
+from crjax.numerics.compiling import jit_small
 from crjax.numerics.newton import Minimum
 
 BatchFunction = Callable[[Array, Array, Any], tuple[Array, Array]]
@@ -37,30 +38,29 @@ def minimize(
     size = starts.shape[1]
     jobs = np.concatenate([starts, scales[:, None], rows], axis=1)
     lanes, capacity = _geometry(size, rows.shape[1])
-    parts = []
+    kernel, parts = jit_small(_drain, static=3), []
     with jax.enable_x64(True):
         for first in range(0, len(jobs), capacity):
             chunk = jobs[first : first + capacity]
             queue = np.zeros((capacity, jobs.shape[1]))
             queue[: len(chunk)] = chunk
-            packed = _drain(function, lanes, outputs, queue, len(chunk), shared, free, tolerance)
+            packed = kernel(function, lanes, outputs, queue, len(chunk), shared, free, tolerance)
             parts.append(np.asarray(packed)[: len(chunk)])
     return _unpack(np.concatenate(parts), size, outputs)
 
 
 def _geometry(size: int, row_length: int) -> tuple[int, int]:
     """(lanes, queue capacity). A CPU wants the lanes to fit its cache; a GPU wants many."""
-    boost = 1 if jax.default_backend() == "cpu" else 32
+    boost = 1 if jax.default_backend() == "cpu" else 64
     footprint = size * size + row_length
-    lanes = boost * int(np.clip(_power_of_two_below(4096 / footprint), 2, 32))
-    return lanes, int(np.clip(_power_of_two_below(boost * 2**18 / footprint), lanes, boost * 2048))
+    lanes = boost * int(np.clip(_power_of_two_below(2400 / footprint), 2, 32))
+    return lanes, int(np.clip(_power_of_two_below(boost * 2**18 / footprint), lanes, boost * 1024))
 
 
 def _power_of_two_below(value: float) -> float:
     return float(2 ** np.floor(np.log2(value)))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
 def _drain(
     function: BatchFunction,
     lanes: int,
@@ -93,7 +93,13 @@ def _drain(
 
     searches = jax.vmap(lambda x: newton.begin(x, outputs))(jnp.zeros((lanes, size)))
     width = sum(int(np.prod(shape)) for shape in _shapes(size, outputs))
-    state = (searches, jnp.ones(lanes, bool), jnp.arange(lanes), lanes, jnp.zeros((capacity, width)))
+    state = (
+        searches,
+        jnp.ones(lanes, bool),
+        jnp.arange(lanes),
+        lanes,
+        jnp.zeros((capacity, width)),
+    )
     return lax.while_loop(lambda state: jnp.min(state[2]) < count, advance_lanes, state)[-1]
 
 

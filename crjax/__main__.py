@@ -1,0 +1,3 @@
+from crjax.cli import main
+
+main()

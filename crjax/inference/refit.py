@@ -1,0 +1,62 @@
+"""Estimates for many tables that are close to one already fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crjax.inference.estimate import Estimate
+from crjax.inference.maximum import Status, maximize
+from crjax.inference.problem import Problem, Samples
+
+# A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
+# which leaves N right to about 7 digits.
+_TOLERANCE = 1e-6
+_MAX_PREDICTED_MOVE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    found: Estimate
+    sensitivity: np.ndarray | None
+    """The derivative of the estimate in each sufficient statistic, where that is a safe guide."""
+
+    @classmethod
+    def of(cls, found: Estimate) -> "Refitter":
+        problem = found.problem
+        model, tally = problem.model, problem.observed.tally
+        if found.status != Status.OK or model.multimodal or not model.has_fixed_tally:
+            return cls(found, None)
+        count, nudge = tally.shape[1], 1e-4 * np.sqrt(problem.data.n)
+        # The first row is not nudged: with whole N, the fit is not quite the continuous maximum.
+        nudged = problem.repeated(count + 1)._replace(
+            tally=tally + nudge * np.eye(count + 1, count, -1)
+        )
+        starts = np.broadcast_to(found.theta, (count + 1, 1, len(found.theta)))
+        solved = problem.solve(nudged, starts, unconditional=found.method != "conditional")
+        sensitivity = (solved.theta[1:] - solved.theta[0]) / nudge
+        return cls(found, sensitivity if solved.converged.all() else None)
+
+    def __call__(self, problem: Problem, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+        """(N, status) for each sample. One with no unit in it identifies nothing."""
+        sizes = np.full(len(samples.n), np.nan)
+        status = np.full(len(samples.n), Status.NOT_IDENTIFIED, dtype=np.int8)
+        usable = np.flatnonzero(samples.n > 0)
+        if usable.size and not problem.model.why_not_identified(problem.data):
+            samples = samples.take(usable)
+            starts = self._starts(problem, samples)
+            maxima = maximize(
+                problem, samples, starts, method=self.found.method, tolerance=_TOLERANCE
+            )
+            sizes[usable], status[usable] = maxima.N, maxima.status
+        return sizes, status
+
+    def _starts(self, problem: Problem, samples: Samples) -> np.ndarray:
+        theta, observed = self.found.theta, self.found.problem.observed
+        if self.sensitivity is None:
+            # A mixture has several maxima, and a fit on an edge stays stationary when resampled.
+            return problem.with_own_starts(np.broadcast_to(theta, (len(samples.n), 1, len(theta))))
+        # To first order, this is the Newton step that every refit would otherwise begin with.
+        change = samples.tally * (observed.n / samples.n)[:, None] - observed.tally
+        move = np.einsum("ij,jk->ik", change, self.sensitivity)
+        length = np.abs(move).max(axis=1, keepdims=True)
+        return (theta + move / np.maximum(1, length / _MAX_PREDICTED_MOVE))[:, None]

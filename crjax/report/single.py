@@ -1,0 +1,45 @@
+"""One fit with its intervals, for the terminal or as JSON."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from crjax.inference.bootstrap import Bootstrap
+from crjax.inference.comparison import summary_row
+from crjax.inference.fitting import Fit
+from crjax.inference.profile import Profile
+from crjax.inference.results import to_json_ready
+from crjax.report import text
+from crjax.report.analysis import header
+
+_BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts")
+
+
+@dataclass(frozen=True)
+class FitReport:
+    fit: Fit
+    profile: Profile
+    bootstrap: Bootstrap | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(to_json_ready({**header(self.fit._estimate.problem.data), **self._content()}))
+
+    def __rich__(self) -> Any:
+        return text.single_fit(self.fit._estimate.problem.data, self._content())
+
+    def _content(self) -> dict[str, Any]:
+        content = {
+            **summary_row(self.fit, self.profile),
+            "method": self.fit.method,
+            "level": self.profile.level,
+            "profile": {"kind": self.profile.kind, "pieces": self.profile.pieces},
+            "log_likelihood": self.fit.log_likelihood,
+            # Without a finite N, the parameters are merely where the search stopped.
+            "params": self.fit.params if np.isfinite(self.fit.N) else None,
+        }
+        if self.bootstrap is not None:
+            content["bootstrap"] = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
+            content["bootstrap"]["replicates"] = len(self.bootstrap.replicates)
+            content["warnings"] += tuple(f"Bootstrap: {w}" for w in self.bootstrap.warnings)
+        return content
