@@ -79,9 +79,7 @@ def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimat
     found = Estimate(
         problem, method, maxima.solutions.take(0), Status(maxima.status[0]), float(maxima.N[0])
     )
-    if data.complete or found.status == Status.NOT_CONVERGED:
-        return found
-    if problem.model.why_not_identified(data) or _has_rival(found, starts):
+    if not data.complete and (problem.model.why_not_identified(data) or _has_rival(found, starts)):
         return replace(found, status=Status.NOT_IDENTIFIED, N=np.nan)
     return found
 
@@ -114,7 +112,9 @@ def _has_rival(found: Estimate, starts: np.ndarray) -> bool:
 def _integrals_agree(found: Estimate) -> bool:
     """Refit with a rule whose error is different. The deviance hides errors that N shows."""
     check = found.problem.cross_check()
-    if check is None or found.status == Status.NOT_CONVERGED:
+    if found.problem.model.fits_any_size(found.problem.data) and not np.isfinite(found.N):
+        return True
+    if check is None or not found.solution.converged or found.status == Status.NOT_CONVERGED:
         return True
     again, n = _maximize(check, found.method, found.theta[None]), check.data.n
     if abs(again.solutions.loss[0] - found.solution.loss) > 1e-4 + tie(n):

@@ -195,7 +195,7 @@ def _report(found: Estimate, conditional: Estimate, exact: Fit | None, chosen_st
     elif found.method != "conditional":
         deviance = float(table_loss(solution, np.asarray(data.n))) - problem.saturated_loss
         parameters += 1
-    if found.status == Status.NOT_CONVERGED:
+    if found.status == Status.NOT_CONVERGED or not solution.converged:
         loss = deviance = np.nan
     deviance = float(np.maximum(deviance, 0))
 

@@ -113,8 +113,9 @@ def _local_status(problem: Problem, solutions: Solutions, n: np.ndarray) -> np.n
     weak = np.flatnonzero(solutions.converged & (solutions.curvature < _weak_curvature(n)))
     edge[weak] |= np.linalg.eigvalsh(solutions.hessian[weak])[:, 0] < flat_curvature(n[weak])
     status = np.where(edge, Status.BOUNDARY, Status.OK).astype(np.int8)
-    status[solutions.unseen > HORIZON * n] = Status.UNBOUNDED
     status[~solutions.converged] = Status.NOT_CONVERGED
+    # Past the horizon, it no longer matters whether the search would have ended.
+    status[(solutions.unseen > HORIZON * n) & np.isfinite(solutions.loss)] = Status.UNBOUNDED
     return status
 
 
@@ -133,10 +134,9 @@ def _probe(
     level_below, level_above = np.abs(rise) < tie(n)
 
     status = _local_status(problem, solutions, n)
-    status[level_above & (unseen > _FAR * n)] = Status.UNBOUNDED
+    status[level_above & (unseen > _FAR * n) & solutions.converged] = Status.UNBOUNDED
     flat = (level_below & (unseen > _NEGLIGIBLE_UNSEEN)) | (level_above & (unseen <= _FAR * n))
-    status[flat] = Status.NOT_IDENTIFIED
-    status[~solutions.converged] = Status.NOT_CONVERGED
+    status[flat & solutions.converged] = Status.NOT_IDENTIFIED
     # The full likelihood does not peak where G2 is least, so a lower G2 does not beat it.
     beaten = (rise < -tie(n)).any(axis=0) & (not unconditional)
     better = probes.theta[np.arange(count) + count * (rise[1] < rise[0])]

@@ -123,7 +123,7 @@ def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
         level=level,
         parameter=name,
         kind=kind,
-        centre=float(centre[0]),
+        centre=float(start[held.position]),
         bounds=held.bounds,
     )
     return result if np.isfinite(found.N) else replace(result, _estimate=np.nan)

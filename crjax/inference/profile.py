@@ -93,14 +93,11 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     def excess(unseen: np.ndarray) -> Any:
         return multinomial_excess(n, unseen) if kind == "multinomial" else 0 * unseen
 
-    while True:
-        curve = _size_curve(problem, conditional)
+    for attempt in filter(None, (problem, problem.refined())):
+        curve = _size_curve(attempt, conditional)
         best = _reference_loss(curve, conditional, excess, kind)
-        accurate = _integrals_agree(problem, curve, best + chi_square_cutoff(level), excess)
-        finer = None if accurate else problem.refined()
-        if finer is None:
+        if accurate := _integrals_agree(attempt, curve, best + chi_square_cutoff(level), excess):
             break
-        problem = finer
     if kind == "multinomial" and _excludes_best_fit(curve, conditional, excess, best, level):
         return _as_substitute(profile_size(conditional, level, "G2"))
     result = cut(
@@ -140,7 +137,7 @@ def cut(
     """The values whose loss is within the chi-square cut-off of `best`, moved by `origin`."""
     problem, cutoff = found.problem, best + chi_square_cutoff(level)
     approximate = problem.model.exact() is not None
-    raw = np.clip(curve.pieces(cutoff, excess), *bounds).reshape(-1, 2)
+    raw = np.clip(_reaching(centre, curve, curve.pieces(cutoff, excess)), *bounds)
     pieces = tuple((low, high) for low, high in (raw + origin).tolist())
     lower, upper, warnings = pieces[0][0], pieces[-1][1], []
     if len(pieces) > 1:
@@ -170,6 +167,18 @@ def cut(
     )
 
 
+def _reaching(
+    centre: float, curve: Curve, pieces: list[tuple[float, float]]
+) -> list[tuple[float, float]]:
+    """An estimate beyond the end of the curve is in the set, even if that end is not."""
+    first, last = curve.values[[0, -1]]
+    if centre > last and not (pieces and np.isinf(pieces[-1][1])):
+        return [*pieces, (last, np.inf)]
+    if centre < first and not (pieces and np.isinf(pieces[0][0])):
+        return [(-np.inf, first), *pieces]
+    return pieces
+
+
 def without_curve(found: Estimate, parameter: str, kind: str, level: float, at: float) -> Profile:
     reason = "The fit did not converge" if np.isnan(at) else "N is known in a complete table"
     return Profile(
@@ -197,6 +206,12 @@ def solve_sizes(problem: Problem, unseen: np.ndarray, starts: np.ndarray) -> Sol
 
 def _size_curve(problem: Problem, conditional: Estimate) -> Curve:
     n, solution = problem.data.n, conditional.solution
+    if problem.model.fits_any_size(problem.data):
+        ends = np.array([0.0, HORIZON * n])
+        level = solution.take(np.newaxis).take([0, 0])
+        return Curve(
+            lambda unseen, _: level.take([0] * len(unseen)), tie(n), ends, level.theta, level.loss
+        )
     # The fit itself may lie at infinity, where it is a poor start for anything else.
     anchor = np.array([np.clip(solution.unseen, 0, n * (1e4 if np.isfinite(conditional.N) else 1))])
     starts = solution.theta[None, None]
@@ -264,9 +279,9 @@ def _as_substitute(g2_profile: Profile) -> Profile:
 
 def _integrals_agree(problem: Problem, curve: Curve, cutoff: float, excess: Excess) -> bool:
     check = problem.cross_check()
-    if check is None:
+    near = curve.converged & (curve.loss + excess(curve.values) < cutoff + 4)
+    if check is None or not near.any() or problem.model.fits_any_size(problem.data):
         return True
-    near = curve.loss + excess(curve.values) < cutoff + 4
     again = solve_sizes(check, curve.values[near], curve.theta[near, None])
     return bool((np.abs(again.loss - curve.loss[near]) < _QUADRATURE_TOLERANCE + curve.tie).all())
 

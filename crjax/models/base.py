@@ -198,8 +198,12 @@ class Model(ABC):
         size = sum(np.size(value) for value in self.initial(data).values())
         return int(min(size, data.possible_cells - (not data.complete)))
 
+    def fits_any_size(self, data: Any) -> bool:
+        """Whether every N from n up is known to fit equally well, with no need to search."""
+        return not self.estimates_size
+
     def why_not_identified(self, data: Any) -> str | None:
-        """A reason why no counts in a table of this shape could determine N, if there is one."""
+        """A reason why no counts on these cells could determine N, if there is one."""
         size = sum(np.size(value) for value in self.initial(data).values())
         if size < data.possible_cells:
             return None

@@ -48,7 +48,10 @@ class LogisticNormal(ScoreModel):
         return self._start(data, sigma=0.7)
 
     def starts(self, data: Histories) -> list[Params]:
-        return [self.initial(data), self._start(data, sigma=2.0)]
+        """sigma = 0 is among them, so the fit is never worse than that without heterogeneity."""
+        wide = self._start(data, sigma=2.0)
+        serial = [{**wide, "gamma": gamma} for gamma in (-1.0, 1.0)] if self.serial else []
+        return [self.initial(data), wide, self._start(data, sigma=0.0), *serial]
 
     def _start(self, data: Histories, sigma: float) -> Params:
         # Mixing flattens the logistic curve by about this factor.
@@ -97,6 +100,19 @@ class LogisticNormal(ScoreModel):
 
     def on_edge(self, coordinates: Params) -> Any:
         return self._sigma(coordinates) < _SIGMA_ZERO
+
+    def fits_any_size(self, data: Histories) -> bool:
+        """As sigma grows without limit, each occasion catches all units above some threshold."""
+        by_score = data.matrix[np.argsort(data.matrix.sum(axis=1))]
+        return self.nodes is None and bool((np.diff(by_score, axis=0) >= 0).all())
+
+    def why_not_identified(self, data: Histories) -> str | None:
+        if not self.fits_any_size(data):
+            return super().why_not_identified(data)
+        return (
+            "The occasions are nested: of any two, one caught every unit that the other did. "
+            "Extreme differences among units would give that pattern whatever N is."
+        )
 
     def check_design(self, cells: np.ndarray) -> ScoreDesign | None:
         return None if self.nodes is not None else self.design(cells)._replace(grid_offset=0.5)
