@@ -42,6 +42,9 @@ def whole_counts(values: np.ndarray, locate: Locate) -> np.ndarray:
         (numbers != np.floor(numbers), "Give whole numbers of units, not weights or proportions."),
     ):
         _refuse(wrong, values, locate, fix)
+    if values.dtype.kind in "OUT":
+        grouped = np.strings.endswith(np.strings.strip(values.astype(str)), ".000") & (numbers > 0)
+        _refuse(grouped, values, locate, "Is the dot a thousands separator? Write digits only.")
     if numbers.sum() > MAX_UNITS:
         raise DataError(f"The counts add up to more than the limit of {MAX_UNITS:,} units.")
     return numbers.astype(np.int64)

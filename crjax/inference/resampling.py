@@ -11,8 +11,7 @@ import numpy as np
 
 from crjax.inference.estimate import Estimate
 from crjax.inference.problem import Problem, Samples
-from crjax.models.base import Draw
-from crjax.models.score import FEW_CELLS
+from crjax.models.base import FEW_CELLS, Draw
 
 SCHEMES = ("buckland-garthwaite", "parametric", "conditional")
 

@@ -20,6 +20,8 @@ Draw = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
 """Draws a given number of seen units, as (cells, counts)."""
 
 MAX_LISTED_CELLS = 2**16
+# Up to this many cells, one multinomial draw is quicker than drawing units one by one.
+FEW_CELLS = 2**12
 
 
 class Model(ABC):

@@ -67,7 +67,7 @@ class LogisticNormal(ScoreModel):
         # With z = x cos(angle) - m tan(angle), the logit is b + x sin(angle).
         slope, precision = jnp.sin(coordinates["sigma"]), jnp.cos(coordinates["sigma"]) ** 2
         tilt = slope * _log_mean_exp(coordinates["beta"])
-        nodes = self._refinement * 16 * ceil(1.5 + sqrt(len(design.scores) - 1))
+        nodes = self._node_count(len(design.scores) - 1)
         offset = jnp.asarray(design.grid_offset, log_sums.dtype)
         grid = adaptive_grid(log_sums, slope, tilt, precision, nodes, offset)
         log_weights = grid.log_widths + grid.points * (tilt - precision * grid.points / 2)
@@ -78,6 +78,10 @@ class LogisticNormal(ScoreModel):
         log_seen = logsumexp((log_sums + log_h)[1:]) - log_total
         log_unseen = log_total + log1mexp(jnp.minimum(log_seen, -1e-3)) - log_sums[0]
         return jnp.where((design.scores == 0) & ~grid.covers_zero, log_unseen, log_h)
+
+    def _node_count(self, occasions: int) -> int:
+        """The integrands narrow as 1 / sqrt(t)."""
+        return self._refinement * 16 * ceil(1.5 + sqrt(occasions))
 
     def encode(self, params: Params) -> Params:
         if self.nodes is not None:

@@ -16,13 +16,11 @@ import numpy as np
 from jax import Array
 
 from crjax.data import Histories
-from crjax.models.base import Draw, Model, Params
+from crjax.models.base import FEW_CELLS, Draw, Model, Params
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.polynomials import log_chain_sums, log_chain_table, log_symmetric_sums
 from crjax.numerics.special import logsumexp
 
-# Up to this many histories, one multinomial draw is quicker than drawing units one by one.
-FEW_CELLS = 2**12
 _ROWS_AT_ONCE = 2**15
 
 

@@ -50,7 +50,7 @@ def plot_profile(
         size_axis(ax, low, high)
     else:
         ax.set_xlim(low, high)
-    ax.legend(frameon=False, loc="best")
+    ax.legend(loc="best", edgecolor="none", framealpha=0.9)
     return ax
 
 

@@ -1,0 +1,66 @@
+import os
+from contextlib import contextmanager
+
+import jax
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import crjax
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_cache(tmp_path_factory):
+    """Workers and subprocesses share compiled kernels for one run, and leave the user's alone."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "kernels"
+    os.environ["CRJAX_CACHE_DIR"] = str(folder)
+    assert crjax.enable_cache() == folder
+
+
+@pytest.fixture(scope="session")
+def hares():
+    return crjax.datasets.load("hares")
+
+
+@pytest.fixture(scope="session")
+def hepatitis():
+    return crjax.datasets.load("hepatitis")
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture
+def compilations():
+    """A context that yields the list of programs lowered within it, cached on disk or not."""
+
+    @contextmanager
+    def watch():
+        lowered = []
+
+        def listen(event, duration, **details):
+            if event.endswith("jaxpr_to_mlir_module_duration"):
+                lowered.append(details)
+
+        jax.monitoring.register_event_duration_secs_listener(listen)
+        try:
+            yield lowered
+        finally:
+            jax.monitoring.unregister_event_duration_listener(listen)
+
+    return watch

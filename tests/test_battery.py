@@ -1,0 +1,89 @@
+"""What every registered model must satisfy. A model joins by being registered."""
+
+import jax
+import numpy as np
+import oracle
+import pytest
+
+import crjax
+from crjax.models.registry import MODELS
+
+pytestmark = pytest.mark.parametrize("name", MODELS)
+
+OCCASIONS = 6
+# Small enough that every cell keeps a fair probability, whatever the parameter.
+SCATTER = 0.15
+
+
+def typical_params(name, data, seed=0):
+    objective = crjax.objective(data, name)
+    noise = np.random.default_rng(seed).normal(0, SCATTER, objective.initial.shape)
+    return objective.params(objective.initial + noise)
+
+
+def test_probabilities_sum_to_one_and_match_the_definition(name, hares, x64):
+    log_prob = jax.jit(MODELS[name]().log_prob)
+    for seed in range(3):
+        params = typical_params(name, hares, seed)
+        log_probs = np.asarray(log_prob(params, oracle.cells(OCCASIONS)))
+        assert np.exp(log_probs).sum() == pytest.approx(1, abs=1e-12)
+        assert log_probs == pytest.approx(oracle.log_probs(name, params, OCCASIONS), abs=1e-9)
+
+
+def test_objective_under_jit_vmap_and_grad(name, hares, x64):
+    objective = crjax.objective(hares, name)
+    size, rng = len(objective.initial), np.random.default_rng(1)
+    point = objective.initial + rng.normal(0, SCATTER, size)
+    steps = 1e-5 * np.eye(size)
+    extremes = [
+        *(scale * np.ones((1, size)) for scale in (-40, 0, 40)),
+        *(scale * rng.choice([-1, 1], (20, size)) for scale in (10, 40)),
+        objective.initial + 100 * np.vstack([np.eye(size), -np.eye(size)]),
+    ]
+    points = np.vstack([point, point + steps, point - steps, *extremes])
+    values, gradients = map(np.asarray, jax.jit(jax.vmap(jax.value_and_grad(objective)))(points))
+
+    log_probs = oracle.log_probs(name, objective.params(point), OCCASIONS)
+    seen = log_probs[hares.matrix @ 2 ** np.arange(OCCASIONS)[::-1]] - np.log(
+        -np.expm1(log_probs[0])
+    )
+    assert values[0] == pytest.approx(-hares.counts @ seen, abs=1e-7)
+    differences = (values[1 : size + 1] - values[size + 1 : 2 * size + 1]) / 2e-5
+    assert gradients[0] == pytest.approx(differences, rel=1e-6, abs=1e-6)
+    assert np.isfinite(values).all()
+    assert np.isfinite(gradients).all()
+
+
+def test_a_large_simulated_sample_recovers_the_size(name, hares):
+    model, size = MODELS[name](), 200_000
+    sample = model.simulate(typical_params(name, hares), size, occasions=OCCASIONS, seed=2)
+    fit = crjax.fit(sample, model)
+    if model.estimates_size:
+        assert fit.status == "ok"
+        assert abs(fit.N - size) < 3.5 * fit.se < 0.05 * size
+    else:
+        assert fit.status == "not-identified"
+    assert abs(fit.deviance - fit.df) < 3.5 * np.sqrt(2 * fit.df)
+
+
+def test_aggregated_and_expanded_data_agree(name, hares):
+    units = np.random.default_rng(3).permutation(hares.matrix.repeat(hares.counts, axis=0))
+    expanded, aggregated = crjax.fit(crjax.Histories(units), name), crjax.fit(hares, name)
+    assert expanded.status == aggregated.status
+    np.testing.assert_equal([expanded.N, expanded.deviance], [aggregated.N, aggregated.deviance])
+
+
+def test_a_second_data_set_compiles_nothing(name, hares, compilations):
+    def work(data):
+        fit = crjax.fit(data, name)
+        fit.profile()
+        fit.bootstrap(20 + data.n, seed=0)
+
+    work(hares)
+    other = crjax.Histories(hares.matrix[5:], 2 * hares.counts[5:][::-1])
+    with compilations() as lowered:
+        work(other)
+    assert lowered == []
+    with compilations() as lowered:
+        jax.jit(lambda: 1)()
+    assert len(lowered) == 1, "the counter no longer sees compilations"

@@ -1,0 +1,109 @@
+import json
+import os
+
+import pytest
+from typer.testing import CliRunner
+
+import crjax
+from crjax.cli.app import app
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def run_json(*arguments):
+    result = run(*arguments, "--json")
+    assert (result.exit_code, result.stderr) == (0, "")
+    content = json.loads(result.stdout, parse_constant=pytest.fail)
+    assert content["format_version"] == 1
+    return content
+
+
+@pytest.fixture
+def survey(tmp_path):
+    path = tmp_path / "survey.csv"
+    path.write_text("[red]a,b,c,count\n1,0,0,10\n0,1,0,20\n0,0,1,15\n")
+    return path
+
+
+def test_analyze_prints_the_models_side_by_side():
+    lines = [" ".join(line.split()) for line in run("analyze", "hares").stdout.splitlines()]
+    assert lines[0].startswith("68 units seen on 6 occasions")
+    assert "logistic-normal 92.0 74.8 to 153.4 50.9 55 2.5 ok" in lines
+    assert "mixed-serial 97.5 75.7 to 221.0 46.6 54 0.2 ok" in lines
+
+
+def test_analyze_says_when_there_is_only_a_lower_limit():
+    content = run_json("analyze", "hepatitis")
+    rows = {row["model"]: row for row in content["models"]}
+    assert (rows["latent-class"]["N"], rows["latent-class"]["status"]) == (None, "not-identified")
+    assert rows["logistic-normal"]["upper"] is None
+    assert "Together they give a lower limit only: N is at least 407." in content["summary"]
+
+
+def test_fit_json():
+    content = run_json("fit", "hares", "--model", "ho2", "--bootstrap", 500, "--seed", 3)
+    figures = [content[key] for key in ("n", "N", "se", "lower", "upper")]
+    assert figures == pytest.approx([68, 90.4641, 11.6579, 74.8213, 125.091], rel=1e-5)
+    assert (content["model"], content["status"], content["warnings"]) == ("ho2", "ok", [])
+    expected = crjax.fit(crjax.datasets.load("hares"), "ho2").bootstrap(500, seed=3)
+    assert content["bootstrap"]["upper"] == expected.upper
+
+
+def test_fit_options_reach_the_library():
+    options = ["--method", "unconditional", "--profile", "multinomial"]
+    content = run_json("fit", "hares", "--model", "ho2", *options)
+    assert [content["N"], content["upper"]] == pytest.approx([88.1937, 121.141], rel=1e-5)
+    content = run_json("fit", "influenza", "--incomplete", "--model", "logistic-normal")
+    assert (content["n"], content["status"]) == (123, "boundary")
+
+
+def test_an_unbounded_fit_is_a_result_and_not_an_error(survey):
+    content = run_json("fit", survey, "--model", "M0")
+    assert [content[key] for key in ("N", "se", "upper", "params")] == [None] * 4
+    assert content["status"] == "unbounded"
+    for command in ("fit", "analyze"):
+        text = run(command, survey, "--model", "M0").stdout
+        assert "no recaptures" in text
+        assert "[red]a" in text
+
+
+def test_models():
+    listed = {row["name"]: row for row in run_json("models")["models"]}
+    assert len(listed) == 10
+    assert listed["independence"]["aliases"] == ["Mt"]
+    assert all(name in run("models").stdout for name in listed)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["analyze", "absent.csv"], "Cannot read absent.csv"),
+        (["analyze", "voles"], "frequencies"),
+        (["analyze", "hares", "--level", "95"], "between 0 and 1"),
+        (["analyze", "hares", "--columns", "day1,day9"], "No column is named 'day9'"),
+        (["fit", "hares", "--model", "ho3"], "Did you mean 'ho2'"),
+        (["fit", "hares", "--model", "ho2", "--nodes", "10"], "no option 'nodes'"),
+        (["fit", "hares", "--model", "ho2", "--seed", "1"], "only with --bootstrap"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(arguments, message):
+    result = run(*arguments, "--json")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert len(result.stderr.splitlines()) == 1
+
+
+def test_a_cache_that_cannot_be_used_is_not_an_error(survey, tmp_path, monkeypatch):
+    monkeypatch.setenv("CRJAX_CACHE_DIR", str(survey / "below-a-file"))
+    assert run_json("fit", "hares", "--model", "ho2")["status"] == "ok"
+    monkeypatch.setenv("CRJAX_CACHE_DIR", str(tmp_path / "unused"))
+    run_json("fit", "hares", "--model", "ho2", "--no-cache")
+    assert not (tmp_path / "unused").exists()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_a_cache_that_others_can_write_to_is_refused(tmp_path):
+    tmp_path.chmod(0o777)
+    assert crjax.enable_cache(tmp_path) is None

@@ -1,0 +1,83 @@
+"""The package as a whole: its layers, its manners on import, and its README."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import crjax
+
+ROOT = Path(__file__).parent.parent
+LAYERS = ["cli", "report", "inference", "plots", "models", "numerics", "datasets", "data"]
+
+
+def python(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_down():
+    files = list((ROOT / "crjax").glob("*/*.py"))
+    assert {path.parent.name for path in files} == set(LAYERS)
+    for path in files:
+        layer = path.parent.name
+        allowed = {"_version", *LAYERS[LAYERS.index(layer) :]}
+        if layer in ("numerics", "plots"):
+            allowed = {layer}
+        for module in imports(path):
+            if module.startswith("crjax."):
+                assert module.split(".")[1] in allowed, f"{path} imports {module}"
+            if layer == "inference" and module.startswith("crjax.models"):
+                assert module in ("crjax.models.base", "crjax.models.registry"), path
+
+
+def test_help_loads_no_jax():
+    output = python(
+        "import sys; from crjax.cli.app import app\n"
+        "for command in ([], ['fit']): app([*command, '--help'], standalone_mode=False)\n"
+        "assert not {'jax', 'pandas', 'numpy'} & set(sys.modules)"
+    )
+    assert "--bootstrap" in output
+
+
+def test_a_fit_changes_no_global_state_and_returns_numpy():
+    output = python(
+        "import sys, warnings, jax, pandas, scipy.optimize, scipy.special\n"
+        "before = dict(jax.config.values), list(warnings.filters)\n"
+        "import crjax\n"
+        "fit = crjax.fit(crjax.datasets.load('hepatitis'), 'M0')\n"
+        "fit.profile(), fit.bootstrap(10)\n"
+        "assert before == (dict(jax.config.values), list(warnings.filters))\n"
+        "assert 'matplotlib' not in sys.modules\n"
+        "print(type(fit.N).__name__, jax.numpy.ones(1).dtype)"
+    )
+    assert output.split() == ["float", "float32"]
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for module in (crjax, crjax.models, crjax.datasets):
+        for name in module.__all__:
+            assert getattr(module, name) is not None
+            assert re.search(rf"\b{name}\b", manual), name
+
+
+def test_the_readme_runs_and_shows_real_output(capsys):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
+    exec(code, {})
+    printed = capsys.readouterr().out + repr(crjax.analyze(crjax.datasets.load("hares")))
+    shown = re.findall(r"```text\n(.*?)```", readme, re.DOTALL)
+    assert len(shown) == 2
+    for line in "".join(shown).splitlines():
+        assert line in printed
