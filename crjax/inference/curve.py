@@ -13,6 +13,7 @@ Excess = Callable[[np.ndarray], np.ndarray]
 """A known function of the held value, added to the loss."""
 
 _MAX_SWEEPS = 12
+_RELEVANT = 25.0
 
 
 @dataclass
@@ -45,7 +46,9 @@ class Curve:
         index = np.arange(len(self.values))
         for _ in range(_MAX_SWEEPS):
             solved = self.solver(self.values[index], self._starts(index - 1, index + 1))
-            better = solved.loss < self.loss[index] - self.tie
+            # Far above any cut-off, a small gain is not worth another sweep.
+            slack = self.tie + 0.01 * np.maximum(solved.loss - self.loss.min() - _RELEVANT, 0)
+            better = solved.loss < self.loss[index] - slack
             confirmed = solved.converged & (solved.loss < self.loss[index] + self.tie)
             keep = better | confirmed
             self.theta[index[keep]] = solved.theta[keep]

@@ -61,10 +61,11 @@ class Estimate:
 def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) -> Estimate:
     """The best maximum found, or the one reached from `starts`, with converged integrals."""
     found = _search(problem, method, starts)
-    while not _integrals_agree(found):
+    # A search also stalls when the integral is too rough for its gradient to match its value.
+    while (stalled := found.status == Status.NOT_CONVERGED) or not _integrals_agree(found):
         finer = found.problem.refined()
         if finer is None:
-            return replace(found, status=Status.NOT_CONVERGED, N=np.nan, accurate=False)
+            return replace(found, status=Status.NOT_CONVERGED, N=np.nan, accurate=stalled)
         found = _search(finer, method, starts)
     return found
 
@@ -114,7 +115,7 @@ def _integrals_agree(found: Estimate) -> bool:
     check = found.problem.cross_check()
     if found.problem.model.fits_any_size(found.problem.data) and not np.isfinite(found.N):
         return True
-    if check is None or not found.solution.converged or found.status == Status.NOT_CONVERGED:
+    if check is None or not found.solution.converged:
         return True
     again, n = _maximize(check, found.method, found.theta[None]), check.data.n
     if abs(again.solutions.loss[0] - found.solution.loss) > 1e-4 + tie(n):

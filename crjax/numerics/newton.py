@@ -1,7 +1,8 @@
 """One damped Newton step on one problem. `crjax.numerics.batching` runs many at once.
 
 The damping is proportional to the length of the gradient, which keeps convergence quadratic
-at a regular minimum and makes flat ridges and minima at infinity harmless.
+at a regular minimum and makes flat ridges and minima at infinity harmless. A move that leaves a
+curved valley gets one further step to climb back into it before it is rejected.
 """
 
 from collections.abc import Callable
@@ -16,8 +17,9 @@ Function = Callable[[Array], tuple[Array, Array]]
 """Maps a point to the value to minimise, and to a vector of outputs wanted at the minimum."""
 
 TOLERANCE = 1e-11
-MAX_STEPS = 600
+MAX_STEPS = 400
 _MAX_MOVE = 4.0
+_STALLED = 1e7
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -38,6 +40,8 @@ class Search(NamedTuple):
     predicted: Array
     damping: Array
     steps: Array
+    correcting: Array
+    """Whether `move` is the second chance of a move that went uphill."""
 
 
 class Minimum(NamedTuple):
@@ -58,7 +62,9 @@ def begin(x: Array, outputs: int) -> Search:
     zero = jnp.zeros(size)
     square, jacobian = jnp.zeros((size, size)), jnp.zeros((outputs, size))
     nowhere = Point(x, jnp.array(jnp.inf), zero, square, jnp.zeros(outputs), jacobian)
-    return Search(nowhere, zero, jnp.zeros(()), jnp.array(1e-2), jnp.zeros((), int))
+    return Search(
+        nowhere, zero, jnp.zeros(()), jnp.array(1e-2), jnp.zeros((), int), jnp.zeros((), bool)
+    )
 
 
 def advance(
@@ -75,20 +81,26 @@ def advance(
     gained = search.best.value - trial.value
     finite = jnp.isfinite(trial.value + jnp.sum(trial.gradient) + jnp.sum(trial.hessian))
     accepted = finite & (gained > -noise - 10 * TOLERANCE)
-    best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), trial, search.best)
-    damping = _adapt_damping(search, accepted, gained, noise)
+    correcting = finite & ~accepted & ~search.correcting
+    best = _choose(accepted, trial, search.best)
+    damping = jnp.where(correcting, search.damping, _adapt_damping(search, accepted, gained, noise))
 
-    ridge = damping * jnp.linalg.norm(best.gradient)
-    move, curvature = _descend(best.hessian, best.gradient, ridge, noise, 1 / (2 + damping))
+    base = _choose(accepted | correcting, trial, search.best)
+    caution = jnp.where(correcting, jnp.maximum(damping, 1 / _MAX_MOVE), damping)
+    ridge = caution * jnp.linalg.norm(base.gradient)
+    escape = jnp.where(correcting, 0, 1 / (2 + damping))
+    move, curvature = _descend(base.hessian, base.gradient, ridge, noise, escape)
     move = move * jnp.minimum(1, _MAX_MOVE / jnp.max(jnp.abs(move)))
-    predicted = -jnp.sum(move * (best.gradient + jnp.sum(best.hessian * move, axis=1) / 2))
+    predicted = -jnp.sum(move * (base.gradient + jnp.sum(base.hessian * move, axis=1) / 2))
+    move = jnp.where(correcting, search.move + move, move)
+    predicted = jnp.where(correcting, search.predicted, predicted)
 
     convex = curvature > 0.1 + 1e3 * noise
     enough = jnp.where(convex, tolerance, TOLERANCE) + noise / 100
     started = jnp.isfinite(best.value)
-    converged = started & (jnp.abs(predicted) < enough) & (ridge < 1e-3 + 1e3 * noise)
+    converged = started & ~correcting & (jnp.abs(predicted) < enough) & (ridge < 1e-3 + 1e3 * noise)
     steps = search.steps + 1
-    finished = converged | ~started | (steps >= MAX_STEPS) | (damping > 1e14)
+    finished = converged | ~started | (steps >= MAX_STEPS) | (damping > _STALLED)
 
     # The last move is too small to need checking, so it is taken without another evaluation.
     polish = converged & convex
@@ -103,7 +115,11 @@ def advance(
         converged=converged,
         steps=steps,
     )
-    return Search(best, move, predicted, damping, steps), minimum, finished
+    return Search(best, move, predicted, damping, steps, correcting), minimum, finished
+
+
+def _choose(condition: Array, this: Point, otherwise: Point) -> Point:
+    return Point(*(jnp.where(condition, *pair) for pair in zip(this, otherwise, strict=True)))
 
 
 def _evaluate(function: Function, x: Array, free: Array) -> Point:
