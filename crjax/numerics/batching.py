@@ -8,7 +8,7 @@ bootstrap all reuse the same kernel.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,15 @@ from crjax.numerics.newton import Minimum
 
 BatchFunction = Callable[[Array, Array, Any], tuple[Array, Array]]
 """(point, one problem's row of data, data shared by all) -> (value, outputs). Must be hashable."""
+
+
+class _State(NamedTuple):
+    searches: newton.Search
+    fresh: Array
+    tickets: Array
+    """The position in the queue of each lane's problem."""
+    done: Array
+    log: tuple[Array, Minimum]
 
 
 def minimize(
@@ -44,9 +53,11 @@ def minimize(
             chunk = jobs[first : first + capacity]
             queue = np.zeros((capacity, jobs.shape[1]))
             queue[: len(chunk)] = chunk
-            packed = kernel(function, lanes, outputs, queue, len(chunk), shared, free, tolerance)
-            parts.append(np.asarray(packed)[: len(chunk)])
-    return _unpack(np.concatenate(parts), size, outputs)
+            log = kernel(function, lanes, outputs, queue, len(chunk), shared, free, tolerance)
+            tickets, minima = jax.device_get(log)
+            order = np.argsort(tickets[: len(chunk)])
+            parts.append([field[order] for field in minima])
+    return Minimum(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _geometry(size: int, row_length: int) -> tuple[int, int]:
@@ -70,48 +81,38 @@ def _drain(
     shared: Any,
     free: Array,
     tolerance: Array,
-) -> Array:
+) -> tuple[Array, Minimum]:
+    """The first `count` problems' positions in the queue and their minima, as they finished."""
     size, capacity = free.shape[0], queue.shape[0]
+    lane = jnp.arange(lanes)
 
-    def step(search: newton.Search, fresh: Array, job: Array) -> tuple[Any, Array, Array]:
+    def step(search: newton.Search, fresh: Array, job: Array) -> tuple[Any, Minimum, Array]:
         start, scale, row = job[:size], job[size], job[size + 1 :]
         search = jax.tree.map(partial(jnp.where, fresh), newton.begin(start, outputs), search)
-        search, minimum, finished = newton.advance(
-            lambda x: function(x, row, shared), search, free, scale, tolerance
-        )
-        return search, jnp.concatenate([jnp.ravel(field) for field in minimum]), finished
+        return newton.advance(lambda x: function(x, row, shared), search, free, scale, tolerance)
 
-    def advance_lanes(state: Any) -> Any:
-        searches, fresh, tickets, issued, results = state
+    def advance_lanes(state: _State) -> _State:
         # Idle lanes repeat a real problem, so that they compute nothing slow or undefined.
-        jobs = queue[jnp.minimum(tickets, count - 1)]
-        searches, packed, finished = jax.vmap(step)(searches, fresh, jobs)
-        results = results.at[tickets].set(packed, mode="drop", unique_indices=True)
-        earlier = jnp.sum(jnp.tri(lanes, k=-1, dtype=bool) & finished, axis=1)
-        tickets = jnp.where(finished, issued + earlier, tickets)
-        return searches, finished, tickets, issued + jnp.sum(finished), results
+        jobs = queue[jnp.minimum(state.tickets, count - 1)]
+        searches, minima, finished = jax.vmap(step)(state.searches, state.fresh, jobs)
+        finished &= state.tickets < count
+        rank = jnp.sum((lane[:, None] >= lane) & finished, axis=1)
+        # Append the finished lanes to the log. The rows after them are overwritten next time.
+        finished_first = jnp.minimum(jnp.sum(rank <= lane[:, None], axis=1), lanes - 1)
+        log = jax.tree.map(
+            lambda log, new: lax.dynamic_update_slice_in_dim(
+                log, new[finished_first], state.done, 0
+            ),
+            state.log,
+            (state.tickets, minima),
+        )
+        tickets = jnp.where(finished, lanes + state.done + rank - 1, state.tickets)
+        return _State(searches, finished, tickets, state.done + rank[-1], log)
 
     searches = jax.vmap(lambda x: newton.begin(x, outputs))(jnp.zeros((lanes, size)))
-    width = sum(int(np.prod(shape)) for shape in _shapes(size, outputs))
-    state = (
-        searches,
-        jnp.ones(lanes, bool),
-        jnp.arange(lanes),
-        lanes,
-        jnp.zeros((capacity, width)),
+    log = jax.tree.map(
+        lambda field: jnp.zeros((capacity + lanes, *field.shape), field.dtype),
+        (lane[0], newton.no_minimum(size, outputs)),
     )
-    return lax.while_loop(lambda state: jnp.min(state[2]) < count, advance_lanes, state)[-1]
-
-
-def _shapes(size: int, outputs: int) -> list[tuple[int, ...]]:
-    return [(size,), (), (size, size), (outputs,), (outputs, size), (), (), ()]
-
-
-def _unpack(packed: np.ndarray, size: int, outputs: int) -> Minimum:
-    shapes = _shapes(size, outputs)
-    columns = np.split(packed, np.cumsum([int(np.prod(shape)) for shape in shapes[:-1]]), axis=1)
-    fields: list[Any] = [
-        block.reshape(len(packed), *shape) for block, shape in zip(columns, shapes, strict=True)
-    ]
-    minimum = Minimum(*fields)
-    return minimum._replace(converged=minimum.converged > 0)
+    state = _State(searches, jnp.ones(lanes, bool), lane, jnp.zeros((), int), log)
+    return lax.while_loop(lambda state: state.done < count, advance_lanes, state).log

@@ -67,6 +67,13 @@ def begin(x: Array, outputs: int) -> Search:
     )
 
 
+def no_minimum(size: int, outputs: int) -> Minimum:
+    """Zeros with the shapes and types of a result."""
+    shapes = (size,), (), (size, size), (outputs,), (outputs, size), ()
+    x, value, hessian, values, jacobian, curvature = map(jnp.zeros, shapes)
+    return Minimum(x, value, hessian, values, jacobian, curvature, jnp.array(False), jnp.array(0))
+
+
 def advance(
     function: Function, search: Search, free: Array, scale: Array, tolerance: Array
 ) -> tuple[Search, Minimum, Array]:
