@@ -9,7 +9,7 @@ from pathlib import Path
 import crjax
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["cli", "report", "inference", "plots", "models", "numerics", "datasets", "data"]
+LAYERS = ["cli", "report", "inference", "plots", "models", "numerics", "datasets", "data", "common"]
 
 
 def python(code):
@@ -33,7 +33,7 @@ def test_imports_point_down():
         layer = path.parent.name
         allowed = {"_version", *LAYERS[LAYERS.index(layer) :]}
         if layer in ("numerics", "plots"):
-            allowed = {layer}
+            allowed = {layer, "common"}
         for module in imports(path):
             if module.startswith("crjax."):
                 assert module.split(".")[1] in allowed, f"{path} imports {module}"

@@ -141,7 +141,7 @@ def fit(
 @app.command()
 def models(as_json: AsJson = False) -> None:
     """List the models."""
-    from crjax.inference.results import FORMAT_VERSION
+    from crjax.common.formatting import FORMAT_VERSION
     from crjax.models.registry import ALIASES, MODELS
 
     rows: list[dict[str, Any]] = [

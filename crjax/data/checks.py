@@ -63,10 +63,6 @@ def read_only(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def _as_numbers(values: np.ndarray) -> np.ndarray:
     """Floats, with NaN for whatever is not a real number."""
     if values.dtype.kind in "biuf":

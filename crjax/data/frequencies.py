@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from crjax.data.checks import DataError, as_array, plural, read_only, whole_counts
+from crjax.common.formatting import plural
+from crjax.data.checks import DataError, as_array, read_only, whole_counts
 
 
 class Frequencies:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from crjax.data.checks import DataError, as_array, plural, read_only, whole_counts, zeros_and_ones
+from crjax.common.formatting import plural
+from crjax.data.checks import DataError, as_array, read_only, whole_counts, zeros_and_ones
 from crjax.data.frequencies import Frequencies
 from crjax.data.removals import Removals
 

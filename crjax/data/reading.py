@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from crjax.common.formatting import plural
 from crjax.data import Data, DataError, Frequencies, Histories, Removals
-from crjax.data.checks import plural, whole_counts, zeros_and_ones
+from crjax.data.checks import whole_counts, zeros_and_ones
 from crjax.data.delimited import read_table
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")

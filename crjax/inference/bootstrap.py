@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crjax.inference.estimate import Estimate
-from crjax.inference.maximum import HORIZON, Status
+from crjax.common.formatting import number, percent, with_warnings
+from crjax.common.options import check_choice, check_level, require_whole
+from crjax.common.status import Status
+from crjax.inference.best_fit import Estimate
+from crjax.inference.maximum import HORIZON
 from crjax.inference.profile import chi_square_cutoff, solve_sizes
 from crjax.inference.progress import progress_bar
 from crjax.inference.refit import Refitter
 from crjax.inference.resampling import SCHEMES, Resampler, leave_one_out
-from crjax.inference.results import check_choice, check_level, number, percent, with_warnings
-from crjax.models.base import require_whole
 from crjax.numerics.threads import in_threads
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 INTERVALS = ("percentile", "bca")
 
-_CHUNK_SIZE = 2048
+_CHUNK_SIZE = 1024
 _NORMAL = NormalDist()
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from crjax.common.options import check_choice, check_level
 from crjax.data import Data, DataError
-from crjax.inference.estimate import METHODS
+from crjax.inference.best_fit import METHODS
 from crjax.inference.fitting import Fit, fit
 from crjax.inference.problem import check_data
 from crjax.inference.profile import KINDS, Profile
-from crjax.inference.results import check_choice, check_level
 from crjax.models.base import Model
 from crjax.models.registry import MODELS, resolve
 from crjax.numerics.threads import in_threads

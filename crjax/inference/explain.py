@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from crjax.inference.estimate import Estimate
-from crjax.inference.maximum import Status, flat_curvature
+from crjax.common.status import Status
+from crjax.inference.best_fit import Estimate
+from crjax.inference.maximum import flat_curvature
 
 # Relative differences from the converged integral that would show in a published figure.
 NODE_TOLERANCE = 0.005

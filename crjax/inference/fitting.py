@@ -6,21 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from crjax.common.formatting import number, with_warnings
+from crjax.common.options import check_choice, check_level
+from crjax.common.status import Status
 from crjax.data import Data
 from crjax.inference import explain
+from crjax.inference.best_fit import METHODS, Estimate, estimate
 from crjax.inference.binomial import saturated_log_kernel
 from crjax.inference.bootstrap import Bootstrap, run_bootstrap
-from crjax.inference.estimate import METHODS, Estimate, estimate
-from crjax.inference.maximum import Status, table_loss
+from crjax.inference.maximum import table_loss
 from crjax.inference.parameter_profile import Surface, profile_parameter, profile_surface
 from crjax.inference.problem import Problem, tie
 from crjax.inference.profile import KINDS, Profile, profile_size
-from crjax.inference.results import (
-    check_choice,
-    check_level,
-    number,
-    with_warnings,
-)
 from crjax.models.base import MAX_LISTED_CELLS, Model, Params
 from crjax.models.registry import label, resolve
 

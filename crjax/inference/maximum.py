@@ -4,11 +4,11 @@ A maximum with clear curvature in every direction speaks for itself. For any oth
 optimiser stopped says little, so the table is refitted with N held on either side of it.
 """
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
+from crjax.common.status import Status
 from crjax.inference import binomial
 from crjax.inference.problem import Problem, Samples, Solutions, tie
 from crjax.numerics.newton import TOLERANCE
@@ -21,18 +21,6 @@ _FAR = 1e4
 _NEGLIGIBLE_UNSEEN = 0.05
 _PROBE_RATIO = 1.05
 _RESTARTS = 3
-
-
-class Status(IntEnum):
-    OK = 0
-    BOUNDARY = 1
-    UNBOUNDED = 2
-    NOT_IDENTIFIED = 3
-    NOT_CONVERGED = 4
-
-    @property
-    def text(self) -> str:
-        return self.name.lower().replace("_", "-")
 
 
 class Maxima(NamedTuple):

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from crjax.common.options import check_choice
 from crjax.data import Data
 from crjax.inference.problem import Criterion, Problem
-from crjax.inference.results import check_choice
 from crjax.models.base import Model, Params
 from crjax.models.registry import resolve
 

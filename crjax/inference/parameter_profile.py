@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from crjax.common.status import Status
+from crjax.inference.best_fit import Estimate
 from crjax.inference.curve import Curve
-from crjax.inference.estimate import Estimate
-from crjax.inference.maximum import Status
 from crjax.inference.problem import Problem, Solutions, tie
 from crjax.inference.profile import (
     STANDARD_ERRORS,

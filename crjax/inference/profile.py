@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from crjax.common.formatting import number, percent, with_warnings
+from crjax.common.status import Status
 from crjax.inference import explain
+from crjax.inference.best_fit import Estimate
 from crjax.inference.curve import Curve, Excess
-from crjax.inference.estimate import Estimate
-from crjax.inference.maximum import HORIZON, Status, multinomial_excess
+from crjax.inference.maximum import HORIZON, multinomial_excess
 from crjax.inference.problem import Problem, Solutions, tie
-from crjax.inference.results import number, percent, with_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

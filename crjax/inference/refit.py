@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crjax.inference.estimate import Estimate
-from crjax.inference.maximum import Status, maximize
+from crjax.common.status import Status
+from crjax.inference.best_fit import Estimate
+from crjax.inference.maximum import maximize
 from crjax.inference.problem import Problem, Samples
 
 # A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
@@ -17,6 +18,8 @@ _MAX_PREDICTED_MOVE = 1.5
 @dataclass(frozen=True, eq=False)
 class Refitter:
     found: Estimate
+    identified: bool
+    """False where the model is known to identify N for no counts on these cells."""
     sensitivity: np.ndarray | None
     """The derivative of the estimate in each sufficient statistic, where that is a safe guide."""
 
@@ -25,7 +28,7 @@ class Refitter:
         problem = found.problem
         model, tally = problem.model, problem.observed.tally
         if found.status != Status.OK or model.multimodal or not model.has_fixed_tally:
-            return cls(found, None)
+            return cls(found, not model.why_not_identified(problem.data), None)
         count, nudge = tally.shape[1], 1e-4 * np.sqrt(problem.data.n)
         # The first row is not nudged: with whole N, the fit is not quite the continuous maximum.
         nudged = problem.repeated(count + 1)._replace(
@@ -34,14 +37,14 @@ class Refitter:
         starts = np.broadcast_to(found.theta, (count + 1, 1, len(found.theta)))
         solved = problem.solve(nudged, starts, unconditional=found.method != "conditional")
         sensitivity = (solved.theta[1:] - solved.theta[0]) / nudge
-        return cls(found, sensitivity if solved.converged.all() else None)
+        return cls(found, True, sensitivity if solved.converged.all() else None)
 
     def __call__(self, problem: Problem, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
         """(N, status) for each sample. One with no unit in it identifies nothing."""
         sizes = np.full(len(samples.n), np.nan)
         status = np.full(len(samples.n), Status.NOT_IDENTIFIED, dtype=np.int8)
         usable = np.flatnonzero(samples.n > 0)
-        if usable.size and not problem.model.why_not_identified(problem.data):
+        if usable.size and self.identified:
             samples = samples.take(usable)
             starts = self._starts(problem, samples)
             maxima = maximize(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crjax.inference.estimate import Estimate
+from crjax.inference.best_fit import Estimate
 from crjax.inference.problem import Problem, Samples
 from crjax.models.base import FEW_CELLS, Draw
 

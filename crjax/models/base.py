@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from numbers import Integral
 from typing import Any, ClassVar
 
 import jax
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from crjax.common.options import require_whole
 from crjax.data import Histories
 from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.compiling import jit_small
@@ -228,14 +228,6 @@ class Model(ABC):
     def __repr__(self) -> str:
         public = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
         return f"{type(self).__name__}({', '.join(public)})"
-
-
-def require_whole(name: str, value: Any, *, least: int, most: int | None = None) -> int:
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < least or (most is not None and value > most):
-        span = "up" if most is None else f"to {most:,}"
-        raise ValueError(f"{name} must be a whole number from {least} {span}, not {value!r}.")
-    return int(value)
 
 
 def _freeze(value: Any) -> Hashable:

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from crjax.common.options import require_whole
 from crjax.data import Histories
-from crjax.models.base import Params, require_whole
+from crjax.models.base import Params
 from crjax.models.normal_mixture import log_mixture
 from crjax.models.score import ScoreDesign, ScoreModel, marginal_logits
 from crjax.numerics.arrays import namespace

@@ -56,8 +56,8 @@ def minimize(
             log = kernel(function, lanes, outputs, queue, len(chunk), shared, free, tolerance)
             tickets, minima = jax.device_get(log)
             order = np.argsort(tickets[: len(chunk)])
-            parts.append([field[order] for field in minima])
-    return Minimum(*map(np.concatenate, zip(*parts, strict=True)))
+            parts.append(Minimum(*(field.take(order, axis=0) for field in minima)))
+    return parts[0] if len(parts) == 1 else Minimum(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _geometry(size: int, row_length: int) -> tuple[int, int]:

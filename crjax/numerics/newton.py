@@ -63,7 +63,7 @@ def begin(x: Array, outputs: int) -> Search:
     square, jacobian = jnp.zeros((size, size)), jnp.zeros((outputs, size))
     nowhere = Point(x, jnp.array(jnp.inf), zero, square, jnp.zeros(outputs), jacobian)
     return Search(
-        nowhere, zero, jnp.zeros(()), jnp.array(1e-2), jnp.zeros((), int), jnp.zeros((), bool)
+        nowhere, zero, jnp.zeros(()), jnp.array(1e-3), jnp.zeros((), int), jnp.zeros((), bool)
     )
 
 

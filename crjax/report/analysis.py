@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax._version import __version__
+from crjax.common.formatting import FORMAT_VERSION, number, to_json_ready
 from crjax.data import Data, Histories
 from crjax.inference.comparison import Models, default_models, fit_all, summary_row
-from crjax.inference.results import FORMAT_VERSION, number, to_json_ready
 from crjax.models.registry import MODELS
 from crjax.report import text
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from crjax.common.formatting import to_json_ready
 from crjax.inference.bootstrap import Bootstrap
 from crjax.inference.comparison import summary_row
 from crjax.inference.fitting import Fit
 from crjax.inference.profile import Profile
-from crjax.inference.results import to_json_ready
 from crjax.report import text
 from crjax.report.analysis import header
 

@@ -10,9 +10,8 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from crjax.common.formatting import number, percent, plural
 from crjax.data import Histories
-from crjax.data.checks import plural
-from crjax.inference.results import number, percent
 
 _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
 _NAMES_SHOWN = 12

@@ -1,7 +1,6 @@
 """What results share: strict JSON, and numbers formatted for reading."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -34,11 +33,5 @@ def with_warnings(headline: str, warnings: tuple[str, ...]) -> str:
     return "\n".join([headline, *(f"  ! {warning}" for warning in warnings)])
 
 
-def check_level(level: float) -> None:
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
-
-
-def check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r}.")
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -4,14 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crjax.inference.maximum import (
-    HORIZON,
-    Maxima,
-    Status,
-    flat_curvature,
-    maximize,
-    maximize_complete,
-)
+from crjax.common.status import Status
+from crjax.inference.maximum import HORIZON, Maxima, flat_curvature, maximize, maximize_complete
 from crjax.inference.problem import Problem, Solutions, tie
 
 METHODS = ("conditional", "unconditional", "integer")

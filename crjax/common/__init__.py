@@ -1,0 +1,1 @@
+"""What every layer shares: statuses, checks on options, and formatting."""
