@@ -9,7 +9,19 @@ from pathlib import Path
 import crjax
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["cli", "report", "inference", "plots", "models", "numerics", "datasets", "data", "common"]
+LAYERS = [
+    "cli",
+    "report",
+    "inference",
+    "diagnostics",
+    "estimators",
+    "plots",
+    "models",
+    "numerics",
+    "datasets",
+    "data",
+    "common",
+]
 
 
 def python(code):

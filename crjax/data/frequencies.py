@@ -49,6 +49,23 @@ class Frequencies:
         """The number of units seen at least once."""
         return int(self.counts.sum()) + self.censored
 
+    @property
+    def total_captures(self) -> int | None:
+        """S, the sum of all units' captures. None if an open-ended class hides it."""
+        if self.censored:
+            return None
+        return sum(
+            k * units for k, units in zip(self.captures.tolist(), self.counts.tolist(), strict=True)
+        )
+
+    def units(self, captures: Any) -> Any:
+        """f_k for each k in `captures`: 0 in a gap, NaN inside an open-ended class."""
+        wanted = np.asarray(captures)
+        position = np.searchsorted(self.captures, wanted)
+        listed = np.append(self.captures, -1)[position] == wanted
+        units = np.where(listed, np.append(self.counts, 0)[position], 0.0)
+        return np.where(bool(self.censored) and wanted >= self.censored_from, np.nan, units)[()]
+
     def __repr__(self) -> str:
         limit = f" on {self.occasions} occasions" if self.occasions else ""
         return f"<Frequencies: {plural(self.n, 'unit')} seen{limit}>"

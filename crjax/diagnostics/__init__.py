@@ -1,0 +1,1 @@
+"""Tests and diagnostic curves: is equal catchability believable? See docs/diagnostics.md."""

@@ -1,0 +1,1 @@
+"""Closed-form estimators of N. Their formulas are in docs/estimators.md."""
