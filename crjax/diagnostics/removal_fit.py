@@ -1,0 +1,212 @@
+"""Robson's exact test that removal catches come from one constant capture probability."""
+
+import secrets
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import gammaln, ndtr, ndtri, softmax
+
+from crjax.common.formatting import number, plural, with_warnings
+from crjax.common.options import require_whole
+from crjax.data import Histories, Removals, as_removals
+from crjax.data.checks import read_only
+from crjax.diagnostics import removal_distribution as exact
+
+
+@dataclass(frozen=True, eq=False)
+class RemovalStage:
+    """One pass's catch, given n, t and the earlier catches. See docs/removal-tests.md."""
+
+    stage: int
+    catch: int
+    expected: float
+    variance: float
+    statistic: int
+    p_value: float
+    p_lower: float
+    p_upper: float
+    z: float
+    p_normal: float
+    normal_error: float
+    normal_size: float
+    values: np.ndarray = field(repr=False)
+    probabilities: np.ndarray = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RemovalTest:
+    """The exact test of fit, and its stages. See docs/removal-tests.md."""
+
+    p_value: float
+    method: str
+    replicates: int
+    seed: int | None
+    log_probability: float
+    catches: np.ndarray
+    n: int
+    t2: int
+    samples: int
+    stages: tuple[RemovalStage, ...]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        how = {
+            "enumeration": f"p = {p_text(self.p_value)} (exact, by enumeration)",
+            "simulation": f"p = {p_text(self.p_value)} ({self.replicates:,} exact simulations)",
+            "none": "no test",
+        }[self.method]
+        lines = [f"Robson's test of a constant capture probability: {how}"]
+        if self.stages:
+            lines.append(_ROW.format(*_HEADINGS))
+        for stage in self.stages:
+            cells = f"{stage.catch:,}", number(stage.expected), p_text(stage.p_value)
+            normal = number(stage.z, 2), p_text(stage.p_normal), number(stage.normal_error, 3)
+            lines.append(_ROW.format(stage.stage, *cells, *normal))
+        return with_warnings("\n".join(lines), self.warnings)
+
+
+_HEADINGS = "pass", "catch", "expected", "exact p", "z", "normal p", "normal error"
+_ROW = "  {:>4} {:>9} {:>11} {:>9} {:>7} {:>9} {:>13}"
+
+
+def p_text(p_value: float) -> str:
+    if np.isnan(p_value):
+        return "-"
+    return "<1e-300" if p_value < 1e-300 else f"{p_value:.3g}"
+
+
+def removal_test(
+    removals: Removals | Histories, *, replicates: int = 10_000, seed: int | None = None
+) -> RemovalTest:
+    """Test that every unit has the same chance of capture on every pass (Robson 1977).
+
+    Given n = sum x_j and t2 = sum (j - 1) x_j, the catches x_1 ... x_k have a probability
+    proportional to 1 / prod x_j!, whatever N and the capture probability are. The p-value is the
+    mass of the catch vectors no likelier than the one seen. They are enumerated if there are at
+    most a million, and otherwise `replicates` are drawn. Several samples are pooled.
+
+    Args:
+        seed: fixes the draws. Without it, one is drawn and kept in the result.
+    """
+    table = as_removals(removals, "Robson's test").catches
+    require_whole("replicates", replicates, least=1, most=10**7)
+    seed = secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)
+    catches = read_only(table.sum(axis=0))
+    passes, (n, delay) = len(catches), exact.summarise(catches)
+
+    stages: tuple[RemovalStage, ...] = ()
+    if n == 0:
+        p_value, method, drawn = np.nan, "none", 0
+        notes = ["Nothing was caught, so there is nothing to test."]
+    elif passes == 2:
+        p_value, method, drawn = np.nan, "none", 0
+        notes = ["Any two catches fit a constant capture probability; the test needs 3 passes."]
+    else:
+        stages = tuple(_stage(catches, index) for index in range(passes - 2))
+        p_value, method, drawn, notes = _whole_test(catches, stages[0], replicates, seed)
+    if n and 2 * delay >= (passes - 1) * n:
+        notes.append(
+            "The catches show no depletion: they do not fall from pass to pass, so they put no "
+            "upper limit on N, whatever the p-value."
+        )
+    if len(table) > 1:
+        notes.append(
+            f"The catches of the {len(table):,} samples were pooled, which assumes that they "
+            "share one capture probability; removal_homogeneity tests that."
+        )
+    log_vectors = gammaln(n + 1.0) + exact.log_weight(catches)
+    return RemovalTest(
+        p_value=p_value,
+        method=method,
+        replicates=drawn,
+        seed=seed if drawn else None,
+        log_probability=min(float(log_vectors - exact.log_count(passes, delay, n)[0]), 0.0),
+        catches=catches,
+        n=n,
+        t2=delay,
+        samples=len(table),
+        stages=stages,
+        warnings=tuple(notes),
+    )
+
+
+def _whole_test(
+    catches: np.ndarray, first: RemovalStage, replicates: int, seed: int
+) -> tuple[float, str, int, list[str]]:
+    """The p-value, the method, the number of draws and any warnings."""
+    passes, (n, delay) = len(catches), exact.summarise(catches)
+    threshold = exact.log_weight(catches) + exact.tie_tolerance(n)
+    weights = exact.enumerate_weights(passes, delay, n)
+    if weights is not None:
+        p_value = _mass(softmax(weights), weights <= threshold)
+        return p_value, "enumeration", 0, _too_few_to_reject(weights, n)
+    if passes == 3:
+        # The first catch fixes the other two.
+        return first.p_value, "enumeration", 0, []
+
+    rng = np.random.default_rng(seed)
+    weights = exact.log_weight(exact.draw_catches(passes, delay, n, replicates, rng))
+    drawn, as_rare = len(weights), int(np.count_nonzero(weights <= threshold))
+    if drawn == 0:
+        return np.nan, "none", 0, [f"{passes:,} passes are too many to simulate; use the stages."]
+    notes = []
+    if drawn < replicates:
+        notes.append(f"With {passes} passes, simulation stopped at {plural(drawn, 'replicate')}.")
+    if as_rare == 0:
+        notes.append(
+            "No simulated catches were as unlikely as these, so the true p-value may be far "
+            "smaller than the one given."
+        )
+    # Counting the data among the draws keeps the test's size at or below its level.
+    return (as_rare + 1) / (drawn + 1), "simulation", drawn, notes
+
+
+def _too_few_to_reject(weights: np.ndarray, n: int) -> list[str]:
+    smallest = _mass(softmax(weights), weights <= weights.min() + exact.tie_tolerance(n))
+    if smallest <= 0.05:
+        return []
+    return [
+        "These catches say too little to test the model: no outcome with the same totals could "
+        f"give a p-value below {smallest:.2g}."
+    ]
+
+
+def _stage(catches: np.ndarray, index: int) -> RemovalStage:
+    """A factor of Robson's eq. 4. His statistic T is the catch plus a known constant."""
+    n, delay = exact.summarise(catches[index:])
+    catch = int(catches[index])
+    possible, logs = exact.first_catch_distribution(len(catches) - index, delay, n)
+    chances = np.exp(logs)
+    expected = float(possible[0] + chances @ (possible - possible[0]))
+    variance = float(chances @ (possible - expected) ** 2)
+    seen = np.max(logs[possible == catch], initial=-np.inf)
+
+    z = error = size = np.nan
+    if variance > 0:
+        sd = np.sqrt(variance)
+        z, scores = (catch - expected) / sd, (possible - expected) / sd
+        steps = np.append(scores[0] - 0.5 / sd, scores + 0.5 / sd)
+        error = np.abs(np.append(0, np.cumsum(chances)) - ndtr(steps)).max()
+        size = _mass(chances, np.abs(scores) >= ndtri(0.975))
+    return RemovalStage(
+        stage=index + 1,
+        catch=catch,
+        expected=expected,
+        variance=variance,
+        statistic=catch + delay - n,
+        p_value=_mass(chances, logs <= seen + exact.tie_tolerance(n)),
+        p_lower=_mass(chances, possible <= catch),
+        p_upper=_mass(chances, possible >= catch),
+        z=float(z),
+        p_normal=float(2 * ndtr(-abs(z))),
+        normal_error=float(error),
+        normal_size=float(size),
+        values=read_only(possible + delay - n),
+        probabilities=read_only(chances),
+    )
+
+
+def _mass(chances: np.ndarray, chosen: np.ndarray) -> float:
+    """Exactly 1 when everything is chosen, and never above it."""
+    inside = chances[chosen].sum()
+    return float(inside / (inside + chances[~chosen].sum()))
