@@ -42,14 +42,14 @@ class RatioRegression:
 
 
 class Line(NamedTuple):
-    """The fit as arrays, with an entry for each pair of neighbouring classes in a `Tally`."""
+    """The fit as arrays. `used` and `ratios` have an entry for each pair of neighbours."""
 
-    intercept: Any
-    slope: Any
     used: Any
     ratios: Any
-    intercept_weights: Any
-    slope_weights: Any
+    intercept: Any
+    slope: Any
+    intercept_se: Any
+    slope_se: Any
 
 
 def ratio_regression(
@@ -74,8 +74,8 @@ def ratio_regression(
         intercept,
         slope,
         kappa=intercept / slope if slope else np.inf,
-        intercept_se=_standard_error(line.intercept_weights * line.ratios, tally),
-        slope_se=_standard_error(line.slope_weights * line.ratios, tally),
+        intercept_se=float(line.intercept_se),
+        slope_se=float(line.slope_se),
     )
 
 
@@ -98,18 +98,22 @@ def fit_line(tally: Tally, weights: str = "inverse-variance") -> Line:
     slope_weights = share * (x - centre) / spread
     mean = (share * ratios).sum()
     slope = (slope_weights * (ratios - mean)).sum()
-    intercept, slope = (
-        xp.where(abs(value) < _ROUNDING * mean, _zero_with_slope_of(value), value)
-        for value in (mean - centre * slope, slope)
+    intercept, slope = (_without_rounding(value, mean) for value in (mean - centre * slope, slope))
+    errors = (
+        _standard_error(effect * ratios, units)
+        for effect in (share - centre * slope_weights, slope_weights)
     )
-    return Line(intercept, slope, used, ratios, share - centre * slope_weights, slope_weights)
+    return Line(used, ratios, intercept, slope, *errors)
 
 
-def _zero_with_slope_of(value: Any) -> Any:
-    return value - (stop_gradient(value) if namespace(value) is not np else value)
+def _without_rounding(value: Any, scale: Any) -> Any:
+    """Exactly 0 for a value that is lost in rounding, with its derivative kept."""
+    noise = value * (abs(value) < _ROUNDING * scale)
+    return value - (noise if namespace(value) is np else stop_gradient(noise))
 
 
-def _standard_error(terms: np.ndarray, tally: Tally) -> float:
+def _standard_error(terms: Any, units: Any) -> Any:
     """Of a sum of terms proportional to the ratios, when each count is Poisson."""
-    by_log_count = np.diff(terms, prepend=0, append=0)
-    return float(np.sqrt((by_log_count**2 / np.maximum(tally.units, 1)).sum()))
+    xp = namespace(terms)
+    by_log_count = xp.diff(xp.pad(terms, 1))
+    return xp.sqrt((by_log_count**2 / units).sum())

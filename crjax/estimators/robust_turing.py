@@ -11,8 +11,18 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from crjax.data import Frequencies, Histories, as_frequencies
-from crjax.estimators.tally import Tally, largest_exact
+from crjax.common.options import require_whole
+from crjax.common.status import Status
+from crjax.data import Data, Frequencies, Histories, as_frequencies
+from crjax.estimators.contract import (
+    NO_RECAPTURES,
+    NO_SINGLETONS,
+    Case,
+    Outcome,
+    Setup,
+    check_alpha,
+)
+from crjax.estimators.tally import Tally, poisson_cautions, require_classes
 from crjax.numerics.arrays import namespace
 
 # The paper stops at p = 0.054 on the 1997 grizzly bears. Stopping early only costs precision.
@@ -24,6 +34,11 @@ _K = np.arange(1, MAX_TESTED_K + 1)
 _X = np.arange(1, MAX_TESTED_K + 2)
 _LOG_FACTORIALS = np.array([lgamma(x + 1) for x in _X])
 _IN_TEST = _K[:, None] + 1 >= _X
+
+_NO_RATE = Case(
+    Status.UNBOUNDED,
+    "No unit was seen from 2 to k + 1 times, so the rate is 0 and N has no finite estimate.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,29 +70,55 @@ def robust_turing_table(
     data: Frequencies | Histories, *, alpha: float = ALPHA
 ) -> RobustTuringTable:
     """Test each k by Pearson's chi-square on k - 1 df (equation 6), and choose one."""
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must be between 0 and 1, such as 0.1, not {alpha!r}.")
+    check_alpha(alpha)
     data = as_frequencies(data, "The robust Turing table")
-    tally, last = Tally.of(data), last_tested_k(data)
+    require_classes(data, 2, "The robust Turing table")
+    tally = Tally.of(data)
+    last = int(_last_k(tally))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        rate, statistic = (column[:last] for column in chi_squares(tally))
+        rate, statistic = (column[:last] for column in _chi_squares(tally))
         sizes = data.n + (tally.f(1) / rate if tally.f(1) else np.zeros(last))
-        chosen = int(choose_k(tally, last, cutoffs(alpha)))
+        chosen = int(_choose_k(tally, _cutoffs(alpha)))
     df = _K[:last] - 1
     p_value = np.where(df > 0, chdtrc(np.maximum(df, 1), statistic), 1.0)
     return RobustTuringTable(df + 1, statistic, df, p_value, rate, sizes, chosen, chosen < last)
 
 
-def last_tested_k(data: Frequencies) -> int:
-    return int(np.clip(largest_exact(data) - 1, 1, MAX_TESTED_K))
+def robust_turing(data: Data, name: str, *, k: int | None = None, alpha: float = ALPHA) -> Setup:
+    """N = n + f_1 / rate, with the rate of classes 1 to k + 1 (equations 4 and 5)."""
+    k = None if k is None else require_whole("k", k, least=1, most=10**12)
+    data = as_frequencies(data, name)
+    require_classes(data, (k or 1) + 1, name if k is None else f"{name} with k = {k}")
+    table = robust_turing_table(data, alpha=alpha)
+    cautions = poisson_cautions(data)
+    if k is not None and k > table.chosen and table.rejected:
+        cautions += (
+            f"One Poisson does not fit the classes up to {table.chosen + 2} (p = "
+            f"{table.p_value[table.chosen]:.2g}), so N may be too low. The tests choose "
+            f"k = {table.chosen}.",
+        )
+    settings = {"k": k, "critical": _cutoffs(alpha)}
+    return Setup(_formula, Tally.of(data), settings, {"tests": table.columns()}, cautions)
 
 
-def cutoffs(alpha: float) -> np.ndarray:
+def _formula(tally: Tally, k: Any, critical: Any) -> Outcome:
+    k = _choose_k(tally, critical) if k is None else k
+    f1 = tally.f(1)
+    rate = ((tally.up_to(k + 1) * tally.captures).sum() - f1) / tally.up_to(k).sum()
+    cases = ((NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n), (_NO_RATE, rate == 0))
+    return Outcome(f1 / rate, cases, {"k": k, "rate": rate})
+
+
+def _last_k(tally: Tally) -> Any:
+    return namespace(tally.units).clip(tally.largest_exact - 1, 1, MAX_TESTED_K).astype(int)
+
+
+def _cutoffs(alpha: float) -> np.ndarray:
     """The critical value for each k. At k = 1 the fit is perfect, and there is no test."""
     return np.append(np.inf, chdtri(_K[1:] - 1, alpha))
 
 
-def chi_squares(tally: Tally) -> tuple[Any, Any]:
+def _chi_squares(tally: Tally) -> tuple[Any, Any]:
     """The rate (2 f_2 + ... + (k + 1) f_{k+1}) / (f_1 + ... + f_k) and the statistic, by k."""
     xp = namespace(tally.units)
     f = tally.f(_X)
@@ -92,7 +133,8 @@ def chi_squares(tally: Tally) -> tuple[Any, Any]:
     return rate, xp.where(testable, terms.sum(axis=1), 0.0)
 
 
-def choose_k(tally: Tally, last: Any, critical: Any) -> Any:
-    """The last k, up to `last`, before the first statistic above its critical value."""
-    xp = namespace(tally.units)
-    return xp.minimum(last, xp.where(chi_squares(tally)[1] > critical, _K - 1, MAX_TESTED_K).min())
+def _choose_k(tally: Tally, critical: Any) -> Any:
+    """The last k before the first statistic above its critical value."""
+    rejected = _chi_squares(tally)[1] > critical
+    last = _last_k(tally)
+    return namespace(tally.units).where(rejected & (last >= _K), _K - 1, last).min()

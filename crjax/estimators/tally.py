@@ -1,11 +1,15 @@
 """Frequency counts as arrays that JAX can differentiate and batch."""
 
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from crjax.data import Frequencies
+from crjax.common.options import require_whole
+from crjax.data import DataError, Frequencies
 from crjax.numerics.arrays import bucket, namespace
+
+_FEW_OCCASIONS = 10
 
 
 class Tally(NamedTuple):
@@ -47,6 +51,11 @@ class Tally(NamedTuple):
     def total_captures(self) -> Any:
         return (self.units * self.captures).sum()
 
+    @property
+    def largest_exact(self) -> Any:
+        """The last class before an open-ended one, or else the last that holds a unit."""
+        return ((self.units > 0) * (self.captures - 1 + self.exact)).max()
+
     def f(self, captures: Any) -> Any:
         """f_x, for one x or an array of them."""
         wanted = namespace(self.units).asarray(captures)[..., None]
@@ -57,8 +66,59 @@ class Tally(NamedTuple):
         return self.units * (self.exact & (self.captures <= captures))
 
 
-def largest_exact(data: Frequencies) -> int:
-    """The last class whose count is known and that is not part of an empty tail."""
+def known_classes(data: Frequencies) -> float:
+    """The largest x whose f_x is known."""
+    return data.censored_from - 1 if data.censored and data.censored_from else np.inf
+
+
+def require_classes(data: Frequencies, last: int, user: str) -> None:
+    if last > known_classes(data):
+        raise DataError(
+            f"{user} needs the exact counts up to class {last}, but the table pools them from "
+            f"'{data.censored_from}+'."
+        )
+
+
+def require_occasions(data: Frequencies, least: int, user: str) -> int:
+    if data.occasions is None:
+        raise DataError(
+            f"{user} needs the number of occasions. Give capture histories, or frequencies with "
+            "occasions=."
+        )
+    if data.occasions < least:
+        raise DataError(f"{user} needs at least {least} occasions, not {data.occasions}.")
+    return data.occasions
+
+
+def require_total(data: Frequencies, total_captures: int | None, user: str) -> int:
+    """S, from the table or from the user, who alone knows it if the last class is open-ended."""
+    least = most = sum(map(mul, data.captures.tolist(), data.counts.tolist()))
     if data.censored and data.censored_from:
-        return data.censored_from - 1
-    return int(data.captures[data.counts > 0][-1])
+        least += data.censored * data.censored_from
+        most += data.censored * (data.occasions or np.inf)
+    if total_captures is None:
+        if least < most:
+            raise DataError(
+                f"{user} needs the total number of captures, which the class "
+                f"'{data.censored_from}+' hides. Give total_captures= (at least {least:,}), or use "
+                "an estimator that does without it, such as chao or robust-turing."
+            )
+        return least
+    total = require_whole("total_captures", total_captures, least=1)
+    if not least <= total <= most:
+        bound = f"at least {least:,}" if total < least else f"at most {most:,}"
+        raise DataError(
+            f"total_captures is {total:,}, but the table holds "
+            f"{f'{least:,}' if least == most else bound} captures."
+        )
+    return total
+
+
+def poisson_cautions(data: Frequencies) -> tuple[str, ...]:
+    """On t occasions, a Poisson formula overstates the unseen by about t / (t - 1)."""
+    if data.occasions is None or data.occasions >= _FEW_OCCASIONS:
+        return ()
+    return (
+        f"This formula is for counts without a limit. With only {data.occasions} occasions it "
+        "tends to overstate the unseen; chao2 allows for the limit.",
+    )

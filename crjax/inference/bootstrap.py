@@ -1,6 +1,7 @@
 """Bootstrap intervals for N (Efron 1987; Buckland and Garthwaite 1991)."""
 
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import TYPE_CHECKING
@@ -74,13 +75,8 @@ def run_bootstrap(
     chunk_size: int | None,
     progress: bool | None,
 ) -> Bootstrap:
-    total = require_whole("replicates", replicates, least=1, most=10**9)
-    seed = secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)
+    total, seed = check_options(replicates, seed, interval, level, chunk_size)
     check_choice("resample", resample, SCHEMES)
-    check_choice("interval", interval, INTERVALS)
-    check_level(level)
-    if chunk_size is not None:
-        require_whole("chunk_size", chunk_size, least=1)
 
     n, warnings = found.problem.data.n, []
     if found.problem.data.complete or found.status == Status.NOT_CONVERGED:
@@ -93,13 +89,14 @@ def run_bootstrap(
         sizes, seen, status = _replicate(refit, resampler, total, chunk_size, progress)
         tails = np.array([1 - level, 1 + level]) / 2
         if interval == "bca":
-            adjusted = _bca_tails(refit, sizes, tails, holds_n=resample == "conditional")
+            holds_n = resample == "conditional"
+            adjusted = bca_tails(sizes, tails, found.N, lambda: _acceleration(refit, holds_n))
             if adjusted is None:
                 warnings.append("BCa is undefined for this fit, so these are percentile limits.")
                 interval = "percentile"
             else:
                 tails = adjusted
-        lower, upper = _limits(sizes, tails, n, found.N)
+        lower, upper = order_limits(sizes, tails, n, found.N)
         warnings += _cautions(found, status, tails)
         warnings += _false_comfort(conditional, upper, level)
 
@@ -108,6 +105,19 @@ def run_bootstrap(
         resample, interval, level, seed, lower, upper, sizes, seen, counts, tuple(warnings),
         _estimate=found.N,
     )  # fmt: skip
+
+
+def check_options(
+    replicates: int, seed: int | None, interval: str, level: float, chunk_size: int | None
+) -> tuple[int, int]:
+    """The number of replicates and the seed, which is drawn if none was given."""
+    total = require_whole("replicates", replicates, least=1, most=10**9)
+    seed = secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)
+    check_choice("interval", interval, INTERVALS)
+    check_level(level)
+    if chunk_size is not None:
+        require_whole("chunk_size", chunk_size, least=1)
+    return total, seed
 
 
 def _replicate(
@@ -130,7 +140,9 @@ def _replicate(
     return sizes, seen, status
 
 
-def _limits(sizes: np.ndarray, tails: np.ndarray, n: int, estimate: float) -> tuple[float, float]:
+def order_limits(
+    sizes: np.ndarray, tails: np.ndarray, n: int, estimate: float
+) -> tuple[float, float]:
     """A replicate without an estimate could be anywhere, so it counts against both limits."""
     if not np.isfinite(estimate):
         return float(n), np.inf
@@ -142,45 +154,59 @@ def _limits(sizes: np.ndarray, tails: np.ndarray, n: int, estimate: float) -> tu
     return lower, np.inf if np.isnan(upper) else float(max(upper, n))
 
 
-def _bca_tails(
-    refit: Refitter, sizes: np.ndarray, tails: np.ndarray, holds_n: bool
+def bca_tails(
+    sizes: np.ndarray, tails: np.ndarray, estimate: float, accelerate: Callable[[], float]
 ) -> np.ndarray | None:
     """The tail areas corrected for bias and acceleration (Coull 1997, equation 2.11)."""
-    found = refit.found
-    tied = np.isclose(sizes, found.N, rtol=1e-6) | np.isnan(sizes)
-    below = np.mean((sizes < found.N) & ~tied) + np.mean(tied) / 2
-    if not (np.isfinite(found.N) and 0 < below < 1):
+    tied = np.isclose(sizes, estimate, rtol=1e-6) | np.isnan(sizes)
+    below = np.mean((sizes < estimate) & ~tied) + np.mean(tied) / 2
+    if not (np.isfinite(estimate) and 0 < below < 1):
         return None
-    acceleration = _acceleration(refit, holds_n)
+    rate = accelerate()
     bias = _NORMAL.inv_cdf(float(below))
     shifted = bias + np.array([_NORMAL.inv_cdf(tail) for tail in tails])
-    if not (acceleration * shifted < 1).all():
+    if not (rate * shifted < 1).all():
         return None
-    return np.array([_NORMAL.cdf(z) for z in bias + shifted / (1 - acceleration * shifted)])
+    return np.array([_NORMAL.cdf(z) for z in bias + shifted / (1 - rate * shifted)])
 
 
 def _acceleration(refit: Refitter, holds_n: bool) -> float:
-    """A sixth of the skewness of the jackknife values, or NaN if one of them is not finite."""
     found, problem = refit.found, refit.found.problem
     values = np.concatenate([refit(problem, part)[0] for part in leave_one_out(problem)])
+    unseen = 0.0 if holds_n else found.N - problem.data.n
+    return acceleration(values, problem.data.cell_counts, found.N, unseen)
+
+
+def acceleration(values: np.ndarray, units: np.ndarray, estimate: float, unseen: float) -> float:
+    """A sixth of the skewness of the jackknife values, or NaN if one of them is not finite.
+
+    `unseen` counts the unseen units that are resampled too. Removing one changes nothing.
+    """
     if not np.isfinite(values).all():
         return np.nan
-    weights = problem.data.counts.astype(float)
-    if not holds_n:
-        # The unseen are resampled too, and removing one of them changes nothing.
-        values, weights = np.append(values, found.N), np.append(weights, found.N - problem.data.n)
+    values, weights = np.append(values, estimate), np.append(units, float(unseen))
     influence = np.average(values, weights=weights) - values
     variance = weights @ influence**2
     return float(weights @ influence**3 / (6 * variance**1.5)) if variance > 0 else 0.0
 
 
 def _cautions(found: Estimate, status: np.ndarray, tails: np.ndarray) -> list[str]:
-    total, cautions = len(status), []
     if not np.isfinite(found.N):
         return [
             f"The fit is {found.status.text}, so resampling it gives no interval. Use the "
             "profile interval for the lower limit."
         ]
+    cautions = replicate_cautions(status, tails)
+    if found.sees_everyone():
+        cautions.append(
+            "The fit has no unseen units, so resampling it understates the uncertainty. Use the "
+            "profile interval."
+        )
+    return cautions
+
+
+def replicate_cautions(status: np.ndarray, tails: np.ndarray) -> list[str]:
+    total, cautions = len(status), []
     if unbounded := np.count_nonzero(status == Status.UNBOUNDED):
         cautions.append(
             f"{unbounded:,} of {total:,} replicates have no finite N. They are counted in the "
@@ -193,11 +219,6 @@ def _cautions(found: Estimate, status: np.ndarray, tails: np.ndarray) -> list[st
         )
     if total * min(tails[0], 1 - tails[1]) < 5:
         cautions.append("A limit rests on fewer than 5 replicates. Use more replicates.")
-    if found.sees_everyone():
-        cautions.append(
-            "The fit has no unseen units, so resampling it understates the uncertainty. Use the "
-            "profile interval."
-        )
     return cautions
 
 

@@ -1,0 +1,85 @@
+"""What a closed-form estimator supplies. Inference derives everything else from it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from math import inf
+from numbers import Real
+from typing import Any, NamedTuple
+
+from jax.tree_util import register_static
+
+from crjax.common.status import Status
+
+
+@register_static
+@dataclass(frozen=True)
+class Case:
+    """A situation that the user must hear of, and what it does to the result.
+
+    `unbounded` makes N infinite, `not-identified` makes it NaN, and `boundary` makes it n.
+    """
+
+    status: Status
+    message: str
+    keeps_value: bool = False
+    """The formula's N stands, but the data set no upper limit."""
+    covers_cautions: bool = False
+    """The message says what the cautions of a table of counts or catches would say."""
+
+
+class Outcome(NamedTuple):
+    """What a formula returns. Where a case overrides `unseen`, it need not be a number."""
+
+    unseen: Any
+    cases: tuple[tuple[Case, Any], ...]
+    """Each with the condition for it. The first that holds is the one reported."""
+    details: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """An estimator applied to checked data and options."""
+
+    formula: Callable[..., Outcome]
+    """`formula(counts, **settings)`, in JAX. Its gradient in `counts.units` gives the variance."""
+    counts: Any
+    """A named tuple of arrays, whose `units` split the units seen into classes."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Arguments of the kernel, so that new values compile nothing."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
+    limits: Callable[[float, float], tuple[float, float]] | None = None
+    """`limits(level, N)`, for an estimator that has a better interval than the default."""
+
+
+NO_SINGLETONS = Case(
+    Status.BOUNDARY,
+    "No unit was seen exactly once, so the estimate is the number seen. This proves nothing: "
+    "units that are much harder to see would leave no trace.",
+    covers_cautions=True,
+)
+NO_RECAPTURES = Case(
+    Status.UNBOUNDED, "No unit was seen more than once, so N has no finite estimate."
+)
+NO_DOUBLETONS = Case(
+    Status.UNBOUNDED,
+    "No unit was seen exactly twice (f2 = 0) and the formula divides by that count, so it has no "
+    "finite estimate. chao-bias-corrected stays finite, as a rough lower bound.",
+)
+ONLY_BY_CORRECTION = Case(
+    Status.BOUNDARY,
+    "No unit was seen more than once. Only the bias correction keeps N finite, so read it as a "
+    "rough lower bound.",
+    keeps_value=True,
+)
+
+
+def check_alpha(alpha: float) -> None:
+    if not (isinstance(alpha, Real) and 0 < alpha < 1):
+        raise ValueError(f"alpha must be between 0 and 1, such as 0.05, not {alpha!r}.")
+
+
+def require_positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < inf):
+        raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
+    return float(value)

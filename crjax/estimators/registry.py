@@ -1,0 +1,100 @@
+"""The closed-form estimators by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from inspect import signature
+from typing import Any
+
+from crjax.data import Data, DataError
+from crjax.estimators import chao, coverage, generalised, lists, poisson
+from crjax.estimators.carle_strub import carle_strub
+from crjax.estimators.contract import Setup
+from crjax.estimators.jackknife import jackknife
+from crjax.estimators.mvue import mvue
+from crjax.estimators.robust_turing import robust_turing
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str
+    _prepare: Callable[..., Setup]
+    data: str
+    """One of "frequencies", "histories" and "removals". Histories reduce to the other two."""
+    description: str
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        parameters = signature(self._prepare).parameters.values()
+        return tuple(p.name for p in parameters if p.kind == p.KEYWORD_ONLY)
+
+    def prepare(self, data: Data, **options: Any) -> Setup:
+        for option in options:
+            if option not in self.options:
+                takes = f"It takes {', '.join(self.options)}." if self.options else "It takes none."
+                raise ValueError(f"{self.name} has no option {option!r}. {takes}")
+        return self._prepare(data, self.name, **options)
+
+
+_BY_DATA: dict[str, list[tuple[str, Callable[..., Setup], str]]] = {
+    "frequencies": [
+        ("turing", poisson.turing, "Equal catchability; from the share of single captures"),
+        ("plackett", poisson.plackett, "Equal catchability; from an unbiased Poisson rate"),
+        ("mvue", mvue, "Equal catchability; unbiased with the least variance"),
+        ("zelterman", poisson.zelterman, "Poisson rate from the units seen once or twice"),
+        ("robust-turing", robust_turing, "Equal catchability, apart from counts above k + 1"),
+        ("generalised-turing", generalised.generalised_turing, "Gamma-distributed catchability"),
+        ("generalised-chao", generalised.generalised_chao, "Lower bound beyond a gamma mixture"),
+        ("chao", chao.chao, "Lower bound under any heterogeneity"),
+        ("chao-bias-corrected", chao.bias_corrected, "Chao's bound for small samples"),
+        ("ichao", chao.ichao, "Chao's bound, raised by the third and fourth classes"),
+        ("chao2", chao.chao2, "Chao's bound on a known number of occasions"),
+        ("chao2-bias-corrected", chao.bias_corrected2, "chao2 for small samples"),
+        ("ichao2", chao.ichao2, "chao2, raised by the third and fourth classes"),
+        ("ace", coverage.ace, "Coverage of the rarely seen units, allowing for heterogeneity"),
+        ("ice", coverage.ice, "As ace, on a known number of occasions"),
+        ("jackknife", jackknife, "Burnham-Overton jackknife, its order chosen by tests"),
+    ],
+    "histories": [
+        ("lincoln-petersen", lists.lincoln_petersen, "Two independent lists"),
+        ("chapman", lists.chapman, "Two independent lists, corrected for bias"),
+        ("sample-coverage-N0", lists.coverage_independent, "Three independent lists"),
+        ("sample-coverage", lists.coverage_dependent, "Three dependent lists that overlap well"),
+        ("sample-coverage-N1", lists.coverage_one_step, "Three dependent lists, little overlap"),
+    ],
+    "removals": [("carle-strub", carle_strub, "Removal passes, with a beta prior on catchability")],
+}
+
+ESTIMATORS = {
+    name: Estimator(name, prepare, data, description)
+    for data, rows in _BY_DATA.items()
+    for name, prepare, description in rows
+}
+
+_SPELLINGS = {name.lower(): entry for name, entry in ESTIMATORS.items()}
+_SPELLINGS["sample-coverage-n"] = ESTIMATORS["sample-coverage"]
+
+
+def resolve(name: str) -> Estimator:
+    """The estimator of that name, in any case and with either spelling of "generalised"."""
+    key = str(name).strip().lower().replace("_", "-").replace("generalized", "generalised")
+    if key in _SPELLINGS:
+        return _SPELLINGS[key]
+    close = get_close_matches(key, ESTIMATORS, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise ValueError(f"There is no estimator {name!r}.{hint} The names: {', '.join(ESTIMATORS)}.")
+
+
+def applicable(data: Data, *, total_captures: int | None = None) -> list[str]:
+    """The names that these data can be given to, whether or not the estimate is then finite."""
+    names = []
+    for name, entry in ESTIMATORS.items():
+        takes_total = "total_captures" in entry.options and total_captures is not None
+        try:
+            entry.prepare(data, **({"total_captures": total_captures} if takes_total else {}))
+        except DataError:
+            if takes_total:
+                raise
+        else:
+            names.append(name)
+    return names

@@ -1,0 +1,136 @@
+"""`estimate` and its result."""
+
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from crjax.common.formatting import number, percent, with_warnings
+from crjax.common.options import check_level
+from crjax.common.status import Status
+from crjax.data import Data, Histories
+from crjax.estimators.contract import Setup
+from crjax.estimators.registry import resolve
+from crjax.inference.bootstrap import Bootstrap
+from crjax.inference.closed_form_bootstrap import bootstrap_closed_form
+from crjax.inference.closed_form_kernel import Evaluation, evaluate
+
+_SHOWN_DETAILS = ("k", "kappa", "order", "cutoff")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClosedForm:
+    """An estimate. Read `status` and `warnings` before quoting `N`. See docs/estimators.md."""
+
+    estimator: str
+    n: int
+    N: float
+    se: float
+    lower: float
+    upper: float
+    level: float
+    status: str
+    warnings: tuple[str, ...]
+    details: dict[str, Any]
+    _setup: Setup = field(kw_only=True)
+    _open_ended: bool = field(kw_only=True)
+
+    def bootstrap(
+        self,
+        replicates: int = 2000,
+        *,
+        seed: int | None = None,
+        resample: str = "buckland-garthwaite",
+        interval: str = "percentile",
+        level: float | None = None,
+        chunk_size: int | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Apply the estimator to resampled tables. An automatic choice is made afresh in each.
+
+        Args:
+            seed: fixes the replicates. Without it, one is drawn and kept in the result.
+            resample: "buckland-garthwaite" draws N units from the observed table completed with
+                the estimated unseen; "conditional" draws n units from the observed table.
+            interval: "percentile" or "bca".
+            level: by default, that of this estimate.
+            chunk_size: replicates given to a thread at once. It changes no result.
+            progress: show a bar. By default, one appears on a terminal once a run proves long.
+        """
+        return bootstrap_closed_form(
+            self._setup,
+            self.N,
+            replicates,
+            open_ended=self._open_ended,
+            seed=seed,
+            resample=resample,
+            interval=interval,
+            level=self.level if level is None else level,
+            chunk_size=chunk_size,
+            progress=progress,
+        )
+
+    def __repr__(self) -> str:
+        shown = [key for key in _SHOWN_DETAILS if not np.isnan(self.details.get(key, np.nan))]
+        choices = "".join(f" ({key} = {self.details[key]:.4g})" for key in shown)
+        headline = (
+            f"{self.estimator}{choices}: N = {number(self.N)} (se {number(self.se)}) from "
+            f"{self.n:,} seen; {percent(self.level)} interval {number(self.lower)} to "
+            f"{number(self.upper)}; {self.status}"
+        )
+        return with_warnings(headline, self.warnings)
+
+
+def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> ClosedForm:
+    """Estimate N by a closed form, such as "chao", "jackknife" or "chapman".
+
+    Args:
+        name: an estimator from docs/estimators.md.
+        options: those of the estimator: `k`, `kappa`, `order`, `alpha`, `cutoff`, `prior` or
+            `total_captures`.
+    """
+    check_level(level)
+    estimator = resolve(name)
+    setup = estimator.prepare(data, **options)
+    found, n = evaluate(setup), data.n
+    size, se, case = n + found.unseen, float(np.sqrt(found.variance)), found.case
+    status = case.status if case else Status.OK
+
+    lower, upper = float(n), np.inf
+    if setup.limits is not None and np.isfinite(size):
+        lower, upper = setup.limits(level, size)
+    elif np.isfinite(se):
+        lower, upper = _log_normal_limits(n, found, level)
+    open_ended = upper == np.inf or (case is not None and case.keeps_value)
+
+    warnings = [case.message] if case else []
+    if isinstance(data, Histories) or not (case and case.covers_cautions):
+        warnings += data.cautions()
+    if np.isfinite(size):
+        warnings += setup.cautions
+    if se > size / 2 and not open_ended:
+        warnings.append("The standard error is more than half of N, so the data say little.")
+    return ClosedForm(
+        estimator=estimator.name,
+        n=n,
+        N=size,
+        se=se,
+        lower=lower,
+        upper=np.inf if open_ended else upper,
+        level=level,
+        status=status.text,
+        warnings=tuple(warnings),
+        details={**found.details, **setup.details},
+        _setup=setup,
+        _open_ended=open_ended,
+    )
+
+
+def _log_normal_limits(n: int, found: Evaluation, level: float) -> tuple[float, float]:
+    """Take log(N - n) to be normal (Chao 1987), which keeps the limits above n."""
+    spread = np.sqrt(np.log1p(found.variance / found.unseen**2))
+    factor = float(np.exp(-NormalDist().inv_cdf((1 - level) / 2) * spread))
+    # That form always excludes N = n, even when it is quite likely that nobody was missed.
+    may_be_complete = np.exp(-found.unseen) > 1 - level
+    return n + (0.0 if may_be_complete else found.unseen / factor), n + found.unseen * factor

@@ -1,0 +1,136 @@
+"""The bootstrap of a closed form: tables are drawn in NumPy, and one vmapped kernel takes them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crjax.common.options import check_choice
+from crjax.common.status import Status
+from crjax.estimators.contract import Setup
+from crjax.inference.bootstrap import (
+    Bootstrap,
+    acceleration,
+    bca_tails,
+    check_options,
+    order_limits,
+    replicate_cautions,
+)
+from crjax.inference.closed_form_kernel import evaluate_batch
+from crjax.inference.progress import progress_bar
+from crjax.numerics.threads import in_threads
+
+SCHEMES = ("buckland-garthwaite", "conditional")
+
+_CHUNK_SIZE = 1024
+
+
+def bootstrap_closed_form(
+    setup: Setup,
+    estimate: float,
+    replicates: int,
+    *,
+    open_ended: bool,
+    seed: int | None,
+    resample: str,
+    interval: str,
+    level: float,
+    chunk_size: int | None,
+    progress: bool | None,
+) -> Bootstrap:
+    """`open_ended` says that the data set no upper limit, however the replicates cluster."""
+    total, seed = check_options(replicates, seed, interval, level, chunk_size)
+    check_choice("resample", resample, SCHEMES)
+    n, warnings = int(setup.counts.units.sum()), []
+    if not np.isfinite(estimate):
+        warnings.append("There is no finite estimate, so nothing was resampled.")
+        sizes, seen, status = np.empty(0), np.empty(0, np.int64), np.empty(0, np.int8)
+        lower, upper = float(n), np.inf
+    else:
+        population = n if resample == "conditional" else estimate
+        sizes, seen, status = _replicate(setup, population, seed, total, chunk_size, progress)
+        tails = np.array([1 - level, 1 + level]) / 2
+        if interval == "bca":
+            adjusted = bca_tails(
+                sizes, tails, estimate, lambda: _acceleration(setup, estimate, population - n)
+            )
+            if adjusted is None:
+                warnings.append("BCa is undefined here, so these are percentile limits.")
+                interval = "percentile"
+            else:
+                tails = adjusted
+        lower, upper = order_limits(sizes, tails, n, estimate)
+        warnings += replicate_cautions(status, tails)
+        if open_ended:
+            upper = np.inf
+            warnings.append("These data set no upper limit on N, and resampling cannot add one.")
+        elif estimate < n + 1:
+            warnings.append(
+                "The estimate leaves less than one unit unseen, so resampling understates the "
+                "uncertainty. Use the estimate's own interval."
+            )
+
+    counts = {code.text: int(np.count_nonzero(status == code)) for code in Status}
+    return Bootstrap(
+        resample, interval, level, seed, lower, upper, sizes, seen, counts, tuple(warnings),
+        _estimate=estimate,
+    )  # fmt: skip
+
+
+def _block_size(setup: Setup) -> int:
+    """The tables in one random stream and one kernel call. The data alone set it."""
+    return int(np.clip(2**18 // len(setup.counts.units), 1, 256))
+
+
+def _replicate(
+    setup: Setup,
+    population: float,
+    seed: int,
+    total: int,
+    chunk_size: int | None,
+    progress: bool | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    sizes, seen, status = np.empty(total), np.empty(total, np.int64), np.empty(total, np.int8)
+    block = _block_size(setup)
+    chunk = block * -(-(chunk_size or _CHUNK_SIZE) // block)
+
+    def run(first: int) -> int:
+        last = min(first + chunk, total)
+        for start in range(first, last, block):
+            rng = np.random.default_rng([seed, start // block])
+            tables = _draw(rng, setup.counts.units, population, block)
+            part, kept = slice(start, start + block), slice(total - start)
+            sizes[part], status[part] = (column[kept] for column in evaluate_batch(setup, tables))
+            seen[part] = tables[kept].sum(axis=1)
+        return last
+
+    with progress_bar("Bootstrap", total, progress) as report:
+        for done in in_threads(run, range(0, total, chunk)):
+            report(done)
+    return sizes, seen, status
+
+
+def _draw(rng: np.random.Generator, units: np.ndarray, population: float, count: int) -> np.ndarray:
+    n, occupied = units.sum(), units > 0
+    if population < 2**62:
+        seen = rng.binomial(round(population), n / round(population), count)
+    else:
+        seen = rng.poisson(n, count)
+    tables = np.zeros((count, len(units)))
+    tables[:, occupied] = rng.multinomial(seen, units[occupied] / n)
+    return tables
+
+
+def _acceleration(setup: Setup, estimate: float, unseen: float) -> float:
+    units = setup.counts.units
+    values = np.concatenate([evaluate_batch(setup, part)[0] for part in _leave_one_out(setup)])
+    return acceleration(values[: np.count_nonzero(units)], units[units > 0], estimate, unseen)
+
+
+def _leave_one_out(setup: Setup) -> Iterator[np.ndarray]:
+    """For each occupied class, the table less one of its units. Whole tables fill up a block."""
+    units, block = setup.counts.units, _block_size(setup)
+    occupied = np.flatnonzero(units)
+    for start in range(0, len(occupied), block):
+        classes, tables = occupied[start : start + block], np.tile(units, (block, 1))
+        tables[np.arange(len(classes)), classes] -= 1
+        yield tables
