@@ -1,9 +1,12 @@
-"""The models from their definitions, by brute force over all 2^t cells. Imports no crjax."""
+"""The models from their definitions, by brute force over all cells. Imports no crjax."""
 
 from itertools import product
 
 import numpy as np
+from scipy import stats
 from scipy.special import log_softmax, logsumexp
+
+MOST_CAPTURES = 200
 
 
 def cells(occasions):
@@ -15,7 +18,25 @@ def agreements(histories):
     return (np.diff(histories, axis=1) == 0).sum(axis=1)
 
 
+def count_distribution(name, params, occasions):
+    if name == "binomial":
+        return stats.binom(occasions, params["p"])
+    if name == "poisson":
+        return stats.poisson(params["mean"])
+    kappa = {"geometric": 1, "negative-binomial": params.get("kappa")}[name]
+    return stats.nbinom(kappa, kappa / (kappa + params["mean"]))
+
+
 def log_probs(name, params, occasions):
+    """Of every cell, the unseen one first."""
+    if name in ("binomial", "poisson", "geometric", "negative-binomial"):
+        captures = np.arange((occasions or MOST_CAPTURES) + 1)
+        return count_distribution(name, params, occasions).logpmf(captures)
+    if name == "removal":
+        first_capture = stats.geom(params["p"])
+        return np.array(
+            [first_capture.logsf(occasions), *first_capture.logpmf(range(1, occasions + 1))]
+        )
     y = cells(occasions)
     score = y.sum(axis=1)
     base = (y * params["beta"]).sum(axis=1) + params.get("gamma", 0) * agreements(y)

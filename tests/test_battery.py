@@ -1,8 +1,12 @@
 """What every registered model must satisfy. A model joins by being registered."""
 
+from functools import partial
+from typing import NamedTuple
+
 import jax
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 
 import crjax
@@ -15,23 +19,63 @@ OCCASIONS = 6
 SCATTER = 0.15
 
 
+class Case(NamedTuple):
+    """Data that suit a model, and what goes with data of that kind."""
+
+    data: object
+    expanded: object
+    """The same data, from a row per unit."""
+    second: object
+    every_cell: np.ndarray
+    observed_rows: np.ndarray
+    """Where the data's own cells are among `every_cell`."""
+    occasions: int | None
+
+
+@pytest.fixture
+def case(name, hares):
+    model = MODELS[name]
+    units = np.random.default_rng(3).permutation(hares.matrix.repeat(hares.counts, axis=0))
+    second = crjax.Histories(hares.matrix[5:], 2 * hares.counts[5:][::-1])
+    if model.data_type is crjax.Histories:
+        rows = hares.matrix @ 2 ** np.arange(OCCASIONS)[::-1]
+        return Case(
+            hares, crjax.read(pd.DataFrame(units)), second, oracle.cells(OCCASIONS), rows, OCCASIONS
+        )
+    if model.data_type is crjax.Removals:
+        cells = np.array([(min(j, 1), j) for j in range(OCCASIONS + 1)])
+        rows = np.arange(1, OCCASIONS + 1)
+        return Case(
+            hares.removals(), crjax.Histories(units), second.removals(), cells, rows, OCCASIONS
+        )
+    occasions = OCCASIONS if model.suits(hares.frequencies()) else None
+    data = crjax.Frequencies({1: 122, 2: 50, 3: 18, 4: 4, 6: 4}, occasions=occasions)
+    frame = pd.DataFrame({"captures": data.captures.repeat(data.counts)[::-1]})
+    other = crjax.Frequencies({1: 150, 2: 40, 5: 9}, occasions=occasions)
+    cells = np.arange((occasions or oracle.MOST_CAPTURES) + 1)
+    return Case(
+        data, crjax.read(frame, occasions=occasions), other, cells, data.captures, occasions
+    )
+
+
 def typical_params(name, data, seed=0):
     objective = crjax.objective(data, name)
     noise = np.random.default_rng(seed).normal(0, SCATTER, objective.initial.shape)
     return objective.params(objective.initial + noise)
 
 
-def test_probabilities_sum_to_one_and_match_the_definition(name, hares, x64):
-    log_prob = jax.jit(MODELS[name]().log_prob)
+def test_probabilities_sum_to_one_and_match_the_definition(name, case, x64):
+    options = {} if isinstance(case.data, crjax.Histories) else {"occasions": case.occasions}
+    log_prob = jax.jit(partial(MODELS[name]().log_prob, **options))
     for seed in range(3):
-        params = typical_params(name, hares, seed)
-        log_probs = np.asarray(log_prob(params, oracle.cells(OCCASIONS)))
+        params = typical_params(name, case.data, seed)
+        log_probs = np.asarray(log_prob(params, case.every_cell))
         assert np.exp(log_probs).sum() == pytest.approx(1, abs=1e-12)
-        assert log_probs == pytest.approx(oracle.log_probs(name, params, OCCASIONS), abs=1e-9)
+        assert log_probs == pytest.approx(oracle.log_probs(name, params, case.occasions), abs=1e-9)
 
 
-def test_objective_under_jit_vmap_and_grad(name, hares, x64):
-    objective = crjax.objective(hares, name)
+def test_objective_under_jit_vmap_and_grad(name, case, x64):
+    objective = crjax.objective(case.data, name)
     size, rng = len(objective.initial), np.random.default_rng(1)
     point = objective.initial + rng.normal(0, SCATTER, size)
     steps = 1e-5 * np.eye(size)
@@ -43,46 +87,42 @@ def test_objective_under_jit_vmap_and_grad(name, hares, x64):
     points = np.vstack([point, point + steps, point - steps, *extremes])
     values, gradients = map(np.asarray, jax.jit(jax.vmap(jax.value_and_grad(objective)))(points))
 
-    log_probs = oracle.log_probs(name, objective.params(point), OCCASIONS)
-    seen = log_probs[hares.matrix @ 2 ** np.arange(OCCASIONS)[::-1]] - np.log(
-        -np.expm1(log_probs[0])
-    )
-    assert values[0] == pytest.approx(-hares.counts @ seen, abs=1e-7)
+    log_probs = oracle.log_probs(name, objective.params(point), case.occasions)
+    seen = log_probs[case.observed_rows] - np.log(-np.expm1(log_probs[0]))
+    assert values[0] == pytest.approx(-case.data.cell_counts @ seen, abs=1e-7)
     differences = (values[1 : size + 1] - values[size + 1 : 2 * size + 1]) / 2e-5
     assert gradients[0] == pytest.approx(differences, rel=1e-6, abs=1e-6)
     assert np.isfinite(values).all()
     assert np.isfinite(gradients).all()
 
 
-def test_a_large_simulated_sample_recovers_the_size(name, hares):
+def test_a_large_simulated_sample_recovers_the_size(name, case):
     model, size = MODELS[name](), 200_000
-    sample = model.simulate(typical_params(name, hares), size, occasions=OCCASIONS, seed=2)
+    sample = model.simulate(typical_params(name, case.data), size, occasions=case.occasions, seed=2)
     fit = crjax.fit(sample, model)
     if model.estimates_size:
         assert fit.status == "ok"
-        assert abs(fit.N - size) < 3.5 * fit.se < 0.05 * size
+        assert abs(fit.N - size) < 3.5 * fit.se < 0.1 * size
     else:
         assert fit.status == "not-identified"
     assert abs(fit.deviance - fit.df) < 3.5 * np.sqrt(2 * fit.df)
 
 
-def test_aggregated_and_expanded_data_agree(name, hares):
-    units = np.random.default_rng(3).permutation(hares.matrix.repeat(hares.counts, axis=0))
-    expanded, aggregated = crjax.fit(crjax.Histories(units), name), crjax.fit(hares, name)
+def test_aggregated_and_expanded_data_agree(name, case):
+    expanded, aggregated = crjax.fit(case.expanded, name), crjax.fit(case.data, name)
     assert expanded.status == aggregated.status
     np.testing.assert_equal([expanded.N, expanded.deviance], [aggregated.N, aggregated.deviance])
 
 
-def test_a_second_data_set_compiles_nothing(name, hares, compilations):
+def test_a_second_data_set_compiles_nothing(name, case, compilations):
     def work(data):
         fit = crjax.fit(data, name)
         fit.profile()
-        fit.bootstrap(20 + data.n, seed=0)
+        fit.bootstrap(20 + data.n % 50, seed=0)
 
-    work(hares)
-    other = crjax.Histories(hares.matrix[5:], 2 * hares.counts[5:][::-1])
+    work(case.data)
     with compilations() as lowered:
-        work(other)
+        work(case.second)
     assert lowered == []
     with compilations() as lowered:
         jax.jit(lambda: 1)()

@@ -71,7 +71,7 @@ def test_an_unbounded_fit_is_a_result_and_not_an_error(survey):
 
 def test_models():
     listed = {row["name"]: row for row in run_json("models")["models"]}
-    assert len(listed) == 10
+    assert len(listed) == 15
     assert listed["independence"]["aliases"] == ["Mt"]
     assert all(name in run("models").stdout for name in listed)
 

@@ -184,3 +184,43 @@ def test_bundled_data_sets_are_whole_and_credited():
     assert crjax.datasets.load("lungworm").catches.shape == (9, 3)
     with pytest.raises(ValueError, match="There are: downs"):
         crjax.datasets.load("../hares")
+
+
+@pytest.mark.parametrize(
+    ("content", "ignored"),
+    [
+        ("captures,count\n3+,1\n1,2\n", ()),
+        ("Captures\n1\n3+\n1\n", ()),
+        ("sex,captures\nF,1\nM,3+\nM,1\n", ("sex",)),
+        ("site,captures,freq\nA,1,1\nA,3+,1\nB,1,1\nB,2,0\n", ("site",)),
+    ],
+)
+def test_layouts_of_frequencies(content, ignored, read):
+    data = read(content, occasions=5)
+    assert (data.units(1), data.units(2), data.censored_from, data.censored) == (2, 0, 3, 1)
+    assert (data.occasions, data.total_captures, data.ignored_columns) == (5, None, ignored)
+
+
+def test_layouts_of_removals(read):
+    assert read("pass,catch\n2,4\n1,9\n3,0\n").catches.tolist() == [[9, 4, 0]]
+    assert read("site,pass2,pass1\nA,0,1\nB,1,1\n").catches.tolist() == [[1, 0], [1, 1]]
+    assert read("age,catch\n2,9\n3,4\n").ages.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("captures,count\n1,0.6\n2,0.4\n", {}, "line 2.*not weights or proportions"),
+        ("captures,count\n1,6\n0,4\n", {}, "'0' in line 3"),
+        ("captures,count\n1,6\n1,4\n", {}, "Class 1 is given twice"),
+        ("captures,bears\n1,6\n2,4\n", {}, "Is 'bears' the number of units"),
+        ("a,b,captures\n1,0,1\n1,1,2\n1,0,1\n", {}, "also columns of 0 and 1"),
+        ("pass,catch\n1,9\n3,4\n", {}, "pass 2 was expected, but line 3 has 3"),
+        ("pass1,pass3\n9,4\n", {}, "where pass 2 should be"),
+        (CLEAN, {"occasions": 3}, "applies to frequencies"),
+        ("pass,catch\n1,9\n2,4\n", {"complete": True}, "applies to histories"),
+    ],
+)
+def test_doubtful_counts_and_catches_are_refused(content, options, message, read):
+    with pytest.raises(DataError, match=message):
+        read(content, **options)

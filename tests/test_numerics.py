@@ -49,7 +49,7 @@ def test_the_normal_integral_equals_adaptive_quadrature(occasions, centre, sigma
     beta, histories = centre + np.linspace(-1, 1, occasions), np.tri(occasions + 1, occasions, -1)
     model = LogisticNormal()
     seen, log_odds = model.cell_log_probs(
-        model.encode({"beta": beta, "sigma": sigma}), histories[1:]
+        model.encode({"beta": beta, "sigma": sigma}), None, histories[1:]
     )
     computed = np.exp([-np.logaddexp(0, -log_odds), *(seen - np.logaddexp(0, log_odds))])
 

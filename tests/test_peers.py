@@ -14,10 +14,7 @@ TABLES = [
     "netherlands_trafficking", "new_orleans", "western_us",
 ]  # fmt: skip
 
-pytestmark = [
-    pytest.mark.skipif(not PEERS.is_dir(), reason="the peers' data are absent"),
-    pytest.mark.parametrize("dataset", TABLES),
-]
+pytestmark = pytest.mark.skipif(not PEERS.is_dir(), reason="the peers' data are absent")
 
 
 def reference(dataset, call):
@@ -26,6 +23,7 @@ def reference(dataset, call):
     return dict(zip(rows.quantity, rows.value.astype(float), strict=True))
 
 
+@pytest.mark.parametrize("dataset", TABLES)
 @pytest.mark.parametrize(("name", "theirs"), [("independence", "Mt"), ("ho2", "Mth Darroch")])
 def test_rcapture(dataset, name, theirs):
     fit = crjax.fit(crjax.read(PEERS / "data" / f"{dataset}.csv"), name)
@@ -37,9 +35,52 @@ def test_rcapture(dataset, name, theirs):
     assert fit.se == pytest.approx(r["stderr"], rel=1e-3)
 
 
+@pytest.mark.parametrize("dataset", TABLES)
 def test_logistic_normal(dataset):
     fit = crjax.fit(crjax.read(PEERS / "data" / f"{dataset}.csv"), "logistic-normal")
     r = reference(dataset, "Mth logistic-normal, conditional likelihood")
     assert fit.log_likelihood == pytest.approx(r["logLik"], abs=1e-6)
     assert (fit.N, fit.params["sigma"]) == pytest.approx((r["abundance"], r["sigma"]), rel=1e-4)
     assert fit.se == pytest.approx(r["stderr"], rel=1e-3)
+
+
+@pytest.mark.parametrize("dataset", ["cottontail", "traffic", "netherlands_immigrants"])
+@pytest.mark.parametrize(
+    ("name", "theirs"),
+    [("poisson", "ztpoisson"), ("geometric", "ztgeom"), ("negative-binomial", "ztnegbin")],
+)
+def test_single_rcapture(dataset, name, theirs):
+    fit = crjax.fit(crjax.read(PEERS / "data" / f"{dataset}.csv"), name)
+    r = reference(dataset, f'estimatePopsize(captures ~ 1, data=d, model="{theirs}"')
+    if r.get("not_a_target"):
+        assert fit.status == "unbounded"
+        r = reference(dataset, "logarithmic series")
+    else:
+        assert (fit.N, fit.se) == pytest.approx((r["N"], r["se"]), rel=1e-4)
+    assert fit.log_likelihood == pytest.approx(r["logLik"], abs=1e-6)
+
+
+def test_rcapture_on_frequencies():
+    fit = crjax.fit(crjax.read(PEERS / "data" / "catbird.csv", occasions=11), "binomial")
+    r = reference("catbird", 'closedpCI.0(F, dfreq=TRUE, dtype="nbcap", t=11, m="M0"')
+    ours = (fit.N, fit.se, fit.deviance, fit.df, fit.profile(kind="multinomial").upper)
+    theirs = [r[key] for key in ("abundance", "stderr", "deviance", "df", "profile_supCL")]
+    assert ours == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("study", ["carle_strub", "cowx", "microfish", "no_depletion"])
+def test_fsa(study):
+    data = crjax.read(PEERS / "data" / f"removal_{study}.csv")
+    fit = crjax.fit(data, "removal", method="unconditional")
+    r = reference(f"removal_{study}", 'removal(catch, method="Moran")')
+    if r.get("not_a_target"):
+        assert "no depletion" in " ".join(fit.warnings)
+        assert fit.profile(kind="multinomial").upper == float("inf")
+        return
+    assert (fit.N, fit.params["p"]) == pytest.approx((r["No"], r["p"]), rel=1e-5)
+    interval = fit.profile(kind="multinomial")
+    # FSA searches for its limits in steps of 0.1.
+    assert (interval.lower, interval.upper) == pytest.approx((r["No.LCI"], r["No.UCI"]), abs=0.1)
+    # Its Zippin estimate solves an approximate equation, and can be the next whole number.
+    zippin = reference(f"removal_{study}", 'removal(catch, method="Zippin")')
+    assert pytest.approx(zippin["No"], abs=1) == crjax.fit(data, "removal", method="integer").N

@@ -11,6 +11,7 @@ from crjax import Histories
 from crjax.inference import problem
 from crjax.models.registry import MODELS
 
+HISTORY_MODELS = [name for name, model in MODELS.items() if model.data_type is Histories]
 AWKWARD = {
     "no recaptures": (Histories(np.eye(3), [10, 20, 15]), "no recaptures"),
     "one unit": (Histories([[1, 0, 0]]), "Only one unit"),
@@ -42,7 +43,7 @@ def check_consistent(fit):
 
 
 @pytest.mark.parametrize("case", AWKWARD)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", HISTORY_MODELS)
 def test_awkward_data_get_a_reason(name, case):
     data, reason = AWKWARD[case]
     fit = crjax.fit(data, name)
@@ -52,7 +53,7 @@ def test_awkward_data_get_a_reason(name, case):
     assert data.n <= resampled.lower <= resampled.upper
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", HISTORY_MODELS)
 def test_no_recaptures_give_no_finite_size(name):
     fit = crjax.fit(AWKWARD["no recaptures"][0], name)
     # A model that can forbid second captures outright fits these data at any N.

@@ -1,11 +1,14 @@
 """The three kinds of data, validated on construction and immutable afterwards."""
 
+from typing import TypeVar
+
 from crjax.data.checks import DataError
 from crjax.data.frequencies import Frequencies
 from crjax.data.histories import Histories
 from crjax.data.removals import Removals
 
 Data = Histories | Frequencies | Removals
+Kind = TypeVar("Kind")
 
 __all__ = [
     "Data",
@@ -14,33 +17,41 @@ __all__ = [
     "Histories",
     "Removals",
     "as_frequencies",
+    "as_kind",
     "as_removals",
+    "check_is_data",
 ]
 
 
+_DESCRIPTIONS: dict[type, str] = {
+    Histories: "capture histories",
+    Frequencies: "frequency counts or capture histories",
+    Removals: "removal catches or capture histories",
+}
+
+
+def as_kind(kind: type[Kind], data: object, user: str) -> Kind:
+    """The data as this kind, reduced if need be, or an error that names the `user` of them."""
+    check_is_data(data)
+    if isinstance(data, Histories) and kind is not Histories:
+        data = data.frequencies() if kind is Frequencies else data.removals()
+    if not isinstance(data, kind):
+        found = type(data).__name__.lower()
+        raise DataError(f"{user} needs {_DESCRIPTIONS[kind]}, but these data are {found}.")
+    return data
+
+
 def as_frequencies(data: object, user: str) -> Frequencies:
-    """The data as frequencies, or an error that names the `user` that needs them."""
-    if isinstance(data, Histories):
-        return data.frequencies()
-    if isinstance(data, Frequencies):
-        return data
-    raise _wrong_kind(data, user, "frequency counts or capture histories")
+    return as_kind(Frequencies, data, user)
 
 
 def as_removals(data: object, user: str) -> Removals:
-    if isinstance(data, Histories):
-        return data.removals()
-    if isinstance(data, Removals):
-        return data
-    raise _wrong_kind(data, user, "removal catches or capture histories")
+    return as_kind(Removals, data, user)
 
 
-def _wrong_kind(data: object, user: str, needed: str) -> Exception:
-    if isinstance(data, Data):
-        return DataError(
-            f"{user} needs {needed}, but these data are {type(data).__name__.lower()}."
+def check_is_data(data: object) -> None:
+    if not isinstance(data, Data):
+        raise TypeError(
+            f"Expected crjax data, not {type(data).__name__}. Use crjax.read(path or DataFrame), "
+            "or crjax.Histories, crjax.Frequencies or crjax.Removals."
         )
-    return TypeError(
-        f"Expected crjax data, not {type(data).__name__}. Use crjax.read(path or DataFrame), or "
-        "crjax.Histories, crjax.Frequencies or crjax.Removals."
-    )

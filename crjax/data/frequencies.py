@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import plural
+from crjax.data.cautions import recapture_cautions
 from crjax.data.checks import DataError, as_array, read_only, whole_counts
 
 
@@ -24,13 +25,17 @@ class Frequencies:
         censored: the number of units in that class.
     """
 
+    complete = False
+    unseen = None
+    ignored_columns: tuple[str, ...] = ()
+
     def __init__(self, counts: Mapping[Any, Any], *, occasions: int | None = None) -> None:
         if not hasattr(counts, "items"):
             raise DataError("Give frequencies as a mapping such as {1: 248, 2: 188}.")
         if occasions is not None and not (isinstance(occasions, Integral) and occasions >= 2):
             raise DataError(f"occasions must be a whole number from 2 up, not {occasions!r}.")
         pairs = sorted(
-            ((*_parse_class(key), value) for key, value in counts.items()), key=lambda row: row[0]
+            ((*parse_class(key), value) for key, value in counts.items()), key=lambda row: row[0]
         )
         captures = np.array([row[0] for row in pairs], dtype=np.int64)
         open_ended = np.array([row[1] for row in pairs], dtype=bool)
@@ -70,13 +75,60 @@ class Frequencies:
         limit = f" on {self.occasions} occasions" if self.occasions else ""
         return f"<Frequencies: {plural(self.n, 'unit')} seen{limit}>"
 
+    # What inference asks of any kind of data. A cell is (captures, whether it is open-ended).
 
-def _parse_class(key: Any) -> tuple[int, bool]:
-    match = re.fullmatch(r"(\d{1,12})(?:\.0*)?\s*(\+?)", str(key).strip())
+    @property
+    def cells(self) -> np.ndarray:
+        exact = [(captures, 0) for captures in self.captures[self.counts > 0]]
+        return np.array(exact + [(self.censored_from, 1)] * bool(self.censored), dtype=np.int64)
+
+    @property
+    def cell_counts(self) -> np.ndarray:
+        counts = np.append(self.counts, self.censored)
+        return counts[counts > 0]
+
+    def with_cells(self, cells: np.ndarray, counts: np.ndarray) -> "Frequencies":
+        labels = self.cell_labels(cells[counts > 0])
+        classes = dict(zip(labels, counts[counts > 0], strict=True))
+        return Frequencies(classes, occasions=self.occasions)
+
+    @property
+    def possible_cells(self) -> int:
+        """Without a limit, all counts above the largest seen make one further class."""
+        largest = int(self.cells[-1, 0])
+        return largest if self.censored else self.occasions or largest + 1
+
+    def all_cells(self) -> np.ndarray:
+        return class_cells(self.possible_cells, bool(self.censored) or self.occasions is None)
+
+    def cell_labels(self, cells: np.ndarray) -> list[str]:
+        return [f"{captures}{'+' * is_open}" for captures, is_open in cells.tolist()]
+
+    def cautions(self) -> list[str]:
+        once, always = self.units([1, self.occasions or 0])
+        if np.isnan(once):
+            return ["All units are in one open-ended class, which says nothing of recaptures."]
+        if once == 0 and self.n > 1 and always != self.n:
+            return [
+                "No unit was seen exactly once. An N close to the number seen proves nothing if "
+                "single records were filtered out, or if some units can never be seen."
+            ]
+        return recapture_cautions(self.n, self.n - int(once), always == self.n)
+
+
+def class_cells(largest: int, open_ended: bool) -> np.ndarray:
+    """The cells for 1 to `largest` captures, the last of them perhaps open-ended."""
+    captures = np.arange(1, largest + 1)
+    return np.column_stack([captures, open_ended & (captures == largest)])
+
+
+def parse_class(key: Any, where: str = "") -> tuple[int, bool]:
+    """(the number of captures, whether the class is open-ended)."""
+    match = re.fullmatch(r"(\d{1,12})(?:\.0{0,2})?\s*(\+?)", str(key).strip())
     if match is None or int(match[1]) == 0:
         raise DataError(
-            f"{str(key)!r} is not a number of captures. Give a whole number from 1 up, or a last "
-            "class such as '8+'."
+            f"{str(key)!r}{where} is not a number of captures. Give a whole number from 1 up, or "
+            "a last class such as '8+'."
         )
     return int(match[1]), bool(match[2])
 

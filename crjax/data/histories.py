@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import plural
+from crjax.data.cautions import recapture_cautions
 from crjax.data.checks import DataError, as_array, read_only, whole_counts, zeros_and_ones
 from crjax.data.frequencies import Frequencies
 from crjax.data.removals import Removals
 
 MAX_OCCASIONS = 200
-# Two-sample estimates are markedly biased with fewer recaptures (Robson and Regier 1964).
-FEW_RECAPTURES = 7
 
 
 class Histories:
@@ -28,6 +27,8 @@ class Histories:
         names: the names of the occasions.
         unseen: the count of the all-zero history in a complete table, otherwise None.
     """
+
+    ignored_columns: tuple[str, ...] = ()
 
     def __init__(
         self, matrix: Any, counts: Any = None, *, names: Sequence[str] | None = None
@@ -86,8 +87,16 @@ class Histories:
 
     @property
     def cells(self) -> np.ndarray:
-        """The distinct outcomes observed, aligned with `counts`."""
+        """The distinct outcomes observed, aligned with `cell_counts`."""
         return self.matrix
+
+    @property
+    def cell_counts(self) -> np.ndarray:
+        return self.counts
+
+    def with_cells(self, cells: np.ndarray, counts: np.ndarray) -> "Histories":
+        """Data of the same shape with other outcomes."""
+        return Histories(cells, counts, names=self.names)
 
     @property
     def possible_cells(self) -> int:
@@ -111,25 +120,8 @@ class Histories:
 
     def _recapture_cautions(self) -> list[str]:
         times_seen = self.matrix.sum(axis=1)
-        repeated = int(self.counts[times_seen > 1].sum())
-        if self.n == 1:
-            return ["Only one unit was seen, which says next to nothing about how many there are."]
-        if repeated == 0:
-            return [
-                f"There are no recaptures: all {self.n:,} units were seen exactly once, so "
-                "nothing limits N from above. Were repeat records removed, or left unmatched?"
-            ]
-        if (times_seen == self.occasions).all():
-            return [
-                "Every unit was seen on every occasion. That cannot rule out units that are "
-                "never seen at all. Were the occasions recorded independently?"
-            ]
-        if repeated < FEW_RECAPTURES:
-            return [
-                f"With only {plural(repeated, 'unit')} seen more than once, the estimate is "
-                "unstable and its interval is rough."
-            ]
-        return []
+        always = bool((times_seen == self.occasions).all())
+        return recapture_cautions(self.n, int(self.counts[times_seen > 1].sum()), always)
 
     def _occasion_cautions(self) -> list[str]:
         if (self.matrix == self.matrix[0]).all() and (self.n == 1 or self.matrix.all()):

@@ -3,16 +3,15 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import plural
 from crjax.data import Data, DataError, Frequencies, Histories, Removals
-from crjax.data.checks import whole_counts, zeros_and_ones
-from crjax.data.delimited import read_table
+from crjax.data.checks import zeros_and_ones
+from crjax.data.frequencies import parse_class
+from crjax.data.table import Table, open_table
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
 
@@ -23,91 +22,52 @@ def read(
     columns: Sequence[str] | None = None,
     count: str | None = None,
     complete: bool | None = None,
+    occasions: int | None = None,
 ) -> Data:
     """Read a table. The layouts are described in docs/input.md.
 
     Args:
         source: the path of a CSV file, or a DataFrame.
-        columns: the occasions, in order. By default, every column but the count.
+        columns: the columns to use, in order. By default the layout decides.
         count: the column of counts. By default, one named count, freq, frequency or n.
         complete: what an all-zero history means. True: it counts the units never seen, so N is
             known. False: leave it out. By default such a row is an error.
+        occasions: for frequencies, the most captures that a unit could have.
     """
-    table = _open(source)
+    table = open_table(source)
     count = _count_column(table, count, columns or ())
-    if columns is None:
-        others = [name for name in table.names if name != count]
-        if count is not None and [name.lower() for name in others] == ["captures"]:
-            return _frequencies(table, others[0], count)
-        passes = [name for name in others if re.fullmatch(r"pass ?_?\d+", name.lower())]
-        # Without a larger catch, columns named for passes may as well hold histories.
-        if count is None and len(passes) > 1 and table.counts(passes).max() > 1:
-            return Removals(table.counts(passes))
-        columns = others
-    return _histories(table, list(columns), count, complete)
-
-
-@dataclass(frozen=True)
-class _Table:
-    """Raw values under distinct names, able to say where each came from."""
-
-    frame: pd.DataFrame
-    row_word: str
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.frame.columns)
-
-    def values(self, names: list[str]) -> np.ndarray:
-        for name in names:
-            if name not in self.names:
-                raise DataError(f"No column is named {name!r}. There are: {', '.join(self.names)}.")
-        return np.asarray(self.frame[names].to_numpy())
-
-    def row(self, position: int) -> str:
-        return f"{self.row_word} {self.frame.index[position]}"
-
-    def counts(self, names: list[str]) -> np.ndarray:
-        return whole_counts(self.values(names), lambda i, j: f"{self.row(i)}, column {names[j]!r}")
-
-
-def _open(source: object) -> _Table:
-    if isinstance(source, pd.DataFrame):
-        frame, header, row_word = source, list(source.columns), "the row with index"
-    elif isinstance(source, str | os.PathLike):
-        frame, header = _split_header(read_table(Path(source)))
-        row_word = "line"
+    names = [name for name in table.names if name != count] if columns is None else list(columns)
+    table.values(names)
+    lower = {name.lower(): name for name in names}
+    passes = [name for name in names if re.fullmatch(r"pass ?_?\d+", name.lower())]
+    data: Data
+    if "captures" in lower:
+        used = [lower["captures"]]
+        data = _frequencies(table, used[0], names, count, occasions)
+    elif "catch" in lower and lower.keys() & {"pass", "age"}:
+        used = [lower.get("pass") or lower["age"], lower["catch"]]
+        data = _removals_by_row(table, *used)
+    # Without a larger catch or a label, columns named for passes may as well hold histories.
+    elif count is None and len(passes) > 1 and not all(map(table.is_binary, names)):
+        used = sorted(passes, key=lambda name: int(re.sub(r"\D", "", name)))
+        data = _removals_by_column(table, used)
     else:
-        raise TypeError(
-            f"read() takes a path or a DataFrame, not {type(source).__name__}. For an array, "
-            "use crjax.Histories(matrix)."
-        )
-    names = [str(name).strip() for name in header]
-    for position, name in enumerate(names):
-        if not name:
-            raise DataError(f"Column {position + 1} has no name. Name it, or remove it.")
-        if name in names[:position]:
-            raise DataError(f"Two columns are named {name!r}. Give each its own name.")
-    if frame.empty:
-        raise DataError("The table has no rows of data.")
-    return _Table(frame.set_axis(names, axis=1), row_word)
+        used, data = names, _histories(table, names, count, complete)
+    _refuse_unused_options(data, complete, occasions)
+    kept = used if isinstance(data, Removals) else [*used, count]
+    data.ignored_columns = tuple(name for name in table.names if name not in kept)
+    return data
 
 
-def _split_header(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Never take a row of data for the header: that would lose its units."""
-    first = list(table.iloc[0])
-    if set(first) <= {"0", "1"}:
-        return table, [str(position + 1) for position in range(len(first))]
-    indicators = sum(bool(re.fullmatch(r"[01](\.0*)?", field)) for field in first)
-    if indicators > 1:
-        raise DataError(
-            f"Line {table.index[0]} looks like data, not like the names of columns. Add a header "
-            "that names each occasion, and names a column of counts 'count'."
-        )
-    return table.iloc[1:], first
+def _refuse_unused_options(data: Data, complete: bool | None, occasions: int | None) -> None:
+    kind = type(data).__name__.lower()
+    if complete is not None and not isinstance(data, Histories):
+        raise DataError(f"complete= (--complete) applies to histories, but these are {kind}.")
+    if occasions is not None and not isinstance(data, Frequencies):
+        raise DataError(f"occasions= (--occasions) applies to frequencies, but these are {kind}.")
 
 
-def _count_column(table: _Table, count: str | None, occasions: Sequence[str]) -> str | None:
+def _count_column(table: Table, count: str | None, occasions: Sequence[str]) -> str | None:
     if count is not None:
         if count in occasions:
             raise DataError(f"Column {count!r} cannot be both an occasion and the count.")
@@ -127,13 +87,58 @@ def _count_column(table: _Table, count: str | None, occasions: Sequence[str]) ->
     return found[0] if found else None
 
 
-def _frequencies(table: _Table, captures: str, count: str) -> Frequencies:
-    classes = table.values([captures])[:, 0]
-    return Frequencies(pd.Series(table.counts([count])[:, 0], index=classes))
+def _frequencies(
+    table: Table, captures: str, names: list[str], count: str | None, occasions: int | None
+) -> Frequencies:
+    """A row per class with a count, or a row per unit. Other columns are covariates or strata."""
+    others = [name for name in names if name != captures]
+    classes = [
+        parse_class(value, f" in {table.row(row)}, column {captures!r},")
+        for row, value in enumerate(table.values([captures])[:, 0])
+    ]
+    if others and sum(map(table.is_binary, others)) > 1:
+        raise DataError(
+            f"There is a column {captures!r}, and also columns of 0 and 1. To say which to "
+            "analyse, give columns= (--columns) either that one or the occasions."
+        )
+    numeric = [name for name in others if np.isfinite(table.numbers(name)).all()]
+    if count is None and numeric and len(set(classes)) == len(classes):
+        raise DataError(
+            f"Is {numeric[0]!r} the number of units in each row? If so, name it with count= "
+            f"(--count). If each row is one unit, give columns= (--columns) {captures!r} alone."
+        )
+    counts = np.ones(len(classes), dtype=np.int64) if count is None else table.counts([count])[:, 0]
+    labels = [f"{start}{'+' * is_open}" for start, is_open in classes]
+    by_class = pd.Series(counts, index=labels)
+    # A class may repeat across units or strata. In a plain table, a repeat is a mistake.
+    repeats_allowed = count is None or len(table.names) > 2
+    return Frequencies(
+        by_class.groupby(level=0).sum() if repeats_allowed else by_class, occasions=occasions
+    )
+
+
+def _removals_by_row(table: Table, step: str, catch: str) -> Removals:
+    steps, catches = table.counts([step, catch]).T
+    order, by_age = np.argsort(steps, kind="stable"), step.lower() == "age"
+    expected = np.arange(len(steps)) + (steps.min() if by_age else 1)
+    if (wrong := steps[order] != expected).any():
+        raise DataError(
+            f"{step} {expected[wrong][0]} was expected, but {table.row(order[wrong][0])} has "
+            f"{steps[order][wrong][0]}. List each once, with a catch of 0 if need be. For several "
+            "samples, use a row per sample and columns pass1, pass2, ..."
+        )
+    return Removals(catches[order], ages=expected if by_age else None)
+
+
+def _removals_by_column(table: Table, passes: list[str]) -> Removals:
+    for number, name in enumerate(passes, start=1):
+        if int(re.sub(r"\D", "", name)) != number:
+            raise DataError(f"Column {name!r} stands where pass {number} should be.")
+    return Removals(table.counts(passes))
 
 
 def _histories(
-    table: _Table, occasions: list[str], count: str | None, complete: bool | None
+    table: Table, occasions: list[str], count: str | None, complete: bool | None
 ) -> Histories:
     matrix = zeros_and_ones(
         table.values(occasions),

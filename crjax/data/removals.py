@@ -13,9 +13,14 @@ class Removals:
 
     Attributes:
         catches: an array of samples by passes.
+        ages: for a catch curve, the age that each catch belongs to; otherwise None.
     """
 
-    def __init__(self, catches: Any) -> None:
+    complete = False
+    unseen = None
+    ignored_columns: tuple[str, ...] = ()
+
+    def __init__(self, catches: Any, *, ages: Any = None) -> None:
         table = np.atleast_2d(as_array(catches, "the catches"))
         if table.ndim != 2 or table.shape[1] < 2 or table.size == 0:
             raise DataError(
@@ -23,6 +28,7 @@ class Removals:
                 f"passes; the shape given is {table.shape}."
             )
         self.catches = read_only(whole_counts(table, lambda i, j: f"sample {i + 1}, pass {j + 1}"))
+        self.ages = None if ages is None else read_only(_check_ages(ages, table.shape[1]))
 
     @property
     def n(self) -> int:
@@ -35,3 +41,50 @@ class Removals:
             f"<Removals: {plural(self.n, 'unit')} caught in {passes} passes over "
             f"{plural(samples, 'sample')}>"
         )
+
+    # What inference asks of any kind of data. A cell is (sample, pass), numbered from 1.
+
+    @property
+    def cells(self) -> np.ndarray:
+        return np.argwhere(np.ones_like(self.catches)) + 1
+
+    @property
+    def cell_counts(self) -> np.ndarray:
+        return self.catches.ravel()
+
+    def with_cells(self, cells: np.ndarray, counts: np.ndarray) -> "Removals":
+        return Removals(counts.reshape(self.catches.shape))
+
+    @property
+    def possible_cells(self) -> int:
+        return self.catches.size
+
+    def all_cells(self) -> np.ndarray:
+        return self.cells
+
+    def cell_labels(self, cells: np.ndarray) -> list[str]:
+        form = "sample {0}, pass {1}" if len(self.catches) > 1 else "pass {1}"
+        return [form.format(*cell) if cell[1] else "never caught" for cell in cells.tolist()]
+
+    def cautions(self) -> list[str]:
+        if self.ages is not None:
+            return [
+                "These are catches by age, not by pass, so an N from them is not a population "
+                "size. Use the catch curve for survival."
+            ]
+        catches = self.catches.sum(axis=0)
+        passes = len(catches)
+        # The conditional estimate is finite if and only if the mean pass is before the middle.
+        if self.n and 2 * (catches @ np.arange(passes)) >= (passes - 1) * self.n:
+            return [
+                "There is no depletion: later passes caught as many as earlier ones, or more. "
+                "Was the effort equal, and the site closed?"
+            ]
+        return []
+
+
+def _check_ages(ages: Any, classes: int) -> np.ndarray:
+    whole = whole_counts(np.ravel(as_array(ages, "the ages")), lambda i: f"age {i + 1}")
+    if len(whole) != classes or (np.diff(whole) != 1).any():
+        raise DataError(f"Give {classes} ages, one for each catch, rising in steps of 1.")
+    return whole

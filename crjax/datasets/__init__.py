@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from importlib import resources
 
-from crjax.data import Data, Frequencies
+from crjax.data import Data
 from crjax.data.reading import read
 
 __all__ = ["describe", "load", "names"]
@@ -96,11 +96,7 @@ def load(name: str) -> Data:
     """A bundled data set, as `Histories`, `Frequencies` or `Removals`."""
     entry = _entry(name)
     with resources.as_file(resources.files(__name__) / f"{name}.csv") as path:
-        data = read(path, complete=entry.complete)
-    if isinstance(data, Frequencies) and entry.occasions is not None:
-        classes = dict(zip(data.captures, data.counts, strict=True))
-        return Frequencies(classes, occasions=entry.occasions)
-    return data
+        return read(path, complete=entry.complete, occasions=entry.occasions)
 
 
 def _entry(name: str) -> _Entry:

@@ -54,6 +54,8 @@ class Estimate:
 
 def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) -> Estimate:
     """The best maximum found, or the one reached from `starts`, with converged integrals."""
+    if problem.data.n == 0:
+        return _nothing_seen(problem, method)
     found = _search(problem, method, starts)
     # A search also stalls when the integral is too rough for its gradient to match its value.
     while (stalled := found.status == Status.NOT_CONVERGED) or not _integrals_agree(found):
@@ -62,6 +64,13 @@ def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) ->
             return replace(found, status=Status.NOT_CONVERGED, N=np.nan, accurate=stalled)
         found = _search(finer, method, starts)
     return found
+
+
+def _nothing_seen(problem: Problem, method: str) -> Estimate:
+    size, zero = problem.layout.size, np.zeros(())
+    flat = np.zeros((size, size))
+    solution = Solutions(problem.starts[0], zero, zero, zero, zero, flat[0], flat, zero, zero > 0)
+    return Estimate(problem, method, solution, Status.NOT_IDENTIFIED, np.nan)
 
 
 def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimate:

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from crjax.common.options import check_choice, check_level
-from crjax.data import Data, DataError
+from crjax.data import Data, check_is_data
 from crjax.inference.best_fit import METHODS
 from crjax.inference.fitting import Fit, fit
-from crjax.inference.problem import check_data
 from crjax.inference.profile import KINDS, Profile
 from crjax.models.base import Model
 from crjax.models.registry import MODELS, resolve
@@ -38,14 +37,8 @@ def compare(
 
 
 def default_models(data: Data) -> list[str]:
-    check_data(data)
-    names = [name for name, model in MODELS.items() if isinstance(data, model.data_type)]
-    if not names:
-        raise DataError(
-            f"These data are {type(data).__name__.lower()}, and crjax has models for capture "
-            "histories only."
-        )
-    return names
+    check_is_data(data)
+    return [name for name, model in MODELS.items() if model.suits(data)]
 
 
 def fit_all(
@@ -58,6 +51,12 @@ def fit_all(
     chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
     if not chosen:
         raise ValueError("The list of models is empty.")
+    kinds = {type(model.prepare(data)): model.name for model in chosen}
+    if len(kinds) > 1:
+        raise ValueError(
+            f"The {' and '.join(kinds.values())} models are fitted to different summaries of "
+            "the data, so their G2 and AIC are not on one scale. Compare each kind separately."
+        )
 
     def run(model: Model) -> tuple[Fit, Profile]:
         fitted = fit(data, model, method=method)

@@ -11,6 +11,8 @@ NODE_TOLERANCE = 0.005
 _POOR_FIT = 0.01
 # With fewer units per cell than this, G2 is not chi-square.
 _UNITS_PER_CELL = 5
+# A group with this many units stands alone, however few the model expects there.
+_CROWD = 15
 
 
 def status_reasons(found: Estimate) -> list[str]:
@@ -21,10 +23,12 @@ def status_reasons(found: Estimate) -> list[str]:
         case Status.BOUNDARY:
             return _boundary_reasons(found) + _imprecision(found)
         case Status.UNBOUNDED:
-            return [
+            rising = (
                 "The likelihood keeps rising with N, so there is no finite estimate. The data "
                 "give a lower limit only."
-            ]
+            )
+            cause = model.why_unbounded(found.problem.params(found.theta))
+            return [rising, cause] if cause else [rising]
         case Status.NOT_IDENTIFIED:
             return [
                 model.why_not_identified(data)
@@ -41,13 +45,35 @@ def status_reasons(found: Estimate) -> list[str]:
 def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
     from scipy.special import chdtrc
 
-    data = found.problem.data
-    if df < 1 or data.n < _UNITS_PER_CELL * data.possible_cells:
+    data, scope = found.problem.data, ""
+    if not np.isfinite(deviance):
         return []
-    if not chdtrc(df, deviance) < _POOR_FIT:
+    # Found even when it is not needed, so that no later data set has anything left to compile.
+    grouped = _grouped_deviance(found)
+    if data.n < _UNITS_PER_CELL * data.possible_cells:
+        (deviance, df), scope = grouped, " by number of captures"
+    if df < 1 or not chdtrc(df, deviance) < _POOR_FIT:
         return []
     consequence = "" if data.complete else ", so its estimate and interval may be far off"
-    return [f"The model fits poorly (G2 = {deviance:.1f} on {df} df){consequence}."]
+    return [f"The model fits poorly (G2{scope} = {deviance:,.1f} on {df} df){consequence}."]
+
+
+def _grouped_deviance(found: Estimate) -> tuple[float, int]:
+    """G2 and its df on the model's coarser table, with sparse neighbours joined."""
+    from scipy.special import xlogy
+
+    problem, n = found.problem, found.problem.data.n
+    grouped = problem.model.grouped(problem.layout.unflatten(found.theta), problem.data)
+    if grouped is None:
+        return np.nan, 0
+    starts, expected = [0], n * np.maximum(grouped.probabilities, 1e-300)
+    weight = np.maximum(expected / _UNITS_PER_CELL, grouped.observed // _CROWD)
+    for index in range(1, len(weight)):
+        if min(weight[starts[-1] : index].sum(), weight[index:].sum()) >= 1:
+            starts.append(index)
+    observed, expected = (np.add.reduceat(part, starts) for part in (grouped.observed, expected))
+    deviance = 2 * np.sum(xlogy(observed, observed / expected))
+    return float(deviance), len(starts) - 1 - grouped.parameters
 
 
 def fragile_maximum(found: Estimate, conditional: Estimate) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from crjax.common.formatting import number, with_warnings
 from crjax.common.options import check_choice, check_level
 from crjax.common.status import Status
-from crjax.data import Data
+from crjax.data import Data, Histories
 from crjax.inference import explain
 from crjax.inference.best_fit import METHODS, Estimate, estimate
 from crjax.inference.binomial import saturated_log_kernel
@@ -119,17 +119,17 @@ class Fit:
         data = problem.data
         cells = data.all_cells() if data.possible_cells <= MAX_LISTED_CELLS else data.cells
         coordinates = problem.layout.unflatten(self._estimate.theta)
-        log_probs, log_odds = problem.model.cell_log_probs(coordinates, cells)
+        log_probs, log_odds = problem.model.cell_log_probs(coordinates, data, cells)
         if np.isfinite(self.N):
             seen, unseen = self.N * np.exp(-np.logaddexp(0, [log_odds, -log_odds]))
         else:
             seen, unseen = (np.nan if self.status == "not-converged" else self.n), self.N
         labels = data.cell_labels(np.concatenate([0 * cells[:1], cells]))
-        observed = pd.Series(data.counts, data.cell_labels(data.cells), dtype=float)
+        observed = pd.Series(data.cell_counts, data.cell_labels(data.cells), dtype=float)
         table = pd.DataFrame({"observed": observed.reindex(labels, fill_value=0)})
         table.iloc[0, 0] = np.nan if data.unseen is None else data.unseen
         table["fitted"] = [unseen, *(seen * np.exp(log_probs))]
-        return table.rename_axis("history")
+        return table.rename_axis("history" if isinstance(data, Histories) else "class")
 
     def __repr__(self) -> str:
         headline = (
@@ -153,19 +153,24 @@ def fit(
     """
     check_choice("method", method, METHODS)
     problem = Problem.of(resolve(model), data)
-    problem.model.check_normalised(data)
+    problem.model.check_normalised(problem.data)
     exact_model = problem.model.exact()
     exact = None if exact_model is None else fit(data, exact_model, method=method)
 
     starts: np.ndarray | None
     if start is not None:
-        starts = problem.theta(problem.model.check_params(start, data))[None]
+        starts = problem.theta(problem.model.check_params(start, problem.data))[None]
     else:
         starts = None if exact is None else _start_near(exact, problem)
     conditional = found = estimate(problem, "conditional", starts)
     if method != "conditional" and not problem.data.complete:
         found = estimate(conditional.problem, method, starts)
-    return _report(found, conditional, exact, chosen_start=start is not None)
+    notes = []
+    if start is not None:
+        notes.append("This is the maximum nearest to the given start, and may not be the best.")
+    if data.complete and not problem.data.complete:
+        notes.append("This model leaves out the table's all-zero history, and estimates N afresh.")
+    return _report(found, conditional, exact, notes)
 
 
 def _start_near(exact: Fit, problem: Problem) -> np.ndarray | None:
@@ -180,7 +185,7 @@ def _start_near(exact: Fit, problem: Problem) -> np.ndarray | None:
     return solved.theta[[0 if tied else 1]]
 
 
-def _report(found: Estimate, conditional: Estimate, exact: Fit | None, chosen_start: bool) -> Fit:
+def _report(found: Estimate, conditional: Estimate, exact: Fit | None, notes: list[str]) -> Fit:
     problem, solution = found.problem, found.solution
     data = problem.data
     parameters = problem.model.free_parameters(data)
@@ -205,8 +210,6 @@ def _report(found: Estimate, conditional: Estimate, exact: Fit | None, chosen_st
     if exact is not None:
         warnings += explain.too_few_nodes("N =", found.N, exact.N)
         warnings += explain.too_few_nodes("G2 =", deviance, exact.deviance) if data.complete else []
-    if chosen_start:
-        warnings.append("This is the maximum nearest to the given start, and may not be the best.")
     return Fit(
         model=label(problem.model),
         method=found.method,
@@ -218,9 +221,9 @@ def _report(found: Estimate, conditional: Estimate, exact: Fit | None, chosen_st
         deviance=deviance,
         df=df,
         aic=loss + 2 * parameters,
-        bic=loss + float(np.log(units)) * parameters,
+        bic=loss + float(np.log(max(units, 1))) * parameters,
         status=found.status.text,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *notes),
         _estimate=found,
         _conditional=conditional,
         _exact=exact,

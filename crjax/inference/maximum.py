@@ -17,7 +17,9 @@ HORIZON = 1e9
 """An N more than this many times n is reported as infinite."""
 
 # A likelihood that is level only beyond this many times n is still rising, not flat.
-_FAR = 1e4
+_FAR = 100.0
+# Beyond this many times n, even a curved maximum may be a step short of infinity.
+_SUSPECT = 1e4
 _NEGLIGIBLE_UNSEEN = 0.05
 _PROBE_RATIO = 1.05
 _RESTARTS = 3
@@ -47,7 +49,8 @@ def maximize(
         solutions.put(stalled, retried)
 
     status = _local_status(problem, solutions, samples.n)
-    doubtful = np.flatnonzero(solutions.curvature < _weak_curvature(samples.n))
+    remote = (solutions.unseen > _SUSPECT * samples.n) & (status != Status.UNBOUNDED)
+    doubtful = np.flatnonzero(remote | (solutions.curvature < _weak_curvature(samples.n)))
     for _ in range(_RESTARTS):
         if not doubtful.size:
             break

@@ -96,7 +96,7 @@ def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
     held, data = _Held.of(found.problem, name), found.problem.data
     unconditional = found.method != "conditional"
     kind = "multinomial" if unconditional else "G2"
-    if found.status == Status.NOT_CONVERGED:
+    if found.status == Status.NOT_CONVERGED or data.n == 0:
         return without_curve(found, name, kind, level, np.nan)
 
     def solver(values: np.ndarray, starts: np.ndarray) -> Solutions:
@@ -137,8 +137,8 @@ def profile_surface(
 ) -> Surface:
     problem = conditional.problem
     held, n = _Held.of(problem, name), problem.data.n
-    if problem.data.complete or conditional.status == Status.NOT_CONVERGED:
-        cause = "N is known in a complete table" if problem.data.complete else "the fit failed"
+    if problem.data.complete or conditional.status == Status.NOT_CONVERGED or n == 0:
+        cause = "N is known in a complete table" if problem.data.complete else "there is no fit"
         raise ValueError(f"There is no surface over N, because {cause}.")
     size_grid = _default_sizes(conditional) if sizes is None else _grid("N", sizes, n, np.inf)
     # The valley floor: the best parameters at each N, which are also the best starts.

@@ -1,13 +1,14 @@
 """A model bound to a table's cells, ready to be maximised for any counts on them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from crjax.data import DataError, Frequencies, Histories, Removals
+from crjax.data import Data
 from crjax.inference import binomial
 from crjax.models.base import Model, Params
 from crjax.numerics.arrays import Layout
@@ -82,7 +83,7 @@ class Criterion:
 @dataclass(frozen=True, eq=False)
 class Problem:
     model: Model
-    data: Histories
+    data: Data
     layout: Layout
     design: Any
     starts: np.ndarray
@@ -91,12 +92,14 @@ class Problem:
 
     @classmethod
     def of(cls, model: Model, data: Any) -> "Problem":
-        check_data(data, model)
+        data = model.prepare(data)
         starts = [model.encode(params) for params in model.starts(data)]
         layout = Layout.of(starts[0])
-        observed = Samples(model.tally(data.cells, data.counts[None]), np.array([float(data.n)]))
+        observed = Samples(
+            model.tally(data.cells, data.cell_counts[None]), np.array([float(data.n)])
+        )
         flat_starts = np.array([layout.flatten(start) for start in starts])
-        return cls(model, data, layout, model.design(data.cells), flat_starts, observed)
+        return cls(model, data, layout, model.design(data, data.cells), flat_starts, observed)
 
     def params(self, theta: np.ndarray) -> Params:
         decoded = self.model.decode(self.layout.unflatten(theta))
@@ -112,21 +115,25 @@ class Problem:
     def on_cells(self, cells: np.ndarray) -> "Problem":
         """The problem for samples that are counted on other cells. `observed` becomes empty."""
         nothing = Samples(self.model.tally(cells, np.zeros((0, len(cells)))), np.zeros(0))
-        return replace(self, design=self.model.design(cells), observed=nothing)
+        return replace(self, design=self.model.design(self.data, cells), observed=nothing)
 
     def cross_check(self) -> "Problem | None":
         """The same problem with a different numerical error, or None if it has none."""
-        design = self.model.check_design(self.data.cells)
+        design = self.model.check_design(self.data)
         return None if design is None else replace(self, design=design)
 
     def refined(self) -> "Problem | None":
         model = self.model.refined()
         return None if model is None else Problem.of(model, self.data)
 
+    @cached_property
+    def term_size(self) -> float:
+        return self.model.term_size(self.data)
+
     @property
     def saturated_loss(self) -> float:
         """The loss of a model that fits every count. G2 is a loss minus this."""
-        counts = self.data.counts
+        counts = self.data.cell_counts[self.data.cell_counts > 0]
         return float(-2 * np.sum(counts * np.log(counts / self.data.n)))
 
     def solve(
@@ -158,7 +165,7 @@ class Problem:
             self.design,
             outputs=3,
             free=np.arange(size) != held,
-            scales=samples.n.repeat(tries),
+            scales=self.term_size * samples.n.repeat(tries),
             tolerance=tolerance,
         )
         conditional, log_odds, fitted_unseen = minima.outputs.T
@@ -192,16 +199,3 @@ class Problem:
 def tie(n: Any) -> Any:
     """Losses closer than this are equal: it covers the stopping rule and rounding."""
     return 1e-7 + 2e-13 * n
-
-
-def check_data(data: Any, model: Model | None = None) -> None:
-    if not isinstance(data, Histories | Frequencies | Removals):
-        raise TypeError(
-            f"Expected crjax data, not {type(data).__name__}. Use crjax.read(path or DataFrame) "
-            "or crjax.Histories(matrix)."
-        )
-    if model is not None and not isinstance(data, model.data_type):
-        raise DataError(
-            f"The {model.name} model is fitted to {model.data_type.__name__.lower()}, but these "
-            f"data are {type(data).__name__.lower()}."
-        )

@@ -90,6 +90,9 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     problem, n = conditional.problem, conditional.problem.data.n
     if problem.data.complete or conditional.status == Status.NOT_CONVERGED:
         return without_curve(conditional, "N", kind, level, conditional.N)
+    if problem.model.fits_any_size(problem.data):
+        level_profile = _level_profile(conditional, level)
+        return level_profile if kind == "G2" else _as_substitute(level_profile)
 
     def excess(unseen: np.ndarray) -> Any:
         return multinomial_excess(n, unseen) if kind == "multinomial" else 0 * unseen
@@ -181,7 +184,7 @@ def _reaching(
 
 
 def without_curve(found: Estimate, parameter: str, kind: str, level: float, at: float) -> Profile:
-    reason = "The fit did not converge" if np.isnan(at) else "N is known in a complete table"
+    reason = "There is no converged fit" if np.isnan(at) else "N is known in a complete table"
     return Profile(
         parameter=parameter,
         kind=kind,
@@ -205,14 +208,26 @@ def solve_sizes(problem: Problem, unseen: np.ndarray, starts: np.ndarray) -> Sol
     return problem.solve(samples, starts, unseen=unseen)
 
 
+def _level_profile(conditional: Estimate, level: float) -> Profile:
+    n = float(conditional.problem.data.n)
+    deviance = float(conditional.solution.loss) - conditional.problem.saturated_loss
+    return Profile(
+        parameter="N",
+        kind="G2",
+        level=level,
+        lower=n,
+        upper=np.inf,
+        pieces=((n, np.inf),),
+        values=np.array([n, HORIZON * max(n, 1)]),
+        deviance=np.full(2, deviance),
+        cutoff=deviance + chi_square_cutoff(level),
+        warnings=(),
+        _estimate=np.nan,
+    )
+
+
 def _size_curve(problem: Problem, conditional: Estimate) -> Curve:
     n, solution = problem.data.n, conditional.solution
-    if problem.model.fits_any_size(problem.data):
-        ends = np.array([0.0, HORIZON * n])
-        level = solution.take(np.newaxis).take([0, 0])
-        return Curve(
-            lambda unseen, _: level.take([0] * len(unseen)), tie(n), ends, level.theta, level.loss
-        )
     # The fit itself may lie at infinity, where it is a poor start for anything else.
     anchor = np.array([np.clip(solution.unseen, 0, n * (1e4 if np.isfinite(conditional.N) else 1))])
     starts = solution.theta[None, None]
@@ -281,7 +296,7 @@ def _as_substitute(g2_profile: Profile) -> Profile:
 def _integrals_agree(problem: Problem, curve: Curve, cutoff: float, excess: Excess) -> bool:
     check = problem.cross_check()
     near = curve.converged & (curve.loss + excess(curve.values) < cutoff + 4)
-    if check is None or not near.any() or problem.model.fits_any_size(problem.data):
+    if check is None or not near.any():
         return True
     again = solve_sizes(check, curve.values[near], curve.theta[near, None])
     return bool((np.abs(again.loss - curve.loss[near]) < _QUADRATURE_TOLERANCE + curve.tie).all())

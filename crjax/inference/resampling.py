@@ -40,7 +40,7 @@ class Resampler:
     def of(cls, found: Estimate, scheme: str, seed: int) -> "Resampler":
         problem, size = found.problem, found.N
         data, model = problem.data, problem.model
-        cells, probabilities, draw_units = data.cells, data.counts / data.n, None
+        cells, probabilities, draw_units = data.cells, data.cell_counts / max(data.n, 1), None
         seen_chance, unit_cells = data.n / size, None
         if scheme == "parametric":
             coordinates = problem.layout.unflatten(found.theta)
@@ -48,11 +48,11 @@ class Resampler:
             if data.possible_cells > FEW_CELLS and model.has_fixed_tally:
                 draw_units = model.sampler(coordinates, data)
             else:
-                cells = model.listed_cells(data)
-                probabilities = model.cell_probabilities(coordinates, cells)
+                cells = model.listed_cells(coordinates, data)
+                probabilities = model.cell_probabilities(coordinates, data, cells)
                 problem = problem.on_cells(cells)
-        elif data.n <= _UNITS_PER_DRAW * len(cells):
-            unit_cells = np.repeat(np.arange(len(cells)), data.counts)
+        elif 0 < data.n <= _UNITS_PER_DRAW * len(cells):
+            unit_cells = np.repeat(np.arange(len(cells)), data.cell_counts)
         population = None if scheme == "conditional" else size
         return cls(
             problem, seed, population, seen_chance, cells, probabilities, draw_units, unit_cells
@@ -75,7 +75,7 @@ class Resampler:
         if self.draw_units is not None:
             cells, counts = self.draw_units(rng, int(seen[0]))
         elif self.unit_cells is not None:
-            cells, counts = self.cells, _pick_units(rng, seen, self.unit_cells)
+            cells, counts = self.cells, _pick_units(rng, seen, self.unit_cells, len(self.cells))
         else:
             cells, counts = self.cells, rng.multinomial(seen, self.probabilities)
         return Samples(self.problem.model.tally(cells, np.atleast_2d(counts)), seen.astype(float))
@@ -90,9 +90,10 @@ class Resampler:
         return rng.binomial(round(self.population), self.seen_chance, self.block_size)
 
 
-def _pick_units(rng: np.random.Generator, seen: np.ndarray, unit_cells: np.ndarray) -> np.ndarray:
+def _pick_units(
+    rng: np.random.Generator, seen: np.ndarray, unit_cells: np.ndarray, cells: int
+) -> np.ndarray:
     """Counts by cell, for tables of `seen[i]` units picked with replacement."""
-    cells = int(unit_cells[-1]) + 1
     picked = unit_cells[rng.integers(len(unit_cells), size=seen.sum())]
     picked += np.repeat(cells * np.arange(len(seen)), seen)
     return np.bincount(picked, minlength=cells * len(seen)).reshape(-1, cells)
@@ -109,4 +110,6 @@ def leave_one_out(problem: Problem) -> Iterator[Samples]:
             removed = model.tally(data.cells[first : first + count], np.eye(count))
         else:
             removed = model.tally(data.cells, np.eye(count, rows, first))
-        yield Samples(problem.observed.tally - removed, np.full(count, data.n - 1.0))
+        # An empty cell has no unit to remove. Its table is left whole, and has no weight.
+        units = np.minimum(data.cell_counts[first : first + count], 1.0)
+        yield Samples(problem.observed.tally - units[:, None] * removed, data.n - units)

@@ -12,17 +12,24 @@ from crjax.models.loglinear import (
     Serial,
 )
 from crjax.models.normal_mixture import LogisticNormal, MixedSerial
+from crjax.models.power_series import Binomial, Geometric, NegativeBinomial, Poisson
+from crjax.models.removal import Removal
 
 __all__ = [
     "HO2",
     "M0",
+    "Binomial",
+    "Geometric",
     "HO2Serial",
     "Independence",
     "LatentClass",
     "LogisticNormal",
     "MixedSerial",
     "Model",
+    "NegativeBinomial",
+    "Poisson",
     "QuasiSymmetry",
     "QuasiSymmetrySerial",
+    "Removal",
     "Serial",
 ]

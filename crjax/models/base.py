@@ -2,18 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from crjax.common.formatting import plural
 from crjax.common.options import require_whole
-from crjax.data import Histories
+from crjax.data import Histories, as_kind
 from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.compiling import jit_small
-from crjax.numerics.special import log1mexp
+from crjax.numerics.special import expit, log1mexp
 
 Params = dict[str, Any]
 Draw = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
@@ -22,6 +23,13 @@ Draw = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
 MAX_LISTED_CELLS = 2**16
 # Up to this many cells, one multinomial draw is quicker than drawing units one by one.
 FEW_CELLS = 2**12
+
+
+class Grouped(NamedTuple):
+    observed: np.ndarray
+    probabilities: np.ndarray
+    parameters: int
+    """The degrees of freedom that the fit takes from these groups."""
 
 
 class Model(ABC):
@@ -67,17 +75,35 @@ class Model(ABC):
         return [first, *map(self.decode, scattered)]
 
     def simulate(
-        self, params: Params, N: int, *, occasions: int, seed: int | None = None
-    ) -> Histories:
-        """The histories of the units seen, out of a population of N."""
+        self, params: Params, N: int, *, occasions: int | None = None, seed: int | None = None
+    ) -> Any:
+        """The data on the units seen, out of a population of N."""
         require_whole("N", N, least=1)
-        require_whole("occasions", occasions, least=2)
-        template = Histories(np.ones((1, occasions)))
+        if occasions is not None:
+            require_whole("occasions", occasions, least=2)
+        template = self.template(params, occasions)
         coordinates = self.encode(self.check_params(params, template))
         rng = np.random.default_rng(seed)
-        _, log_odds = self.cell_log_probs(coordinates, template.cells)
-        seen = rng.binomial(N, np.exp(-np.logaddexp(0, log_odds)))
-        return Histories(*self.sampler(coordinates, template)(rng, seen))
+        _, log_odds = self.cell_log_probs(coordinates, template, template.cells)
+        seen = rng.binomial(N, expit(-log_odds))
+        return template.with_cells(*self.sampler(coordinates, template)(rng, seen))
+
+    # Data
+
+    @classmethod
+    def suits(cls, data: Any) -> bool:
+        """Whether the model is among those fitted to these data by default."""
+        return isinstance(data, cls.data_type)
+
+    def prepare(self, data: Any) -> Any:
+        """The data in the form that the model is fitted to, or an error that says why not."""
+        return as_kind(self.data_type, data, f"The {self.name} model")
+
+    def template(self, params: Params, occasions: int | None) -> Any:
+        """Some data of the shape that these parameters describe."""
+        if occasions is None:
+            raise ValueError("Give the number of occasions as occasions=.")
+        return Histories(np.ones((1, occasions)))
 
     # Parameters and coordinates
 
@@ -110,11 +136,14 @@ class Model(ABC):
                 raise ValueError(f"{name} must have shape {expected[name]}, not {value.shape}.")
             if not (np.isfinite(value) & (value >= low) & (value <= high)).all():
                 raise ValueError(f"{name} must be finite and within [{low}, {high}], not {value}.")
+        with np.errstate(invalid="ignore"):
+            if any(np.isnan(value).any() for value in self.encode(checked).values()):
+                raise ValueError("These parameters are not valid together. Do shares exceed 1?")
         return checked
 
     # The likelihood. Only `log_likelihood` and `log_prob_given_seen` are traced.
 
-    def design(self, cells: np.ndarray) -> Any:
+    def design(self, data: Any, cells: np.ndarray) -> Any:
         """Arrays that the likelihood needs, the same for every sample on these cells."""
         return pad_rows(cells).astype(float)
 
@@ -142,21 +171,23 @@ class Model(ABC):
         log_probs, log_odds = self.log_prob_given_seen(coordinates, design, design)
         return jnp.sum(tally * jnp.where(tally > 0, log_probs, 0)), log_odds
 
-    def cell_log_probs(self, coordinates: Params, cells: np.ndarray) -> tuple[np.ndarray, float]:
+    def cell_log_probs(
+        self, coordinates: Params, data: Any, cells: np.ndarray
+    ) -> tuple[np.ndarray, float]:
         """`log_prob_given_seen` in double precision, from NumPy to NumPy."""
         with jax.enable_x64(True):
             padded = pad_rows(cells).astype(float)
             kernel = jit_small(_given_seen, static=1)
-            log_probs, log_odds = kernel(self, coordinates, self.design(cells), padded)
+            log_probs, log_odds = kernel(self, coordinates, self.design(data, cells), padded)
         return np.asarray(log_probs)[: len(cells)], float(log_odds)
 
     def sampler(self, coordinates: Params, data: Any) -> Draw:
         """Draws seen units like those of `data`: by default, from a list of every cell."""
-        cells = self.listed_cells(data)
-        probabilities = self.cell_probabilities(coordinates, cells)
+        cells = self.listed_cells(coordinates, data)
+        probabilities = self.cell_probabilities(coordinates, data, cells)
         return lambda rng, units: (cells, rng.multinomial(units, probabilities))
 
-    def listed_cells(self, data: Any) -> np.ndarray:
+    def listed_cells(self, coordinates: Params, data: Any) -> np.ndarray:
         if data.possible_cells > MAX_LISTED_CELLS:
             raise ValueError(
                 f"Simulating from {self.name} lists every possible history, and there are more "
@@ -164,9 +195,9 @@ class Model(ABC):
             )
         return np.asarray(data.all_cells())
 
-    def cell_probabilities(self, coordinates: Params, cells: np.ndarray) -> np.ndarray:
+    def cell_probabilities(self, coordinates: Params, data: Any, cells: np.ndarray) -> np.ndarray:
         """P(cell | seen) over all the possible cells, checked to sum to 1."""
-        probabilities = np.exp(self.cell_log_probs(coordinates, cells)[0])
+        probabilities = np.exp(self.cell_log_probs(coordinates, data, cells)[0])
         if not abs(probabilities.sum() - 1) < 1e-4:
             raise ValueError(
                 f"The probabilities from {self.name}.log_prob do not sum to 1 over all histories: "
@@ -177,11 +208,15 @@ class Model(ABC):
     def check_normalised(self, data: Any) -> None:
         """A likelihood that does not sum to 1 would give a wrong N without any other sign."""
         if data.possible_cells <= MAX_LISTED_CELLS:
-            self.cell_probabilities(self.encode(self.starts(data)[-1]), data.all_cells())
+            self.cell_probabilities(self.encode(self.starts(data)[-1]), data, data.all_cells())
 
     # Numerical error
 
-    def check_design(self, cells: np.ndarray) -> Any:
+    def term_size(self, data: Any) -> float:
+        """How large a unit's terms in the likelihood are, which sets its rounding error."""
+        return 1.0
+
+    def check_design(self, data: Any) -> Any:
         """A design whose numerical error differs from that of `design`, or None if exact."""
         return None
 
@@ -200,6 +235,14 @@ class Model(ABC):
         size = sum(np.size(value) for value in self.initial(data).values())
         return int(min(size, data.possible_cells - (not data.complete)))
 
+    def grouped(self, coordinates: Params, data: Any) -> Grouped | None:
+        """A coarser table on which to test the fit, when the cells themselves are too sparse."""
+        return None
+
+    def why_unbounded(self, params: Params) -> str | None:
+        """What it means that a search for N ran off to these parameters."""
+        return None
+
     def fits_any_size(self, data: Any) -> bool:
         """Whether every N from n up is known to fit equally well, with no need to search."""
         return not self.estimates_size
@@ -210,8 +253,9 @@ class Model(ABC):
         if size < data.possible_cells:
             return None
         return (
-            f"The model has {size} parameters, but {data.occasions} occasions can determine "
-            f"only {data.possible_cells - 1}. It needs more occasions, or choose a simpler model."
+            f"The model has {plural(size, 'parameter')}, but a table of this shape can determine "
+            f"only {data.possible_cells - 1}. It needs more occasions or classes, or choose a "
+            "simpler model."
         )
 
     # Kernels are cached by model, so equal settings must mean equal models.

@@ -1,7 +1,6 @@
 """The quasi-symmetric latent class model."""
 
 from itertools import product
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from crjax.models.base import Params
 from crjax.models.normal_mixture import log_mixture
 from crjax.models.score import ScoreDesign, ScoreModel, marginal_logits
 from crjax.numerics.arrays import namespace
+from crjax.numerics.special import logits_to_shares, shares_to_logits
 
 # Closed bounds such as gap = 0 are infinitely far away in the coordinates.
 _TINY = 1e-13
@@ -66,30 +66,14 @@ class LatentClass(ScoreModel):
         return log_mixture(shifts, jnp.pad(coordinates["weight"], (0, 1)), log_sums, design.scores)
 
     def encode(self, params: Params) -> Params:
-        xp = namespace(params["gap"], params["weight"])
-        gap, weight = params["gap"] + _TINY, params["weight"] + _TINY
-        remainder = 1 - xp.sum(params["weight"]) + _TINY
-        return {
-            "beta": params["beta"],
-            "gap": gap + xp.log(-xp.expm1(-gap)),
-            "weight": xp.log(weight / remainder),
-        }
+        xp, gap = namespace(params["gap"]), params["gap"] + _TINY
+        weight = shares_to_logits(params["weight"])
+        return {"beta": params["beta"], "gap": gap + xp.log(-xp.expm1(-gap)), "weight": weight}
 
     def decode(self, coordinates: Params) -> Params:
-        xp = namespace(coordinates["gap"], coordinates["weight"])
-        log_weights = xp.pad(coordinates["weight"], (0, 1))
-        weights = xp.exp(log_weights - xp.max(log_weights))
-        return {
-            "beta": coordinates["beta"],
-            "gap": xp.logaddexp(0, coordinates["gap"]),
-            "weight": weights[:-1] / xp.sum(weights),
-        }
+        gap = namespace(coordinates["gap"]).logaddexp(0, coordinates["gap"])
+        weight = logits_to_shares(coordinates["weight"])
+        return {"beta": coordinates["beta"], "gap": gap, "weight": weight}
 
     def bounds(self, name: str) -> tuple[float, float]:
         return {"gap": (0.0, np.inf), "weight": (0.0, 1.0)}.get(name, super().bounds(name))
-
-    def check_params(self, params: Params, data: Any) -> Params:
-        checked = super().check_params(params, data)
-        if checked["weight"].sum() > 1 + _TINY / 2:
-            raise ValueError(f"weight must sum to at most 1, not to {checked['weight'].sum()}.")
-        return checked

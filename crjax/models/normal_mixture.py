@@ -119,8 +119,9 @@ class LogisticNormal(ScoreModel):
             "Extreme differences among units would give that pattern whatever N is."
         )
 
-    def check_design(self, cells: np.ndarray) -> ScoreDesign | None:
-        return None if self.nodes is not None else self.design(cells)._replace(grid_offset=0.5)
+    def check_design(self, data: Histories) -> ScoreDesign | None:
+        shifted = self.design(data, data.cells)._replace(grid_offset=0.5)
+        return shifted if self.nodes is None else None
 
     def refined(self) -> "LogisticNormal | None":
         if self.nodes is not None or self._refinement >= _MAX_REFINEMENT:

@@ -16,6 +16,8 @@ from crjax.models.loglinear import (
     Serial,
 )
 from crjax.models.normal_mixture import LogisticNormal, MixedSerial
+from crjax.models.power_series import Binomial, Geometric, NegativeBinomial, Poisson
+from crjax.models.removal import Removal
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
@@ -30,6 +32,11 @@ MODELS: dict[str, type[Model]] = {
         LogisticNormal,
         LatentClass,
         MixedSerial,
+        Binomial,
+        Poisson,
+        Geometric,
+        NegativeBinomial,
+        Removal,
     )
 }
 ALIASES = {"Mt": "independence", "Mth-darroch": "ho2"}

@@ -8,6 +8,7 @@ equations 3.4 and 4.2). The models differ in h. The likelihood depends on the da
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -16,7 +17,7 @@ import numpy as np
 from jax import Array
 
 from crjax.data import Histories
-from crjax.models.base import FEW_CELLS, Draw, Model, Params
+from crjax.models.base import FEW_CELLS, Draw, Grouped, Model, Params
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.polynomials import log_chain_sums, log_chain_table, log_symmetric_sums
 from crjax.numerics.special import logsumexp
@@ -52,12 +53,12 @@ class ScoreModel(Model):
     def log_prob(self, params: Params, cells: Any) -> Array:
         cells = jnp.asarray(cells)
         coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
-        log_probs, log_odds = self.log_prob_given_seen(coordinates, self.design(cells), cells)
+        log_probs, log_odds = self.log_prob_given_seen(coordinates, self.design(None, cells), cells)
         return jnp.where(
             cells.any(axis=-1), log_probs - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds)
         )
 
-    def design(self, cells: Any) -> ScoreDesign:
+    def design(self, data: Any, cells: Any) -> ScoreDesign:
         return ScoreDesign(np.arange(cells.shape[-1] + 1.0))
 
     def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -99,10 +100,18 @@ class ScoreModel(Model):
     def sampler(self, coordinates: Params, data: Histories) -> Draw:
         if data.possible_cells <= FEW_CELLS:
             return super().sampler(coordinates, data)
-        with jax.enable_x64(True):
-            kernel = jit_small(_chain_terms, static=1)
-            terms, table = jax.device_get(kernel(self, coordinates, self.design(data.cells)))
+        terms, table = self._on_host(_chain_terms, coordinates, data)
         return lambda rng, units: (_draw_backwards(rng, units, terms, table), np.ones(units, int))
+
+    def grouped(self, coordinates: Params, data: Histories) -> Grouped:
+        """By number of captures. No degree of freedom is taken, which errs towards passing."""
+        terms = self._on_host(_terms, coordinates, data)
+        return Grouped(data.frequencies().counts, np.exp(terms.log_sums + terms.log_h)[1:], 0)
+
+    def _on_host(self, function: Callable[..., Any], coordinates: Params, data: Histories) -> Any:
+        with jax.enable_x64(True):
+            kernel = jit_small(function, static=1)
+            return jax.device_get(kernel(self, coordinates, self.design(data, data.cells)))
 
     def check_normalised(self, data: Histories) -> None:
         """These models are normalised by construction."""
@@ -129,8 +138,12 @@ def marginal_logits(data: Histories) -> np.ndarray:
     return np.asarray(np.log((caught + 0.5) / (size - caught + 0.5)))
 
 
+def _terms(model: ScoreModel, coordinates: Params, design: ScoreDesign) -> Terms:
+    return model._terms_given_seen(coordinates, design)[0]
+
+
 def _chain_terms(model: ScoreModel, coordinates: Params, design: ScoreDesign) -> Any:
-    terms, _ = model._terms_given_seen(coordinates, design)
+    terms = _terms(model, coordinates, design)
     return terms, log_chain_table(terms.beta, terms.gamma)
 
 

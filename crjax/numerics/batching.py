@@ -57,7 +57,8 @@ def minimize(
             tickets, minima = jax.device_get(log)
             order = np.argsort(tickets[: len(chunk)])
             parts.append(Minimum(*(field.take(order, axis=0) for field in minima)))
-    return parts[0] if len(parts) == 1 else Minimum(*map(np.concatenate, zip(*parts, strict=True)))
+    joined: Any = map(np.concatenate, zip(*parts, strict=True))
+    return parts[0] if len(parts) == 1 else Minimum(*joined)
 
 
 def _geometry(size: int, row_length: int) -> tuple[int, int]:

@@ -81,7 +81,7 @@ def advance(
 
     Only coordinates marked `free` move. `scale` is the size of the terms summed in the
     function, which sets its rounding error. `tolerance` is the predicted gain at which a
-    clearly convex problem may stop; any other continues to TOLERANCE.
+    clearly convex problem with settled outputs may stop; any other continues to TOLERANCE.
     """
     trial = _evaluate(function, search.best.x + search.move, free)
     noise = 4 * _EPSILON * scale * (4 + jnp.sum(jnp.abs(search.best.x)))
@@ -103,7 +103,9 @@ def advance(
     predicted = jnp.where(correcting, search.predicted, predicted)
 
     convex = curvature > 0.1 + 1e3 * noise
-    enough = jnp.where(convex, tolerance, TOLERANCE) + noise / 100
+    change = jnp.sum(best.jacobian * move, axis=1)
+    steady = jnp.all(jnp.abs(change) < 0.01 * (1 + jnp.abs(best.outputs)))
+    enough = jnp.where(convex & steady, tolerance, TOLERANCE) + noise / 100
     started = jnp.isfinite(best.value)
     converged = started & ~correcting & (jnp.abs(predicted) < enough) & (ridge < 1e-3 + 1e3 * noise)
     steps = search.steps + 1
@@ -111,12 +113,11 @@ def advance(
 
     # The last move is too small to need checking, so it is taken without another evaluation.
     polish = converged & convex
-    last = jnp.where(polish, move, 0)
     minimum = Minimum(
-        x=best.x + last,
+        x=best.x + jnp.where(polish, move, 0),
         value=best.value - jnp.where(polish, predicted, 0),
         hessian=best.hessian,
-        outputs=best.outputs + jnp.sum(best.jacobian * last, axis=1),
+        outputs=best.outputs + jnp.where(polish, change, 0),
         jacobian=best.jacobian,
         curvature=curvature,
         converged=converged,

@@ -12,6 +12,7 @@ LOG_ZERO = -1e30
 """Stands for log 0. Unlike -inf, it has finite derivatives."""
 
 _STIRLING_SHIFT = 12
+_TINY = 1e-13
 
 
 def logsumexp(values: Array, axis: int = -1) -> Array:
@@ -29,6 +30,29 @@ def log1mexp(value: Array) -> Array:
         jnp.log(-jnp.expm1(jnp.where(near_zero, value, cut))),
         jnp.log1p(-jnp.exp(jnp.where(near_zero, cut, value))),
     )
+
+
+def logit(p: Any) -> Any:
+    """Finite at 0 and 1, so that a parameter can be held at its bound."""
+    return namespace(p).log((p + _TINY) / (1 - p + _TINY))
+
+
+def expit(x: Any) -> Any:
+    xp = namespace(x)
+    return xp.exp(-xp.logaddexp(0, -x))
+
+
+def shares_to_logits(shares: Any) -> Any:
+    """Log ratios to the remainder, for shares that sum to at most 1."""
+    xp = namespace(shares)
+    return xp.log((shares + _TINY) / (1 - xp.sum(shares) + _TINY))
+
+
+def logits_to_shares(logits: Any) -> Any:
+    xp = namespace(logits)
+    with_remainder = xp.pad(logits, (0, 1))
+    weights = xp.exp(with_remainder - xp.max(with_remainder))
+    return weights[:-1] / xp.sum(weights)
 
 
 def log_rising(start: Any, steps: Any) -> Any:

@@ -1,0 +1,28 @@
+"""Warnings that histories and frequencies share."""
+
+from crjax.common.formatting import plural
+
+# Two-sample estimates are markedly biased with fewer recaptures (Robson and Regier 1964).
+FEW_RECAPTURES = 7
+
+
+def recapture_cautions(seen: int, repeated: int, always: bool) -> list[str]:
+    """For `seen` units, `repeated` of them more than once; `always` if all on every occasion."""
+    if seen == 1:
+        return ["Only one unit was seen, which says next to nothing about how many there are."]
+    if repeated == 0:
+        return [
+            f"There are no recaptures: all {seen:,} units were seen exactly once, so nothing "
+            "limits N from above. Were repeat records removed, or left unmatched?"
+        ]
+    if always:
+        return [
+            "Every unit was seen on every occasion. That cannot rule out units that are never "
+            "seen at all. Were the occasions recorded independently?"
+        ]
+    if repeated < FEW_RECAPTURES:
+        return [
+            f"With only {plural(repeated, 'unit')} seen more than once, the estimate is unstable "
+            "and its interval is rough."
+        ]
+    return []

@@ -1,0 +1,128 @@
+"""What the models for frequency counts share: zero truncation, and an open-ended last class."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from crjax.data import DataError, Frequencies
+from crjax.data.frequencies import class_cells
+from crjax.models.base import Grouped, Model, Params
+from crjax.numerics.arrays import bucket, pad_rows
+from crjax.numerics.special import LOG_ZERO, log1mexp, logsumexp
+
+_MAX_CENSORING_POINT = 100_000
+# A tail above this is 1 minus the rest. A smaller one would lose its digits, and is summed.
+_LOG_SMALL_TAIL = float(np.log(1e-4))
+_NEGLIGIBLE_TAIL = 1e-9
+_LISTED_CLASSES = (63, 255, 4095)
+_GROUPED_CLASSES = 63
+
+
+class CountDesign(NamedTuple):
+    cells: np.ndarray
+    occasions: float
+    grid: np.ndarray | None
+    """1, 2, ... to well beyond the start of the open-ended class, if there is one."""
+
+
+class CountModel(Model):
+    """A distribution for a unit's number of captures. A subclass supplies `log_pmf`."""
+
+    data_type = Frequencies
+    multimodal: ClassVar[bool] = False
+
+    @abstractmethod
+    def log_pmf(self, coordinates: Params, captures: Array, occasions: Any) -> tuple[Array, Array]:
+        """(log P(K = k | K > 0) for each k >= 1, log[p0 / (1 - p0)])."""
+
+    @classmethod
+    def suits(cls, data: Any) -> bool:
+        return isinstance(data, Frequencies) and data.occasions is None
+
+    def log_prob(self, params: Params, cells: Any, *, occasions: int | None = None) -> Array:
+        """log P(K = k) for each k in `cells`."""
+        captures = jnp.asarray(cells, dtype=float)
+        self.template(params, occasions)
+        coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
+        log_probs, log_odds = self.log_pmf(coordinates, jnp.maximum(captures, 1), occasions)
+        return jnp.where(
+            captures > 0, log_probs - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds)
+        )
+
+    def template(self, params: Params, occasions: int | None) -> Frequencies:
+        return self.prepare(Frequencies({1: 1}, occasions=occasions))
+
+    def design(self, data: Frequencies, cells: np.ndarray) -> CountDesign:
+        grid = None
+        if cells[:, 1].any():
+            start = int(cells[-1, 0])
+            if start > _MAX_CENSORING_POINT:
+                raise DataError(f"An open-ended class cannot start above {_MAX_CENSORING_POINT:,}.")
+            # A tail that is small at `start` is smaller by a further 12 digits at 4 times that.
+            grid = np.arange(1.0, bucket(4 * start + 20) + 1)
+        return CountDesign(pad_rows(cells).astype(float), float(data.occasions or 0), grid)
+
+    def log_likelihood(self, coordinates: Params, design: Any, tally: Array) -> tuple[Array, Array]:
+        log_probs, log_odds = self.log_prob_given_seen(coordinates, design, design.cells)
+        return jnp.sum(tally * jnp.where(tally > 0, log_probs, 0)), log_odds
+
+    def log_prob_given_seen(
+        self, coordinates: Params, design: CountDesign, cells: Array
+    ) -> tuple[Array, Array]:
+        captures, is_open = cells[:, 0], cells[:, 1] > 0
+        if design.grid is None:
+            return self.log_pmf(coordinates, captures, design.occasions)
+        wanted = jnp.concatenate([captures, design.grid])
+        log_probs, log_odds = self.log_pmf(coordinates, wanted, design.occasions)
+        on_grid, in_tail = log_probs[len(captures) :], design.grid >= captures[-1]
+        log_head = logsumexp(jnp.where(in_tail, LOG_ZERO, on_grid))
+        by_difference = log1mexp(jnp.minimum(log_head, -1e-5))
+        by_sum = logsumexp(jnp.where(in_tail, on_grid, LOG_ZERO))
+        log_tail = jnp.where(by_difference > _LOG_SMALL_TAIL, by_difference, by_sum)
+        return jnp.where(is_open, log_tail, log_probs[: len(captures)]), log_odds
+
+    def listed_cells(self, coordinates: Params, data: Frequencies) -> np.ndarray:
+        """The classes that a repeat of the study could fill, censored as `data` are."""
+        if data.censored:
+            return data.all_cells()
+        for largest in _LISTED_CLASSES:
+            cells = class_cells(largest, open_ended=False)
+            tail = 1 - np.exp(self.cell_log_probs(coordinates, data, cells)[0]).sum()
+            if tail < _NEGLIGIBLE_TAIL:
+                return cells
+        if tail > 0.5:
+            raise ValueError(
+                f"Simulating from {self.name} lists each number of captures up to {largest:,}, and "
+                "most units would have more. A bootstrap can use resample='buckland-garthwaite'."
+            )
+        return class_cells(largest + 1, open_ended=True)
+
+    def grouped(self, coordinates: Params, data: Frequencies) -> Grouped:
+        last = min(_GROUPED_CLASSES, data.possible_cells - 1)
+        cells = class_cells(_GROUPED_CLASSES, open_ended=False)
+        probabilities = np.exp(self.cell_log_probs(coordinates, data, cells)[0][:last])
+        observed = data.units(np.arange(1, last + 1))
+        return Grouped(
+            np.append(observed, data.n - observed.sum()),
+            np.append(probabilities, max(1 - probabilities.sum(), 0)),
+            self.free_parameters(data),
+        )
+
+    def check_normalised(self, data: Frequencies) -> None:
+        """These models are normalised by construction."""
+
+    def term_size(self, data: Frequencies) -> float:
+        return mean_captures(data)
+
+    def why_not_identified(self, data: Frequencies) -> str | None:
+        unlimited = data.occasions is None and not data.censored
+        return None if unlimited else super().why_not_identified(data)
+
+
+def mean_captures(data: Frequencies) -> float:
+    """The mean among the units seen, counting an open-ended class at its start."""
+    return float(np.average(data.cells[:, 0], weights=data.cell_counts))
