@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crjax.data import Frequencies
-from crjax.diagnostics.truncated_kernel import Kernel, Moments
+from crjax.diagnostics.truncated_kernel import Kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +104,6 @@ class HomogeneousFit:
             return self.variance
         scores = self.scores(self.phi)
         return float(scores.prob @ scores.location**2)
-
-    def within(self, low: Any, high: Any) -> Moments:
-        """The fitted probability of each range of captures, and its moments about the mean."""
-        found = self.sample.kernel.moments(self.phi, low, high, self.origin)
-        return found._replace(mean=found.mean - self.offset)
 
     def scores(self, phi: Any) -> Scores:
         """The classes and their scores at each `phi`, censored as the sample is."""

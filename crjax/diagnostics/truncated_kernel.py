@@ -47,13 +47,29 @@ class Kernel:
         return gammaln(self.most + 1) - gammaln(z + 1) - gammaln(self.most - z + 1)
 
     def log_prob(self, z: Any, phi: Any) -> Any:
-        rate = self._rate(phi)
-        if self.occasions is None:
-            return _log_poisson(z, rate) - np.log(-np.expm1(-rate))
-        # A binomial count is one of two Poisson counts, given their sum.
-        most = self.most
-        pair = _log_poisson(z, rate) + _log_poisson(most - z, self._rate(-phi))
-        return pair - _log_poisson(most, most) - np.log(-np.expm1(-most * np.logaddexp(0, phi)))
+        untruncated = _log_poisson(z, self._rate(phi))
+        if self.occasions:
+            # A binomial count is one of two Poisson counts, given their sum.
+            misses = _log_poisson(self.most - z, self._rate(-phi))
+            untruncated = untruncated + misses - _log_poisson(self.most, self.most)
+        return untruncated - self._log_seen(phi)
+
+    def log_square_ratio(self, phi: Any, fitted: Any, high: float) -> Any:
+        """log of the sum of f(z; phi)² / f(z; fitted), over z from 1 to `high`.
+
+        Its terms are proportional to f(z; 2 phi - fitted).
+        """
+        doubled = 2 * phi - fitted
+        if high < self.most:
+            # Any z gives the constant. One where the mass lies gives it without cancellation.
+            z = np.clip(np.round(self._rate(doubled)), 1, high)
+            term = 2 * self.log_prob(z, phi) - self.log_prob(z, fitted)
+            return term + (self.moments(doubled, 1, high, z).log_prob - self.log_prob(z, doubled))
+        gain = self._rate(fitted) * np.expm1(phi - fitted) ** 2
+        if self.occasions:
+            scale = np.exp(fitted) * expit(-phi) ** 2
+            gain = self.most * np.log1p(scale * np.expm1(phi - fitted) ** 2)
+        return gain + self._log_seen(doubled) + self._log_seen(fitted) - 2 * self._log_seen(phi)
 
     def points(self, phi: Any, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:
         """The captures that hold the mass of `low` to `high`, and their log probabilities.
@@ -122,6 +138,10 @@ class Kernel:
     def _rate(self, phi: Any) -> Any:
         """The mean before truncation."""
         return (self.occasions or 1) * self.parameter(phi)
+
+    def _log_seen(self, phi: Any) -> Any:
+        hazard = self.most * np.logaddexp(0, phi) if self.occasions else np.exp(phi)
+        return np.log(-np.expm1(-hazard))
 
     def _balance(self, z: Any) -> Any:
         """The phi at which f is level at z."""
