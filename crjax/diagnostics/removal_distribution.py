@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, softmax
 
-_MOST_VECTORS = 1_000_000
+MOST_OUTCOMES = 1_000_000
 _MOST_VARIATES = 100_000_000
 _BATCH = 500_000
 _LOG_NEGLIGIBLE = -40.0
@@ -32,6 +32,12 @@ def tie_tolerance(n: int) -> float:
     return 1e-9 + 2e-15 * float(gammaln(n + 1.0))
 
 
+def mass(chances: np.ndarray, chosen: np.ndarray) -> float:
+    """The probability of the chosen outcomes: exactly 1 if that is all of them."""
+    inside = chances[chosen].sum()
+    return float(inside / (inside + chances[~chosen].sum()))
+
+
 def log_count(passes: int, delay: Any, n: Any) -> np.ndarray:
     """log C_k(t; n) for arrays of t and n with 0 <= t <= (k - 1) n.
 
@@ -48,18 +54,20 @@ def log_count(passes: int, delay: Any, n: Any) -> np.ndarray:
     return result
 
 
-def first_catch_distribution(passes: int, delay: int, n: int) -> tuple[np.ndarray, np.ndarray]:
+def first_catch_distribution(
+    passes: int, delay: int, n: int, width: float = 40
+) -> tuple[np.ndarray, np.ndarray]:
     """The possible first catches x and their log probabilities, for 3 passes or more.
 
     P(x) = choose(n, x) C_{k-1}(t - n + x; n - x) / C_k(t; n), the first factor of eq. 4. Catches
-    so far from the mean that their probability underflows are left out.
+    over `width` standard deviations from the mean are left out; at 40 their probability underflows.
     """
-    fewest, most = _range_left(passes, delay, n)
+    fewest, most = range_left(passes, delay, n)
     if most - fewest > 400:
         shares = _shares(passes, delay, n)
         mean, variance = _moments(shares)
         spread = n * shares[0] * (1 - shares[0] - shares[0] * mean**2 / variance)
-        centre, reach = n * (1 - shares[0]), 40 * np.sqrt(max(spread, 0)) + 200
+        centre, reach = n * (1 - shares[0]), width * (np.sqrt(max(spread, 0)) + 5)
         fewest, most = max(fewest, int(centre - reach)), min(most, int(centre + reach))
     left = np.arange(most, fewest - 1, -1)
     logs = log_count(passes - 1, delay - left, left) - gammaln(left + 1) - gammaln(n - left + 1)
@@ -71,9 +79,9 @@ def enumerate_weights(passes: int, delay: int, n: int) -> np.ndarray | None:
     """`log_weight` of every catch vector with this n and t, or None if there are too many."""
     units, delays, weights = np.array([n]), np.array([delay]), np.zeros(1)
     for remaining in range(passes, 1, -1):
-        fewest, most = _range_left(remaining, delays, units)
+        fewest, most = range_left(remaining, delays, units)
         widths = most - fewest + 1
-        if widths.sum() > _MOST_VECTORS:
+        if widths.sum() > MOST_OUTCOMES:
             return None
         parent, offset = branch(widths)
         left = fewest[parent] + offset
@@ -119,7 +127,7 @@ def draw_catches(
     return np.concatenate(kept)[:replicates]
 
 
-def _range_left(passes: int, delay: Any, n: Any) -> tuple[Any, Any]:
+def range_left(passes: int, delay: Any, n: Any) -> tuple[Any, Any]:
     """The fewest and the most units that the first pass can leave for the others."""
     return -(-delay // (passes - 1)), np.minimum(n, delay)
 

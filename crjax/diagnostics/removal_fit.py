@@ -11,6 +11,7 @@ from crjax.common.options import require_whole
 from crjax.data import Histories, Removals, as_removals
 from crjax.data.checks import read_only
 from crjax.diagnostics import removal_distribution as exact
+from crjax.diagnostics.removal_chi_square import p_phrase, p_text, simulated_p_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +52,8 @@ class RemovalTest:
 
     def __repr__(self) -> str:
         how = {
-            "enumeration": f"p = {p_text(self.p_value)} (exact, by enumeration)",
-            "simulation": f"p = {p_text(self.p_value)} ({self.replicates:,} exact simulations)",
+            "enumeration": f"p {p_phrase(self.p_value)} (exact, by enumeration)",
+            "simulation": f"p {p_phrase(self.p_value)} ({self.replicates:,} exact simulations)",
             "none": "no test",
         }[self.method]
         lines = [f"Robson's test of a constant capture probability: {how}"]
@@ -67,12 +68,6 @@ class RemovalTest:
 
 _HEADINGS = "pass", "catch", "expected", "exact p", "z", "normal p", "normal error"
 _ROW = "  {:>4} {:>9} {:>11} {:>9} {:>7} {:>9} {:>13}"
-
-
-def p_text(p_value: float) -> str:
-    if np.isnan(p_value):
-        return "-"
-    return "<1e-300" if p_value < 1e-300 else f"{p_value:.3g}"
 
 
 def removal_test(
@@ -138,7 +133,7 @@ def _whole_test(
     threshold = exact.log_weight(catches) + exact.tie_tolerance(n)
     weights = exact.enumerate_weights(passes, delay, n)
     if weights is not None:
-        p_value = _mass(softmax(weights), weights <= threshold)
+        p_value = exact.mass(softmax(weights), weights <= threshold)
         return p_value, "enumeration", 0, _too_few_to_reject(weights, n)
     if passes == 3:
         # The first catch fixes the other two.
@@ -146,25 +141,26 @@ def _whole_test(
 
     rng = np.random.default_rng(seed)
     weights = exact.log_weight(exact.draw_catches(passes, delay, n, replicates, rng))
-    drawn, as_rare = len(weights), int(np.count_nonzero(weights <= threshold))
+    drawn, as_rare = len(weights), weights <= threshold
     if drawn == 0:
         return np.nan, "none", 0, [f"{passes:,} passes are too many to simulate; use the stages."]
     notes = []
     if drawn < replicates:
         notes.append(f"With {passes} passes, simulation stopped at {plural(drawn, 'replicate')}.")
-    if as_rare == 0:
+    if not as_rare.any():
         notes.append(
             "No simulated catches were as unlikely as these, so the true p-value may be far "
             "smaller than the one given."
         )
-    # Counting the data among the draws keeps the test's size at or below its level.
-    return (as_rare + 1) / (drawn + 1), "simulation", drawn, notes
+    return simulated_p_value(as_rare), "simulation", drawn, notes
 
 
 def _too_few_to_reject(weights: np.ndarray, n: int) -> list[str]:
-    smallest = _mass(softmax(weights), weights <= weights.min() + exact.tie_tolerance(n))
+    smallest = exact.mass(softmax(weights), weights <= weights.min() + exact.tie_tolerance(n))
     if smallest <= 0.05:
         return []
+    if len(weights) == 1:
+        return ["No other catches have the same totals, so these cannot test the model."]
     return [
         "These catches say too little to test the model: no outcome with the same totals could "
         f"give a p-value below {smallest:.2g}."
@@ -187,16 +183,16 @@ def _stage(catches: np.ndarray, index: int) -> RemovalStage:
         z, scores = (catch - expected) / sd, (possible - expected) / sd
         steps = np.append(scores[0] - 0.5 / sd, scores + 0.5 / sd)
         error = np.abs(np.append(0, np.cumsum(chances)) - ndtr(steps)).max()
-        size = _mass(chances, np.abs(scores) >= ndtri(0.975))
+        size = exact.mass(chances, np.abs(scores) >= ndtri(0.975))
     return RemovalStage(
         stage=index + 1,
         catch=catch,
         expected=expected,
         variance=variance,
         statistic=catch + delay - n,
-        p_value=_mass(chances, logs <= seen + exact.tie_tolerance(n)),
-        p_lower=_mass(chances, possible <= catch),
-        p_upper=_mass(chances, possible >= catch),
+        p_value=exact.mass(chances, logs <= seen + exact.tie_tolerance(n)),
+        p_lower=exact.mass(chances, possible <= catch),
+        p_upper=exact.mass(chances, possible >= catch),
         z=float(z),
         p_normal=float(2 * ndtr(-abs(z))),
         normal_error=float(error),
@@ -204,9 +200,3 @@ def _stage(catches: np.ndarray, index: int) -> RemovalStage:
         values=read_only(possible + delay - n),
         probabilities=read_only(chances),
     )
-
-
-def _mass(chances: np.ndarray, chosen: np.ndarray) -> float:
-    """Exactly 1 when everything is chosen, and never above it."""
-    inside = chances[chosen].sum()
-    return float(inside / (inside + chances[~chosen].sum()))
