@@ -1,6 +1,6 @@
 """The log-ratio and residual curves: a point for each number of captures (Mao and Lindsay)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -27,10 +27,10 @@ _FEW_UNITS = 5
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _ClassCurve(Band):
-    captures: np.ndarray = no_points()
+    captures: np.ndarray = field(default_factory=no_points)
     labels: tuple[str, ...] = ()
-    observed: np.ndarray = no_points()
-    expected: np.ndarray = no_points()
+    observed: np.ndarray = field(default_factory=no_points)
+    expected: np.ndarray = field(default_factory=no_points)
 
     def _plot(
         self, title: str, y_label: str, units: np.ndarray, relative: bool, ax: "Axes | None"
@@ -59,7 +59,7 @@ class _ClassCurve(Band):
 class LogRatioCurve(_ClassCurve):
     """The result of `log_ratio_curve`. See docs/diagnostics.md."""
 
-    log_ratios: np.ndarray = no_points()
+    log_ratios: np.ndarray = field(default_factory=no_points)
     intercept: float = np.nan
     slope: float = np.nan
 

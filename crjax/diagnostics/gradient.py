@@ -1,6 +1,6 @@
 """The gradient curve, and whether one component is the nonparametric MLE (Mao and Lindsay)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,7 +28,7 @@ _LARGEST_MEAN = 1e13
 class GradientCurve(Band):
     """The result of `gradient_curve`. See docs/diagnostics.md."""
 
-    means: np.ndarray = no_points()
+    means: np.ndarray = field(default_factory=no_points)
     mean: float = np.nan
     local: bool = False
     one_component: bool | None = None
@@ -118,7 +118,7 @@ def _grid(fit: HomogeneousFit, local: bool) -> np.ndarray:
     near = np.linspace(max(fit.mean - spread, 1), min(fit.mean + spread, sample.kernel.most), _GRID)
     if local:
         return near
-    largest = max(sample.open_from or sample.captures[-1], fit.mean)
+    largest = max(sample.open_from or sample.captures[-1], near[-1])
     # The dip at the mean can be far narrower than a step of the whole range.
     return np.union1d(np.linspace(1, largest, _GRID), near[near < largest][::5])
 
@@ -175,9 +175,11 @@ def _is_npmle(fit: HomogeneousFit) -> bool:
     phi = _phi(fit, np.linspace(sample.captures[0], largest, _GRID))
     heights = _log_ratio(fit, phi)
     padded = np.pad(heights, 1, constant_values=-np.inf)
-    peaks = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
+    peaks = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:])).tolist()
+    brackets = [(phi[max(i - 1, 0)], phi[min(i + 1, _GRID - 1)]) for i in peaks]
+    # The peak at the fit itself is known to be 0.
     return float(heights.max()) <= _ROUNDING and all(
-        _summit(fit, phi[max(i - 1, 0)], phi[min(i + 1, _GRID - 1)]) <= _ROUNDING for i in peaks
+        low < fit.phi < high or _summit(fit, low, high) <= _ROUNDING for low, high in brackets
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from crjax.data.checks import read_only
 _ROUNDING = 1e-12
 
 
-def no_points() -> Any:
-    """The default of an array in a result: empty, where the curve is undefined."""
-    return field(default_factory=lambda: np.empty(0))
+def no_points() -> np.ndarray:
+    """What each array of a result is when the curve is undefined."""
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,10 +23,10 @@ class Band:
 
     kernel: str
     level: float
-    values: np.ndarray = no_points()
-    se: np.ndarray = no_points()
-    lower: np.ndarray = no_points()
-    upper: np.ndarray = no_points()
+    values: np.ndarray = field(default_factory=no_points)
+    se: np.ndarray = field(default_factory=no_points)
+    lower: np.ndarray = field(default_factory=no_points)
+    upper: np.ndarray = field(default_factory=no_points)
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -12,6 +12,8 @@ from scipy.special import expit, gammaln, xlogy
 
 _MOST_POINTS = 1024
 _ROWS_AT_ONCE = 512
+# A Newton step this short leaves an error of about its square.
+_CONVERGED = 1e-9
 
 
 class Moments(NamedTuple):
@@ -128,10 +130,10 @@ class Kernel:
                 information = information - open_share * tail.variance
             below, above = np.where(score > 0, phi, below), np.where(score < 0, phi, above)
             step = np.clip(score / np.maximum(information, 1e-200), -2, 2)
-            if (np.minimum(np.abs(step), above - below) < 1e-11).all():
+            if (np.minimum(np.abs(step), above - below) < _CONVERGED).all():
                 return np.clip(phi + step, below, above)
             phi = phi + step
-            outside = (np.abs(step) >= 1e-11) & ((phi <= below) | (phi >= above))
+            outside = (np.abs(step) >= _CONVERGED) & ((phi <= below) | (phi >= above))
             phi = np.where(outside, (np.maximum(below, -1e3) + np.minimum(above, 1e3)) / 2, phi)
         raise ArithmeticError("The homogeneous fit did not converge. Please report the data.")
 

@@ -152,15 +152,14 @@ def _class_axis(ax: Axes, captures: np.ndarray, labels: Sequence[str]) -> None:
         ax.xaxis.set_minor_locator(NullLocator())
         ticks = 10.0 ** np.arange(np.ceil(np.log10(low)), np.log10(high) + 1e-9)
         ticks = ticks[:: 1 + len(ticks) // 7]
-        position = np.log
     else:
         bins = 12 if high < 1000 else 4
         ticks = np.round(MaxNLocator(bins, integer=True).tick_values(low - 0.5, high + 0.5))
-        position = np.positive
     ticks = np.unique(ticks[(ticks >= low) & (ticks <= high)])
+    position = ax.xaxis.get_transform().transform
     for i in pooled:
-        room = 0.06 * (position(high) - position(low))
-        ticks = ticks[np.abs(position(ticks) - position(captures[i])) > room]
+        room = 0.06 * np.ptp(position(captures))
+        ticks = ticks[np.abs(position(ticks) - position(captures)[i]) > room]
         # A tick inside a pooled class would name a number that has no point of its own.
         bound = float(labels[i].strip("≤+"))
         ticks = ticks[ticks < bound] if labels[i].endswith("+") else ticks[ticks > bound]
