@@ -20,7 +20,7 @@ Factor = Callable[[np.ndarray], np.ndarray]
 
 _LONGEST_GAP = 20
 _LEAST_EXPECTED = 3.0
-_MOST_STEPS = 500
+_MOST_STEPS = 200
 
 
 class Shape(NamedTuple):
@@ -126,7 +126,7 @@ def _classes(data: Frequencies) -> tuple[np.ndarray, np.ndarray]:
 def _fit(
     units: np.ndarray, factors: np.ndarray, basis: np.ndarray, heights: np.ndarray
 ) -> _Curve | None:
-    """Fisher scoring, in which no step takes a height below a tenth of its value."""
+    """Newton's method, in which no step takes a height below a tenth of its value."""
     n, occupied = units.sum(), units > 0
     log_shares = np.log(units[occupied] / n)
 
@@ -143,7 +143,7 @@ def _fit(
 
     curve = evaluate(heights)
     for _ in range(_MOST_STEPS):
-        gradient, root = units @ curve.scores, np.linalg.cholesky(curve.information())
+        gradient, root = units @ curve.scores, _curvature_root(units, basis, curve)
         step = nnls(root.T, np.linalg.solve(root, gradient) + 0.9 * root.sum(axis=0))[0] - 0.9
         # The second term is the rounding error of the deviance.
         if gradient @ step < 1e-10 + 1e-13 * (n + curve.deviance):
@@ -158,6 +158,18 @@ def _fit(
             return None
         curve = trial
     return None
+
+
+def _curvature_root(units: np.ndarray, basis: np.ndarray, curve: _Curve) -> np.ndarray:
+    """R such that R R' is the observed information, with negative curvature turned positive.
+
+    The expected information would be simpler, but crawls when one end of the line is near 0.
+    """
+    root = np.linalg.cholesky(curve.information())
+    parts = np.linalg.solve(root, (basis * curve.heights).T) / (basis @ curve.heights)
+    excess_above = np.cumsum((units - curve.expected)[:0:-1])[::-1]
+    corrections, directions = np.linalg.eigh((parts * excess_above) @ parts.T)
+    return root @ directions * np.sqrt(np.maximum(np.abs(1 + corrections), 1e-6))
 
 
 def _lack_of_fit(units: np.ndarray, curve: _Curve) -> ChiSquare:

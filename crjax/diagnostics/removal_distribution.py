@@ -9,7 +9,7 @@ of times that the units caught had been missed.
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, softmax
+from scipy.special import gammaln
 
 MOST_OUTCOMES = 1_000_000
 _MOST_VARIATES = 100_000_000
@@ -46,6 +46,8 @@ def log_count(passes: int, delay: Any, n: Any) -> np.ndarray:
     and the q that centres T on t makes that probability large and easy to find.
     """
     delay, n = np.broadcast_arrays(np.atleast_1d(delay), n)
+    if passes == 2:
+        return gammaln(n + 1) - gammaln(delay + 1) - gammaln(n - delay + 1)
     delay = np.minimum(delay, (passes - 1) * n - delay)
     result = np.zeros(delay.shape)
     inside = np.flatnonzero(delay > 0)
@@ -110,7 +112,7 @@ def draw_catches(
         return draw_catches(passes, (passes - 1) * n - delay, n, replicates, rng)[:, ::-1]
     means = n * _shares(passes, delay, n)
     modes = np.floor(means[:2])
-    rows = max(min(_BATCH // passes, 20 * replicates), 1)
+    rows = max(min(_BATCH // passes, 5 * replicates + 100), 1)
     kept, found = [], 0
     for _ in range(max(_MOST_VARIATES, 1000 * replicates) // (rows * passes)):
         later = rng.poisson(means[2:], (rows, passes - 2))
@@ -141,7 +143,8 @@ def _shares(passes: int, delay: int, n: int) -> np.ndarray:
 
 
 def _geometric(passes: int, decay: np.ndarray) -> np.ndarray:
-    return softmax(-decay[..., None] * np.arange(passes), axis=-1)
+    powers = np.exp(-decay[..., None] * np.arange(passes))
+    return powers / powers.sum(axis=-1, keepdims=True)
 
 
 def _moments(shares: np.ndarray) -> tuple[Any, Any]:

@@ -83,8 +83,15 @@ def _factor(catches: np.ndarray, width: float) -> _Factor:
 
 
 def _tilt(factors: list[_Factor]) -> float:
+    """The tilt under which the expected shifts add up to 0."""
+    lengths = np.array([len(factor.shifts) for factor in factors])
+    starts = np.cumsum(lengths) - lengths
+    shifts, logs = (np.concatenate(parts) for parts in zip(*factors, strict=True))
+
     def excess(tilt: float) -> float:
-        return sum(factor.tilted(tilt).moments()[0] for factor in factors)
+        tilted = logs + tilt * shifts
+        weights = np.exp(tilted - np.repeat(np.maximum.reduceat(tilted, starts), lengths))
+        return (np.add.reduceat(weights * shifts, starts) / np.add.reduceat(weights, starts)).sum()
 
     reach = 1.0
     while excess(-reach) > 0 or excess(reach) < 0:
