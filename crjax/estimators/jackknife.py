@@ -20,6 +20,7 @@ MAX_ORDER = 5
 
 _ORDERS = np.arange(1, MAX_ORDER + 1)
 _FEW_OCCASIONS = 5
+_LITTLE_VARIATION = 0.4
 
 
 def jackknife(data: Data, name: str, *, order: int | None = None, alpha: float = 0.05) -> Setup:
@@ -51,8 +52,22 @@ def jackknife(data: Data, name: str, *, order: int | None = None, alpha: float =
         cautions += (
             f"With only {data.occasions} occasions, the jackknife's interval often misses N.",
         )
+    if tally.f(1) and not data.censored and _looks_homogeneous(tally):
+        cautions += (
+            "The counts show little sign of unequal catchability. The jackknife is then biased, "
+            "usually upwards, and its interval often misses N.",
+        )
     settings = {"weights": weights, "order": order, "critical": critical}
     return Setup(_formula, tally, settings, {"tests": tests}, cautions)
+
+
+def _looks_homogeneous(tally: Tally) -> bool:
+    """By the moment estimate of the coefficient of variation, with Turing's N."""
+    f1, total, x = tally.f(1), tally.total_captures, tally.captures
+    if f1 == total:
+        return False
+    pairs = (x * (x - 1)) @ tally.units / (1 - 1 / tally.occasions)
+    return bool(tally.n / (total - f1) * pairs / (total - 1) - 1 < _LITTLE_VARIATION**2)
 
 
 def _weights(order: int, occasions: int | None) -> list[float]:

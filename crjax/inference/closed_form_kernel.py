@@ -1,6 +1,7 @@
 """Evaluate a closed form, with its status: once with its variance, or on a batch of tables."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.estimators.contract import Case, Outcome, Setup
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.compiling import _supported_options, jit_small
 
 _NOBODY = Case(Status.NOT_IDENTIFIED, "Nothing was caught, which says nothing about N.")
 _NONE_UNSEEN = Case(
@@ -20,6 +21,12 @@ _FAILED = Case(Status.NOT_CONVERGED, "The formula gave no number. Please report 
 
 # Fewer unseen units than this, for each one seen, are rounding error.
 _ROUNDING = 1e-13
+
+_UNOPTIMISED: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 
 
 class Evaluation(NamedTuple):
@@ -35,7 +42,7 @@ def evaluate(setup: Setup) -> Evaluation:
     That includes the sampling variance of n. It is NaN unless n < N < inf.
     """
     with jax.enable_x64(True):
-        kernel = jit_small(_with_gradient, 1)
+        kernel = _gradient_kernel()
         gradient, outcome = jax.device_get(kernel(setup.formula, setup.counts, setup.settings))
     units = setup.counts.units
     cases, index, resolved = _resolve(outcome, units.sum())
@@ -58,6 +65,17 @@ def evaluate_batch(setup: Setup, units: np.ndarray) -> tuple[np.ndarray, np.ndar
     cases, index, unseen = _resolve(outcome, seen)
     statuses = np.array([case.status if case else Status.OK for case in cases], np.int8)
     return seen + unseen, statuses[index]
+
+
+@cache
+def _gradient_kernel() -> Callable[..., Any]:
+    """It runs once, on 64 numbers, and compiles four times faster if it is not optimised."""
+    options = _supported_options() | _UNOPTIMISED
+    try:
+        jax.jit(lambda: None).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return jit_small(_with_gradient, 1)
+    return jax.jit(_with_gradient, static_argnums=0, compiler_options=options)
 
 
 def _with_gradient(
