@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 from crjax._version import __version__
 
 if TYPE_CHECKING:
-    from crjax import datasets, models
+    from crjax import datasets, diagnostics, models
     from crjax.data import DataError, Frequencies, Histories, Removals
     from crjax.data.reading import read
+    from crjax.estimators.catch_curve import catch_curve
+    from crjax.inference.closed_form import estimate
     from crjax.inference.comparison import compare
     from crjax.inference.fitting import fit
     from crjax.inference.objectives import objective
     from crjax.numerics.cache import enable_cache
     from crjax.report.analysis import analyze
+    from crjax.report.diagnosis import diagnose
 
 __all__ = [
     "DataError",
@@ -22,9 +25,13 @@ __all__ = [
     "Removals",
     "__version__",
     "analyze",
+    "catch_curve",
     "compare",
     "datasets",
+    "diagnose",
+    "diagnostics",
     "enable_cache",
+    "estimate",
     "fit",
     "models",
     "objective",
@@ -32,15 +39,18 @@ __all__ = [
 ]
 
 # Names load on first use, so that `import crjax` and `crjax --help` do not wait for JAX.
-_SUBPACKAGES = ("datasets", "models")
+_SUBPACKAGES = ("datasets", "diagnostics", "models")
 _HOMES = {
     "DataError": "data",
     "Frequencies": "data",
     "Histories": "data",
     "Removals": "data",
     "analyze": "report.analysis",
+    "catch_curve": "estimators.catch_curve",
     "compare": "inference.comparison",
+    "diagnose": "report.diagnosis",
     "enable_cache": "numerics.cache",
+    "estimate": "inference.closed_form",
     "fit": "inference.fitting",
     "objective": "inference.objectives",
     "read": "data.reading",

@@ -39,7 +39,9 @@ def test_analyze_says_when_there_is_only_a_lower_limit():
     rows = {row["model"]: row for row in content["models"]}
     assert (rows["latent-class"]["N"], rows["latent-class"]["status"]) == (None, "not-identified")
     assert rows["logistic-normal"]["upper"] is None
-    assert "Together they give a lower limit only: N is at least 407." in content["summary"]
+    assert (
+        "Under these models there is a lower limit only: N is at least 407." in content["summary"]
+    )
 
 
 def test_fit_json():
@@ -69,6 +71,22 @@ def test_an_unbounded_fit_is_a_result_and_not_an_error(survey):
         assert "[red]a" in text
 
 
+@pytest.mark.parametrize("name", ["hares", "voles", "scrapie_2002", "lungworm"])
+def test_every_kind_of_data_ends_in_a_reading(name, tmp_path):
+    content = run_json("diagnose", name, "--plot", tmp_path / "plots.png")
+    assert (tmp_path / "plots.png").read_bytes().startswith(b"\x89PNG")
+    assert run_json("analyze", name)["diagnosis"]["summary"] == content["summary"]
+    for command in ("diagnose", "analyze"):
+        assert " ".join(run(command, name).stdout.split()).endswith(" ".join(content["summary"]))
+
+
+def test_fit_on_counts_and_removals():
+    assert run_json("fit", "dystrophin", "--model", "poisson")["N"] == pytest.approx(314.9652338)
+    content = run_json("fit", "lungworm", "--model", "removal", "--separate")
+    assert content["params"]["p"][0] == pytest.approx(0.8806338151)
+    assert content["data"]["ignored_columns"] == ["sample", "dog"]
+
+
 def test_models():
     listed = {row["name"]: row for row in run_json("models")["models"]}
     assert len(listed) == 15
@@ -80,7 +98,10 @@ def test_models():
     ("arguments", "message"),
     [
         (["analyze", "absent.csv"], "Cannot read absent.csv"),
-        (["analyze", "voles"], "frequencies"),
+        (["fit", "voles", "--model", "ho2"], "these data are frequencies"),
+        (["diagnose", "voles", "--plot", "voles.csv"], ".png, .pdf or .svg"),
+        (["diagnose", "voles", "--plot", "absent/folder.png"], "Cannot write"),
+        (["diagnose", "voles", "--occasions", "4"], "4 occasions"),
         (["analyze", "hares", "--level", "95"], "between 0 and 1"),
         (["analyze", "hares", "--columns", "day1,day9"], "No column is named 'day9'"),
         (["fit", "hares", "--model", "ho3"], "Did you mean 'ho2'"),

@@ -10,7 +10,6 @@ import pytest
 from scipy.optimize import minimize
 
 import crjax
-from crjax.inference.profile import solve_sizes
 from crjax.models.score import equal_neighbours
 
 
@@ -132,8 +131,8 @@ def optimum(method, which):
     )
     curve = profile("hares", method, "G2")
     assert any(low < 68 + unseen[0] < high for low, high in curve.pieces)
-    nearby = solve_sizes(
-        problem, unseen, problem.with_own_starts(first._estimate.theta[None, None])
+    nearby = problem.solve_completed(
+        unseen, problem.with_own_starts(first._estimate.theta[None, None])
     )
     return crjax.fit(
         coull.data("hares"), coull.model(method), start=problem.params(nearby.theta[0])

@@ -224,3 +224,17 @@ def test_layouts_of_removals(read):
 def test_doubtful_counts_and_catches_are_refused(content, options, message, read):
     with pytest.raises(DataError, match=message):
         read(content, **options)
+
+
+def test_choosing_columns_cannot_lose_the_counts(read):
+    content = CLEAN.replace("count", "hares")
+    with pytest.raises(DataError, match="Is 'hares' the number of units"):
+        read(content, columns=["a", "b", "c"])
+    assert read(content, columns=["a", "b", "c"], count=False).n == 3
+
+
+def test_columns_as_pandas_gives_them(read):
+    frame = pd.DataFrame([[1, 0, 1], [1, 0, 0], [0, 1, 0]])
+    assert crjax.read(frame, columns=frame.columns[:2]).counts.tolist() == [1, 2]
+    with pytest.raises(DataError, match="names that pandas gives"):
+        read(frame[[0, 1]].to_csv(index=False))

@@ -1,5 +1,7 @@
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.nn import log_sigmoid
 from trap_response import TrapResponse
 
 import crjax
@@ -40,3 +42,45 @@ def test_models_with_different_settings_share_no_kernel():
     assert hash(Scaled([1.0])) == hash(Scaled([1.0]))
     assert Scaled(1.0) != Scaled(1.1)
     assert crjax.models.HO2() != crjax.models.HO2Serial()
+
+
+class Forgetful(TrapResponse):
+    """Wrong, though not at the start: it counts the present capture among the earlier ones."""
+
+    multimodal = False
+
+    def log_prob(self, params, histories):
+        logit = params["first"] + params["change"] * (jnp.cumsum(histories, axis=1) > 0)
+        return jnp.sum(log_sigmoid(jnp.where(histories == 1, logit, -logit)), axis=1)
+
+
+def test_a_mistake_that_vanishes_at_the_start_is_still_found(hares):
+    with pytest.raises(ValueError, match="do not sum to 1"):
+        crjax.fit(hares, Forgetful())
+
+
+class SmallUnits(TrapResponse):
+    unit = 1e-3 / 2
+
+    def log_prob(self, params, histories):
+        return super().log_prob({**params, "change": self.unit * params["change"]}, histories)
+
+
+def test_the_units_of_a_parameter_change_nothing(hares):
+    fit, plain = crjax.fit(hares, SmallUnits()), crjax.fit(hares, TrapResponse())
+    assert (fit.status, fit.se) == ("ok", pytest.approx(8.2614857, rel=1e-4))
+    limits = SmallUnits.unit * np.array(fit.profile("change").pieces)
+    assert limits == pytest.approx(np.array(plain.profile("change").pieces), rel=1e-4)
+
+
+def test_a_changed_class_attribute_is_a_different_model(monkeypatch):
+    before = hash(SmallUnits())
+    monkeypatch.setattr(SmallUnits, "unit", 1.0)
+    assert hash(SmallUnits()) != before
+
+
+def test_misfit_is_noticed_in_a_sparse_table():
+    sample = TrapResponse().simulate({"first": -2.0, "change": 2.5}, 400, occasions=6, seed=1)
+    analysis = crjax.analyze(sample, ["M0", "ho2"])
+    assert all("fits poorly" in warnings[0] for warnings in analysis.table.warnings)
+    assert "fit poorly" in " ".join(analysis.summary)

@@ -78,7 +78,7 @@ def test_a_fit_changes_no_global_state_and_returns_numpy():
 
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    for module in (crjax, crjax.models, crjax.datasets):
+    for module in (crjax, crjax.models, crjax.datasets, crjax.diagnostics):
         for name in module.__all__:
             assert getattr(module, name) is not None
             assert re.search(rf"\b{name}\b", manual), name

@@ -137,3 +137,15 @@ sparse_counts = st.lists(st.sampled_from([0, 0, 1, 2, 7, 40, 3000]), min_size=7,
 @given(counts=sparse_counts.filter(any))
 def test_any_table_gets_a_consistent_answer(name, counts):
     check_consistent(crjax.fit(Histories(oracle.cells(3)[1:], counts), name))
+
+
+def test_a_sharp_maximum_above_a_plateau_is_flagged():
+    sample = crjax.models.M0().simulate({"beta": -1.0}, 50, occasions=6, seed=2)
+    fit = crjax.fit(sample, "latent-class")
+    assert (fit.status, fit.profile().upper) == ("ok", np.inf)
+    assert "fits nearly as well" in fit.warnings[0]
+
+
+def test_a_whole_number_estimate_equal_to_n_is_on_the_boundary():
+    fit = crjax.fit(Histories(oracle.cells(3)[1:], [1, 0, 1, 1, 3, 3, 0]), "M0", method="integer")
+    assert (fit.N, fit.status, np.isnan(fit.se)) == (9, "boundary", True)

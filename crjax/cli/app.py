@@ -6,51 +6,34 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.table import Table
 
 import crjax
-
-if TYPE_CHECKING:
-    from crjax.data import Data
+from crjax.cli.options import (
+    AsJson,
+    Columns,
+    Complete,
+    Count,
+    File,
+    Level,
+    NoCache,
+    NoCount,
+    Occasions,
+    given,
+    read_data,
+)
 
 app = typer.Typer(
-    help="Estimate the size of a closed population from capture histories.",
+    help="Estimate the size of a closed population from capture histories, counts or removals.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-File = Annotated[
-    str,
-    typer.Argument(
-        metavar="FILE", help="A CSV file of 0/1 histories, or a bundled data set such as 'hares'."
-    ),
-]
-Columns = Annotated[
-    str | None,
-    typer.Option(help="The occasions in order, separated by commas. Default: all but the count."),
-]
-Count = Annotated[
-    str | None, typer.Option(help="The column of counts. Default: count, freq, frequency or n.")
-]
-Complete = Annotated[
-    bool | None,
-    typer.Option(
-        "--complete/--incomplete",
-        help="An all-zero history counts the units never seen / is left out.",
-        show_default=False,
-    ),
-]
-Level = Annotated[float, typer.Option(help="The confidence level.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
-NoCache = Annotated[
-    bool, typer.Option("--no-cache", envvar="CRJAX_NO_CACHE", help="Keep no compiled code on disk.")
-]
 
 
 def _show_version(wanted: bool) -> None:
@@ -77,13 +60,15 @@ def analyze(
     level: Level = 0.95,
     columns: Columns = None,
     count: Count = None,
+    no_count: NoCount = False,
     complete: Complete = None,
+    occasions: Occasions = None,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
     """Fit the models side by side, with intervals and a plain reading."""
     with _bad_input_exits():
-        data = _read(file, columns, count, complete)
+        data = read_data(file, columns, count, no_count, complete, occasions)
         with _working(no_cache):
             analysis = crjax.analyze(data, model or None, level=level)
     _print(analysis.to_dict() if as_json else analysis)
@@ -102,6 +87,10 @@ def fit(
         int | None, typer.Option(help="Fixed Gauss-Hermite nodes, to reproduce published fits.")
     ] = None,
     classes: Annotated[int | None, typer.Option(help="Classes of the latent-class model.")] = None,
+    separate: Annotated[
+        bool,
+        typer.Option("--separate", help="Give each removal sample its own capture probability."),
+    ] = False,
     bootstrap: Annotated[
         int | None, typer.Option(help="Add a bootstrap of this many replicates.")
     ] = None,
@@ -112,23 +101,27 @@ def fit(
     seed: Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")] = None,
     columns: Columns = None,
     count: Count = None,
+    no_count: NoCount = False,
     complete: Complete = None,
+    occasions: Occasions = None,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
     """Fit one model, with its profile interval."""
     with _bad_input_exits():
-        resampling = _given(resample=resample, interval=interval, seed=seed)
+        resampling = given(resample=resample, interval=interval, seed=seed)
         if resampling and bootstrap is None:
             raise ValueError(f"--{next(iter(resampling))} applies only with --bootstrap.")
-        data = _read(file, columns, count, complete)
+        data = read_data(file, columns, count, no_count, complete, occasions)
 
         from crjax.models.registry import build
         from crjax.report.single import FitReport
 
         with _working(no_cache):
             fitted = crjax.fit(
-                data, build(model, **_given(nodes=nodes, classes=classes)), method=method
+                data,
+                build(model, **given(nodes=nodes, classes=classes, separate=separate or None)),
+                method=method,
             )
             limits = fitted.profile(level=level, kind=profile)
         resampled = None
@@ -136,6 +129,34 @@ def fit(
             resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
     report = FitReport(fitted, limits, resampled)
     _print(report.to_dict() if as_json else report)
+
+
+@app.command()
+def diagnose(
+    file: File,
+    plot: Annotated[
+        Path | None, typer.Option(help="Save the plots to this .png, .pdf or .svg file.")
+    ] = None,
+    level: Level = 0.95,
+    seed: Annotated[int, typer.Option(help="Fixes any simulated p-value.")] = 0,
+    columns: Columns = None,
+    count: Count = None,
+    no_count: NoCount = False,
+    complete: Complete = None,
+    occasions: Occasions = None,
+    as_json: AsJson = False,
+    no_cache: NoCache = False,
+) -> None:
+    """Test whether units are equally catchable, and say which estimate follows."""
+    with _bad_input_exits():
+        if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise ValueError(f"--plot must name a .png, .pdf or .svg file, not {str(plot)!r}.")
+        data = read_data(file, columns, count, no_count, complete, occasions)
+        with _working(no_cache):
+            diagnosis = crjax.diagnose(data, level=level, seed=seed)
+        if plot is not None:
+            _save(diagnosis.plot(), plot)
+    _print(diagnosis.to_dict() if as_json else diagnosis)
 
 
 @app.command()
@@ -161,19 +182,6 @@ def models(as_json: AsJson = False) -> None:
     _print({"format_version": FORMAT_VERSION, "models": rows} if as_json else table)
 
 
-def _read(file: str, columns: str | None, count: str | None, complete: bool | None) -> "Data":
-    names = None if columns is None else [name.strip() for name in columns.split(",")]
-    if file in crjax.datasets.names() and not Path(file).is_file():
-        if names is None and count is None and complete is None:
-            return crjax.datasets.load(file)
-        file = str(Path(crjax.datasets.__file__).with_name(f"{file}.csv"))
-    return crjax.read(file, columns=names, count=count, complete=complete)
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
 @contextmanager
 def _bad_input_exits() -> Iterator[None]:
     try:
@@ -192,6 +200,17 @@ def _working(no_cache: bool) -> Iterator[None]:
         return
     with Console(stderr=True).status("Fitting. A new shape of table takes longer: it is compiled."):
         yield
+
+
+def _save(figure: Any, path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise ValueError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        plt.close(figure)
 
 
 def _print(result: Any) -> None:

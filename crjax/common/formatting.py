@@ -1,6 +1,7 @@
 """What results share: strict JSON, and numbers formatted for reading."""
 
 from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ def to_json_ready(value: Any) -> Any:
     """Plain Python values, with None for anything infinite or undefined."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if is_dataclass(value):
+        public = (f.name for f in fields(value) if f.repr and not f.name.startswith("_"))
+        value = {name: getattr(value, name) for name in public}
     if isinstance(value, Mapping):
         return {key: to_json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -12,8 +12,8 @@ def recapture_cautions(seen: int, repeated: int, always: bool) -> list[str]:
         return ["Only one unit was seen, which says next to nothing about how many there are."]
     if repeated == 0:
         return [
-            f"There are no recaptures: all {seen:,} units were seen exactly once, so nothing "
-            "limits N from above. Were repeat records removed, or left unmatched?"
+            f"There are no recaptures: all {seen:,} units were seen exactly once, which gives most "
+            "models no upper limit for N. Were repeat records removed, or left unmatched?"
         ]
     if always:
         return [

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ def read(
     source: str | os.PathLike[str] | pd.DataFrame,
     *,
     columns: Sequence[str] | None = None,
-    count: str | None = None,
+    count: str | Literal[False] | None = None,
     complete: bool | None = None,
     occasions: int | None = None,
 ) -> Data:
@@ -30,13 +31,18 @@ def read(
         source: the path of a CSV file, or a DataFrame.
         columns: the columns to use, in order. By default the layout decides.
         count: the column of counts. By default, one named count, freq, frequency or n.
+            False says that each row is one unit.
         complete: what an all-zero history means. True: it counts the units never seen, so N is
             known. False: leave it out. By default such a row is an error.
         occasions: for frequencies, the most captures that a unit could have.
     """
     table = open_table(source)
-    count = _count_column(table, count, columns or ())
-    names = [name for name in table.names if name != count] if columns is None else list(columns)
+    chosen = None if columns is None else [str(name).strip() for name in columns]
+    if isinstance(columns, str):
+        chosen = [columns]
+    one_unit_a_row = count is False
+    count = None if count is False else _count_column(table, count, chosen or ())
+    names = [name for name in table.names if name != count] if chosen is None else chosen
     table.values(names)
     lower = {name.lower(): name for name in names}
     passes = [name for name in names if re.fullmatch(r"pass ?_?\d+", name.lower())]
@@ -56,7 +62,22 @@ def read(
     _refuse_unused_options(data, complete, occasions)
     kept = used if isinstance(data, Removals) else [*used, count]
     data.ignored_columns = tuple(name for name in table.names if name not in kept)
+    if count is None and not one_unit_a_row and not isinstance(data, Removals):
+        _refuse_hidden_count(table, data)
     return data
+
+
+def _refuse_hidden_count(table: Table, data: Histories | Frequencies) -> None:
+    """Rows that never repeat are probably classes, with their counts under an unusual name."""
+    if data.cell_counts.max() > 1:
+        return
+    for name in data.ignored_columns:
+        numbers = table.numbers(name)
+        if np.isfinite(numbers).any() and np.nanmax(numbers) > 1:
+            raise DataError(
+                f"Is {name!r} the number of units in each row? If so, name it with count= "
+                "(--count). If each row is one unit, say so with count=False (--no-count)."
+            )
 
 
 def _refuse_unused_options(data: Data, complete: bool | None, occasions: int | None) -> None:
@@ -71,7 +92,7 @@ def _count_column(table: Table, count: str | None, occasions: Sequence[str]) -> 
     if count is not None:
         if count in occasions:
             raise DataError(f"Column {count!r} cannot be both an occasion and the count.")
-        return count
+        return str(count)
     found = [name for name in table.names if name.lower() in COUNT_NAMES and name not in occasions]
     if len(found) > 1:
         raise DataError(
@@ -100,12 +121,6 @@ def _frequencies(
         raise DataError(
             f"There is a column {captures!r}, and also columns of 0 and 1. To say which to "
             "analyse, give columns= (--columns) either that one or the occasions."
-        )
-    numeric = [name for name in others if np.isfinite(table.numbers(name)).all()]
-    if count is None and numeric and len(set(classes)) == len(classes):
-        raise DataError(
-            f"Is {numeric[0]!r} the number of units in each row? If so, name it with count= "
-            f"(--count). If each row is one unit, give columns= (--columns) {captures!r} alone."
         )
     counts = np.ones(len(classes), dtype=np.int64) if count is None else table.counts([count])[:, 0]
     labels = [f"{start}{'+' * is_open}" for start, is_open in classes]
@@ -143,8 +158,8 @@ def _histories(
     matrix = zeros_and_ones(
         table.values(occasions),
         lambda i, j: f"{table.row(i)}, column {occasions[j]!r}",
-        advice="If that column is not an occasion, list the occasions with columns= (--columns), "
-        "or name it as the count with count= (--count).",
+        advice="If that column holds counts, name it with count= (--count). If it is neither that "
+        "nor an occasion, list the occasions with columns= (--columns).",
     )
     counts = np.ones(len(matrix), dtype=np.int64) if count is None else table.counts([count])[:, 0]
     histories = Histories(matrix, counts, names=occasions)

@@ -66,6 +66,11 @@ def open_table(source: object) -> Table:
 def _split_header(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Never take a row of data for the header: that would lose its units."""
     first = list(table.iloc[0])
+    if first == ["0", "1"]:
+        raise DataError(
+            f"Line {table.index[0]} could be a unit, or the names that pandas gives two columns. "
+            "Start the file with names such as a,b."
+        )
     if set(first) <= {"0", "1"}:
         return table, [str(position + 1) for position in range(len(first))]
     indicators = sum(bool(re.fullmatch(r"[01](\.0*)?", field)) for field in first)

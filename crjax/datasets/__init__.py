@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import resources
+from typing import Any
 
 from crjax.data import Data
 from crjax.data.reading import read
@@ -94,9 +95,13 @@ def describe(name: str) -> str:
 
 def load(name: str) -> Data:
     """A bundled data set, as `Histories`, `Frequencies` or `Removals`."""
+    return _read(name)
+
+
+def _read(name: str, **options: Any) -> Data:
     entry = _entry(name)
     with resources.as_file(resources.files(__name__) / f"{name}.csv") as path:
-        return read(path, complete=entry.complete, occasions=entry.occasions)
+        return read(path, **{"complete": entry.complete, "occasions": entry.occasions, **options})
 
 
 def _entry(name: str) -> _Entry:

@@ -1,6 +1,7 @@
 """The estimate for one data set: a thorough search, checked for numerical error."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ METHODS = ("conditional", "unconditional", "integer")
 # Unseen counts, as multiples of n, at which a mixture is fitted in search of further maxima.
 _SCOUTING = np.array([0.01, 0.1, 0.4, 1.5, 6.0, 50.0, 2000.0])
 _QUADRATURE_TOLERANCE = 2e-6
+_TRIAL_RISE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +34,35 @@ class Estimate:
 
     def covariance(self) -> np.ndarray:
         """The inverse Hessian in the coordinates, leaving out the directions that are flat."""
+        values, vectors, flat = self._curvatures
+        return np.asarray((vectors[:, ~flat] / values[~flat]) @ vectors[:, ~flat].T)
+
+    def flat_directions(self) -> np.ndarray:
+        """Columns along which the maximum is level."""
+        _, vectors, flat = self._curvatures
+        return np.asarray(vectors[:, flat])
+
+    @cached_property
+    def _curvatures(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """(eigenvalues, eigenvectors, which are flat). A slight curvature may only mean that a
+        parameter has small units, so it stands if a step each way finds the rise it predicts."""
+        problem, unseen = self.problem, self.problem.data.unseen
         values, vectors = np.linalg.eigh(self.solution.hessian)
-        curved = values >= flat_curvature(self.problem.data.n)
-        return np.asarray((vectors[:, curved] / values[curved]) @ vectors[:, curved].T)
+        flat = values < flat_curvature(problem.data.n)
+        slight = np.flatnonzero(flat & (values > 0))
+        if slight.size:
+            steps = (vectors[:, slight] * np.sqrt(_TRIAL_RISE / values[slight])).T
+            points = self.theta + np.concatenate([steps, -steps, 0 * steps[:1]])
+            loss = problem.solve(
+                problem.repeated(len(points)),
+                points[:, None],
+                unseen=None if unseen is None else np.full(len(points), float(unseen)),
+                unconditional=self.method != "conditional",
+                move=False,
+            ).loss
+            rise = (loss[:-1] - loss[-1]).reshape(2, -1) / _TRIAL_RISE
+            flat[slight] = ~(np.abs(rise - 1) < 0.3).all(axis=0)
+        return values, vectors, flat
 
     def standard_error(self) -> float:
         """var N = N (N - n) / n + g' V g, where g is the gradient of N in the parameters and V
@@ -85,7 +113,14 @@ def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimat
     )
     if not data.complete and (problem.model.why_not_identified(data) or _has_rival(found, starts)):
         return replace(found, status=Status.NOT_IDENTIFIED, N=np.nan)
+    if found.status == Status.BOUNDARY and not _is_at_a_limit(found):
+        return replace(found, status=Status.OK)
     return found
+
+
+def _is_at_a_limit(found: Estimate) -> bool:
+    on_edge = found.problem.model.on_edge(found.problem.layout.unflatten(found.theta))
+    return bool(on_edge or found.sees_everyone() or found.flat_directions().size)
 
 
 def _maximize(problem: Problem, method: str, starts: np.ndarray) -> Maxima:

@@ -12,8 +12,8 @@ from crjax.common.formatting import number, percent, with_warnings
 from crjax.common.options import check_choice, check_level, require_whole
 from crjax.common.status import Status
 from crjax.inference.best_fit import Estimate
+from crjax.inference.curve import chi_square_cutoff
 from crjax.inference.maximum import HORIZON
-from crjax.inference.profile import chi_square_cutoff, solve_sizes
 from crjax.inference.progress import progress_bar
 from crjax.inference.refit import Refitter
 from crjax.inference.resampling import SCHEMES, Resampler, leave_one_out
@@ -212,11 +212,15 @@ def replicate_cautions(status: np.ndarray, tails: np.ndarray) -> list[str]:
             f"{unbounded:,} of {total:,} replicates have no finite N. They are counted in the "
             "upper tail."
         )
-    if undefined := np.count_nonzero(status >= Status.NOT_IDENTIFIED):
-        cautions.append(
-            f"{undefined:,} of {total:,} replicates give no single N. They are counted in both "
-            "tails, which widens the interval."
-        )
+    for code, fault in (
+        (Status.NOT_IDENTIFIED, "give no single N"),
+        (Status.NOT_CONVERGED, "did not converge"),
+    ):
+        if count := np.count_nonzero(status == code):
+            cautions.append(
+                f"{count:,} of {total:,} replicates {fault}. They are counted in both tails, "
+                "which widens the interval."
+            )
     if total * min(tails[0], 1 - tails[1]) < 5:
         cautions.append("A limit rests on fewer than 5 replicates. Use more replicates.")
     return cautions
@@ -228,7 +232,7 @@ def _false_comfort(conditional: Estimate, upper: float, level: float) -> list[st
     if not np.isfinite(upper):
         return []
     beyond = np.array([min(2 * (upper - n) + 5, HORIZON * n)])
-    loss = solve_sizes(problem, beyond, conditional.theta[None, None]).loss[0]
+    loss = problem.solve_completed(beyond, conditional.theta[None, None]).loss[0]
     if loss > conditional.solution.loss + chi_square_cutoff(level):
         return []
     return [

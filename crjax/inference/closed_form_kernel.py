@@ -9,7 +9,7 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.estimators.contract import Case, Outcome, Setup
-from crjax.numerics.compiling import _supported_options, jit_small
+from crjax.numerics.compiling import jit_small, supported_options
 
 _NOBODY = Case(Status.NOT_IDENTIFIED, "Nothing was caught, which says nothing about N.")
 _NONE_UNSEEN = Case(
@@ -70,7 +70,7 @@ def evaluate_batch(setup: Setup, units: np.ndarray) -> tuple[np.ndarray, np.ndar
 @cache
 def _gradient_kernel() -> Callable[..., Any]:
     """It runs once, on 64 numbers, and compiles four times faster if it is not optimised."""
-    options = _supported_options() | _UNOPTIMISED
+    options = supported_options() | _UNOPTIMISED
     try:
         jax.jit(lambda: None).lower().compile(options)
     except jax.errors.JaxRuntimeError:

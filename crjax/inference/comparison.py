@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from crjax.common.options import check_choice, check_level
 from crjax.data import Data, check_is_data
 from crjax.inference.best_fit import METHODS
+from crjax.inference.closed_form import ClosedForm
 from crjax.inference.fitting import Fit, fit
 from crjax.inference.profile import KINDS, Profile
 from crjax.models.base import Model
@@ -82,3 +83,8 @@ def summary_row(fitted: Fit, interval: Profile) -> dict[str, Any]:
         "status": fitted.status,
         "warnings": (*fitted.warnings, *extra),
     }
+
+
+def estimator_row(result: ClosedForm) -> dict[str, Any]:
+    names = ("estimator", "n", "N", "se", "lower", "upper", "status", "warnings")
+    return {name: getattr(result, name) for name in names}

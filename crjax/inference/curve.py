@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 
@@ -14,6 +15,10 @@ Excess = Callable[[np.ndarray], np.ndarray]
 
 _MAX_SWEEPS = 12
 _RELEVANT = 25.0
+
+
+def chi_square_cutoff(level: float) -> float:
+    return NormalDist().inv_cdf((1 + level) / 2) ** 2
 
 
 @dataclass
@@ -47,7 +52,9 @@ class Curve:
         for _ in range(_MAX_SWEEPS):
             solved = self.solver(self.values[index], self._starts(index - 1, index + 1))
             # Far above any cut-off, a small gain is not worth another sweep.
-            slack = self.tie + 0.01 * np.maximum(solved.loss - self.loss.min() - _RELEVANT, 0)
+            slack = self.tie + 0.01 * np.maximum(
+                np.nan_to_num(solved.loss) - self.loss.min() - _RELEVANT, 0
+            )
             better = solved.loss < self.loss[index] - slack
             confirmed = solved.converged & (solved.loss < self.loss[index] + self.tie)
             keep = better | confirmed

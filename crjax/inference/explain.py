@@ -4,15 +4,19 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.inference.best_fit import Estimate
-from crjax.inference.maximum import flat_curvature
+from crjax.inference.curve import chi_square_cutoff
 
 # Relative differences from the converged integral that would show in a published figure.
 NODE_TOLERANCE = 0.005
+FITS_POORLY = "The model fits poorly"
 _POOR_FIT = 0.01
 # With fewer units per cell than this, G2 is not chi-square.
 _UNITS_PER_CELL = 5
+# However sparse a cell is, its term of G2 exceeds a chi-square's by at most this on average.
+_SPARSE_EXCESS = 0.17
 # A group with this many units stands alone, however few the model expects there.
 _CROWD = 15
+_DISTANT = 5
 
 
 def status_reasons(found: Estimate) -> list[str]:
@@ -45,17 +49,23 @@ def status_reasons(found: Estimate) -> list[str]:
 def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
     from scipy.special import chdtrc
 
-    data, scope = found.problem.data, ""
+    data = found.problem.data
     if not np.isfinite(deviance):
         return []
     # Found even when it is not needed, so that no later data set has anything left to compile.
-    grouped = _grouped_deviance(found)
+    grouped, grouped_df = _grouped_deviance(found)
+    tests = [("G2", deviance, deviance, df)]
     if data.n < _UNITS_PER_CELL * data.possible_cells:
-        (deviance, df), scope = grouped, " by number of captures"
-    if df < 1 or not chdtrc(df, deviance) < _POOR_FIT:
-        return []
+        discounted = (deviance - _SPARSE_EXCESS * data.possible_cells) / (1 + _SPARSE_EXCESS)
+        tests = [
+            ("G2", deviance, discounted, df),
+            ("G2 by number of captures", grouped, grouped, grouped_df),
+        ]
     consequence = "" if data.complete else ", so its estimate and interval may be far off"
-    return [f"The model fits poorly (G2{scope} = {deviance:,.1f} on {df} df){consequence}."]
+    for name, shown, tested, degrees in tests:
+        if degrees >= 1 and chdtrc(float(degrees), max(tested, 0)) < _POOR_FIT:
+            return [f"{FITS_POORLY} ({name} = {shown:,.1f} on {degrees} df){consequence}."]
+    return []
 
 
 def _grouped_deviance(found: Estimate) -> tuple[float, int]:
@@ -105,25 +115,34 @@ def _boundary_reasons(found: Estimate) -> list[str]:
             "error. The profile interval says how many could have been missed."
         )
     if loose := _loose_parameters(found):
-        consequence = "" if problem.data.complete else " N does not depend on that."
         reasons.append(
             f"The data do not pin down {', '.join(loose)}: the best fit lies at a limit, such as "
-            f"a capture probability of 0 or 1.{consequence}"
+            "a capture probability of 0 or 1."
         )
     return reasons
 
 
 def _loose_parameters(found: Estimate) -> list[str]:
-    values, vectors = np.linalg.eigh(found.solution.hessian)
-    flat = vectors[:, values < flat_curvature(found.problem.data.n)]
-    share = np.sum(flat**2, axis=1)
+    share = np.sum(found.flat_directions() ** 2, axis=1)
     return [name for name, s in zip(found.problem.layout.labels, share, strict=True) if s > 0.02]
 
 
 def _imprecision(found: Estimate) -> list[str]:
-    if not found.standard_error() > found.N / 2:
+    problem, error = found.problem, found.standard_error()
+    if error > found.N / 2:
+        return [
+            "The data say little about N under this model: its standard error is more than half "
+            "its size. Quote the profile interval, not the estimate."
+        ]
+    sharp = error < found.N / 100 and not problem.model.multimodal
+    if sharp or problem.data.complete or found.method != "conditional" or problem.model.exact():
+        return []
+    # A maximum can be sharp and still stand only a little above a plateau.
+    unseen = np.array([_DISTANT * found.N - problem.data.n])
+    loss = problem.solve_completed(unseen, found.theta[None, None]).loss[0]
+    if loss > found.solution.loss + chi_square_cutoff(0.95):
         return []
     return [
-        "The data say little about N under this model: its standard error is more than half "
-        "its size. Quote the profile interval, not the estimate."
+        f"An N {_DISTANT} times as large fits nearly as well, which the standard error does not "
+        "show. Quote the profile interval."
     ]

@@ -1,7 +1,7 @@
 """`fit` and its result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -153,7 +153,9 @@ def fit(
     """
     check_choice("method", method, METHODS)
     problem = Problem.of(resolve(model), data)
-    problem.model.check_normalised(problem.data)
+    # Mistakes often vanish at the start, where effects are 0, so look beside it, and at the fit.
+    beside = problem.starts[0] + np.random.default_rng(0).normal(0, 0.3, problem.layout.size)
+    problem.model.check_normalised(problem.layout.unflatten(beside), problem.data)
     exact_model = problem.model.exact()
     exact = None if exact_model is None else fit(data, exact_model, method=method)
 
@@ -165,6 +167,10 @@ def fit(
     conditional = found = estimate(problem, "conditional", starts)
     if method != "conditional" and not problem.data.complete:
         found = estimate(conditional.problem, method, starts)
+        if found.status == Status.NOT_CONVERGED and not np.isfinite(conditional.N):
+            found = replace(found, status=conditional.status, N=conditional.N)
+    if found.status == Status.OK:
+        problem.model.check_normalised(problem.layout.unflatten(found.theta), problem.data)
     notes = []
     if start is not None:
         notes.append("This is the maximum nearest to the given start, and may not be the best.")
@@ -215,7 +221,7 @@ def _report(found: Estimate, conditional: Estimate, exact: Fit | None, notes: li
         method=found.method,
         n=data.n,
         N=found.N,
-        se=found.standard_error(),
+        se=found.standard_error() if np.isfinite(conditional.N) else np.nan,
         params={k: v if np.ndim(v) else float(v) for k, v in problem.params(found.theta).items()},
         log_likelihood=-loss / 2,
         deviance=deviance,

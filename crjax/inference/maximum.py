@@ -63,8 +63,16 @@ def maximize(
             solutions.put(doubtful, problem.solve(some.take(beaten), better[beaten, None]))
     status[doubtful] = Status.NOT_CONVERGED
 
+    failed = np.flatnonzero(status == Status.NOT_CONVERGED)
+    if unconditional and failed.size:
+        # The full likelihood stalls where the conditional one is flat, which is then the answer.
+        given_n = maximize(
+            problem, samples.take(failed), starts[failed], method="conditional"
+        ).status
+        status[failed] = np.where(given_n > Status.BOUNDARY, given_n, Status.NOT_CONVERGED)
     if method == "integer":
         _round_to_whole(problem, samples, solutions, np.flatnonzero(status <= Status.BOUNDARY))
+        status[(status == Status.OK) & (solutions.unseen == 0)] = Status.BOUNDARY
     size = np.where(status == Status.UNBOUNDED, np.inf, np.nan)
     size = np.where(status <= Status.BOUNDARY, samples.n + solutions.unseen, size)
     return Maxima(solutions, status, size)

@@ -8,12 +8,11 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.inference.best_fit import Estimate
-from crjax.inference.curve import Curve
+from crjax.inference.curve import Curve, chi_square_cutoff
 from crjax.inference.problem import Problem, Solutions, tie
 from crjax.inference.profile import (
     STANDARD_ERRORS,
     Profile,
-    chi_square_cutoff,
     cut,
     profile_size,
     without_curve,
@@ -22,7 +21,7 @@ from crjax.inference.profile import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Parameters are logits or their spreads: this far from 0 is as good as infinite.
+# For a logit or its spread, this far from 0 is as good as infinite. A larger estimate extends it.
 _REACH = 40.0
 _GRID_SIZE = 30
 
@@ -105,12 +104,14 @@ def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
 
     start = held.convert(found.theta)
     low, high = held.bounds
-    reach = max(_REACH, 2 * abs(start[held.position])) if found.status == Status.OK else _REACH
+    spread, reach = _spread(held, found), _REACH
+    if found.status == Status.OK:
+        reach = max(_REACH, 2 * abs(start[held.position]) + 10 * spread)
     ends = max(low, -reach), min(high, reach)
     centre = np.clip(start[[held.position]], *ends)
     first = solver(centre, start[None, None])
     curve = Curve(solver, tie(data.n), centre, first.theta, first.loss)
-    for distances in (STANDARD_ERRORS * _spread(held, found), *np.split(_far_steps(reach), 3)):
+    for distances in (STANDARD_ERRORS * spread, *np.split(_far_steps(reach), 3)):
         curve.add(np.clip(centre + np.concatenate([-distances, distances]), *ends))
     curve.settle()
 
@@ -175,7 +176,8 @@ def _spread(held: _Held, found: Estimate) -> float:
     moved = np.array([held.convert(found.theta + row)[held.position] for row in step])
     gradient = (moved - held.convert(found.theta)[held.position]) / 1e-6
     spread = np.sqrt(gradient @ found.covariance() @ gradient)
-    return float(np.clip(spread, 1e-6, 1.0)) if np.isfinite(found.N) else 1.0
+    largest = max(1.0, abs(held.convert(found.theta)[held.position]))
+    return float(np.clip(spread, 1e-9, largest)) if np.isfinite(found.N) else 1.0
 
 
 def _far_steps(reach: float) -> np.ndarray:

@@ -145,6 +145,7 @@ class Problem:
         unconditional: bool = False,
         held: int | None = None,
         tolerance: float = TOLERANCE,
+        move: bool = True,
     ) -> Solutions:
         """For each sample, the best of the maxima reached from its starts.
 
@@ -154,6 +155,7 @@ class Problem:
             unconditional: maximise the full likelihood over N too.
             held: the position of a parameter to keep at its starting value. In `starts` and in
                 the result, its block is on the scale of parameters.
+            move: if false, only evaluate the starts.
         """
         count, tries, size = starts.shape
         block = None if held is None else self.layout.owners[held]
@@ -164,7 +166,7 @@ class Problem:
             np.column_stack([samples.n, sizes, samples.tally]).repeat(tries, axis=0),
             self.design,
             outputs=3,
-            free=np.arange(size) != held,
+            free=(np.arange(size) != held) & move,
             scales=self.term_size * samples.n.repeat(tries),
             tolerance=tolerance,
         )
@@ -189,6 +191,12 @@ class Problem:
             return solutions
         loss = solutions.loss + 2 * binomial.saturated_log_kernel(samples.n, unseen)
         return solutions._replace(loss=loss, unseen=unseen.astype(float))
+
+    def solve_completed(self, unseen: np.ndarray, starts: np.ndarray) -> Solutions:
+        """The observed table completed with each number unseen."""
+        if self.model.multimodal:
+            starts = self.with_own_starts(starts)
+        return self.solve(self.repeated(len(unseen)), starts, unseen=unseen)
 
     def with_own_starts(self, starts: np.ndarray) -> np.ndarray:
         """The given starts of each sample, followed by the model's."""

@@ -1,7 +1,6 @@
 """Profile-likelihood intervals for N."""
 
 from dataclasses import dataclass, field, replace
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from crjax.common.formatting import number, percent, with_warnings
 from crjax.common.status import Status
 from crjax.inference import explain
 from crjax.inference.best_fit import Estimate
-from crjax.inference.curve import Curve, Excess
+from crjax.inference.curve import Curve, Excess, chi_square_cutoff
 from crjax.inference.maximum import HORIZON, multinomial_excess
-from crjax.inference.problem import Problem, Solutions, tie
+from crjax.inference.problem import Problem, tie
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,11 +56,11 @@ class Profile:
         )
 
     def _headline(self) -> str:
-        decimals = 1 if self.parameter == "N" else 3
-        return (
-            f"{percent(self.level)} profile interval for {self.parameter}: "
-            f"{number(self.lower, decimals)} to {number(self.upper, decimals)}"
+        low, high = (
+            number(limit) if self.parameter == "N" else f"{limit:.4g}"
+            for limit in (self.lower, self.upper)
         )
+        return f"{percent(self.level)} profile interval for {self.parameter}: {low} to {high}"
 
     def __repr__(self) -> str:
         return with_warnings(self._headline(), self.warnings)
@@ -76,10 +75,6 @@ class Profile:
             *explain.too_few_nodes("an upper limit of", upper, exact.upper),
         ]
         return replace(self, upper=upper, warnings=tuple(warnings))
-
-
-def chi_square_cutoff(level: float) -> float:
-    return NormalDist().inv_cdf((1 + level) / 2) ** 2
 
 
 def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
@@ -200,14 +195,6 @@ def without_curve(found: Estimate, parameter: str, kind: str, level: float, at: 
     )
 
 
-def solve_sizes(problem: Problem, unseen: np.ndarray, starts: np.ndarray) -> Solutions:
-    """The observed table completed with each number unseen."""
-    samples = problem.repeated(len(unseen))
-    if problem.model.multimodal:
-        starts = problem.with_own_starts(starts)
-    return problem.solve(samples, starts, unseen=unseen)
-
-
 def _level_profile(conditional: Estimate, level: float) -> Profile:
     n = float(conditional.problem.data.n)
     deviance = float(conditional.solution.loss) - conditional.problem.saturated_loss
@@ -233,9 +220,9 @@ def _size_curve(problem: Problem, conditional: Estimate) -> Curve:
     starts = solution.theta[None, None]
     if not np.isfinite(conditional.N) or conditional.status == Status.BOUNDARY:
         starts = problem.with_own_starts(starts)
-    first = solve_sizes(problem, anchor, starts)
+    first = problem.solve_completed(anchor, starts)
     curve = Curve(
-        lambda unseen, starts: solve_sizes(problem, unseen, starts),
+        problem.solve_completed,
         tie(n),
         anchor,
         first.theta,
@@ -298,7 +285,7 @@ def _integrals_agree(problem: Problem, curve: Curve, cutoff: float, excess: Exce
     near = curve.converged & (curve.loss + excess(curve.values) < cutoff + 4)
     if check is None or not near.any():
         return True
-    again = solve_sizes(check, curve.values[near], curve.theta[near, None])
+    again = check.solve_completed(curve.values[near], curve.theta[near, None])
     return bool((np.abs(again.loss - curve.loss[near]) < _QUADRATURE_TOLERANCE + curve.tie).all())
 
 

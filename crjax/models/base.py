@@ -205,10 +205,10 @@ class Model(ABC):
             )
         return probabilities / probabilities.sum()
 
-    def check_normalised(self, data: Any) -> None:
+    def check_normalised(self, coordinates: Params, data: Any) -> None:
         """A likelihood that does not sum to 1 would give a wrong N without any other sign."""
         if data.possible_cells <= MAX_LISTED_CELLS:
-            self.cell_probabilities(self.encode(self.starts(data)[-1]), data, data.all_cells())
+            self.cell_probabilities(coordinates, data, data.all_cells())
 
     # Numerical error
 
@@ -261,7 +261,17 @@ class Model(ABC):
     # Kernels are cached by model, so equal settings must mean equal models.
 
     def _settings(self) -> Hashable:
-        return type(self), tuple((name, _freeze(value)) for name, value in vars(self).items())
+        # A user's subclass may keep its settings on the class.
+        owners = [
+            kind for kind in type(self).__mro__[:-2] if not kind.__module__.startswith("crjax.")
+        ]
+        inherited = [
+            (name, value)
+            for kind in owners
+            for name, value in vars(kind).items()
+            if not name.startswith(("__", "_abc"))
+        ]
+        return type(self), _freeze(inherited), _freeze(vars(self))
 
     def __hash__(self) -> int:
         return hash(self._settings())

@@ -112,7 +112,7 @@ class CountModel(Model):
             self.free_parameters(data),
         )
 
-    def check_normalised(self, data: Frequencies) -> None:
+    def check_normalised(self, coordinates: Params, data: Frequencies) -> None:
         """These models are normalised by construction."""
 
     def term_size(self, data: Frequencies) -> float:

@@ -110,7 +110,7 @@ class Removal(Model):
     def bounds(self, name: str) -> tuple[float, float]:
         return 0.0, 1.0
 
-    def check_normalised(self, data: Removals) -> None:
+    def check_normalised(self, coordinates: Params, data: Removals) -> None:
         """This model is normalised by construction."""
 
     def fits_any_size(self, data: Removals) -> bool:

@@ -113,7 +113,7 @@ class ScoreModel(Model):
             kernel = jit_small(function, static=1)
             return jax.device_get(kernel(self, coordinates, self.design(data, data.cells)))
 
-    def check_normalised(self, data: Histories) -> None:
+    def check_normalised(self, coordinates: Params, data: Histories) -> None:
         """These models are normalised by construction."""
 
     def free_parameters(self, data: Histories) -> int:

@@ -17,11 +17,11 @@ _CPU_OPTIONS: dict[str, str | bool] = {
 @cache
 def jit_small(function: Callable[..., Any], static: int) -> Callable[..., Any]:
     """The function compiled for each value of its first `static` arguments."""
-    return jax.jit(function, static_argnums=range(static), compiler_options=_supported_options())
+    return jax.jit(function, static_argnums=range(static), compiler_options=supported_options())
 
 
 @cache
-def _supported_options() -> dict[str, Any]:
+def supported_options() -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return {}
     probe, supported = jax.jit(lambda: None).lower(), {}

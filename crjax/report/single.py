@@ -11,7 +11,7 @@ from crjax.inference.comparison import summary_row
 from crjax.inference.fitting import Fit
 from crjax.inference.profile import Profile
 from crjax.report import text
-from crjax.report.analysis import header
+from crjax.report.header import header
 
 _BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts")
 

@@ -1,7 +1,7 @@
 """Results for a terminal. Names from users' files go in as `Text`, never as markup."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,15 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from crjax.common.formatting import number, percent, plural
-from crjax.data import Histories
+from crjax.common.formatting import number, percent
+from crjax.data import Data
+from crjax.diagnostics.removal_chi_square import p_text
+from crjax.report.header import describe
 
 _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
-_NAMES_SHOWN = 12
+_ROWS_SHOWN = 12
+
+Rows = Sequence[dict[str, Any]]
 
 
 def plain(renderable: Any) -> str:
@@ -24,36 +28,83 @@ def plain(renderable: Any) -> str:
 
 
 def analysis(
-    data: Histories, rows: Sequence[dict[str, Any]], level: float, summary: Sequence[str]
+    data: Data, rows: Mapping[str, Rows], level: float, paragraphs: Sequence[Sequence[str]]
 ) -> RenderableType:
-    # A warning about the data holds for every model, so it is given once, without a number.
+    # A warning about the data holds for every row, so it is given once, without a number.
     cautions = data.cautions()
-    notes = list(dict.fromkeys(w for row in rows for w in row["warnings"] if w not in cautions))
-    least_aic = np.fmin.reduce([row["aic"] for row in rows])
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    table.add_column("model", overflow="fold")
-    for heading in ("N", f"{percent(level)} interval", "G2", "df", "dAIC"):
-        table.add_column(heading, justify="right", overflow="fold")
-    table.add_column("status", overflow="fold")
-    if notes:
-        table.add_column("notes", overflow="fold")
-    for row in rows:
-        marks = sorted(notes.index(warning) + 1 for warning in row["warnings"] if warning in notes)
-        table.add_row(
-            Text(row["model"]),
-            number(row["N"]),
-            f"{number(row['lower'])} to {number(row['upper'])}",
-            number(row["deviance"]),
-            _degrees(row["df"]),
-            number(row["aic"] - least_aic),
-            _status(row["status"]),
-            *([",".join(map(str, marks))] if notes else []),
-        )
+    warnings = (warning for part in rows.values() for row in part for warning in row["warnings"])
+    notes = [warning for warning in dict.fromkeys(warnings) if warning not in cautions]
+    parts: list[RenderableType] = [_understood(data)]
+    for name, part in rows.items():
+        if part:
+            parts += ["", _table(name.removesuffix("s"), part, level, notes)]
     marked = [("!", text) for text in cautions] + [(str(i + 1), n) for i, n in enumerate(notes)]
-    return Group(_understood(data), "", table, *_notes(marked), "", Text(" ".join(summary)))
+    return Group(*parts, *_notes(marked), *_paragraphs(paragraphs))
 
 
-def single_fit(data: Histories, result: dict[str, Any]) -> RenderableType:
+def _table(key: str, rows: Rows, level: float, notes: list[str]) -> Table:
+    figures = {
+        "N": [number(row["N"]) for row in rows],
+        f"{percent(level)} interval": [_limits(row) for row in rows],
+    }
+    if key == "model":
+        least_aic = np.fmin.reduce([row["aic"] for row in rows])
+        figures["G2"] = [number(row["deviance"]) for row in rows]
+        figures["df"] = [_degrees(row["df"]) for row in rows]
+        figures["dAIC"] = [number(row["aic"] - least_aic) for row in rows]
+    columns: dict[str, Sequence[RenderableType]] = {
+        key: [Text(str(row[key])) for row in rows],
+        **figures,
+        "status": [_status(row["status"]) for row in rows],
+    }
+    marks = [sorted(notes.index(w) + 1 for w in row["warnings"] if w in notes) for row in rows]
+    if any(marks):
+        columns["notes"] = [",".join(map(str, numbers)) for numbers in marks]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for heading in columns:
+        table.add_column(
+            heading, justify="right" if heading in figures else "left", overflow="fold"
+        )
+    for cells in zip(*columns.values(), strict=True):
+        table.add_row(*cells)
+    return table
+
+
+def diagnosis(
+    data: Data, tests: dict[str, Any], warnings: Sequence[str], summary: Sequence[str]
+) -> RenderableType:
+    shown = [[_test_text(name, test)] for name, test in tests.items()]
+    notes = _notes([("!", warning) for warning in warnings])
+    return Group(_understood(data), *_paragraphs(shown), *notes, *_paragraphs([summary]))
+
+
+def _test_text(name: str, test: Any) -> str:
+    if name == "heterogeneity":
+        return f"Units differ, allowing for unequal occasions (one-sided): {test}"
+    if name != "robust_turing":
+        return repr(test)
+    lines = ["Robust Turing: does one Poisson fit the classes up to k + 1?"]
+    lines.append(f"  {'k':>3} {'chi-square':>12} {'p':>9} {'N':>12}")
+    for index in range(min(len(test.k), test.chosen + 2, _ROWS_SHOWN)):
+        figures = (
+            number(test.chi_square[index], 2),
+            p_text(test.p_value[index]),
+            number(test.N[index]),
+        )
+        lines.append("  {:>3} {:>12} {:>9} {:>12}".format(test.k[index], *figures))
+    return "\n".join([*lines, f"  chosen: k = {test.chosen}"])
+
+
+def _paragraphs(paragraphs: Sequence[Sequence[str]]) -> list[RenderableType]:
+    return [
+        part
+        for sentences in paragraphs
+        if sentences
+        for part in (Text(), Text(" ".join(sentences)))
+    ]
+
+
+def single_fit(data: Data, result: dict[str, Any]) -> RenderableType:
     facts = Table.grid(padding=(0, 2))
     facts.add_column(style="bold")
     facts.add_column(overflow="fold")
@@ -72,12 +123,8 @@ def single_fit(data: Histories, result: dict[str, Any]) -> RenderableType:
     return Group(_understood(data), "", facts, *_notes([("!", w) for w in result["warnings"]]))
 
 
-def _understood(data: Histories) -> Text:
-    names = list(data.names)
-    if len(names) > _NAMES_SHOWN:
-        names[_NAMES_SHOWN - 2 : -2] = ["..."]
-    shown = ", ".join("".join(c if c.isprintable() else " " for c in name) for name in names)
-    return Text(f"{plural(data.n, 'unit')} seen on {data.occasions} occasions ({shown})", "bold")
+def _understood(data: Data) -> Text:
+    return Text(describe(data), "bold")
 
 
 def _notes(marked: Sequence[tuple[str, str]]) -> list[RenderableType]:

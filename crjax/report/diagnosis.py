@@ -1,0 +1,139 @@
+"""`diagnose`: the tests that suit the data, and a plain reading of them."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from crjax import diagnostics
+from crjax.common.formatting import to_json_ready
+from crjax.common.options import check_level, require_whole
+from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies, check_is_data
+from crjax.diagnostics.removal_chi_square import ChiSquare
+from crjax.estimators.catch_curve import catch_curve
+from crjax.estimators.robust_turing import robust_turing_table
+from crjax.inference.fitting import fit
+from crjax.report import text
+from crjax.report.header import header
+from crjax.report.verdict import Verdict, judge_counts, judge_removals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SIMULATIONS = 10_000
+_CURVES = ("ratios", "log_ratios", "residuals", "gradient")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis:
+    """Is equal catchability believable, and which estimate follows? See docs/diagnosis.md."""
+
+    reading: str
+    summary: tuple[str, ...]
+    tests: dict[str, Any]
+    warnings: tuple[str, ...]
+    _data: Data = field(kw_only=True)
+    _verdict: Verdict = field(kw_only=True)
+
+    def plot(self) -> "Figure":
+        """The diagnostic plots, in one figure."""
+        import matplotlib.pyplot as plt
+
+        from crjax.plots.catches import plot_catches
+
+        if isinstance(self._data, Removals):
+            figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
+            data = self._data
+            plot_catches(data.catches.sum(axis=0), _expected_catches(data), data.ages, ax=ax)
+            return figure
+        figure, axes = plt.subplots(2, 2, figsize=(12.0, 8.0), layout="constrained")
+        for name, ax in zip(_CURVES, axes.flat, strict=True):
+            self.tests[name].plot(ax)
+        return figure
+
+    def to_dict(self) -> dict[str, Any]:
+        """The diagnosis as strict JSON values."""
+        return dict(to_json_ready({**header(self._data), **self._content(), "tests": self.tests}))
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "reading": self.reading,
+            "summary": self.summary,
+            "estimate": self._verdict.estimate,
+            "estimate_is_lower_bound": self._verdict.lower_bound,
+            "warnings": self.warnings,
+        }
+
+    def __rich__(self) -> Any:
+        return text.diagnosis(self._data, self.tests, self.warnings, self.summary)
+
+    def __repr__(self) -> str:
+        return text.plain(self)
+
+
+def diagnose(data: Data, *, level: float = 0.95, seed: int = 0) -> Diagnosis:
+    """Run the diagnostics for this kind of data. `seed` fixes any simulated p-value."""
+    check_is_data(data)
+    check_level(level)
+    require_whole("seed", seed, least=0)
+    if isinstance(data, Removals):
+        tests = _removal_tests(data, level, seed)
+        verdict = judge_removals(data, tests, level)
+    else:
+        seen = data.incomplete() if isinstance(data, Histories) else data
+        tests = _count_tests(seen, level, seed)
+        verdict = judge_counts(seen, tests, level)
+        if data.complete:
+            verdict = Verdict(verdict.reading, verdict.finding)
+    about_estimate = verdict.estimate["warnings"] if verdict.estimate else ()
+    warnings = tuple(dict.fromkeys([*data.cautions(), *about_estimate]))
+    return Diagnosis(
+        verdict.reading, verdict.sentences(level), tests, warnings, _data=data, _verdict=verdict
+    )
+
+
+def _count_tests(data: Frequencies | Histories, level: float, seed: int) -> dict[str, Any]:
+    frequencies = as_frequencies(data, "The diagnosis")
+    dispersion = diagnostics.dispersion_test(data)
+    if dispersion.warnings and np.isfinite(dispersion.statistic):
+        dispersion = diagnostics.dispersion_test(data, simulations=_SIMULATIONS, seed=seed)
+    tests: dict[str, Any] = {"dispersion": dispersion}
+    if isinstance(data, Histories):
+        tests["heterogeneity"] = _heterogeneity_test(data)
+    tests["ratios"] = diagnostics.ratio_plot(data, level=level)
+    if frequencies.occasions is None and np.isfinite(dispersion.statistic):
+        tests["robust_turing"] = robust_turing_table(data)
+    return {
+        **tests,
+        "log_ratios": diagnostics.log_ratio_curve(data, level=level),
+        "residuals": diagnostics.residual_curve(data, level=level),
+        "gradient": diagnostics.gradient_curve(data, level=level),
+    }
+
+
+def _heterogeneity_test(data: Histories) -> ChiSquare:
+    """The likelihood ratio of ho2 to independence, one-sided: differing units make lambda > 0."""
+    simple, richer = fit(data, "independence"), fit(data, "ho2")
+    if richer.status in ("not-identified", "not-converged"):
+        return ChiSquare()
+    statistic = max(simple.deviance - richer.deviance, 0.0)
+    return ChiSquare(statistic, 1, float(ndtr(-np.sign(richer.params["lambda"]) * statistic**0.5)))
+
+
+def _removal_tests(data: Removals, level: float, seed: int) -> dict[str, Any]:
+    if data.ages is not None:
+        # Younger animals are not yet fully catchable, which is why their catches still rise.
+        commonest = int(data.ages[np.argmax(data.catches.sum(axis=0)[:-1])])
+        return {"catch_curve": catch_curve(data, first_age=commonest, level=level)}
+    tests: dict[str, Any] = {"removal": diagnostics.removal_test(data, seed=seed)}
+    if len(data.catches) > 1:
+        tests["homogeneity"] = diagnostics.removal_homogeneity(data, seed=seed)
+    return tests
+
+
+def _expected_catches(data: Removals) -> np.ndarray | None:
+    if data.ages is not None or data.n == 0:
+        return None
+    pooled = fit(Removals(data.catches.sum(axis=0)), "removal")
+    return np.asarray(pooled.fitted().fitted.to_numpy()[1:])

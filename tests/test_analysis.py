@@ -1,0 +1,120 @@
+"""The plain readings of `diagnose` and `analyze`."""
+
+import json
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from test_peers import PEERS
+
+import crjax
+from crjax import Frequencies, Histories, Removals
+from crjax.models import NegativeBinomial, Poisson
+
+
+@pytest.mark.parametrize(
+    ("name", "reading", "estimate"),
+    [
+        # As the papers read them.
+        ("downs", "homogeneous", "binomial"),
+        ("grizzly_1996", "homogeneous", "poisson"),
+        ("grizzly_1997", "contaminated", "robust-turing: N = 39 "),
+        ("dystrophin", "contaminated", "robust-turing: N = 334 "),
+        ("la_drug_users", "structured", "lower bound: chao "),
+        ("needle_exchange", "structured", "negative-binomial: N = 1,758 "),
+        ("hepatitis", "structured", "lower bound: chao2 "),
+        ("hongkong_birds", "none", "lower bound: chao2 "),
+        ("lungworm", "homogeneous", "removal: N = 197 "),
+    ],
+)
+def test_readings_of_the_papers_data(name, reading, estimate):
+    diagnosis = crjax.diagnose(crjax.datasets.load(name))
+    assert diagnosis.reading == reading
+    assert estimate in diagnosis.summary[-1]
+
+
+def contaminated(seed):
+    clean = Poisson().simulate({"mean": 1.0}, 2000, seed=seed)
+    return Frequencies({**dict(zip(clean.captures, clean.counts, strict=True)), 15: 10, 400: 1})
+
+
+@pytest.mark.parametrize(
+    ("reading", "draw"),
+    [
+        ("homogeneous", lambda seed: Poisson().simulate({"mean": 1.0}, 2000, seed=seed)),
+        ("contaminated", contaminated),
+        (
+            "structured",
+            lambda seed: NegativeBinomial().simulate({"mean": 2, "kappa": 1}, 2000, seed=seed),
+        ),
+    ],
+)
+def test_the_reading_usually_names_what_was_simulated(reading, draw):
+    assert sum(crjax.diagnose(draw(seed)).reading == reading for seed in range(30)) >= 24
+
+
+@pytest.mark.parametrize(
+    ("data", "reading", "words"),
+    [
+        (Removals([100, 75, 240]), "none", "no depletion"),
+        (Removals([0, 0, 0]), "untestable", "nothing was caught"),
+        (Removals([60, 20]), "untestable", "N = 90 "),
+        (Removals([300, 30, 60]), "none", "not constant"),
+        (Removals([[200, 20, 2], [100, 60, 36]]), "structured", "separate=True"),
+        (Removals([10, 80, 40, 20, 10], ages=range(5)), "untestable", "survival is 0.4"),
+        (Frequencies({1: 40}), "untestable", "unbounded"),
+        (Frequencies({1: 20, 2: 300, 3: 20}), "none", "not too spread out"),
+        (Histories([[1, 0], [0, 1], [1, 1]], [30, 20, 10]), "untestable", "N = 120 "),
+    ],
+)
+def test_readings_of_awkward_data(data, reading, words):
+    diagnosis = crjax.diagnose(data)
+    assert diagnosis.reading == reading
+    assert words in " ".join(diagnosis.summary)
+
+
+def test_unequal_occasions_do_not_hide_differences_among_units():
+    params = {"beta": np.array([-2.5, 0.0, 2.0]), "sigma": 1.0}
+    counts = np.round(3000 * np.exp(oracle.log_probs("logistic-normal", params, 3)))
+    diagnosis = crjax.diagnose(Histories(oracle.cells(3)[1:], counts[1:]))
+    assert diagnosis.tests["dispersion"].p_value > 0.5
+    assert diagnosis.reading != "homogeneous"
+
+
+def check_reports(data):
+    analysis = crjax.analyze(data)
+    for report in (analysis, analysis.diagnosis):
+        assert json.loads(json.dumps(report.to_dict(), allow_nan=False))["data"]["n"] == data.n
+        assert repr(report).startswith(f"{data.n:,} unit")
+    for row in analysis.to_dict()["models"] + analysis.to_dict()["estimators"]:
+        assert row["status"] != "not-converged"
+        assert row["lower"] >= data.n
+        assert row["N"] is not None or row["warnings"]
+
+
+counts = st.sampled_from([0, 0, 1, 2, 9, 400])
+
+
+@given(
+    units=st.lists(counts, min_size=4, max_size=4).filter(any),
+    last=st.sampled_from([4, 9, "4+"]),
+    occasions=st.sampled_from([None, 9]),
+)
+def test_any_frequencies_get_a_report(units, last, occasions):
+    check_reports(Frequencies(dict(zip([1, 2, 3, last], units, strict=True)), occasions=occasions))
+
+
+@given(st.lists(counts, min_size=2, max_size=4))
+def test_any_catches_get_a_report(catches):
+    check_reports(Removals(catches))
+
+
+@pytest.mark.skipif(not PEERS.is_dir(), reason="the peers' data are absent")
+@pytest.mark.parametrize(
+    "name",
+    ["butterfly", "bbs_birds", "farm_submissions", "removal_no_depletion", "brook_trout_ages"],
+)
+def test_other_public_data_get_a_report(name):
+    check_reports(crjax.read(PEERS / "data" / f"{name}.csv"))
