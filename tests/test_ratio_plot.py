@@ -188,31 +188,29 @@ def test_limits_cover_and_tests_hold_their_size(design):
     samples = distribution.rvs((RUNS, size), random_state=np.random.default_rng(1))
     plots = [ratio_plot(tabulate(sample, **layout), kernel=kernel) for sample in samples]
 
-    def share(name, events):
-        print(f"{design}: {name} {np.mean(events):.3f} of {len(events)}")
-        return np.mean(events)
-
     truths = [(plot, intercept + slope * plot.x) for plot in plots]
     covered = [(plot.lower <= truth) & (truth <= plot.upper) for plot, truth in truths]
-    assert share("all limits cover", np.concatenate(covered)) >= 0.95 - MARGIN
-    first = share("the first limits cover", [each[0] for each in covered])
-    assert first == pytest.approx(0.95, abs=MARGIN)
-    z = np.array([(plot.slope - slope) / plot.slope_se for plot in plots])
-    missed = share("the slope's limits miss", np.abs(z[np.isfinite(z)]) > 1.96)
-    assert missed == pytest.approx(0.05, abs=MARGIN)
-    if slope:
-        z = np.array([(p.regression.slope - slope) / p.regression.slope_se for p in plots])
-        # The manual warns of this.
-        assert share("the regression's limits lie below the slope", z < -1.96) > 0.2
+    p_values = {
+        name: np.array([getattr(plot, name).p_value for plot in plots])
+        for name in ("level_test", "trend_test", "line_test")
+    }
+    p_values["slope"] = 2 * stats.norm.sf([abs(p.slope - slope) / p.slope_se for p in plots])
+    rejected = {name: p[np.isfinite(p)] <= 0.05 for name, p in p_values.items()}
+    rejected["first limits"] = np.array([not each[0] for each in covered])
+    coverage = np.concatenate(covered).mean()
+    print(design, f"coverage {coverage:.3f}", *(f"{k} {v.mean():.3f}" for k, v in rejected.items()))
 
-    for name in ("level_test", "trend_test", "line_test"):
-        p_values = np.array([getattr(plot, name).p_value for plot in plots])
-        p_values = p_values[np.isfinite(p_values)]
-        rejected = share(f"{name} rejects", p_values <= 0.05)
-        if slope and name != "line_test":
-            assert rejected > 0.99
+    assert coverage >= 0.95 - MARGIN
+    for name, events in rejected.items():
+        if slope and name in ("level_test", "trend_test"):
+            assert events.mean() > 0.99
         else:
-            assert rejected == pytest.approx(0.05, abs=MARGIN * np.sqrt(RUNS / len(p_values)))
+            assert events.mean() == pytest.approx(0.05, abs=MARGIN * np.sqrt(RUNS / len(events)))
+    if slope:
+        # The manual warns that the weighted regression's slope is biased down.
+        low = np.mean([p.regression.slope + 1.96 * p.regression.slope_se < slope for p in plots])
+        print(f"regression's limits below the slope {low:.3f}")
+        assert low > 0.2
 
 
 def test_contamination_bends_the_line():

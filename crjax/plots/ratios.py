@@ -80,7 +80,7 @@ def plot_ratios(
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             borderaxespad=3.8,
-            ncols=5,
+            ncols=2 if alone and len(handles) > 3 else 5,
             columnspacing=1.2,
             handletextpad=0.4,
             frameon=False,
