@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 import crjax
 
+# Compiling is most of the test time, and lighter optimisation saves a quarter of it.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

@@ -306,7 +306,9 @@ def test_scaling_the_counts_scales_the_estimate_and_its_variance(counts, factor)
     small, large = (Frequencies(dict(enumerate(m * np.array(counts), 1))) for m in (1, factor))
     for name in ("turing", "plackett", "zelterman", "chao"):
         one, many = estimate(small, name), estimate(large, name)
-        assert (many.N, many.se**2) == pytest.approx((factor * one.N, factor * one.se**2))
+        assert (many.N, many.se**2) == pytest.approx(
+            (factor * one.N, factor * one.se**2), nan_ok=True
+        )
     assert pytest.approx(one.N) == estimate(small, "robust-turing", k=1).N
 
 

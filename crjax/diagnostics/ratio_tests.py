@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 
 from crjax.common.formatting import plural
 from crjax.data import Frequencies
-from crjax.diagnostics.removal_chi_square import ChiSquare, chi_square
+from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
 
 Factor = Callable[[np.ndarray], np.ndarray]
 """Maps x to c_x."""

@@ -11,7 +11,7 @@ from crjax.common.options import require_whole
 from crjax.data import Histories, Removals, as_removals
 from crjax.data.checks import read_only
 from crjax.diagnostics import removal_distribution as exact
-from crjax.diagnostics.removal_chi_square import p_phrase, p_text, simulated_p_value
+from crjax.diagnostics.chi_square_tests import p_phrase, p_text, simulated_p_value
 
 
 @dataclass(frozen=True, eq=False)

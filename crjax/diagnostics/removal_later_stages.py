@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from crjax.diagnostics import removal_distribution as exact
-from crjax.diagnostics.removal_chi_square import ChiSquare, chi_square, simulated_p_value
+from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square, simulated_p_value
 
 
 class _Factor(NamedTuple):

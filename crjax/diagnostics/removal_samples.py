@@ -11,7 +11,7 @@ import numpy as np
 from crjax.common.formatting import plural, with_warnings
 from crjax.common.options import require_whole
 from crjax.data import Histories, Removals, as_removals
-from crjax.diagnostics.removal_chi_square import ChiSquare, chi_square, simulated_p_value
+from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square, simulated_p_value
 from crjax.diagnostics.removal_later_stages import later_stage
 
 # Beyond these, random tables are slow to draw.

@@ -57,10 +57,8 @@ def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
     tests = [("G2", deviance, deviance, df)]
     if data.n < _UNITS_PER_CELL * data.possible_cells:
         discounted = (deviance - _SPARSE_EXCESS * data.possible_cells) / (1 + _SPARSE_EXCESS)
-        tests = [
-            ("G2", deviance, discounted, df),
-            ("G2 by number of captures", grouped, grouped, grouped_df),
-        ]
+        by_group = ("G2 by number of captures", grouped, grouped, grouped_df)
+        tests = [by_group, ("G2", deviance, discounted, df)]
     consequence = "" if data.complete else ", so its estimate and interval may be far off"
     for name, shown, tested, degrees in tests:
         if degrees >= 1 and chdtrc(float(degrees), max(tested, 0)) < _POOR_FIT:

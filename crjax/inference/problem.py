@@ -13,7 +13,10 @@ from crjax.inference import binomial
 from crjax.models.base import Model, Params
 from crjax.numerics.arrays import Layout
 from crjax.numerics.batching import minimize
-from crjax.numerics.newton import TOLERANCE
+from crjax.numerics.newton import STRIDE, TOLERANCE
+
+# An approximate likelihood has ripples. Short steps stop at the nearest crest.
+_CAUTIOUS_STRIDE = 0.5
 
 
 class Samples(NamedTuple):
@@ -169,6 +172,7 @@ class Problem:
             free=(np.arange(size) != held) & move,
             scales=self.term_size * samples.n.repeat(tries),
             tolerance=tolerance,
+            stride=STRIDE if self.model.exact() is None else _CAUTIOUS_STRIDE,
         )
         conditional, log_odds, fitted_unseen = minima.outputs.T
         solutions = Solutions(

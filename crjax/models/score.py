@@ -38,6 +38,10 @@ class Terms(NamedTuple):
     """log sum exp(beta . y + gamma D) over the histories with each score."""
     log_h: Array
 
+    def score_probabilities(self) -> np.ndarray:
+        """P(S = s | seen) for s = 1..t, once h is scaled and the terms are on the host."""
+        return np.exp(self.log_sums[1:] + self.log_h[1:])
+
 
 class ScoreModel(Model):
     """A model of the form above. A subclass supplies `log_h`."""
@@ -106,7 +110,7 @@ class ScoreModel(Model):
     def grouped(self, coordinates: Params, data: Histories) -> Grouped:
         """By number of captures. No degree of freedom is taken, which errs towards passing."""
         terms = self._on_host(_terms, coordinates, data)
-        return Grouped(data.frequencies().counts, np.exp(terms.log_sums + terms.log_h)[1:], 0)
+        return Grouped(data.frequencies().counts, terms.score_probabilities(), 0)
 
     def _on_host(self, function: Callable[..., Any], coordinates: Params, data: Histories) -> Any:
         with jax.enable_x64(True):
@@ -150,7 +154,7 @@ def _chain_terms(model: ScoreModel, coordinates: Params, design: ScoreDesign) ->
 def _draw_backwards(rng: np.random.Generator, units: int, terms: Any, table: Any) -> np.ndarray:
     """Draw each unit's score, then its occasions from last to first given what is left of it."""
     occasions = len(terms.beta)
-    score_probabilities = np.exp(terms.log_sums + terms.log_h)[1:]
+    score_probabilities = terms.score_probabilities()
     left = 1 + rng.choice(occasions, units, p=score_probabilities / score_probabilities.sum())
     histories = np.zeros((units, occasions), dtype=np.int8)
     pull = np.zeros(units)

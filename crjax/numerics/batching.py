@@ -42,6 +42,7 @@ def minimize(
     free: np.ndarray,
     scales: np.ndarray,
     tolerance: float = newton.TOLERANCE,
+    stride: float = newton.STRIDE,
 ) -> Any:
     """A `Minimum` of NumPy arrays, with a leading axis over the problems."""
     size = starts.shape[1]
@@ -53,7 +54,9 @@ def minimize(
             chunk = jobs[first : first + capacity]
             queue = np.zeros((capacity, jobs.shape[1]))
             queue[: len(chunk)] = chunk
-            log = kernel(function, lanes, outputs, queue, len(chunk), shared, free, tolerance)
+            log = kernel(
+                function, lanes, outputs, queue, len(chunk), shared, free, tolerance, stride
+            )
             tickets, minima = jax.device_get(log)
             order = np.argsort(tickets[: len(chunk)])
             parts.append(Minimum(*(field.take(order, axis=0) for field in minima)))
@@ -82,6 +85,7 @@ def _drain(
     shared: Any,
     free: Array,
     tolerance: Array,
+    stride: Array,
 ) -> tuple[Array, Minimum]:
     """The first `count` problems' positions in the queue and their minima, as they finished."""
     size, capacity = free.shape[0], queue.shape[0]
@@ -90,7 +94,9 @@ def _drain(
     def step(search: newton.Search, fresh: Array, job: Array) -> tuple[Any, Minimum, Array]:
         start, scale, row = job[:size], job[size], job[size + 1 :]
         search = jax.tree.map(partial(jnp.where, fresh), newton.begin(start, outputs), search)
-        return newton.advance(lambda x: function(x, row, shared), search, free, scale, tolerance)
+        return newton.advance(
+            lambda x: function(x, row, shared), search, free, scale, tolerance, stride
+        )
 
     def advance_lanes(state: _State) -> _State:
         # Idle lanes repeat a real problem, so that they compute nothing slow or undefined.

@@ -18,7 +18,7 @@ Function = Callable[[Array], tuple[Array, Array]]
 
 TOLERANCE = 1e-11
 MAX_STEPS = 400
-_MAX_MOVE = 4.0
+STRIDE = 4.0
 _STALLED = 1e7
 _EPSILON = float(np.finfo(float).eps)
 
@@ -75,13 +75,14 @@ def no_minimum(size: int, outputs: int) -> Minimum:
 
 
 def advance(
-    function: Function, search: Search, free: Array, scale: Array, tolerance: Array
+    function: Function, search: Search, free: Array, scale: Array, tolerance: Array, stride: Array
 ) -> tuple[Search, Minimum, Array]:
     """Try the pending move and plan the next. Returns (search, best minimum so far, finished).
 
     Only coordinates marked `free` move. `scale` is the size of the terms summed in the
     function, which sets its rounding error. `tolerance` is the predicted gain at which a
     clearly convex problem with settled outputs may stop; any other continues to TOLERANCE.
+    No step moves a coordinate by more than `stride`.
     """
     trial = _evaluate(function, search.best.x + search.move, free)
     noise = 4 * _EPSILON * scale * (4 + jnp.sum(jnp.abs(search.best.x)))
@@ -90,14 +91,16 @@ def advance(
     accepted = finite & (gained > -noise - 10 * TOLERANCE)
     correcting = finite & ~accepted & ~search.correcting
     best = _choose(accepted, trial, search.best)
-    damping = jnp.where(correcting, search.damping, _adapt_damping(search, accepted, gained, noise))
+    damping = jnp.where(
+        correcting, search.damping, _adapt_damping(search, accepted, gained, noise, stride)
+    )
 
     base = _choose(accepted | correcting, trial, search.best)
-    caution = jnp.where(correcting, jnp.maximum(damping, 1 / _MAX_MOVE), damping)
+    caution = jnp.where(correcting, jnp.maximum(damping, 1 / stride), damping)
     ridge = caution * jnp.linalg.norm(base.gradient)
     escape = jnp.where(correcting, 0, 1 / (2 + damping))
     move, curvature = _descend(base.hessian, base.gradient, ridge, noise, escape)
-    move = move * jnp.minimum(1, _MAX_MOVE / jnp.max(jnp.abs(move)))
+    move = move * jnp.minimum(1, stride / jnp.max(jnp.abs(move)))
     predicted = -jnp.sum(move * (base.gradient + jnp.sum(base.hessian * move, axis=1) / 2))
     move = jnp.where(correcting, search.move + move, move)
     predicted = jnp.where(correcting, search.predicted, predicted)
@@ -141,7 +144,9 @@ def _evaluate(function: Function, x: Array, free: Array) -> Point:
     return Point(x, value, gradient, hessian, outputs, jacobian)
 
 
-def _adapt_damping(search: Search, accepted: Array, gained: Array, noise: Array) -> Array:
+def _adapt_damping(
+    search: Search, accepted: Array, gained: Array, noise: Array, stride: Array
+) -> Array:
     """Trust the quadratic model more when it foretold the gain. A damping d keeps a convex
     move shorter than 1 / d, so a rejected move is at least halved."""
     length = jnp.linalg.norm(search.move)
@@ -150,7 +155,7 @@ def _adapt_damping(search: Search, accepted: Array, gained: Array, noise: Array)
         foretold > 0.7 * search.predicted, 0.1, jnp.where(foretold > 0.2 * search.predicted, 1, 3)
     )
     # A move that was cut to length came mostly from one flat direction, and starved the others.
-    least = jnp.where(length >= 0.999 * _MAX_MOVE, 0.1 / _MAX_MOVE, 1e-10)
+    least = jnp.where(length >= 0.999 * stride, 0.1 / stride, 1e-10)
     return jnp.where(
         accepted,
         jnp.maximum(search.damping * factor, least),

@@ -133,8 +133,11 @@ def _summary(data: Data, rows: Rows) -> list[str]:
         "Fit to the units seen cannot tell which model is right about the units unseen, so do "
         "not pick one by AIC alone."
     )
-    if isinstance(data, Histories) and any("serial" in row["model"] for row in supported):
-        sentences.append("The serial models apply only if the occasions are in time order.")
+    if isinstance(data, Histories):
+        sentences.append(
+            "The serial models need occasions in time order, and no model here allows for units "
+            "that stay trap-happy or trap-shy."
+        )
     return sentences
 
 

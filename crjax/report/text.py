@@ -12,7 +12,7 @@ from rich.text import Text
 
 from crjax.common.formatting import number, percent
 from crjax.data import Data
-from crjax.diagnostics.removal_chi_square import p_text
+from crjax.diagnostics.chi_square_tests import p_text
 from crjax.report.header import describe
 
 _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}

@@ -7,8 +7,8 @@ import numpy as np
 
 from crjax.common.formatting import number, percent
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
+from crjax.diagnostics.chi_square_tests import ChiSquare, p_phrase
 from crjax.diagnostics.ratios import RatioPlot
-from crjax.diagnostics.removal_chi_square import ChiSquare, p_phrase
 from crjax.estimators.robust_turing import RobustTuringTable
 from crjax.inference.closed_form import estimate
 from crjax.inference.comparison import estimator_row, summary_row
