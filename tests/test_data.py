@@ -216,6 +216,7 @@ def test_layouts_of_removals(read):
         ("captures,bears\n1,6\n2,4\n", {}, "Is 'bears' the number of units"),
         ("a,b,captures\n1,0,1\n1,1,2\n1,0,1\n", {}, "also columns of 0 and 1"),
         ("pass,catch\n1,9\n3,4\n", {}, "pass 2 was expected, but line 3 has 3"),
+        ("site,pass1,pass2\nA,9,4\nB,5,1\nTotal,14,5\n", {}, "marks line 4 as a total"),
         ("pass1,pass3\n9,4\n", {}, "where pass 2 should be"),
         (CLEAN, {"occasions": 3}, "applies to frequencies"),
         ("pass,catch\n1,9\n2,4\n", {"complete": True}, "applies to histories"),

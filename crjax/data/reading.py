@@ -15,6 +15,7 @@ from crjax.data.frequencies import parse_class
 from crjax.data.table import Table, open_table
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
+_TOTAL = r"\s*(grand |sub-?)?(totals?|sum)\b.*"
 
 
 def read(
@@ -62,9 +63,21 @@ def read(
     _refuse_unused_options(data, complete, occasions)
     kept = used if isinstance(data, Removals) else [*used, count]
     data.ignored_columns = tuple(name for name in table.names if name not in kept)
+    _refuse_totals(table, data.ignored_columns)
     if count is None and not one_unit_a_row and not isinstance(data, Removals):
         _refuse_hidden_count(table, data)
     return data
+
+
+def _refuse_totals(table: Table, labels: tuple[str, ...]) -> None:
+    """A row of totals would count every unit twice."""
+    for name in labels:
+        is_total = table.frame[name].astype(str).str.fullmatch(_TOTAL, case=False, na=False)
+        if is_total.any():
+            raise DataError(
+                f"Column {name!r} marks {table.row(int(is_total.argmax()))} as a total. Remove "
+                "that row, or its units are counted twice."
+            )
 
 
 def _refuse_hidden_count(table: Table, data: Histories | Frequencies) -> None:
