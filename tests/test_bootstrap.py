@@ -22,11 +22,11 @@ def test_the_seed_alone_fixes_each_replicate(fit, resample):
     def run(total, **options):
         return fit.bootstrap(total, resample=resample, **options).replicates
 
-    expected = run(700, seed=1)
-    for chunk_size in (7, 256, 5000):
-        np.testing.assert_array_equal(run(700, seed=1, chunk_size=chunk_size), expected)
+    expected = run(2500, seed=1)
+    for chunk_size in (7, 1500, 5000):
+        np.testing.assert_array_equal(run(2500, seed=1, chunk_size=chunk_size), expected)
     np.testing.assert_array_equal(run(300, seed=1), expected[:300])
-    assert not np.array_equal(run(700, seed=2), expected)
+    assert not np.array_equal(run(2500, seed=2), expected)
 
 
 def test_a_run_without_a_seed_can_be_repeated(fit):

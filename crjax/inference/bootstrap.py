@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 INTERVALS = ("percentile", "bca")
+Replicates = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""(N, n, status) of each."""
 
-_CHUNK_SIZE = 1024
+_BATCH_SIZE = 1024
 _NORMAL = NormalDist()
 
 
@@ -122,17 +124,37 @@ def check_options(
 
 def _replicate(
     refit: Refitter, resampler: Resampler, total: int, chunk_size: int | None, progress: bool | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    sizes, seen, status = np.empty(total), np.empty(total, np.int64), np.empty(total, np.int8)
-    width = resampler.problem.observed.tally.shape[1]
-    chunk = chunk_size or int(np.clip(2**20 // width, 1, _CHUNK_SIZE))
+) -> Replicates:
+    def solve(start: int, stop: int) -> Replicates:
+        samples = resampler.draw(start, stop)
+        sizes, status = refit(resampler.problem, samples)
+        return sizes, samples.n, status
 
-    def run(start: int) -> int:
-        part = slice(start, min(start + chunk, total))
-        samples = resampler.draw(part.start, part.stop)
-        seen[part] = samples.n
-        sizes[part], status[part] = refit(resampler.problem, samples)
-        return part.stop
+    width = resampler.problem.observed.tally.shape[1]
+    batch = int(np.clip(2**20 // width, 1, _BATCH_SIZE))
+    return in_batches(solve, total, batch, chunk_size or batch, progress)
+
+
+def in_batches(
+    solve: Callable[[int, int], Replicates],
+    total: int,
+    batch: int,
+    chunk: int,
+    progress: bool | None,
+) -> Replicates:
+    """Run `solve(start, stop)` over all replicates, giving each thread `chunk` at a time.
+
+    A replicate's place in its batch can change its last digit, so chunks hold whole batches.
+    """
+    sizes, seen, status = np.empty(total), np.empty(total, np.int64), np.empty(total, np.int8)
+    chunk = batch * -(-chunk // batch)
+
+    def run(first: int) -> int:
+        last = min(first + chunk, total)
+        for start in range(first, last, batch):
+            part = slice(start, min(start + batch, last))
+            sizes[part], seen[part], status[part] = solve(part.start, part.stop)
+        return last
 
     with progress_bar("Bootstrap", total, progress) as report:
         for done in in_threads(run, range(0, total, chunk)):

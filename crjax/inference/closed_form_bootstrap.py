@@ -9,15 +9,15 @@ from crjax.common.status import Status
 from crjax.estimators.contract import Setup
 from crjax.inference.bootstrap import (
     Bootstrap,
+    Replicates,
     acceleration,
     bca_tails,
     check_options,
+    in_batches,
     order_limits,
     replicate_cautions,
 )
 from crjax.inference.closed_form_kernel import evaluate_batch
-from crjax.inference.progress import progress_bar
-from crjax.numerics.threads import in_threads
 
 SCHEMES = ("buckland-garthwaite", "conditional")
 
@@ -88,25 +88,16 @@ def _replicate(
     total: int,
     chunk_size: int | None,
     progress: bool | None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    sizes, seen, status = np.empty(total), np.empty(total, np.int64), np.empty(total, np.int8)
+) -> Replicates:
     block = _block_size(setup)
-    chunk = block * -(-(chunk_size or _CHUNK_SIZE) // block)
 
-    def run(first: int) -> int:
-        last = min(first + chunk, total)
-        for start in range(first, last, block):
-            rng = np.random.default_rng([seed, start // block])
-            tables = _draw(rng, setup.counts.units, population, block)
-            part, kept = slice(start, start + block), slice(total - start)
-            sizes[part], status[part] = (column[kept] for column in evaluate_batch(setup, tables))
-            seen[part] = tables[kept].sum(axis=1)
-        return last
+    def solve(start: int, stop: int) -> Replicates:
+        rng = np.random.default_rng([seed, start // block])
+        tables, kept = _draw(rng, setup.counts.units, population, block), slice(stop - start)
+        sizes, status = evaluate_batch(setup, tables)
+        return sizes[kept], tables[kept].sum(axis=1), status[kept]
 
-    with progress_bar("Bootstrap", total, progress) as report:
-        for done in in_threads(run, range(0, total, chunk)):
-            report(done)
-    return sizes, seen, status
+    return in_batches(solve, total, block, chunk_size or _CHUNK_SIZE, progress)
 
 
 def _draw(rng: np.random.Generator, units: np.ndarray, population: float, count: int) -> np.ndarray:

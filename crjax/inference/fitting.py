@@ -93,7 +93,7 @@ class Fit:
                 the estimated unseen; "parametric" draws N units from the fitted model;
                 "conditional" draws n units from the observed table.
             interval: "percentile" or "bca".
-            chunk_size: replicates held in memory at once by each thread. It changes no result.
+            chunk_size: replicates given to a thread at once. It changes no result.
             progress: show a bar. By default, one appears on a terminal once a run proves long.
         """
         return run_bootstrap(
