@@ -204,6 +204,7 @@ def test_layouts_of_frequencies(content, ignored, read):
 def test_layouts_of_removals(read):
     assert read("pass,catch\n2,4\n1,9\n3,0\n").catches.tolist() == [[9, 4, 0]]
     assert read("site,pass2,pass1\nA,0,1\nB,1,1\n").catches.tolist() == [[1, 0], [1, 1]]
+    assert "row of totals" in read("pass1,pass2\n9,4\n5,1\n14,5\n").cautions()[0]
     assert read("age,catch\n2,9\n3,4\n").ages.tolist() == [2, 3]
 
 
@@ -217,6 +218,8 @@ def test_layouts_of_removals(read):
         ("a,b,captures\n1,0,1\n1,1,2\n1,0,1\n", {}, "also columns of 0 and 1"),
         ("pass,catch\n1,9\n3,4\n", {}, "pass 2 was expected, but line 3 has 3"),
         ("site,pass1,pass2\nA,9,4\nB,5,1\nTotal,14,5\n", {}, "marks line 4 as a total"),
+        ("site,captures,bears\nA,1,50\nA,2,20\nB,1,40\n", {}, "Is 'bears' the number"),
+        ("pass,catch,effort\n1,100,10\n2,50,5\n", {}, "assume equal effort"),
         ("pass1,pass3\n9,4\n", {}, "where pass 2 should be"),
         (CLEAN, {"occasions": 3}, "applies to frequencies"),
         ("pass,catch\n1,9\n2,4\n", {"complete": True}, "applies to histories"),
@@ -239,3 +242,10 @@ def test_columns_as_pandas_gives_them(read):
     assert crjax.read(frame, columns=frame.columns[:2]).counts.tolist() == [1, 2]
     with pytest.raises(DataError, match="names that pandas gives"):
         read(frame[[0, 1]].to_csv(index=False))
+
+
+def test_numbered_occasions_among_covariates(read):
+    data = read("y1,y2,y3,y4,sex,age\n1,0,0,1,0,young\n1,0,0,1,1,adult\n")
+    assert (data.n, data.occasions, data.ignored_columns) == (2, 4, ("sex", "age"))
+    with pytest.raises(DataError, match="line 3, column 'police' is missing"):
+        read("y1,y2,y3,y4,police\n1,0,0,1,0\n1,0,0,1,\n1,1,0,0,1\n")

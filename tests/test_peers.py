@@ -84,3 +84,9 @@ def test_fsa(study):
     # Its Zippin estimate solves an approximate equation, and can be the next whole number.
     zippin = reference(f"removal_{study}", 'removal(catch, method="Zippin")')
     assert pytest.approx(zippin["No"], abs=1) == crjax.fit(data, "removal", method="integer").N
+
+
+def test_every_public_file_is_read():
+    seen = {path.stem: crjax.read(path).n for path in (PEERS / "data").glob("*.csv")}
+    expected = {"deermice": 38, "prinia": 151, "farm_submissions": 12036, "butterfly": 620}
+    assert expected.items() <= seen.items()

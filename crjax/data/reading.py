@@ -12,10 +12,11 @@ from crjax.common.formatting import plural
 from crjax.data import Data, DataError, Frequencies, Histories, Removals
 from crjax.data.checks import zeros_and_ones
 from crjax.data.frequencies import parse_class
+from crjax.data.ignored import refuse_hidden_count, refuse_totals, refuse_unequal_effort
 from crjax.data.table import Table, open_table
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
-_TOTAL = r"\s*(grand |sub-?)?(totals?|sum)\b.*"
+_LEAST_RUN = 4
 
 
 def read(
@@ -59,38 +60,17 @@ def read(
         used = sorted(passes, key=lambda name: int(re.sub(r"\D", "", name)))
         data = _removals_by_column(table, used)
     else:
-        used, data = names, _histories(table, names, count, complete)
+        used = names if chosen is not None else _occasions(table, names)
+        data = _histories(table, used, count, complete)
     _refuse_unused_options(data, complete, occasions)
     kept = used if isinstance(data, Removals) else [*used, count]
     data.ignored_columns = tuple(name for name in table.names if name not in kept)
-    _refuse_totals(table, data.ignored_columns)
+    refuse_totals(table, data.ignored_columns)
+    if isinstance(data, Removals) and chosen is None:
+        refuse_unequal_effort(table, data.ignored_columns)
     if count is None and not one_unit_a_row and not isinstance(data, Removals):
-        _refuse_hidden_count(table, data)
+        refuse_hidden_count(table, data)
     return data
-
-
-def _refuse_totals(table: Table, labels: tuple[str, ...]) -> None:
-    """A row of totals would count every unit twice."""
-    for name in labels:
-        is_total = table.frame[name].astype(str).str.fullmatch(_TOTAL, case=False, na=False)
-        if is_total.any():
-            raise DataError(
-                f"Column {name!r} marks {table.row(int(is_total.argmax()))} as a total. Remove "
-                "that row, or its units are counted twice."
-            )
-
-
-def _refuse_hidden_count(table: Table, data: Histories | Frequencies) -> None:
-    """Rows that never repeat are probably classes, with their counts under an unusual name."""
-    if data.cell_counts.max() > 1:
-        return
-    for name in data.ignored_columns:
-        numbers = table.numbers(name)
-        if np.isfinite(numbers).any() and np.nanmax(numbers) > 1:
-            raise DataError(
-                f"Is {name!r} the number of units in each row? If so, name it with count= "
-                "(--count). If each row is one unit, say so with count=False (--no-count)."
-            )
 
 
 def _refuse_unused_options(data: Data, complete: bool | None, occasions: int | None) -> None:
@@ -163,6 +143,22 @@ def _removals_by_column(table: Table, passes: list[str]) -> Removals:
         if int(re.sub(r"\D", "", name)) != number:
             raise DataError(f"Column {name!r} stands where pass {number} should be.")
     return Removals(table.counts(passes))
+
+
+def _occasions(table: Table, names: list[str]) -> list[str]:
+    """Every column, unless a run such as y1, y2, y3, y4 stands among evident covariates."""
+    numbered = [match for name in names if (match := re.fullmatch(r"(\D+)(\d+)", name))]
+    run = [match[0] for match in numbered]
+    is_run = (
+        len(run) >= _LEAST_RUN
+        and len({match[1] for match in numbered}) == 1
+        and [int(match[2]) for match in numbered] == list(range(1, len(run) + 1))
+    )
+    # One stray value in a list of 0 and 1 is a mistake to report, and makes no covariate of it.
+    has_covariate = is_run and any(
+        np.isin(table.numbers(name), (0, 1)).mean() < 0.5 for name in names if name not in run
+    )
+    return run if has_covariate else names
 
 
 def _histories(

@@ -72,15 +72,17 @@ class Removals:
                 "These are catches by age, not by pass, so an N from them is not a population "
                 "size. Use the catch curve for survival."
             ]
-        catches = self.catches.sum(axis=0)
+        catches, cautions = self.catches.sum(axis=0), []
         passes = len(catches)
         # The conditional estimate is finite if and only if the mean pass is before the middle.
         if self.n and 2 * (catches @ np.arange(passes)) >= (passes - 1) * self.n:
-            return [
+            cautions.append(
                 "There is no depletion: later passes caught as many as earlier ones, or more. "
                 "Was the effort equal, and the site closed?"
-            ]
-        return []
+            )
+        if self.n and len(self.catches) > 2 and (2 * self.catches[-1] == catches).all():
+            cautions.append("The last sample equals the sum of the others. Is it a row of totals?")
+        return cautions
 
 
 def _check_ages(ages: Any, classes: int) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 from crjax.common.formatting import number, percent, with_warnings
 from crjax.common.options import check_level
 from crjax.common.status import Status
-from crjax.data import Data, Histories
+from crjax.data import Data, Histories, as_frequencies
+from crjax.diagnostics import dispersion_test
 from crjax.estimators.contract import Setup
 from crjax.estimators.registry import resolve
 from crjax.inference.bootstrap import Bootstrap
@@ -17,6 +18,7 @@ from crjax.inference.closed_form_bootstrap import bootstrap_closed_form
 from crjax.inference.closed_form_kernel import Evaluation, evaluate
 
 _SHOWN_DETAILS = ("k", "kappa", "order", "cutoff")
+_ONE_RATE = ("turing", "plackett", "mvue")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,6 +111,7 @@ def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> C
         warnings += data.cautions()
     if np.isfinite(size):
         warnings += setup.cautions
+        warnings += _unequal_rates(data) if estimator.name in _ONE_RATE else []
     if se > size / 2 and not open_ended:
         warnings.append("The standard error is more than half of N, so the data say little.")
     return ClosedForm(
@@ -125,6 +128,15 @@ def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> C
         _setup=setup,
         _open_ended=open_ended,
     )
+
+
+def _unequal_rates(data: Data) -> list[str]:
+    if not dispersion_test(as_frequencies(data, "The estimator")).p_value < 0.01:
+        return []
+    return [
+        "The counts are too spread out for equal catchability, which this estimator assumes, so "
+        "N is probably too low. Try robust-turing or chao."
+    ]
 
 
 def _log_normal_limits(n: int, found: Evaluation, level: float) -> tuple[float, float]:

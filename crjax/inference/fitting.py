@@ -176,6 +176,9 @@ def fit(
         notes.append("This is the maximum nearest to the given start, and may not be the best.")
     if data.complete and not problem.data.complete:
         notes.append("This model leaves out the table's all-zero history, and estimates N afresh.")
+    start_of_tail = getattr(problem.data, "censored_from", None)
+    if start_of_tail != getattr(data, "censored_from", None):
+        notes.append(f"Counts from {start_of_tail} up were pooled with the open-ended class.")
     return _report(found, conditional, exact, notes)
 
 

@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from crjax.data import DataError, Frequencies
+from crjax.data import Frequencies
 from crjax.data.frequencies import class_cells
 from crjax.models.base import Grouped, Model, Params
 from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.special import LOG_ZERO, log1mexp, logsumexp
 
-_MAX_CENSORING_POINT = 100_000
+# The tail of an open-ended class is summed term by term, so its cost grows with its start.
+_MAX_CENSORING_POINT = 250
 # A tail above this is 1 minus the rest. A smaller one would lose its digits, and is summed.
 _LOG_SMALL_TAIL = float(np.log(1e-4))
 _NEGLIGIBLE_TAIL = 1e-9
@@ -53,6 +54,15 @@ class CountModel(Model):
             captures > 0, log_probs - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds)
         )
 
+    def prepare(self, data: Any) -> Frequencies:
+        frequencies: Frequencies = super().prepare(data)
+        if not frequencies.censored or frequencies.cells[-1, 0] <= _MAX_CENSORING_POINT:
+            return frequencies
+        kept = frequencies.cells[:, 0] < _MAX_CENSORING_POINT
+        cells = np.vstack([frequencies.cells[kept], [_MAX_CENSORING_POINT, 1]])
+        counts = frequencies.cell_counts
+        return frequencies.with_cells(cells, np.append(counts[kept], counts[~kept].sum()))
+
     def template(self, params: Params, occasions: int | None) -> Frequencies:
         return self.prepare(Frequencies({1: 1}, occasions=occasions))
 
@@ -60,8 +70,6 @@ class CountModel(Model):
         grid = None
         if cells[:, 1].any():
             start = int(cells[-1, 0])
-            if start > _MAX_CENSORING_POINT:
-                raise DataError(f"An open-ended class cannot start above {_MAX_CENSORING_POINT:,}.")
             # A tail that is small at `start` is smaller by a further 12 digits at 4 times that.
             grid = np.arange(1.0, bucket(4 * start + 20) + 1)
         return CountDesign(pad_rows(cells).astype(float), float(data.occasions or 0), grid)

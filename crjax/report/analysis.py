@@ -10,12 +10,12 @@ from crjax.data import Data, Histories, Removals, as_frequencies
 from crjax.estimators.registry import applicable
 from crjax.inference.closed_form import estimate
 from crjax.inference.comparison import Models, default_models, estimator_row, fit_all, summary_row
-from crjax.inference.explain import FITS_POORLY
 from crjax.models import Removal
 from crjax.models.registry import MODELS
 from crjax.report import text
 from crjax.report.diagnosis import Diagnosis, diagnose
 from crjax.report.header import header
+from crjax.report.verdict import fits_poorly
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,7 +126,7 @@ def _summary(data: Data, rows: Rows) -> list[str]:
     supported = [row for row in fitted if row["aic"] <= best["aic"] + _SUPPORTED]
     names = ", ".join(row["model"] for row in supported)
     sentences = [f"Best fitting (AIC within {_SUPPORTED:g} of the least): {names}."]
-    if all(any(w.startswith(FITS_POORLY) for w in row["warnings"]) for row in supported):
+    if all(map(fits_poorly, supported)):
         return [*sentences, "Even the best fit poorly, so no model's interval can be trusted."]
     sentences += _range(supported)
     sentences.append(

@@ -49,7 +49,11 @@ class Diagnosis:
             return figure
         figure, axes = plt.subplots(2, 2, figsize=(12.0, 8.0), layout="constrained")
         for name, ax in zip(_CURVES, axes.flat, strict=True):
-            self.tests[name].plot(ax)
+            if name == "ratios" and not np.isfinite(self.tests[name].log_se).any():
+                ax.set_axis_off()
+                ax.text(0.5, 0.5, "No ratio: no two neighbouring classes hold units.", ha="center")
+            else:
+                self.tests[name].plot(ax)
         return figure
 
     def to_dict(self) -> dict[str, Any]:

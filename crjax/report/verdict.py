@@ -7,7 +7,7 @@ import numpy as np
 
 from crjax.common.formatting import number, percent
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
-from crjax.diagnostics.chi_square_tests import ChiSquare, p_phrase
+from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square, p_phrase
 from crjax.diagnostics.ratios import RatioPlot
 from crjax.estimators.robust_turing import RobustTuringTable
 from crjax.inference.closed_form import estimate
@@ -30,75 +30,83 @@ class Verdict:
     finding: str
     estimate: dict[str, Any] | None = None
     lower_bound: bool = False
+    caveats: tuple[str, ...] = ()
 
     def sentences(self, level: float) -> tuple[str, ...]:
         if self.estimate is None:
-            return (self.finding,)
-        return (self.finding, _follow_up(self.estimate, self.lower_bound, level))
+            return (self.finding, *self.caveats)
+        return (self.finding, _follow_up(self.estimate, self.lower_bound, level), *self.caveats)
 
 
 def judge_counts(data: Frequencies | Histories, tests: dict[str, Any], level: float) -> Verdict:
-    frequencies = as_frequencies(data, "The diagnosis")
-    homogeneous = "binomial" if frequencies.occasions else "poisson"
-    homogeneous = "independence" if isinstance(data, Histories) else homogeneous
     p_value = _dispersion_p_value(data, tests)
-    evidence = f"p {p_phrase(p_value)}"
-
-    def bound(reading: str, finding: str) -> Verdict:
-        name = "chao2" if frequencies.occasions else "chao"
-        if np.isnan(frequencies.units(2)):
-            return Verdict(reading, finding)
-        return Verdict(reading, finding, estimator_row(estimate(data, name, level=level)), True)
-
+    if p_value < ALPHA:
+        return _judge_heterogeneity(data, tests, f"p {p_phrase(p_value)}", level)
+    simple = "binomial" if data.occasions else "poisson"
+    row = _model_row(data, "independence" if isinstance(data, Histories) else simple, level)
     if np.isnan(p_value):
         return Verdict(
             "untestable",
             "Untestable: these data cannot show whether units are equally catchable. Any estimate "
             "must assume it, and is too low if they are not.",
-            _model_row(data, homogeneous, level),
+            row,
         )
-    if p_value >= ALPHA:
-        row = _model_row(data, homogeneous, level)
-        if not any(warning.startswith(FITS_POORLY) for warning in row["warnings"]):
-            finding = f"Homogeneous: no sign that units differ in catchability ({evidence})."
-            return Verdict(
-                "homogeneous", f"{finding} A small study can miss a real difference.", row
-            )
+    if fits_poorly(row):
         return Verdict(
             "none",
             "None of the usual patterns: the counts are not too spread out for equal catchability, "
             "yet it does not fit them. Check for trap response, dependent lists and faulty "
             "records. No estimate follows from these diagnostics.",
         )
+    finding = f"Homogeneous: no sign that units differ in catchability (p {p_phrase(p_value)})."
+    caveat = "A small study can miss a real difference, and N would then be larger."
+    return Verdict("homogeneous", finding, row, caveats=(caveat,))
 
-    ratios: RatioPlot = tests["ratios"]
+
+def _judge_heterogeneity(
+    data: Frequencies | Histories, tests: dict[str, Any], evidence: str, level: float
+) -> Verdict:
+    frequencies, ratios = as_frequencies(data, "The diagnosis"), tests["ratios"]
     linear, table = _rises_linearly(ratios), tests.get("robust_turing")
     if (
         table
         and _is_contaminated(frequencies, table)
         and not (linear and _rejects(ratios.level_test))
     ):
+        times = frequencies.cells[:, 0]
+        k = min(table.chosen, int(times[times <= table.chosen + 1].max()))
         finding = (
-            f"Contaminated above k = {table.chosen}: units differ ({evidence}), but one Poisson "
-            f"fits those seen up to {table.chosen + 1} times."
+            f"Contaminated above k = {k}: units differ ({evidence}), but one Poisson fits those "
+            f"seen up to {k + 1} times."
         )
-        if linear:
-            finding += " A gradual spread of rates fits too, and would make N larger."
-        robust = estimate(data, "robust-turing", level=level)
-        return Verdict("contaminated", finding, estimator_row(robust))
+        caveat = (
+            "That assumes one rate for all but a few units. Rates that vary gradually can look "
+            "the same and make N much larger, so trust the lower limit more than the upper."
+        )
+        robust = estimator_row(estimate(data, "robust-turing", level=level))
+        return Verdict("contaminated", finding, robust, caveats=(caveat,))
+
+    # Different spreads of rates fit the same counts and give very different N: only a bound holds.
+    bound = estimator_row(estimate(data, "chao2" if data.occasions else "chao", level=level))
     if not linear:
-        return bound(
-            "none",
-            f"None of the usual patterns: units differ in catchability ({evidence}), but the "
-            "ratios are neither level nor a rising line.",
+        shape = "neither level nor a rising line" if ratios.trend_test.df else "too few to show how"
+        finding = (
+            f"None of the usual patterns: units differ ({evidence}), but the ratios are {shape}."
         )
+        return Verdict("none", finding, bound, lower_bound=True)
     finding = f"Structured heterogeneity: units differ ({evidence}), and the ratios rise steadily."
-    if frequencies.occasions:
-        return bound("structured", finding)
-    gamma = _model_row(data, "negative-binomial", level)
-    if np.isfinite(gamma["upper"]):
-        return Verdict("structured", finding, gamma)
-    return bound("structured", f"{finding} Gamma-distributed rates give N no upper limit.")
+    caveats = () if data.occasions else (_if_gamma(_model_row(data, "negative-binomial", level)),)
+    return Verdict("structured", finding, bound, lower_bound=True, caveats=caveats)
+
+
+def _if_gamma(row: dict[str, Any]) -> str:
+    if not np.isfinite(row["upper"]):
+        return "Gamma-distributed rates (negative-binomial) give N no upper limit."
+    size, lower, upper = (number(row[key], 0) for key in ("N", "lower", "upper"))
+    return (
+        f"If the rates follow a gamma distribution, negative-binomial gives N = {size} ({lower} to "
+        f"{upper}); other distributions fit as well and give other answers."
+    )
 
 
 def judge_removals(data: Removals, tests: dict[str, Any], level: float) -> Verdict:
@@ -109,32 +117,44 @@ def judge_removals(data: Removals, tests: dict[str, Any], level: float) -> Verdi
             f"These are catches by age, which give no population size. From the commonest age on, "
             f"annual survival is {number(curve.survival, 3)} ({percent(level)} interval "
             f"{number(curve.lower, 3)} to {number(curve.upper, 3)}).",
+            caveats=curve.warnings,
         )
-    row, p_value = _model_row(data, "removal", level), tests["removal"].p_value
     if data.n == 0:
         return Verdict("untestable", "Untestable: nothing was caught, so no estimate follows.")
+    samples = tests.get("homogeneity")
+    separate = bool(samples and _rejects(samples.stages[0]))
+    row = _model_row(data, Removal(separate=separate), level)
     if row["status"] == "unbounded":
         return Verdict(
             "none",
-            "None of the usual patterns: there is no depletion, so the removal method does not "
-            f"apply. All that is sure is that N is at least the {data.n:,} caught.",
+            f"None of the usual patterns: there is no depletion{' in some sample' * separate}, so "
+            f"the removal method does not apply. N is at least the {data.n:,} caught.",
         )
-    samples = tests.get("homogeneity")
-    if samples and _rejects(samples.stages[0]):
+    # Pooling samples with different probabilities would fail Robson's test by itself.
+    p_value = (
+        chi_square(row["deviance"], row["df"]).p_value if separate else tests["removal"].p_value
+    )
+    if samples and not separate and _rejects(samples.contingency, _STRICT_ALPHA):
+        p_value = np.fmin(p_value, samples.contingency.p_value)
+    if p_value < ALPHA or fits_poorly(row):
+        return Verdict(
+            "none",
+            "None of the usual patterns: the capture probability is not constant over the passes. "
+            "No estimate follows; if the easy units went first, the removal model's N is too low.",
+        )
+    if separate:
         finding = "Structured heterogeneity: the capture probability differs between samples."
-        return Verdict("structured", finding, _model_row(data, Removal(separate=True), level))
+        return Verdict("structured", finding, row)
     if np.isnan(p_value):
         finding = "Untestable: two passes cannot show whether the capture probability is constant."
         return Verdict("untestable", finding, row)
-    if p_value < ALPHA:
-        return Verdict(
-            "none",
-            "None of the usual patterns: the capture probability is not constant over the passes "
-            f"(p {p_phrase(p_value)}). No estimate follows; if the easy units went first, the "
-            "removal model's N is too low.",
-        )
     finding = f"Homogeneous: the catches fit one capture probability (p {p_phrase(p_value)})."
-    return Verdict("homogeneous", finding, row)
+    caveat = "The test easily misses differences among units, which would make N larger."
+    return Verdict("homogeneous", finding, row, caveats=(caveat,))
+
+
+def fits_poorly(row: dict[str, Any]) -> bool:
+    return any(warning.startswith(FITS_POORLY) for warning in row["warnings"])
 
 
 def _dispersion_p_value(data: Data, tests: dict[str, Any]) -> float:
