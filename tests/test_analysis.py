@@ -70,6 +70,7 @@ def test_the_reading_usually_names_what_was_simulated(reading, draw):
         (Removals([39, 93, 112, 45, 58, 12, 8], ages=range(7)), "untestable", "times too small"),
         (Frequencies({1: 500, 2: 250, "3+": 250}), "none", "too few"),
         (Frequencies({1: 100, 2: 40, 3: 10, 5_000_000: 1}), "contaminated", "above k = 3:"),
+        (Frequencies({1: 15, 2: 10, 3: 2, 4: 1}), "homogeneous", "under negative-binomial, up to"),
         (Frequencies({1: 40}), "untestable", "unbounded"),
         (Frequencies({1: 20, 2: 300, 3: 20}), "none", "not too spread out"),
         (Histories([[1, 0], [0, 1], [1, 1]], [30, 20, 10]), "untestable", "N = 120 "),

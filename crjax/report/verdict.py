@@ -59,8 +59,17 @@ def judge_counts(data: Frequencies | Histories, tests: dict[str, Any], level: fl
             "records. No estimate follows from these diagnostics.",
         )
     finding = f"Homogeneous: no sign that units differ in catchability (p {p_phrase(p_value)})."
-    caveat = "A small study can miss a real difference, and N would then be larger."
-    return Verdict("homogeneous", finding, row, caveats=(caveat,))
+    return Verdict("homogeneous", finding, row, caveats=(_if_units_differ(data, level),))
+
+
+def _if_units_differ(data: Frequencies | Histories, level: float) -> str:
+    """With few recaptures the test has little power, so say how much it leaves open."""
+    caveat = "The test can miss a real difference, and N would then be larger"
+    if isinstance(data, Frequencies) and data.occasions:
+        return f"{caveat}."
+    row = _model_row(data, "ho2" if isinstance(data, Histories) else "negative-binomial", level)
+    limit = f"up to {number(row['upper'], 0)}" if np.isfinite(row["upper"]) else "without limit"
+    return f"{caveat}: under {row['model']}, {limit}."
 
 
 def _judge_heterogeneity(
