@@ -1,5 +1,6 @@
 """Checks on the options that users pass."""
 
+import secrets
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -21,3 +22,8 @@ def require_whole(name: str, value: Any, *, least: int, most: int | None = None)
         span = "up" if most is None else f"to {most:,}"
         raise ValueError(f"{name} must be a whole number from {least} {span}, not {value!r}.")
     return int(value)
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The seed given, or a fresh one that a result can keep, so that the run can be repeated."""
+    return secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)

@@ -73,9 +73,7 @@ class Removals:
                 "size. Use the catch curve for survival."
             ]
         catches, cautions = self.catches.sum(axis=0), []
-        passes = len(catches)
-        # The conditional estimate is finite if and only if the mean pass is before the middle.
-        if self.n and 2 * (catches @ np.arange(passes)) >= (passes - 1) * self.n:
+        if lacks_depletion(catches):
             cautions.append(
                 "There is no depletion: later passes caught as many as earlier ones, or more. "
                 "Was the effort equal, and the site closed?"
@@ -83,6 +81,12 @@ class Removals:
         if self.n and len(self.catches) > 2 and (2 * self.catches[-1] == catches).all():
             cautions.append("The last sample equals the sum of the others. Is it a row of totals?")
         return cautions
+
+
+def lacks_depletion(catches: np.ndarray) -> bool:
+    """The conditional estimate is finite if and only if the mean pass is before the middle."""
+    n, passes = catches.sum(), len(catches)
+    return bool(n and 2 * (catches @ np.arange(passes)) >= (passes - 1) * n)
 
 
 def _check_ages(ages: Any, classes: int) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The dispersion score test of equal catchability (Mao and Lindsay 2001, section 5)."""
 
-import secrets
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +7,9 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from crjax.common.formatting import number, plural, with_warnings
-from crjax.common.options import require_whole
+from crjax.common.options import require_whole, resolve_seed
 from crjax.data import Frequencies, Histories, as_frequencies
+from crjax.diagnostics.chi_square_tests import simulated_p_value
 from crjax.diagnostics.homogeneous_fit import HomogeneousFit, Sample
 
 # Beyond this skewness of T, the normal tail at 1% is out by a factor of about two.
@@ -65,7 +65,7 @@ def dispersion_test(
     """
     sample = Sample.of(as_frequencies(data, "The dispersion test"))
     simulations = require_whole("simulations", simulations, least=0, most=10**8)
-    seed = secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)
+    seed = resolve_seed(seed)
     if reason := sample.why_undefined():
         return DispersionTest(sample.kernel.name, sample.n, warnings=(reason,))
 
@@ -75,8 +75,7 @@ def dispersion_test(
         return replace(result, warnings=_doubts_about_normality(fit, result.tau))
     simulated = _simulate(fit, simulations, np.random.default_rng(seed))
     # Counts are discrete, so ties are common and must not be left to rounding.
-    as_large = np.count_nonzero(simulated >= result.statistic - 1e-7)
-    p_value = (int(as_large) + 1) / (simulations + 1)
+    p_value = simulated_p_value(simulated >= result.statistic - 1e-7)
     return replace(result, simulated_p_value=p_value, simulations=simulations, seed=seed)
 
 

@@ -1,15 +1,15 @@
 """Robson's exact test that removal catches come from one constant capture probability."""
 
-import secrets
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import gammaln, ndtr, ndtri, softmax
 
 from crjax.common.formatting import number, plural, with_warnings
-from crjax.common.options import require_whole
+from crjax.common.options import require_whole, resolve_seed
 from crjax.data import Histories, Removals, as_removals
 from crjax.data.checks import read_only
+from crjax.data.removals import lacks_depletion
 from crjax.diagnostics import removal_distribution as exact
 from crjax.diagnostics.chi_square_tests import p_phrase, p_text, simulated_p_value
 
@@ -85,7 +85,7 @@ def removal_test(
     """
     table = as_removals(removals, "Robson's test").catches
     require_whole("replicates", replicates, least=1, most=10**7)
-    seed = secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)
+    seed = resolve_seed(seed)
     catches = read_only(table.sum(axis=0))
     passes, (n, delay) = len(catches), exact.summarise(catches)
 
@@ -99,7 +99,7 @@ def removal_test(
     else:
         stages = tuple(_stage(catches, index) for index in range(passes - 2))
         p_value, method, drawn, notes = _whole_test(catches, stages[0], replicates, seed)
-    if n and 2 * delay >= (passes - 1) * n:
+    if lacks_depletion(catches):
         notes.append(
             "The catches show no depletion: they do not fall from pass to pass, so they put no "
             "upper limit on N, whatever the p-value."

@@ -1,6 +1,5 @@
 """Robson's tests that several removal samples share their capture probabilities, and their N."""
 
-import secrets
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import plural, with_warnings
-from crjax.common.options import require_whole
+from crjax.common.options import require_whole, resolve_seed
 from crjax.data import Histories, Removals, as_removals
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square, simulated_p_value
 from crjax.diagnostics.removal_later_stages import later_stage
@@ -71,7 +70,7 @@ def removal_homogeneity(
     """
     table = as_removals(removals, "The homogeneity test").catches
     require_whole("replicates", replicates, least=0, most=10**7)
-    seed = secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)
+    seed = resolve_seed(seed)
     members = {} if groups is None else _members(groups, len(table))
 
     def compare(rows: np.ndarray, shares: Any = 1) -> RemovalHomogeneity:

@@ -46,7 +46,7 @@ class Estimate:
     def _curvatures(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """(eigenvalues, eigenvectors, which are flat). A slight curvature may only mean that a
         parameter has small units, so it stands if a step each way finds the rise it predicts."""
-        problem, unseen = self.problem, self.problem.data.unseen
+        problem = self.problem
         values, vectors = np.linalg.eigh(self.solution.hessian)
         flat = values < flat_curvature(problem.data.n)
         slight = np.flatnonzero(flat & (values > 0))
@@ -56,7 +56,7 @@ class Estimate:
             loss = problem.solve(
                 problem.repeated(len(points)),
                 points[:, None],
-                unseen=None if unseen is None else np.full(len(points), float(unseen)),
+                unseen=problem.known_unseen(len(points)),
                 unconditional=self.method != "conditional",
                 move=False,
             ).loss
@@ -150,9 +150,9 @@ def _has_rival(found: Estimate, starts: np.ndarray) -> bool:
 
 def _integrals_agree(found: Estimate) -> bool:
     """Refit with a rule whose error is different. The deviance hides errors that N shows."""
-    check = found.problem.cross_check()
     if found.problem.model.fits_any_size(found.problem.data) and not np.isfinite(found.N):
         return True
+    check = found.problem.cross_check()
     if check is None or not found.solution.converged:
         return True
     again, n = _maximize(check, found.method, found.theta[None]), check.data.n

@@ -1,6 +1,5 @@
 """Bootstrap intervals for N (Efron 1987; Buckland and Garthwaite 1991)."""
 
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import NormalDist
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crjax.common.formatting import number, percent, with_warnings
-from crjax.common.options import check_choice, check_level, require_whole
+from crjax.common.options import check_choice, check_level, require_whole, resolve_seed
 from crjax.common.status import Status
 from crjax.inference.best_fit import Estimate
 from crjax.inference.curve import chi_square_cutoff
@@ -45,6 +44,33 @@ class Bootstrap:
     status_counts: dict[str, int]
     warnings: tuple[str, ...]
     _estimate: float = field(kw_only=True)
+
+    @classmethod
+    def _of(
+        cls,
+        resample: str,
+        interval: str,
+        level: float,
+        seed: int,
+        limits: tuple[float, float],
+        drawn: Replicates,
+        warnings: list[str],
+        estimate: float,
+    ) -> "Bootstrap":
+        sizes, seen, status = drawn
+        counts = {code.text: int(np.count_nonzero(status == code)) for code in Status}
+        return cls(
+            resample,
+            interval,
+            level,
+            seed,
+            *limits,
+            sizes,
+            seen,
+            counts,
+            tuple(warnings),
+            _estimate=estimate,
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """A histogram of the replicates, with the limits."""
@@ -84,29 +110,24 @@ def run_bootstrap(
     if found.problem.data.complete or found.status == Status.NOT_CONVERGED:
         cause = "N is known in a complete table" if found.N > 0 else "The fit did not converge"
         warnings.append(f"{cause}, so nothing was resampled.")
-        sizes, seen, status = np.empty(0), np.empty(0, np.int64), np.empty(0, np.int8)
-        lower = upper = found.N
+        drawn, limits = no_replicates(), (found.N, found.N)
     else:
         resampler, refit = Resampler.of(found, resample, seed), Refitter.of(found)
-        sizes, seen, status = _replicate(refit, resampler, total, chunk_size, progress)
-        tails = np.array([1 - level, 1 + level]) / 2
-        if interval == "bca":
-            holds_n = resample == "conditional"
-            adjusted = bca_tails(sizes, tails, found.N, lambda: _acceleration(refit, holds_n))
-            if adjusted is None:
-                warnings.append("BCa is undefined for this fit, so these are percentile limits.")
-                interval = "percentile"
-            else:
-                tails = adjusted
-        lower, upper = order_limits(sizes, tails, n, found.N)
+        sizes, _, status = drawn = _replicate(refit, resampler, total, chunk_size, progress)
+        holds_n, wanted = resample == "conditional", interval
+        interval, tails = tail_areas(
+            wanted, level, sizes, found.N, lambda: _acceleration(refit, holds_n)
+        )
+        if interval != wanted:
+            warnings.append("BCa is undefined for this fit, so these are percentile limits.")
+        limits = order_limits(sizes, tails, n, found.N)
         warnings += _cautions(found, status, tails)
-        warnings += _false_comfort(conditional, upper, level)
+        warnings += _false_comfort(conditional, limits[1], level)
+    return Bootstrap._of(resample, interval, level, seed, limits, drawn, warnings, found.N)
 
-    counts = {code.text: int(np.count_nonzero(status == code)) for code in Status}
-    return Bootstrap(
-        resample, interval, level, seed, lower, upper, sizes, seen, counts, tuple(warnings),
-        _estimate=found.N,
-    )  # fmt: skip
+
+def no_replicates() -> Replicates:
+    return np.empty(0), np.empty(0, np.int64), np.empty(0, np.int8)
 
 
 def check_options(
@@ -114,7 +135,7 @@ def check_options(
 ) -> tuple[int, int]:
     """The number of replicates and the seed, which is drawn if none was given."""
     total = require_whole("replicates", replicates, least=1, most=10**9)
-    seed = secrets.randbits(32) if seed is None else require_whole("seed", seed, least=0)
+    seed = resolve_seed(seed)
     check_choice("interval", interval, INTERVALS)
     check_level(level)
     if chunk_size is not None:
@@ -176,7 +197,16 @@ def order_limits(
     return lower, np.inf if np.isnan(upper) else float(max(upper, n))
 
 
-def bca_tails(
+def tail_areas(
+    interval: str, level: float, sizes: np.ndarray, estimate: float, accelerate: Callable[[], float]
+) -> tuple[str, np.ndarray]:
+    """The kind of interval that can be had, and its tails: percentile where BCa is undefined."""
+    tails = np.array([1 - level, 1 + level]) / 2
+    adjusted = _bca_tails(sizes, tails, estimate, accelerate) if interval == "bca" else None
+    return ("percentile", tails) if adjusted is None else ("bca", adjusted)
+
+
+def _bca_tails(
     sizes: np.ndarray, tails: np.ndarray, estimate: float, accelerate: Callable[[], float]
 ) -> np.ndarray | None:
     """The tail areas corrected for bias and acceleration (Coull 1997, equation 2.11)."""

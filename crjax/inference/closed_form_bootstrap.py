@@ -5,19 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from crjax.common.options import check_choice
-from crjax.common.status import Status
 from crjax.estimators.contract import Setup
 from crjax.inference.bootstrap import (
     Bootstrap,
     Replicates,
     acceleration,
-    bca_tails,
     check_options,
     in_batches,
+    no_replicates,
     order_limits,
     replicate_cautions,
+    tail_areas,
 )
 from crjax.inference.closed_form_kernel import evaluate_batch
+from crjax.inference.resampling import draw_seen, stream_length
 
 SCHEMES = ("buckland-garthwaite", "conditional")
 
@@ -43,21 +44,17 @@ def bootstrap_closed_form(
     n, warnings = int(setup.counts.units.sum()), []
     if not np.isfinite(estimate):
         warnings.append("There is no finite estimate, so nothing was resampled.")
-        sizes, seen, status = np.empty(0), np.empty(0, np.int64), np.empty(0, np.int8)
+        drawn = no_replicates()
         lower, upper = float(n), np.inf
     else:
         population = n if resample == "conditional" else estimate
-        sizes, seen, status = _replicate(setup, population, seed, total, chunk_size, progress)
-        tails = np.array([1 - level, 1 + level]) / 2
-        if interval == "bca":
-            adjusted = bca_tails(
-                sizes, tails, estimate, lambda: _acceleration(setup, estimate, population - n)
-            )
-            if adjusted is None:
-                warnings.append("BCa is undefined here, so these are percentile limits.")
-                interval = "percentile"
-            else:
-                tails = adjusted
+        drawn = _replicate(setup, population, seed, total, chunk_size, progress)
+        (sizes, _, status), wanted = drawn, interval
+        interval, tails = tail_areas(
+            wanted, level, sizes, estimate, lambda: _acceleration(setup, estimate, population - n)
+        )
+        if interval != wanted:
+            warnings.append("BCa is undefined here, so these are percentile limits.")
         lower, upper = order_limits(sizes, tails, n, estimate)
         warnings += replicate_cautions(status, tails)
         if open_ended:
@@ -68,17 +65,7 @@ def bootstrap_closed_form(
                 "The estimate leaves less than one unit unseen, so resampling understates the "
                 "uncertainty. Use the estimate's own interval."
             )
-
-    counts = {code.text: int(np.count_nonzero(status == code)) for code in Status}
-    return Bootstrap(
-        resample, interval, level, seed, lower, upper, sizes, seen, counts, tuple(warnings),
-        _estimate=estimate,
-    )  # fmt: skip
-
-
-def _block_size(setup: Setup) -> int:
-    """The tables in one random stream and one kernel call. The data alone set it."""
-    return int(np.clip(2**18 // len(setup.counts.units), 1, 256))
+    return Bootstrap._of(resample, interval, level, seed, (lower, upper), drawn, warnings, estimate)
 
 
 def _replicate(
@@ -89,7 +76,7 @@ def _replicate(
     chunk_size: int | None,
     progress: bool | None,
 ) -> Replicates:
-    block = _block_size(setup)
+    block = stream_length(len(setup.counts.units))
 
     def solve(start: int, stop: int) -> Replicates:
         rng = np.random.default_rng([seed, start // block])
@@ -102,10 +89,7 @@ def _replicate(
 
 def _draw(rng: np.random.Generator, units: np.ndarray, population: float, count: int) -> np.ndarray:
     n, occupied = units.sum(), units > 0
-    if population < 2**62:
-        seen = rng.binomial(round(population), n / round(population), count)
-    else:
-        seen = rng.poisson(n, count)
+    seen = draw_seen(rng, n, population, n / round(population), count)
     tables = np.zeros((count, len(units)))
     tables[:, occupied] = rng.multinomial(seen, units[occupied] / n)
     return tables
@@ -119,7 +103,7 @@ def _acceleration(setup: Setup, estimate: float, unseen: float) -> float:
 
 def _leave_one_out(setup: Setup) -> Iterator[np.ndarray]:
     """For each occupied class, the table less one of its units. Whole tables fill up a block."""
-    units, block = setup.counts.units, _block_size(setup)
+    units, block = setup.counts.units, stream_length(len(setup.counts.units))
     occupied = np.flatnonzero(units)
     for start in range(0, len(occupied), block):
         classes, tables = occupied[start : start + block], np.tile(units, (block, 1))

@@ -20,6 +20,7 @@ from crjax.inference.problem import Problem, tie
 from crjax.inference.profile import KINDS, Profile, profile_size
 from crjax.models.base import MAX_LISTED_CELLS, Model, Params
 from crjax.models.registry import label, resolve
+from crjax.numerics.special import expit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,7 +122,7 @@ class Fit:
         coordinates = problem.layout.unflatten(self._estimate.theta)
         log_probs, log_odds = problem.model.cell_log_probs(coordinates, data, cells)
         if np.isfinite(self.N):
-            seen, unseen = self.N * np.exp(-np.logaddexp(0, [log_odds, -log_odds]))
+            seen, unseen = self.N * expit(np.array([-log_odds, log_odds]))
         else:
             seen, unseen = (np.nan if self.status == "not-converged" else self.n), self.N
         labels = data.cell_labels(np.concatenate([0 * cells[:1], cells]))
@@ -188,8 +189,7 @@ def _start_near(exact: Fit, problem: Problem) -> np.ndarray | None:
     if not np.isfinite(exact.N):
         return None
     starts = np.stack([problem.starts[0], problem.theta(exact.params)])
-    unseen = None if problem.data.unseen is None else np.full(2, float(problem.data.unseen))
-    solved = problem.solve(problem.repeated(2), starts[:, None], unseen=unseen)
+    solved = problem.solve(problem.repeated(2), starts[:, None], unseen=problem.known_unseen(2))
     tied = abs(solved.loss[0] - solved.loss[1]) < tie(problem.data.n)
     return solved.theta[[0 if tied else 1]]
 

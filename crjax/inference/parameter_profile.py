@@ -99,7 +99,7 @@ def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
         return without_curve(found, name, kind, level, np.nan)
 
     def solver(values: np.ndarray, starts: np.ndarray) -> Solutions:
-        unseen = None if data.unseen is None else np.full(len(values), float(data.unseen))
+        unseen = found.problem.known_unseen(len(values))
         return held.solve(values, starts, unseen, unconditional)
 
     start = held.convert(found.theta)

@@ -115,6 +115,10 @@ class Problem:
         """The observed sample, once for each of several fits."""
         return self.observed.take(np.zeros(times, dtype=int))
 
+    def known_unseen(self, times: int) -> np.ndarray | None:
+        """The `unseen` to hold in each of several fits: a complete table's own, or None."""
+        return None if self.data.unseen is None else np.full(times, float(self.data.unseen))
+
     def on_cells(self, cells: np.ndarray) -> "Problem":
         """The problem for samples that are counted on other cells. `observed` becomes empty."""
         nothing = Samples(self.model.tally(cells, np.zeros((0, len(cells)))), np.zeros(0))

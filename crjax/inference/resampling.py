@@ -12,6 +12,7 @@ import numpy as np
 from crjax.inference.best_fit import Estimate
 from crjax.inference.problem import Problem, Samples
 from crjax.models.base import FEW_CELLS, Draw
+from crjax.numerics.special import expit
 
 SCHEMES = ("buckland-garthwaite", "parametric", "conditional")
 
@@ -44,7 +45,7 @@ class Resampler:
         seen_chance, unit_cells = data.n / size, None
         if scheme == "parametric":
             coordinates = problem.layout.unflatten(found.theta)
-            seen_chance = float(np.exp(-np.logaddexp(0, found.solution.log_odds)))
+            seen_chance = float(expit(-found.solution.log_odds))
             if data.possible_cells > FEW_CELLS and model.has_fixed_tally:
                 draw_units = model.sampler(coordinates, data)
             else:
@@ -60,8 +61,7 @@ class Resampler:
 
     @property
     def block_size(self) -> int:
-        """Replicates drawn from one random stream. It is set by the data, so it never varies."""
-        return 1 if self.draw_units else int(np.clip(2**18 // len(self.cells), 1, 256))
+        return 1 if self.draw_units else stream_length(len(self.cells))
 
     def draw(self, start: int, stop: int) -> Samples:
         first, size = start // self.block_size, self.block_size
@@ -84,10 +84,22 @@ class Resampler:
         n = self.problem.data.n
         if self.population is None:
             return np.full(self.block_size, n)
-        if not self.population < 2**62:
-            # Without a finite N, take the limit of the binomial as N grows.
-            return rng.poisson(n, self.block_size)
-        return rng.binomial(round(self.population), self.seen_chance, self.block_size)
+        return draw_seen(rng, n, self.population, self.seen_chance, self.block_size)
+
+
+def stream_length(cells: int) -> int:
+    """Replicates drawn from one random stream. It is set by the data, so it never varies."""
+    return int(np.clip(2**18 // cells, 1, 256))
+
+
+def draw_seen(
+    rng: np.random.Generator, n: float, population: float, chance: float, count: int
+) -> np.ndarray:
+    """How many units of the population are seen, in each of `count` replicates."""
+    if not population < 2**62:
+        # Without a finite N, take the limit of the binomial as N grows.
+        return rng.poisson(n, count)
+    return rng.binomial(round(population), chance, count)
 
 
 def _pick_units(

@@ -25,6 +25,10 @@ MAX_LISTED_CELLS = 2**16
 FEW_CELLS = 2**12
 
 
+class CellDesign(NamedTuple):
+    cells: np.ndarray
+
+
 class Grouped(NamedTuple):
     observed: np.ndarray
     probabilities: np.ndarray
@@ -144,8 +148,11 @@ class Model(ABC):
     # The likelihood. Only `log_likelihood` and `log_prob_given_seen` are traced.
 
     def design(self, data: Any, cells: np.ndarray) -> Any:
-        """Arrays that the likelihood needs, the same for every sample on these cells."""
-        return pad_rows(cells).astype(float)
+        """Arrays that the likelihood needs, the same for every sample on these cells.
+
+        The default `log_likelihood` reads the padded cells from its member `cells`.
+        """
+        return CellDesign(pad_rows(cells).astype(float))
 
     def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Sufficient statistics, linear in `counts`, which may have leading batch axes."""
@@ -168,7 +175,7 @@ class Model(ABC):
 
         Every method of estimation and every profile is a function of these two numbers.
         """
-        log_probs, log_odds = self.log_prob_given_seen(coordinates, design, design)
+        log_probs, log_odds = self.log_prob_given_seen(coordinates, design, design.cells)
         return jnp.sum(tally * jnp.where(tally > 0, log_probs, 0)), log_odds
 
     def cell_log_probs(
@@ -282,6 +289,11 @@ class Model(ABC):
     def __repr__(self) -> str:
         public = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
         return f"{type(self).__name__}({', '.join(public)})"
+
+
+def unconditional_log_prob(is_seen: Array, given_seen: Array, log_odds: Array) -> Array:
+    """log P(cell), from the two results of `log_prob_given_seen`."""
+    return jnp.where(is_seen, given_seen - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds))
 
 
 def _freeze(value: Any) -> Hashable:

@@ -3,14 +3,13 @@
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from crjax.data import Frequencies
 from crjax.data.frequencies import class_cells
-from crjax.models.base import Grouped, Model, Params
+from crjax.models.base import Grouped, Model, Params, unconditional_log_prob
 from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.special import LOG_ZERO, log1mexp, logsumexp
 
@@ -50,9 +49,7 @@ class CountModel(Model):
         self.template(params, occasions)
         coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
         log_probs, log_odds = self.log_pmf(coordinates, jnp.maximum(captures, 1), occasions)
-        return jnp.where(
-            captures > 0, log_probs - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds)
-        )
+        return unconditional_log_prob(captures > 0, log_probs, log_odds)
 
     def prepare(self, data: Any) -> Frequencies:
         frequencies: Frequencies = super().prepare(data)
@@ -73,10 +70,6 @@ class CountModel(Model):
             # A tail that is small at `start` is smaller by a further 12 digits at 4 times that.
             grid = np.arange(1.0, bucket(4 * start + 20) + 1)
         return CountDesign(pad_rows(cells).astype(float), float(data.occasions or 0), grid)
-
-    def log_likelihood(self, coordinates: Params, design: Any, tally: Array) -> tuple[Array, Array]:
-        log_probs, log_odds = self.log_prob_given_seen(coordinates, design, design.cells)
-        return jnp.sum(tally * jnp.where(tally > 0, log_probs, 0)), log_odds
 
     def log_prob_given_seen(
         self, coordinates: Params, design: CountDesign, cells: Array

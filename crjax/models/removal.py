@@ -5,10 +5,10 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.nn import log_sigmoid, softplus
+from jax.nn import log_sigmoid
 
 from crjax.data import DataError, Removals
-from crjax.models.base import Model, Params
+from crjax.models.base import Model, Params, unconditional_log_prob
 from crjax.numerics.arrays import pad_rows
 from crjax.numerics.special import (
     expit,
@@ -68,7 +68,7 @@ class Removal(Model):
         coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
         design = RemovalDesign(np.empty(0), passes)
         log_probs, log_odds = self.log_prob_given_seen(coordinates, design, cells)
-        return jnp.where(cells[:, 1] > 0, log_probs - softplus(log_odds), -softplus(-log_odds))
+        return unconditional_log_prob(cells[:, 1] > 0, log_probs, log_odds)
 
     def template(self, params: Params, occasions: int | None) -> Removals:
         if occasions is None:
@@ -77,10 +77,6 @@ class Removal(Model):
 
     def design(self, data: Removals, cells: np.ndarray) -> RemovalDesign:
         return RemovalDesign(pad_rows(cells).astype(float), float(data.catches.shape[1]))
-
-    def log_likelihood(self, coordinates: Params, design: Any, tally: Array) -> tuple[Array, Array]:
-        log_probs, log_odds = self.log_prob_given_seen(coordinates, design, design.cells)
-        return jnp.sum(tally * log_probs), log_odds
 
     def log_prob_given_seen(
         self, coordinates: Params, design: RemovalDesign, cells: Array

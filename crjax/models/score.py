@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array
 
 from crjax.data import Histories
-from crjax.models.base import FEW_CELLS, Draw, Grouped, Model, Params
+from crjax.models.base import FEW_CELLS, Draw, Grouped, Model, Params, unconditional_log_prob
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.polynomials import log_chain_sums, log_chain_table, log_symmetric_sums
 from crjax.numerics.special import logsumexp
@@ -58,9 +58,7 @@ class ScoreModel(Model):
         cells = jnp.asarray(cells)
         coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
         log_probs, log_odds = self.log_prob_given_seen(coordinates, self.design(None, cells), cells)
-        return jnp.where(
-            cells.any(axis=-1), log_probs - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds)
-        )
+        return unconditional_log_prob(cells.any(axis=-1), log_probs, log_odds)
 
     def design(self, data: Any, cells: Any) -> ScoreDesign:
         return ScoreDesign(np.arange(cells.shape[-1] + 1.0))
