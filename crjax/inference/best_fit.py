@@ -13,7 +13,6 @@ METHODS = ("conditional", "unconditional", "integer")
 
 # Unseen counts, as multiples of n, at which a mixture is fitted in search of further maxima.
 _SCOUTING = np.array([0.01, 0.1, 0.4, 1.5, 6.0, 50.0, 2000.0])
-_QUADRATURE_TOLERANCE = 2e-6
 _TRIAL_RISE = 0.05
 
 
@@ -156,10 +155,11 @@ def _integrals_agree(found: Estimate) -> bool:
     if check is None or not found.solution.converged:
         return True
     again, n = _maximize(check, found.method, found.theta[None]), check.data.n
-    if abs(again.solutions.loss[0] - found.solution.loss) > 1e-4 + tie(n):
+    if abs(again.solutions.loss[0] - found.solution.loss) > check.integration_slack:
         return False
     if np.isfinite(found.N):
-        return bool(abs(again.N[0] / found.N - 1) < _QUADRATURE_TOLERANCE * _leverage(found))
+        tolerance = check.model.integration_tolerance(check.data) * _leverage(found)
+        return bool(abs(again.N[0] / found.N - 1) < tolerance)
     return found.status != Status.UNBOUNDED or not again.N[0] < HORIZON * n / 10
 
 

@@ -46,6 +46,14 @@ def status_reasons(found: Estimate) -> list[str]:
     ]
 
 
+def caveats(found: Estimate) -> list[str]:
+    problem = found.problem
+    if found.status == Status.NOT_CONVERGED or not found.solution.converged:
+        return []
+    coordinates = problem.layout.unflatten(found.theta)
+    return problem.model.caveats(coordinates, found.covariance(), problem.data)
+
+
 def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
     from scipy.special import chdtrc
 

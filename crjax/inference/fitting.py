@@ -197,7 +197,8 @@ def _start_near(exact: Fit, problem: Problem) -> np.ndarray | None:
 def _report(found: Estimate, conditional: Estimate, exact: Fit | None, notes: list[str]) -> Fit:
     problem, solution = found.problem, found.solution
     data = problem.data
-    parameters = problem.model.free_parameters(data)
+    coordinates = problem.layout.unflatten(found.theta)
+    parameters = problem.model.free_parameters(data) - problem.model.idle_parameters(coordinates)
     df = data.possible_cells - (not data.complete) - parameters
     loss, units = float(solution.loss), data.n + (data.unseen or 0)
     deviance = loss - problem.saturated_loss
@@ -212,6 +213,7 @@ def _report(found: Estimate, conditional: Estimate, exact: Fit | None, notes: li
 
     warnings = [
         *explain.status_reasons(found),
+        *explain.caveats(found),
         *data.cautions(),
         *explain.fragile_maximum(found, conditional),
         *explain.poor_fit(found, deviance, df),

@@ -32,7 +32,7 @@ class Objective:
         self.names = tuple(problem.layout.labels)
         self._problem = problem
         self._criterion = Criterion(
-            problem.model, problem.layout, unconditional and not data.complete
+            problem.model.traced(), problem.layout, unconditional and not data.complete
         )
         held = -1 if data.unseen is None else data.unseen
         self._row = np.concatenate([[data.n, held], problem.observed.tally[0]])

@@ -95,6 +95,7 @@ class Problem:
 
     @classmethod
     def of(cls, model: Model, data: Any) -> "Problem":
+        model = model.for_data(data)
         data = model.prepare(data)
         starts = [model.encode(params) for params in model.starts(data)]
         layout = Layout.of(starts[0])
@@ -133,6 +134,11 @@ class Problem:
         model = self.model.refined()
         return None if model is None else Problem.of(model, self.data)
 
+    @property
+    def integration_slack(self) -> float:
+        """How far a loss may move between this problem and its cross-check."""
+        return float(50 * self.model.integration_tolerance(self.data) + tie(self.data.n))
+
     @cached_property
     def term_size(self) -> float:
         return self.model.term_size(self.data)
@@ -168,7 +174,7 @@ class Problem:
         block = None if held is None else self.layout.owners[held]
         sizes = np.full(count, -1.0) if unseen is None else unseen
         minima = minimize(
-            Criterion(self.model, self.layout, unconditional, block),
+            Criterion(self.model.traced(), self.layout, unconditional, block),
             starts.reshape(-1, size),
             np.column_stack([samples.n, sizes, samples.tally]).repeat(tries, axis=0),
             self.design,

@@ -20,8 +20,6 @@ KINDS = ("G2", "multinomial")
 STANDARD_ERRORS = np.array([0.3, 0.6, 1.0, 1.4, 1.8, 2.2, 2.7, 3.3, 4.5])
 """Where a curve is first evaluated, on each side of the estimate."""
 
-_QUADRATURE_TOLERANCE = 1e-4
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile:
@@ -286,7 +284,7 @@ def _integrals_agree(problem: Problem, curve: Curve, cutoff: float, excess: Exce
     if check is None or not near.any():
         return True
     again = check.solve_completed(curve.values[near], curve.theta[near, None])
-    return bool((np.abs(again.loss - curve.loss[near]) < _QUADRATURE_TOLERANCE + curve.tie).all())
+    return bool((np.abs(again.loss - curve.loss[near]) < check.integration_slack).all())
 
 
 def _describe_pieces(pieces: tuple[tuple[float, float], ...], approximate: bool) -> str:

@@ -99,6 +99,10 @@ class Model(ABC):
         """Whether the model is among those fitted to these data by default."""
         return isinstance(data, cls.data_type)
 
+    def for_data(self, data: Any) -> "Model":
+        """The form that the model takes for these data, if it has more than one."""
+        return self
+
     def prepare(self, data: Any) -> Any:
         """The data in the form that the model is fitted to, or an error that says why not."""
         return as_kind(self.data_type, data, f"The {self.name} model")
@@ -147,6 +151,13 @@ class Model(ABC):
 
     # The likelihood. Only `log_likelihood` and `log_prob_given_seen` are traced.
 
+    def traced(self) -> "Model":
+        """A model that computes the same likelihood from this one's `design` and `tally`.
+
+        Models that name the same one share its compiled code.
+        """
+        return self
+
     def design(self, data: Any, cells: np.ndarray) -> Any:
         """Arrays that the likelihood needs, the same for every sample on these cells.
 
@@ -185,7 +196,9 @@ class Model(ABC):
         with jax.enable_x64(True):
             padded = pad_rows(cells).astype(float)
             kernel = jit_small(_given_seen, static=1)
-            log_probs, log_odds = kernel(self, coordinates, self.design(data, cells), padded)
+            log_probs, log_odds = kernel(
+                self.traced(), coordinates, self.design(data, cells), padded
+            )
         return np.asarray(log_probs)[: len(cells)], float(log_odds)
 
     def sampler(self, coordinates: Params, data: Any) -> Draw:
@@ -227,6 +240,10 @@ class Model(ABC):
         """A design whose numerical error differs from that of `design`, or None if exact."""
         return None
 
+    def integration_tolerance(self, data: Any) -> float:
+        """How far N may move, relatively, between the two designs. G2 may move 50 times that."""
+        return 2e-6
+
     def refined(self) -> "Model | None":
         """The same model with less numerical error, if there is one."""
         return None
@@ -241,6 +258,15 @@ class Model(ABC):
         """The dimension of the set of tables that the model can fit."""
         size = sum(np.size(value) for value in self.initial(data).values())
         return int(min(size, data.possible_cells - (not data.complete)))
+
+    def idle_parameters(self, coordinates: Params) -> int:
+        """How many of those the fit has switched off, and so does not count in df and AIC."""
+        return 0
+
+    def caveats(self, coordinates: Params, covariance: np.ndarray, data: Any) -> list[str]:
+        """What a reader of this fit must know. `covariance` is that of the flattened
+        coordinates, and leaves out any direction along which the fit is level."""
+        return []
 
     def grouped(self, coordinates: Params, data: Any) -> Grouped | None:
         """A coarser table on which to test the fit, when the cells themselves are too sparse."""
