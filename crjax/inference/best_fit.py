@@ -72,7 +72,9 @@ class Estimate:
         if not np.isfinite(self.N) or self.sees_everyone():
             return np.nan
         gradient = self.solution.unseen_gradient
-        return float(np.sqrt(self.N * unseen / data.n + gradient @ self.covariance() @ gradient))
+        # Where N - n is itself a parameter, V already holds that variance.
+        sampling = 0 if self.problem.model.random_cells else self.N * unseen / data.n
+        return float(np.sqrt(sampling + gradient @ self.covariance() @ gradient))
 
     def sees_everyone(self) -> bool:
         """Whether N is on its own bound, n."""
@@ -107,6 +109,9 @@ def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimat
         if problem.model.multimodal and not data.complete:
             starts = np.concatenate([starts, _scout(problem)])
     maxima = _maximize(problem, method, starts)
+    ordered = problem.model.relabelled(problem.layout.unflatten(maxima.solutions.theta[0]))
+    if ordered is not None:
+        maxima = _maximize(problem, method, problem.layout.flatten(ordered)[None])
     found = Estimate(
         problem, method, maxima.solutions.take(0), Status(maxima.status[0]), float(maxima.N[0])
     )

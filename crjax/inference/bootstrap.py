@@ -97,16 +97,23 @@ def run_bootstrap(
     replicates: int,
     *,
     seed: int | None,
-    resample: str,
+    resample: str | None,
     interval: str,
     level: float,
     chunk_size: int | None,
     progress: bool | None,
 ) -> Bootstrap:
     total, seed = check_options(replicates, seed, interval, level, chunk_size)
+    n, warnings, random_cells = found.problem.data.n, [], found.problem.model.random_cells
+    if resample is None:
+        resample = "parametric" if random_cells else "buckland-garthwaite"
     check_choice("resample", resample, SCHEMES)
+    if random_cells and resample != "parametric":
+        warnings.append(
+            "Resampling units leaves out the cells' random effects, so this interval is too "
+            "narrow. Use resample='parametric'."
+        )
 
-    n, warnings = found.problem.data.n, []
     if found.problem.data.complete or found.status == Status.NOT_CONVERGED:
         cause = "N is known in a complete table" if found.N > 0 else "The fit did not converge"
         warnings.append(f"{cause}, so nothing was resampled.")

@@ -52,7 +52,7 @@ def fit_all(
     chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
     if not chosen:
         raise ValueError("The list of models is empty.")
-    kinds = {type(model.prepare(data)): model.name for model in chosen}
+    kinds = {type(model.for_data(data).prepare(data)): model.name for model in chosen}
     if len(kinds) > 1:
         raise ValueError(
             f"The {' and '.join(kinds.values())} models are fitted to different summaries of "

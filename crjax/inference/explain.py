@@ -51,14 +51,22 @@ def caveats(found: Estimate) -> list[str]:
     if found.status == Status.NOT_CONVERGED or not found.solution.converged:
         return []
     coordinates = problem.layout.unflatten(found.theta)
-    return problem.model.caveats(coordinates, found.covariance(), problem.data)
+    own = problem.model.caveats(coordinates, found.covariance(), problem.data)
+    if not problem.model.bounds_size or problem.data.complete or not np.isfinite(found.N):
+        return own
+    return [
+        "This N is a lower bound, and the interval is for that bound: the real N can lie above "
+        "its upper limit.",
+        *own,
+    ]
 
 
 def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
     from scipy.special import chdtrc
 
     data = found.problem.data
-    if not np.isfinite(deviance):
+    # Random cells absorb any misfit, and add terms of their own to G2.
+    if not np.isfinite(deviance) or found.problem.model.random_cells:
         return []
     # Found even when it is not needed, so that no later data set has anything left to compile.
     grouped, grouped_df = _grouped_deviance(found)
@@ -129,8 +137,10 @@ def _boundary_reasons(found: Estimate) -> list[str]:
 
 
 def _loose_parameters(found: Estimate) -> list[str]:
-    share = np.sum(found.flat_directions() ** 2, axis=1)
-    return [name for name, s in zip(found.problem.layout.labels, share, strict=True) if s > 0.02]
+    problem, share = found.problem, np.sum(found.flat_directions() ** 2, axis=1)
+    idle = problem.model.idle_parameters(problem.layout.unflatten(found.theta), problem.data)
+    loose = (name for name, s in zip(problem.layout.labels, share, strict=True) if s > 0.02)
+    return [name for name in loose if name not in idle]
 
 
 def _imprecision(found: Estimate) -> list[str]:

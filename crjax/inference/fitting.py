@@ -80,7 +80,7 @@ class Fit:
         replicates: int = 2000,
         *,
         seed: int | None = None,
-        resample: str = "buckland-garthwaite",
+        resample: str | None = None,
         interval: str = "percentile",
         level: float = 0.95,
         chunk_size: int | None = None,
@@ -92,7 +92,8 @@ class Fit:
             seed: fixes the replicates. Without it, one is drawn and kept in the result.
             resample: "buckland-garthwaite" draws N units from the observed table completed with
                 the estimated unseen; "parametric" draws N units from the fitted model;
-                "conditional" draws n units from the observed table.
+                "conditional" draws n units from the observed table. The first is the default,
+                but for a model with a random effect for each cell, which needs the second.
             interval: "percentile" or "bca".
             chunk_size: replicates given to a thread at once. It changes no result.
             progress: show a bar. By default, one appears on a terminal once a run proves long.
@@ -198,7 +199,9 @@ def _report(found: Estimate, conditional: Estimate, exact: Fit | None, notes: li
     problem, solution = found.problem, found.solution
     data = problem.data
     coordinates = problem.layout.unflatten(found.theta)
-    parameters = problem.model.free_parameters(data) - problem.model.idle_parameters(coordinates)
+    parameters = problem.model.free_parameters(data) - len(
+        problem.model.idle_parameters(coordinates, data)
+    )
     df = data.possible_cells - (not data.complete) - parameters
     loss, units = float(solution.loss), data.n + (data.unseen or 0)
     deviance = loss - problem.saturated_loss

@@ -73,6 +73,8 @@ class Criterion:
     def __call__(self, x: Array, row: Array, design: Any) -> tuple[Array, Array]:
         """`row` is (n, N - n or a negative number when N is not held, *tally)."""
         n, held, tally = row[0], row[1], row[2:]
+        if self.model.random_cells:
+            return self._of_table(self.coordinates(x), n, held, tally, design)
         conditional, log_odds = self.model.log_likelihood(self.coordinates(x), design, tally)
         if self.unconditional:
             size_term, unseen = binomial.profile_out_size(n, log_odds)
@@ -81,6 +83,24 @@ class Criterion:
             size_term = jnp.where(held < 0, 0, size_term)
             unseen = n * jnp.exp(jnp.minimum(log_odds, binomial.LOG_ODDS_CAP))
         return -conditional - size_term, jnp.stack([conditional, log_odds, unseen])
+
+    def _of_table(
+        self, coordinates: Params, n: Array, held: Array, tally: Array, design: Any
+    ) -> tuple[Array, Array]:
+        """N - n is a coordinate. While it is held, the coordinate is only drawn to that value."""
+        free, is_held = coordinates["unseen"], held >= 0
+        log_unseen = jnp.where(is_held, jnp.log(jnp.maximum(held, 1e-30)), free)
+        fit, log_odds = self.model.log_likelihood(
+            {**coordinates, "unseen": log_unseen}, design, tally
+        )
+        unseen = jnp.exp(log_unseen)
+        size_term = binomial.log_kernel(n, unseen, log_odds)
+        if self.unconditional:
+            size_term += binomial.log_choose(n, unseen)
+        else:
+            pull = (free - jnp.log(jnp.maximum(held, 0.5))) ** 2 / 2
+            size_term = jnp.where(is_held, size_term - pull, 0)
+        return -fit - size_term, jnp.stack([fit, log_odds, unseen])
 
 
 @dataclass(frozen=True, eq=False)

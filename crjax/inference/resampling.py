@@ -4,8 +4,9 @@ Drawing happens on the host: NumPy's multinomial costs the same however many uni
 and has nothing to compile.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -36,17 +37,21 @@ class Resampler:
     """Replaces `probabilities` when there are too many cells to list."""
     unit_cells: np.ndarray | None = None
     """The cell of each observed unit. Replaces `probabilities` when cells hold few units."""
+    draw_table: Callable[[np.random.Generator, int], np.ndarray] | None = None
+    """Draws a whole population over `cells`, when its units are not independent."""
 
     @classmethod
     def of(cls, found: Estimate, scheme: str, seed: int) -> "Resampler":
         problem, size = found.problem, found.N
         data, model = problem.data, problem.model
         cells, probabilities, draw_units = data.cells, data.cell_counts / max(data.n, 1), None
-        seen_chance, unit_cells = data.n / size, None
+        seen_chance, unit_cells, draw_table = data.n / size, None, None
         if scheme == "parametric":
             coordinates = problem.layout.unflatten(found.theta)
             seen_chance = float(expit(-found.solution.log_odds))
-            if data.possible_cells > FEW_CELLS and model.has_fixed_tally:
+            if model.random_cells and np.isfinite(size):
+                cells, draw_table = data.all_cells(), partial(model.draw_table, coordinates)
+            elif data.possible_cells > FEW_CELLS and model.has_fixed_tally:
                 draw_units = model.sampler(coordinates, data)
             else:
                 cells = model.listed_cells(coordinates, data)
@@ -56,7 +61,15 @@ class Resampler:
             unit_cells = np.repeat(np.arange(len(cells)), data.cell_counts)
         population = None if scheme == "conditional" else size
         return cls(
-            problem, seed, population, seen_chance, cells, probabilities, draw_units, unit_cells
+            problem,
+            seed,
+            population,
+            seen_chance,
+            cells,
+            probabilities,
+            draw_units,
+            unit_cells,
+            draw_table,
         )
 
     @property
@@ -72,7 +85,11 @@ class Resampler:
     def _block(self, index: int) -> Samples:
         rng = np.random.default_rng([self.seed, index])
         seen = self._seen(rng)
-        if self.draw_units is not None:
+        if self.draw_table is not None:
+            size = round(min(self.population or 0, 2**62))
+            counts = np.array([self.draw_table(rng, size) for _ in seen])
+            cells, seen = self.cells, counts.sum(axis=1)
+        elif self.draw_units is not None:
             cells, counts = self.draw_units(rng, int(seen[0]))
         elif self.unit_cells is not None:
             cells, counts = self.cells, _pick_units(rng, seen, self.unit_cells, len(self.cells))

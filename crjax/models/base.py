@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
+from inspect import signature
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ from crjax.common.options import require_whole
 from crjax.data import Histories, as_kind
 from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.compiling import jit_small
-from crjax.numerics.special import expit, log1mexp
+from crjax.numerics.special import expit, log1mexp, logsumexp
 
 Params = dict[str, Any]
 Draw = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
@@ -23,6 +24,7 @@ Draw = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
 MAX_LISTED_CELLS = 2**16
 # Up to this many cells, one multinomial draw is quicker than drawing units one by one.
 FEW_CELLS = 2**12
+_ROWS_AT_ONCE = 2**15
 
 
 class CellDesign(NamedTuple):
@@ -48,17 +50,33 @@ class Model(ABC):
     """
 
     data_type: ClassVar[type] = Histories
-    multimodal: ClassVar[bool] = True
+    multimodal: bool = True
     """Whether each refit needs several starts, and not just the estimate that it is near."""
     has_fixed_tally: ClassVar[bool] = False
     """Whether `tally` and `design` mean the same whichever cells a table happens to hold."""
     estimates_size: ClassVar[bool] = True
     """False for a model that only describes the units seen."""
-    edge_reason: ClassVar[str] = "A parameter is at the edge of its range."
+    bounds_size: bool = False
+    """True for a model whose N is a lower bound for the real one."""
+    random_cells: ClassVar[bool] = False
+    """True where each cell has a random effect of its own, so that units are not independent.
+    The coordinate `unseen` is then log(N - n), and `draw_table` simulates."""
+    edge_reason: str = "A parameter is at the edge of its range."
 
     @property
     def name(self) -> str:
         return type(self).__name__
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The simple settings that differ from their defaults."""
+        defaults = signature(type(self)).parameters
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name in defaults and isinstance(value, int | float | str)
+            if value != defaults[name].default
+        }
 
     @abstractmethod
     def initial(self, data: Any) -> Params:
@@ -88,6 +106,8 @@ class Model(ABC):
         template = self.template(params, occasions)
         coordinates = self.encode(self.check_params(params, template))
         rng = np.random.default_rng(seed)
+        if self.random_cells:
+            return template.with_cells(template.all_cells(), self.draw_table(coordinates, rng, N))
         _, log_odds = self.cell_log_probs(coordinates, template, template.cells)
         seen = rng.binomial(N, expit(-log_odds))
         return template.with_cells(*self.sampler(coordinates, template)(rng, seen))
@@ -125,6 +145,10 @@ class Model(ABC):
     def bounds(self, name: str) -> tuple[float, float]:
         """The range of a parameter."""
         return -np.inf, np.inf
+
+    def relabelled(self, coordinates: Params) -> Params | None:
+        """The same fit with its classes in their standard order, or None if they are in it."""
+        return None
 
     def on_edge(self, coordinates: Params) -> Any:
         """Whether a parameter is at a finite bound, for a batch of coordinates."""
@@ -207,6 +231,10 @@ class Model(ABC):
         probabilities = self.cell_probabilities(coordinates, data, cells)
         return lambda rng, units: (cells, rng.multinomial(units, probabilities))
 
+    def draw_table(self, coordinates: Params, rng: np.random.Generator, size: int) -> np.ndarray:
+        """With `random_cells`: the count in each possible cell, out of a population of `size`."""
+        raise NotImplementedError
+
     def listed_cells(self, coordinates: Params, data: Any) -> np.ndarray:
         if data.possible_cells > MAX_LISTED_CELLS:
             raise ValueError(
@@ -259,9 +287,9 @@ class Model(ABC):
         size = sum(np.size(value) for value in self.initial(data).values())
         return int(min(size, data.possible_cells - (not data.complete)))
 
-    def idle_parameters(self, coordinates: Params) -> int:
-        """How many of those the fit has switched off, and so does not count in df and AIC."""
-        return 0
+    def idle_parameters(self, coordinates: Params, data: Any) -> list[str]:
+        """The labels of those that the fit has switched off. They count in neither df nor AIC."""
+        return []
 
     def caveats(self, coordinates: Params, covariance: np.ndarray, data: Any) -> list[str]:
         """What a reader of this fit must know. `covariance` is that of the flattened
@@ -320,6 +348,30 @@ class Model(ABC):
 def unconditional_log_prob(is_seen: Array, given_seen: Array, log_odds: Array) -> Array:
     """log P(cell), from the two results of `log_prob_given_seen`."""
     return jnp.where(is_seen, given_seen - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds))
+
+
+def linear_tally(
+    features: Callable[[np.ndarray], np.ndarray], cells: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """The total of each feature over the units, without holding the features of every cell."""
+    parts = (
+        slice(first, first + _ROWS_AT_ONCE) for first in range(0, max(len(cells), 1), _ROWS_AT_ONCE)
+    )
+    # Not a matrix product: BLAS threads would spin against the solver's.
+    totals = [
+        np.einsum("...i,ij->...j", counts[..., part].astype(float), features(cells[part]) * 1.0)
+        for part in parts
+    ]
+    return sum(totals[1:], totals[0])
+
+
+def mix(log_shares: Array, log_probs: Array, log_odds: Array) -> tuple[Array, Array]:
+    """The two results of `log_prob_given_seen` for a mixture, from a row of them for each class.
+
+    `log_shares` are the classes' shares of the units seen, up to a constant.
+    """
+    log_shares = log_shares - logsumexp(log_shares)
+    return logsumexp(log_shares[:, None] + log_probs, axis=0), logsumexp(log_shares + log_odds)
 
 
 def _freeze(value: Any) -> Hashable:

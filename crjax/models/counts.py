@@ -1,7 +1,7 @@
 """What the models for frequency counts share: zero truncation, and an open-ended last class."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,8 +15,8 @@ from crjax.numerics.special import LOG_ZERO, log1mexp, logsumexp
 
 # The tail of an open-ended class is summed term by term, so its cost grows with its start.
 _MAX_CENSORING_POINT = 250
-# A tail above this is 1 minus the rest. A smaller one would lose its digits, and is summed.
-_LOG_SMALL_TAIL = float(np.log(1e-4))
+# A tail is summed term by term, which keeps its digits, unless more than this lies off the grid.
+_OFF_GRID = 1e-11
 _NEGLIGIBLE_TAIL = 1e-9
 _LISTED_CLASSES = (63, 255, 4095)
 _GROUPED_CLASSES = 63
@@ -27,16 +27,23 @@ class CountDesign(NamedTuple):
     occasions: float
     grid: np.ndarray | None
     """1, 2, ... to well beyond the start of the open-ended class, if there is one."""
+    log_orders: np.ndarray
+    """For each cell, the log of the number of equally likely records that it stands for."""
+    grid_offset: float = 0.0
+    table: Any = None
+    """Arrays of the model's own."""
 
 
 class CountModel(Model):
     """A distribution for a unit's number of captures. A subclass supplies `log_pmf`."""
 
     data_type = Frequencies
-    multimodal: ClassVar[bool] = False
+    multimodal = False
 
     @abstractmethod
-    def log_pmf(self, coordinates: Params, captures: Array, occasions: Any) -> tuple[Array, Array]:
+    def log_pmf(
+        self, coordinates: Params, captures: Array, design: CountDesign
+    ) -> tuple[Array, Array]:
         """(log P(K = k | K > 0) for each k >= 1, log[p0 / (1 - p0)])."""
 
     @classmethod
@@ -46,9 +53,10 @@ class CountModel(Model):
     def log_prob(self, params: Params, cells: Any, *, occasions: int | None = None) -> Array:
         """log P(K = k) for each k in `cells`."""
         captures = jnp.asarray(cells, dtype=float)
-        self.template(params, occasions)
+        template = self.template(params, occasions)
+        design = self.design(template, template.cells)
         coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
-        log_probs, log_odds = self.log_pmf(coordinates, jnp.maximum(captures, 1), occasions)
+        log_probs, log_odds = self.log_pmf(coordinates, jnp.maximum(captures, 1), design)
         return unconditional_log_prob(captures > 0, log_probs, log_odds)
 
     def prepare(self, data: Any) -> Frequencies:
@@ -67,23 +75,30 @@ class CountModel(Model):
         grid = None
         if cells[:, 1].any():
             start = int(cells[-1, 0])
-            # A tail that is small at `start` is smaller by a further 12 digits at 4 times that.
             grid = np.arange(1.0, bucket(4 * start + 20) + 1)
-        return CountDesign(pad_rows(cells).astype(float), float(data.occasions or 0), grid)
+        padded = pad_rows(cells).astype(float)
+        return CountDesign(padded, float(data.occasions or 0), grid, np.zeros(len(padded)))
+
+    def log_likelihood(
+        self, coordinates: Params, design: CountDesign, tally: Array
+    ) -> tuple[Array, Array]:
+        by_class, log_odds = super().log_likelihood(coordinates, design, tally)
+        return by_class - jnp.sum(tally * design.log_orders), log_odds
 
     def log_prob_given_seen(
         self, coordinates: Params, design: CountDesign, cells: Array
     ) -> tuple[Array, Array]:
         captures, is_open = cells[:, 0], cells[:, 1] > 0
         if design.grid is None:
-            return self.log_pmf(coordinates, captures, design.occasions)
+            return self.log_pmf(coordinates, captures, design)
         wanted = jnp.concatenate([captures, design.grid])
-        log_probs, log_odds = self.log_pmf(coordinates, wanted, design.occasions)
+        log_probs, log_odds = self.log_pmf(coordinates, wanted, design)
         on_grid, in_tail = log_probs[len(captures) :], design.grid >= captures[-1]
         log_head = logsumexp(jnp.where(in_tail, LOG_ZERO, on_grid))
-        by_difference = log1mexp(jnp.minimum(log_head, -1e-5))
+        by_difference = log1mexp(jnp.minimum(log_head, -_OFF_GRID / 2))
         by_sum = logsumexp(jnp.where(in_tail, on_grid, LOG_ZERO))
-        log_tail = jnp.where(by_difference > _LOG_SMALL_TAIL, by_difference, by_sum)
+        is_long = jnp.exp(by_difference) - jnp.exp(by_sum) > _OFF_GRID
+        log_tail = jnp.where(is_long, by_difference, by_sum)
         return jnp.where(is_open, log_tail, log_probs[: len(captures)]), log_odds
 
     def listed_cells(self, coordinates: Params, data: Frequencies) -> np.ndarray:

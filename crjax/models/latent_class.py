@@ -12,10 +12,7 @@ from crjax.models.base import Params
 from crjax.models.normal_mixture import log_mixture
 from crjax.models.score import ScoreDesign, ScoreModel, marginal_logits
 from crjax.numerics.arrays import namespace
-from crjax.numerics.special import logits_to_shares, shares_to_logits
-
-# Closed bounds such as gap = 0 are infinitely far away in the coordinates.
-_TINY = 1e-13
+from crjax.numerics.special import inverse_softplus, logits_to_shares, shares_to_logits
 
 
 class LatentClass(ScoreModel):
@@ -66,9 +63,8 @@ class LatentClass(ScoreModel):
         return log_mixture(shifts, jnp.pad(coordinates["weight"], (0, 1)), log_sums, design.scores)
 
     def encode(self, params: Params) -> Params:
-        xp, gap = namespace(params["gap"]), params["gap"] + _TINY
-        weight = shares_to_logits(params["weight"])
-        return {"beta": params["beta"], "gap": gap + xp.log(-xp.expm1(-gap)), "weight": weight}
+        gap, weight = inverse_softplus(params["gap"]), shares_to_logits(params["weight"])
+        return {"beta": params["beta"], "gap": gap, "weight": weight}
 
     def decode(self, coordinates: Params) -> Params:
         gap = namespace(coordinates["gap"]).logaddexp(0, coordinates["gap"])

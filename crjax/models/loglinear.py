@@ -1,11 +1,14 @@
 """Log-linear models whose interactions depend on the score or on adjacent occasions."""
 
+from typing import Any, ClassVar
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from crjax.data import Histories
-from crjax.models.base import Params
+from crjax.models import heterogeneity
+from crjax.models.base import Model, Params
 from crjax.models.score import ScoreDesign, ScoreModel, marginal_logits
 
 
@@ -46,7 +49,30 @@ class Serial(Independence):
     serial = True
 
 
-class HO2(ScoreModel):
+class _OneTerm(ScoreModel):
+    """log mu(y) = c + beta . y + lambda times a fixed function of S."""
+
+    term: ClassVar[heterogeneity.Term]
+
+    def initial(self, data: Histories) -> Params:
+        return {"beta": marginal_logits(data), "lambda": 0.0, **self._serial_start()}
+
+    @classmethod
+    def suits(cls, data: Any) -> bool:
+        return super().suits(data) and data.occasions <= cls.term.most_occasions
+
+    def traced(self) -> Model:
+        return HO2() if type(self) in (MthPoisson, MthGamma) else self
+
+    def design(self, data: Any, cells: Any) -> ScoreDesign:
+        design = super().design(data, cells)
+        return design._replace(columns=self.term.column(cells.shape[-1], self.name))
+
+    def log_h(self, coordinates: Params, log_sums: Array, design: ScoreDesign) -> Array:
+        return jnp.asarray(coordinates["lambda"] * design.columns)
+
+
+class HO2(_OneTerm):
     """Units differ in catchability, which links every pair of occasions equally.
 
     log mu(y) = c + beta . y + lambda S (S - 1) / 2, the homogeneous two-factor model
@@ -54,12 +80,44 @@ class HO2(ScoreModel):
     """
 
     name = "ho2"
+    term = heterogeneity.DARROCH
+
+
+class MthPoisson(_OneTerm):
+    """Units differ, with few that are hard to catch. Its N is usually below that of ho2.
+
+    log mu(y) = c + beta . y + lambda (2^S - 1 - S) (Rivest and Baillargeon 2007).
+    """
+
+    name = "Mth-poisson"
+    term = heterogeneity.POISSON
+
+
+class MthGamma(_OneTerm):
+    """Units differ, with many that are hard to catch. Its N is usually above that of ho2.
+
+    log mu(y) = c + beta . y + lambda g(S), where g is -log(3.5 + S), shifted and scaled so that
+    g(0) = g(1) = 0 and g(2) = 1 (Rivest and Baillargeon 2007).
+    """
+
+    name = "Mth-gamma"
+    term = heterogeneity.GAMMA
+
+
+class MthChao(heterogeneity.ChaoTerms, ScoreModel):
+    """Units differ in any way at all, and N is a lower bound.
+
+    log mu(y) = c + beta . y + the sum over j = 3..t of eta_j max(S - j + 1, 0), with every
+    eta_j >= 0 (Chao 1987; Rivest and Baillargeon 2007).
+    """
+
+    name = "Mth-chao"
 
     def initial(self, data: Histories) -> Params:
-        return {"beta": marginal_logits(data), "lambda": 0.0, **self._serial_start()}
+        return {"beta": marginal_logits(data), "eta": heterogeneity.chao_start(data.occasions)}
 
     def log_h(self, coordinates: Params, log_sums: Array, design: ScoreDesign) -> Array:
-        return coordinates["lambda"] * (design.scores * (design.scores - 1) / 2)
+        return heterogeneity.chao_terms(coordinates["eta"], design.scores)
 
 
 class HO2Serial(HO2):

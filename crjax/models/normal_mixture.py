@@ -1,6 +1,5 @@
 """Rasch-type models with a normally distributed catchability."""
 
-from copy import copy
 from math import ceil, log, pi, sqrt
 from typing import Any
 
@@ -8,20 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.common.options import require_whole
 from crjax.data import Histories
 from crjax.models.base import Params
+from crjax.models.normal_effect import NormalEffect
 from crjax.models.score import ScoreDesign, ScoreModel, marginal_logits
 from crjax.numerics.arrays import namespace
 from crjax.numerics.quadrature import adaptive_grid, gauss_hermite
 from crjax.numerics.special import log1mexp, logsumexp
 
-# Where the likelihood is quartic in sigma, the optimiser stops about this far from 0.
-_SIGMA_ZERO = 3e-3
-_MAX_REFINEMENT = 16
 
-
-class LogisticNormal(ScoreModel):
+class LogisticNormal(NormalEffect, ScoreModel):
     """Catchability varies normally among units, on the logit scale.
 
     logit P(capture on j | z) = beta_j + sigma z with z ~ N(0, 1) (Coull 1997, equation 3.6).
@@ -40,10 +35,6 @@ class LogisticNormal(ScoreModel):
         "sigma is 0: the data show no sign that units differ in catchability. The standard "
         "error treats that as certain; the profile interval does not."
     )
-
-    def __init__(self, *, nodes: int | None = None) -> None:
-        self.nodes = None if nodes is None else require_whole("nodes", nodes, least=2, most=1000)
-        self._refinement = 1
 
     def initial(self, data: Histories) -> Params:
         return self._start(data, sigma=0.7)
@@ -100,12 +91,6 @@ class LogisticNormal(ScoreModel):
         signed = coordinates["sigma"]
         return abs(signed if self.nodes is not None else namespace(signed).tan(signed))
 
-    def bounds(self, name: str) -> tuple[float, float]:
-        return (0.0, np.inf) if name == "sigma" else super().bounds(name)
-
-    def on_edge(self, coordinates: Params) -> Any:
-        return self._sigma(coordinates) < _SIGMA_ZERO
-
     def fits_any_size(self, data: Histories) -> bool:
         """As sigma grows without limit, each occasion catches all units above some threshold."""
         by_score = data.matrix[np.argsort(data.matrix.sum(axis=1))]
@@ -118,20 +103,6 @@ class LogisticNormal(ScoreModel):
             "The occasions are nested: of any two, one caught every unit that the other did. "
             "Extreme differences among units would give that pattern whatever N is."
         )
-
-    def check_design(self, data: Histories) -> ScoreDesign | None:
-        shifted = self.design(data, data.cells)._replace(grid_offset=0.5)
-        return shifted if self.nodes is None else None
-
-    def refined(self) -> "LogisticNormal | None":
-        if self.nodes is not None or self._refinement >= _MAX_REFINEMENT:
-            return None
-        finer = copy(self)
-        finer._refinement *= 4
-        return finer
-
-    def exact(self) -> "LogisticNormal | None":
-        return None if self.nodes is None else type(self)()
 
 
 class MixedSerial(LogisticNormal):

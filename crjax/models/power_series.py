@@ -7,9 +7,10 @@ import numpy as np
 from jax import Array
 from jax.nn import log_sigmoid
 
-from crjax.data import DataError, Frequencies
+from crjax.data import Frequencies
 from crjax.models.base import Params
-from crjax.models.counts import CountModel, mean_captures
+from crjax.models.counts import CountDesign, CountModel, mean_captures
+from crjax.models.occasions import OccasionModel
 from crjax.numerics.arrays import namespace
 from crjax.numerics.special import LOG_ZERO, expit, log1mexp, log_rising, logit
 
@@ -19,32 +20,26 @@ _SERIES_BELOW = 1e-3
 _POISSON_LIMIT = 1e-5
 
 
-class Binomial(CountModel):
+class Binomial(OccasionModel):
     """Each unit has the same chance of capture on each of a known number of occasions.
 
-    K ~ Binomial(M, p). It is M0, fitted to the frequencies alone.
+    K ~ Binomial(M, p). It is M0, for data that may hold only the frequencies.
     """
 
     name = "binomial"
 
     @classmethod
     def suits(cls, data: Any) -> bool:
-        return isinstance(data, Frequencies) and data.occasions is not None
-
-    def prepare(self, data: Any) -> Frequencies:
-        frequencies: Frequencies = super().prepare(data)
-        if frequencies.occasions is None:
-            raise DataError(
-                "The binomial model needs the number of occasions: give occasions= (--occasions), "
-                "or use the poisson model."
-            )
-        return frequencies
+        return isinstance(data, Frequencies) and super().suits(data)
 
     def initial(self, data: Frequencies) -> Params:
         return {"p": (mean_captures(data) - 0.9) / ((data.occasions or 1) - 0.8)}
 
-    def log_pmf(self, coordinates: Params, captures: Array, occasions: Any) -> tuple[Array, Array]:
+    def log_pmf(
+        self, coordinates: Params, captures: Array, design: CountDesign
+    ) -> tuple[Array, Array]:
         log_p, log_q = log_sigmoid(coordinates["p"]), log_sigmoid(-coordinates["p"])
+        occasions = design.occasions
         misses = jnp.maximum(occasions - captures, 0)
         ways = log_rising(misses, captures) - log_rising(0.0, captures)
         log_seen = log1mexp(occasions * log_q)
@@ -72,7 +67,9 @@ class Poisson(CountModel):
     def initial(self, data: Frequencies) -> Params:
         return {"mean": mean_captures(data) - 0.9}
 
-    def log_pmf(self, coordinates: Params, captures: Array, occasions: Any) -> tuple[Array, Array]:
+    def log_pmf(
+        self, coordinates: Params, captures: Array, design: CountDesign
+    ) -> tuple[Array, Array]:
         log_mean, mean = coordinates["mean"], jnp.exp(coordinates["mean"])
         log_seen = log1mexp(-mean)
         return captures * log_mean - mean - log_rising(0.0, captures) - log_seen, -mean - log_seen
@@ -95,7 +92,9 @@ class Geometric(Poisson):
 
     name = "geometric"
 
-    def log_pmf(self, coordinates: Params, captures: Array, occasions: Any) -> tuple[Array, Array]:
+    def log_pmf(
+        self, coordinates: Params, captures: Array, design: CountDesign
+    ) -> tuple[Array, Array]:
         log_mean = coordinates["mean"]
         return log_sigmoid(-log_mean) + (captures - 1) * log_sigmoid(log_mean), -log_mean
 
@@ -123,7 +122,9 @@ class NegativeBinomial(CountModel):
         first = self.initial(data)
         return [first, {**first, "kappa": 100 * (1 + first["mean"])}]
 
-    def log_pmf(self, coordinates: Params, captures: Array, occasions: Any) -> tuple[Array, Array]:
+    def log_pmf(
+        self, coordinates: Params, captures: Array, design: CountDesign
+    ) -> tuple[Array, Array]:
         """With c = mean (1 + 1 / kappa) and s = 1 / (1 + kappa),
 
         P(k) / P(1) = [c / (1 + c s)]^(k - 1) / k! times the product of 1 + i s over i < k - 1.

@@ -3,46 +3,51 @@
 from copy import deepcopy
 from difflib import get_close_matches
 from inspect import signature
+from typing import Any
 
+from crjax import models
 from crjax.models.base import Model
-from crjax.models.latent_class import LatentClass
-from crjax.models.loglinear import (
-    HO2,
-    M0,
-    HO2Serial,
-    Independence,
-    QuasiSymmetry,
-    QuasiSymmetrySerial,
-    Serial,
-)
-from crjax.models.normal_mixture import LogisticNormal, MixedSerial
-from crjax.models.power_series import Binomial, Geometric, NegativeBinomial, Poisson
-from crjax.models.removal import Removal
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
     for model in (
-        M0,
-        Independence,
-        HO2,
-        Serial,
-        HO2Serial,
-        QuasiSymmetry,
-        QuasiSymmetrySerial,
-        LogisticNormal,
-        LatentClass,
-        MixedSerial,
-        Binomial,
-        Poisson,
-        Geometric,
-        NegativeBinomial,
-        Removal,
+        models.M0,
+        models.Independence,
+        models.MhChao,
+        models.MhPoisson,
+        models.MhDarroch,
+        models.MhGamma,
+        models.MthChao,
+        models.MthPoisson,
+        models.HO2,
+        models.MthGamma,
+        models.Serial,
+        models.HO2Serial,
+        models.Mb,
+        models.Mbh,
+        models.Mtb,
+        models.QuasiSymmetry,
+        models.QuasiSymmetrySerial,
+        models.LogisticNormal,
+        models.LatentClass,
+        models.GeneralLatentClass,
+        models.MixedSerial,
+        models.OverdispersedPoisson,
+        models.Binomial,
+        models.BetaBinomial,
+        models.BinomialMixture,
+        models.Poisson,
+        models.Geometric,
+        models.NegativeBinomial,
+        models.PoissonLognormal,
+        models.PoissonMixture,
+        models.Removal,
     )
 }
 ALIASES = {"Mt": "independence", "Mth-darroch": "ho2"}
 
 
-def build(name: str, **options: int) -> Model:
+def build(name: str, **options: Any) -> Model:
     """The model of this name or alias, in any letter case."""
     spellings = {key.lower(): ALIASES.get(key, key) for key in (*MODELS, *ALIASES)}
     wanted = name.strip().lower().replace("_", "-")
@@ -70,11 +75,5 @@ def resolve(model: str | Model) -> Model:
 
 def label(model: Model) -> str:
     """The name, with any options that differ from the defaults."""
-    defaults = signature(type(model)).parameters
-    changed = [
-        f"{name}={value}"
-        for name, value in vars(model).items()
-        if name in defaults and isinstance(value, int | float | str)
-        if value != defaults[name].default
-    ]
+    changed = [f"{name}={value}" for name, value in model.options.items()]
     return f"{model.name}({', '.join(changed)})" if changed else model.name

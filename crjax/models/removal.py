@@ -1,6 +1,6 @@
 """The removal model."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -38,7 +38,7 @@ class Removal(Model):
 
     name = "removal"
     data_type = Removals
-    multimodal: ClassVar[bool] = False
+    multimodal = False
 
     def __init__(self, *, separate: bool = False) -> None:
         self.separate = bool(separate)

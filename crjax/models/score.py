@@ -17,18 +17,26 @@ import numpy as np
 from jax import Array
 
 from crjax.data import Histories
-from crjax.models.base import FEW_CELLS, Draw, Grouped, Model, Params, unconditional_log_prob
+from crjax.models.base import (
+    FEW_CELLS,
+    Draw,
+    Grouped,
+    Model,
+    Params,
+    linear_tally,
+    unconditional_log_prob,
+)
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.polynomials import log_chain_sums, log_chain_table, log_symmetric_sums
 from crjax.numerics.special import logsumexp
-
-_ROWS_AT_ONCE = 2**15
 
 
 class ScoreDesign(NamedTuple):
     scores: np.ndarray
     """0..t."""
     grid_offset: float = 0.0
+    columns: np.ndarray | None = None
+    """The heterogeneity terms of a log-linear model, at each score."""
 
 
 class Terms(NamedTuple):
@@ -47,7 +55,7 @@ class ScoreModel(Model):
     """A model of the form above. A subclass supplies `log_h`."""
 
     serial: ClassVar[bool] = False
-    multimodal: ClassVar[bool] = False
+    multimodal = False
     has_fixed_tally = True
 
     @abstractmethod
@@ -65,15 +73,7 @@ class ScoreModel(Model):
 
     def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Captures on each occasion, units with each score from 1, and the total of D."""
-        totals = np.zeros((*counts.shape[:-1], 2 * cells.shape[1] + 1))
-        for first in range(0, len(cells), _ROWS_AT_ONCE):
-            part = slice(first, first + _ROWS_AT_ONCE)
-            rows = cells[part]
-            has_score = rows.sum(axis=1, keepdims=True) == np.arange(1, rows.shape[1] + 1)
-            features = np.column_stack([rows, has_score, equal_neighbours(rows)]).astype(float)
-            # Not a matrix product: BLAS threads would spin against the solver's.
-            totals += np.einsum("...i,ij->...j", counts[..., part].astype(float), features)
-        return totals
+        return linear_tally(_features, cells, counts)
 
     def log_likelihood(
         self, coordinates: Params, design: ScoreDesign, tally: Array
@@ -94,7 +94,7 @@ class ScoreModel(Model):
         beta = jnp.broadcast_to(coordinates["beta"], (len(design.scores) - 1,))
         gamma = jnp.asarray(coordinates["gamma"]) if self.serial else jnp.zeros((), beta.dtype)
         log_sums = log_chain_sums(beta, gamma) if self.serial else log_symmetric_sums(beta)
-        design = design._replace(scores=design.scores.astype(beta.dtype))
+        design = jax.tree.map(lambda leaf: jnp.asarray(leaf, beta.dtype), design)
         log_h = self.log_h(coordinates, log_sums, design)
         log_h = log_h - logsumexp((log_sums + log_h)[1:])
         return Terms(beta, gamma, log_sums, log_h), log_sums[0] + log_h[0]
@@ -113,7 +113,7 @@ class ScoreModel(Model):
     def _on_host(self, function: Callable[..., Any], coordinates: Params, data: Histories) -> Any:
         with jax.enable_x64(True):
             kernel = jit_small(function, static=1)
-            return jax.device_get(kernel(self, coordinates, self.design(data, data.cells)))
+            return jax.device_get(kernel(self.traced(), coordinates, self.design(data, data.cells)))
 
     def check_normalised(self, coordinates: Params, data: Histories) -> None:
         """These models are normalised by construction."""
@@ -129,6 +129,11 @@ class ScoreModel(Model):
 def equal_neighbours(histories: Any) -> Any:
     """D: the number of adjacent occasions with the same outcome (Coull 1997, equation 4.3)."""
     return (histories[..., 1:] == histories[..., :-1]).sum(axis=-1)
+
+
+def _features(histories: np.ndarray) -> np.ndarray:
+    has_score = histories.sum(axis=1, keepdims=True) == np.arange(1, histories.shape[1] + 1)
+    return np.column_stack([histories, has_score, equal_neighbours(histories)])
 
 
 def marginal_logits(data: Histories) -> np.ndarray:

@@ -65,10 +65,18 @@ def adaptive_grid(
     outward = jnp.stack([-rise[0], rise[2]])
     reach = jnp.min(2 * drop[::2] / jnp.maximum(root[::2] - outward, 0), axis=1)
 
-    centre, span = peak[1, 0], _EVEN_SPAN / slope
-    low = jnp.arcsinh((peak[0, 0] - reach[0] - centre) / span)
-    high = jnp.arcsinh((peak[2, 0] + reach[1] - centre) / span)
-    step = (high - low) / nodes
-    position = low + step * (jnp.arange(nodes, dtype=log_sums.dtype) + 0.25 + offset)
-    points = side * (centre + span * jnp.sinh(position))
-    return Grid(points, jnp.log(step * span * jnp.cosh(position)), covers_zero)
+    low, high = peak[0, 0] - reach[0], peak[2, 0] + reach[1]
+    points, log_widths = sinh_grid(low, peak[1, 0], high, _EVEN_SPAN / slope, nodes, offset)
+    return Grid(side * points, log_widths, covers_zero)
+
+
+def sinh_grid(
+    low: Array, centre: Array, high: Array, span: Array, nodes: int, offset: Array | float
+) -> tuple[Array, Array]:
+    """(points, log widths) along a new last axis: evenly spaced within `span` of the centre,
+    and thinning out beyond."""
+    low, centre, high, span = (jnp.asarray(value)[..., None] for value in (low, centre, high, span))
+    first, last = jnp.arcsinh((low - centre) / span), jnp.arcsinh((high - centre) / span)
+    step = (last - first) / nodes
+    position = first + step * (jnp.arange(nodes, dtype=first.dtype) + 0.25 + offset)
+    return centre + span * jnp.sinh(position), jnp.log(step * span * jnp.cosh(position))

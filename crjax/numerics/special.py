@@ -42,6 +42,12 @@ def expit(x: Any) -> Any:
     return xp.exp(-xp.logaddexp(0, -x))
 
 
+def inverse_softplus(value: Any) -> Any:
+    """Finite at 0, so that a parameter can be held at its bound."""
+    xp = namespace(value)
+    return value + _TINY + xp.log(-xp.expm1(-value - _TINY))
+
+
 def shares_to_logits(shares: Any) -> Any:
     """Log ratios to the remainder, for shares that sum to at most 1."""
     xp = namespace(shares)
@@ -68,6 +74,16 @@ def log_rising(start: Any, steps: Any) -> Any:
     shifted = (low + 0.5) * xp.log1p(steps / low) + steps * (xp.log(high) - 1)
     skipped = xp.log1p(steps[..., None] / (start[..., None] + np.arange(1, _STIRLING_SHIFT + 1)))
     return shifted + _stirling_error(high) - _stirling_error(low) - skipped.sum(axis=-1)
+
+
+def log_choose(total: Any, chosen: Any) -> Any:
+    """log[total! / (chosen! (total - chosen)!)], for real arguments."""
+    return log_rising(total - chosen, chosen) - log_rising(0.0, chosen)
+
+
+def log_poisson_peak(count: Any) -> Any:
+    """log Poisson(count; count), for a count above 0."""
+    return count * (namespace(count).log(count) - 1) - log_rising(0.0, count)
 
 
 def _stirling_error(value: Any) -> Any:

@@ -1,0 +1,155 @@
+"""The overdispersed Poisson log-linear model."""
+
+from math import log, pi
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import xlogy
+
+from crjax.data import DataError, Histories
+from crjax.data.histories import all_histories
+from crjax.models.base import Grouped, Params
+from crjax.models.loglinear import Independence
+from crjax.models.normal_effect import NormalEffect
+from crjax.models.score import marginal_logits
+from crjax.numerics.arrays import namespace
+from crjax.numerics.poisson_normal import LogRate, log_count_integral, log_poisson_ratio
+from crjax.numerics.quadrature import gauss_hermite
+from crjax.numerics.special import logsumexp
+
+_NODES = 48
+_MOST_OCCASIONS = 14
+_MOST_OCCASIONS_BY_DEFAULT = 9
+
+
+class TableDesign(NamedTuple):
+    histories: np.ndarray
+    """All 2^t, the unseen one first."""
+    grid_offset: float = 0.0
+
+
+class OverdispersedPoisson(NormalEffect):
+    """Each history's count strays from independence by a random factor of its own.
+
+    n_y ~ Poisson(exp(intercept + beta . y + sigma z_y)), with z_y ~ N(0, 1) for each history
+    (Coull 1997, section 4.2). N - n is the count of the unseen history that gives the completed
+    table its least G2, and is the parameter `unseen`.
+
+    The integral for each history is converged by default. `nodes=q` uses q fixed Gauss-Hermite
+    nodes instead, to reproduce published fits.
+    """
+
+    name = "overdispersed-poisson"
+    multimodal = False
+    random_cells = True
+    edge_reason = (
+        "sigma is 0: the counts stray from independence no more than chance explains, so this is "
+        "the independence fit."
+    )
+
+    @classmethod
+    def suits(cls, data: Any) -> bool:
+        return isinstance(data, Histories) and data.occasions <= _MOST_OCCASIONS_BY_DEFAULT
+
+    def prepare(self, data: Any) -> Histories:
+        histories: Histories = super().prepare(data)
+        if histories.occasions > _MOST_OCCASIONS:
+            raise DataError(
+                f"The {self.name} model has a random effect for each possible history, so it "
+                f"takes at most {_MOST_OCCASIONS} occasions, not {histories.occasions}."
+            )
+        return histories
+
+    def initial(self, data: Histories) -> Params:
+        beta = marginal_logits(data)
+        unseen = data.n / np.expm1(np.logaddexp(0, beta).sum())
+        return {"intercept": np.log(unseen), "beta": beta, "sigma": 0.3, "unseen": unseen}
+
+    def starts(self, data: Histories) -> list[Params]:
+        first = self.initial(data)
+        return [first, {**first, "sigma": 0.0}, {**first, "sigma": 2.0}]
+
+    def check_params(self, params: Params, data: Histories) -> Params:
+        """Given N, only `beta` and `sigma` matter to a simulation."""
+        first = self.initial(data)
+        optional = {name: first[name] for name in ("intercept", "unseen")}
+        return super().check_params({**optional, **params}, data)
+
+    def log_prob(self, params: Params, cells: Any) -> Array:
+        """The share of each history in the expected table, which is that of independence."""
+        return Independence().log_prob({"beta": params["beta"]}, cells)
+
+    def cell_log_probs(
+        self, coordinates: Params, data: Histories, cells: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        return Independence().cell_log_probs({"beta": coordinates["beta"]}, data, cells)
+
+    def grouped(self, coordinates: Params, data: Histories) -> Grouped:
+        return Independence().grouped({"beta": coordinates["beta"]}, data)
+
+    def check_normalised(self, coordinates: Params, data: Histories) -> None:
+        """This model is normalised by construction."""
+
+    def design(self, data: Histories, cells: np.ndarray) -> TableDesign:
+        return TableDesign(np.pad(all_histories(data.occasions), [(1, 0), (0, 0)]).astype(float))
+
+    def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """The count of every history but the unseen one."""
+        table = np.zeros((*counts.shape[:-1], 2 ** cells.shape[1] - 1))
+        table[..., cells @ 2 ** np.arange(cells.shape[1])[::-1] - 1] = counts
+        return table
+
+    def log_likelihood(
+        self, coordinates: Params, design: TableDesign, tally: Array
+    ) -> tuple[Array, Array]:
+        """The saturated log likelihood given n, less half the completed table's G2. At sigma = 0,
+        its maximum is that of independence."""
+        counts = jnp.concatenate([jnp.exp(coordinates["unseen"])[None], tally])
+        linear = coordinates["intercept"] + jnp.sum(design.histories * coordinates["beta"], axis=1)
+        sigma, n = coordinates["sigma"], jnp.sum(tally)
+        if self.nodes is None:
+            rate = LogRate(linear, sigma, 0 * sigma, 1 + 0 * sigma)
+            nodes = _NODES * self._refinement
+            ratios = log_count_integral(counts, rate, nodes, design.grid_offset) - log(2 * pi) / 2
+        else:
+            z, log_weights = (values.astype(linear.dtype) for values in gauss_hermite(self.nodes))
+            at_nodes = log_poisson_ratio(counts[:, None], linear[:, None] + sigma * z)
+            ratios = logsumexp(log_weights + at_nodes)
+        saturated = jnp.sum(xlogy(tally, tally / n))
+        return saturated + jnp.sum(ratios), coordinates["unseen"] - jnp.log(n)
+
+    def draw_table(self, coordinates: Params, rng: np.random.Generator, size: int) -> np.ndarray:
+        beta = coordinates["beta"]
+        linear = np.append(0, np.sum(all_histories(len(beta)) * beta, axis=1))
+        linear += coordinates["sigma"] * rng.normal(size=len(linear))
+        return rng.multinomial(size, np.exp(linear - np.logaddexp.reduce(linear)))[1:]
+
+    def encode(self, params: Params) -> Params:
+        return {**params, "unseen": namespace(params["unseen"]).log(params["unseen"] + 1e-30)}
+
+    def decode(self, coordinates: Params) -> Params:
+        unseen = namespace(coordinates["unseen"]).exp(coordinates["unseen"])
+        return {**coordinates, "sigma": self._sigma(coordinates), "unseen": unseen}
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        return (0.0, np.inf) if name == "unseen" else super().bounds(name)
+
+    def free_parameters(self, data: Histories) -> int:
+        return min(data.occasions + 1, data.possible_cells - (not data.complete))
+
+    def why_not_identified(self, data: Histories) -> str | None:
+        if data.occasions > 2:
+            return None
+        return (
+            "Two lists always fit independence, so they cannot show how far counts stray from it."
+        )
+
+    def caveats(self, coordinates: Params, covariance: np.ndarray, data: Histories) -> list[str]:
+        if data.complete or self.on_edge(coordinates):
+            return []
+        return [
+            "This model takes departures from independence for noise. If units differ in "
+            "catchability, the unseen history departs upwards, and N is too low."
+        ]
