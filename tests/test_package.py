@@ -50,7 +50,7 @@ def test_imports_point_down():
             if module.startswith("crjax."):
                 assert module.split(".")[1] in allowed, f"{path} imports {module}"
             if layer == "inference" and module.startswith("crjax.models"):
-                assert module in ("crjax.models.base", "crjax.models.registry"), path
+                assert module.removeprefix("crjax.models.") in ("base", "mixing", "registry"), path
 
 
 def test_help_loads_no_jax():

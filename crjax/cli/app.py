@@ -86,7 +86,13 @@ def fit(
     nodes: Annotated[
         int | None, typer.Option(help="Fixed Gauss-Hermite nodes, to reproduce published fits.")
     ] = None,
-    classes: Annotated[int | None, typer.Option(help="Classes of the latent-class model.")] = None,
+    classes: Annotated[
+        int | None, typer.Option(help="Classes of a latent class model or finite mixture.")
+    ] = None,
+    floor: Annotated[
+        float | None,
+        typer.Option(help="For npmle: the least capture probability that any unit has."),
+    ] = None,
     separate: Annotated[
         bool,
         typer.Option("--separate", help="Give each removal sample its own capture probability."),
@@ -120,7 +126,10 @@ def fit(
         with _working(no_cache):
             fitted = crjax.fit(
                 data,
-                build(model, **given(nodes=nodes, classes=classes, separate=separate or None)),
+                build(
+                    model,
+                    **given(nodes=nodes, classes=classes, floor=floor, separate=separate or None),
+                ),
                 method=method,
             )
             limits = fitted.profile(level=level, kind=profile)

@@ -1,9 +1,9 @@
 """Bootstrap intervals for N (Efron 1987; Buckland and Garthwaite 1991)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from crjax.common.status import Status
 from crjax.inference.best_fit import Estimate
 from crjax.inference.curve import chi_square_cutoff
 from crjax.inference.maximum import HORIZON
+from crjax.inference.problem import Problem, Samples
 from crjax.inference.progress import progress_bar
 from crjax.inference.refit import Refitter
 from crjax.inference.resampling import SCHEMES, Resampler, leave_one_out
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 INTERVALS = ("percentile", "bca")
 Replicates = tuple[np.ndarray, np.ndarray, np.ndarray]
 """(N, n, status) of each."""
+Refit = Callable[[Problem, Samples], tuple[np.ndarray, np.ndarray]]
+"""Gives (N, status) for each sample."""
 
 _BATCH_SIZE = 1024
 _NORMAL = NormalDist()
@@ -91,18 +94,33 @@ class Bootstrap:
         return with_warnings(f"{self._headline()} ({self.resample}: {tally})", self.warnings)
 
 
-def run_bootstrap(
+class BootstrapOptions(NamedTuple):
+    replicates: int
+    seed: int | None
+    resample: str | None
+    interval: str
+    level: float
+    chunk_size: int | None
+    progress: bool | None
+
+
+def run_bootstrap(found: Estimate, conditional: Estimate, options: BootstrapOptions) -> Bootstrap:
+    result = resample_fit(found, lambda: Refitter.of(found), options)
+    if not len(result.replicates):
+        return result
+    comfort = _false_comfort(conditional, result.upper, options.level)
+    return replace(result, warnings=(*result.warnings, *comfort))
+
+
+def resample_fit(
     found: Estimate,
-    conditional: Estimate,
-    replicates: int,
+    refitter: Callable[[], Refit],
+    options: BootstrapOptions,
     *,
-    seed: int | None,
-    resample: str | None,
-    interval: str,
-    level: float,
-    chunk_size: int | None,
-    progress: bool | None,
+    one_sided: bool = False,
+    batch: int = _BATCH_SIZE,
 ) -> Bootstrap:
+    replicates, seed, resample, interval, level, chunk_size, progress = options
     total, seed = check_options(replicates, seed, interval, level, chunk_size)
     n, warnings, random_cells = found.problem.data.n, [], found.problem.model.random_cells
     if resample is None:
@@ -119,17 +137,21 @@ def run_bootstrap(
         warnings.append(f"{cause}, so nothing was resampled.")
         drawn, limits = no_replicates(), (found.N, found.N)
     else:
-        resampler, refit = Resampler.of(found, resample, seed), Refitter.of(found)
-        sizes, _, status = drawn = _replicate(refit, resampler, total, chunk_size, progress)
+        resampler, refit = Resampler.of(found, resample, seed), refitter()
+        sizes, _, status = drawn = _replicate(refit, resampler, total, batch, chunk_size, progress)
         holds_n, wanted = resample == "conditional", interval
         interval, tails = tail_areas(
-            wanted, level, sizes, found.N, lambda: _acceleration(refit, holds_n)
+            wanted,
+            2 * level - 1 if one_sided else level,
+            sizes,
+            found.N,
+            lambda: _acceleration(found, refit, holds_n),
         )
         if interval != wanted:
             warnings.append("BCa is undefined for this fit, so these are percentile limits.")
         limits = order_limits(sizes, tails, n, found.N)
+        limits = (limits[0], np.inf) if one_sided else limits
         warnings += _cautions(found, status, tails)
-        warnings += _false_comfort(conditional, limits[1], level)
     return Bootstrap._of(resample, interval, level, seed, limits, drawn, warnings, found.N)
 
 
@@ -151,7 +173,12 @@ def check_options(
 
 
 def _replicate(
-    refit: Refitter, resampler: Resampler, total: int, chunk_size: int | None, progress: bool | None
+    refit: Refit,
+    resampler: Resampler,
+    total: int,
+    batch: int,
+    chunk_size: int | None,
+    progress: bool | None,
 ) -> Replicates:
     def solve(start: int, stop: int) -> Replicates:
         samples = resampler.draw(start, stop)
@@ -159,7 +186,7 @@ def _replicate(
         return sizes, samples.n, status
 
     width = resampler.problem.observed.tally.shape[1]
-    batch = int(np.clip(2**20 // width, 1, _BATCH_SIZE))
+    batch = int(np.clip(2**20 // width, 1, batch))
     return in_batches(solve, total, batch, chunk_size or batch, progress)
 
 
@@ -229,8 +256,8 @@ def _bca_tails(
     return np.array([_NORMAL.cdf(z) for z in bias + shifted / (1 - rate * shifted)])
 
 
-def _acceleration(refit: Refitter, holds_n: bool) -> float:
-    found, problem = refit.found, refit.found.problem
+def _acceleration(found: Estimate, refit: Refit, holds_n: bool) -> float:
+    problem = found.problem
     values = np.concatenate([refit(problem, part)[0] for part in leave_one_out(problem)])
     unseen = 0.0 if holds_n else found.N - problem.data.n
     return acceleration(values, problem.data.cell_counts, found.N, unseen)

@@ -7,7 +7,8 @@ from crjax.common.options import check_choice, check_level
 from crjax.data import Data, check_is_data
 from crjax.inference.best_fit import METHODS
 from crjax.inference.closed_form import ClosedForm
-from crjax.inference.fitting import Fit, fit
+from crjax.inference.fit_result import Fit
+from crjax.inference.fitting import fit
 from crjax.inference.profile import KINDS, Profile
 from crjax.models.base import Model
 from crjax.models.registry import MODELS, resolve
@@ -52,7 +53,8 @@ def fit_all(
     chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
     if not chosen:
         raise ValueError("The list of models is empty.")
-    kinds = {type(model.for_data(data).prepare(data)): model.name for model in chosen}
+    tables = {model.name: model.for_data(data).prepare(data) for model in chosen}
+    kinds = {(type(table), table.possible_cells): name for name, table in tables.items()}
     if len(kinds) > 1:
         raise ValueError(
             f"The {' and '.join(kinds.values())} models are fitted to different summaries of "
@@ -74,6 +76,7 @@ def summary_row(fitted: Fit, interval: Profile) -> dict[str, Any]:
         "n": fitted.n,
         "N": fitted.N,
         "se": fitted.se,
+        "lower_bound": fitted.lower_bound,
         "lower": interval.lower,
         "upper": interval.upper,
         "deviance": fitted.deviance,

@@ -3,12 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from crjax.inference.problem import Solutions
 
-Solver = Callable[[np.ndarray, np.ndarray], Solutions]
+
+class Points(NamedTuple):
+    """The members of `Solutions` that a curve reads."""
+
+    theta: np.ndarray
+    loss: np.ndarray
+    converged: np.ndarray
+
+
+Solver = Callable[[np.ndarray, np.ndarray], Solutions | Points]
 """(held values, starts shaped values by starts by coordinates) -> the best fit at each value."""
 Excess = Callable[[np.ndarray], np.ndarray]
 """A known function of the held value, added to the loss."""

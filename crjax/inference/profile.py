@@ -85,7 +85,7 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
         return without_curve(conditional, "N", kind, level, conditional.N)
     if problem.model.fits_any_size(problem.data):
         level_profile = _level_profile(conditional, level)
-        return level_profile if kind == "G2" else _as_substitute(level_profile)
+        return level_profile if kind == "G2" else as_substitute(level_profile)
 
     def excess(unseen: np.ndarray) -> Any:
         return multinomial_excess(n, unseen) if kind == "multinomial" else 0 * unseen
@@ -96,7 +96,7 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
         if accurate := _integrals_agree(attempt, curve, best + chi_square_cutoff(level), excess):
             break
     if kind == "multinomial" and _excludes_best_fit(curve, conditional, excess, best, level):
-        return _as_substitute(profile_size(conditional, level, "G2"))
+        return as_substitute(profile_size(conditional, level, "G2"))
     result = cut(
         curve,
         conditional,
@@ -130,9 +130,11 @@ def cut(
     centre: float,
     bounds: tuple[float, float],
     origin: float = 0.0,
+    rise: float | None = None,
 ) -> Profile:
-    """The values whose loss is within the chi-square cut-off of `best`, moved by `origin`."""
-    problem, cutoff = found.problem, best + chi_square_cutoff(level)
+    """The values whose loss is within `rise` of `best`, moved by `origin`. By default, `rise` is
+    the chi-square cut-off."""
+    problem, cutoff = found.problem, best + (rise or chi_square_cutoff(level))
     approximate = problem.model.exact() is not None
     raw = np.clip(_reaching(centre, curve, curve.pieces(cutoff, excess)), *bounds)
     pieces = tuple((low, high) for low, high in (raw + origin).tolist())
@@ -270,7 +272,7 @@ def _excludes_best_fit(
     return bool((fits_best & outside).any())
 
 
-def _as_substitute(g2_profile: Profile) -> Profile:
+def as_substitute(g2_profile: Profile) -> Profile:
     reason = (
         "This is the G2 interval. The multinomial one would exclude values of N that fit the "
         "data as well as any, because the full likelihood leans towards small populations."

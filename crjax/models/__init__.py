@@ -18,6 +18,7 @@ from crjax.models.loglinear import (
     Serial,
 )
 from crjax.models.normal_mixture import LogisticNormal, MixedSerial
+from crjax.models.npmle import NPMLE
 from crjax.models.overdispersed import OverdispersedPoisson
 from crjax.models.poisson_lognormal import PoissonLognormal
 from crjax.models.power_series import Binomial, Geometric, NegativeBinomial, Poisson
@@ -27,6 +28,7 @@ from crjax.models.tabulated import BetaBinomial, MhChao, MhDarroch, MhGamma, MhP
 __all__ = [
     "HO2",
     "M0",
+    "NPMLE",
     "BetaBinomial",
     "Binomial",
     "BinomialMixture",

@@ -42,6 +42,7 @@ MODELS: dict[str, type[Model]] = {
         models.PoissonLognormal,
         models.PoissonMixture,
         models.Removal,
+        models.NPMLE,
     )
 }
 ALIASES = {"Mt": "independence", "Mth-darroch": "ho2"}

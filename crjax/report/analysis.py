@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from crjax.common.formatting import number, to_json_ready
-from crjax.data import Data, Histories, Removals, as_frequencies
+from crjax.common.formatting import number, percent, to_json_ready
+from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
 from crjax.estimators.registry import applicable
 from crjax.inference.closed_form import estimate
 from crjax.inference.comparison import Models, default_models, estimator_row, fit_all, summary_row
 from crjax.models import Removal
-from crjax.models.registry import MODELS
 from crjax.report import text
 from crjax.report.diagnosis import Diagnosis, diagnose
 from crjax.report.header import header
@@ -25,6 +24,12 @@ Rows = list[dict[str, Any]]
 # Models within this many AIC units of the best still have some support (Burnham and Anderson).
 _SUPPORTED = 4.0
 _DISAGREEMENT = 1.5
+# One of each kind of assumption: every model costs a compilation, and `compare` has them all.
+_MODELS = (
+    "M0", "independence", "ho2", "serial", "ho2-serial", "Mb", "logistic-normal", "latent-class",
+    "mixed-serial", "binomial", "poisson", "geometric", "negative-binomial", "removal",
+)  # fmt: skip
+_MODELS_FOR_FREQUENCIES = ("Mh-darroch", "beta-binomial", "binomial-mixture", "poisson-mixture")
 _FOR_OCCASIONS = ("chapman", "sample-coverage", "sample-coverage-N1", "chao2", "ice", "jackknife")
 _FOR_COUNTS = (
     "turing", "zelterman", "robust-turing", "generalised-turing", "chao", "ace", "jackknife"
@@ -40,7 +45,7 @@ class Analysis:
     _data: Data = field(kw_only=True)
     _level: float = field(kw_only=True)
     _rows: dict[str, Rows] = field(kw_only=True)
-    """Under "models", "estimators" and "samples"."""
+    """Under "models", "estimators", "samples" and "bounds"."""
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -62,19 +67,20 @@ class Analysis:
 
     def __rich__(self) -> Any:
         paragraphs = [self.summary, () if self._data.complete else self.diagnosis.summary]
-        return text.analysis(self._data, self._rows, self._level, paragraphs)
+        tables = {name: rows for name, rows in self._rows.items() if name != "bounds"}
+        return text.analysis(self._data, tables, self._level, paragraphs)
 
     def __repr__(self) -> str:
         return text.plain(self)
 
 
 def analyze(data: Data, models: Models = None, *, level: float = 0.95) -> Analysis:
-    """Fit the models that can estimate N, add closed forms and diagnostics, and read them.
+    """Fit the main models, add closed forms, a lower bound and diagnostics, and read them.
 
-    With `models`, only those are fitted, and no closed forms are added.
+    With `models`, only those are fitted, and neither closed forms nor the bound are added.
     """
-    chosen = _default_models(data) if models is None else models
-    rows: dict[str, Rows] = {"models": [], "estimators": [], "samples": []}
+    chosen = main_models(data) if models is None else models
+    rows: dict[str, Rows] = {"models": [], "estimators": [], "samples": [], "bounds": []}
     if chosen or models is not None:
         rows["models"] = _model_rows(data, chosen, level)
     if chosen and models is None and not data.complete:
@@ -82,12 +88,14 @@ def analyze(data: Data, models: Models = None, *, level: float = 0.95) -> Analys
             estimator_row(estimate(data, name, level=level)) for name in _default_estimators(data)
         ]
         rows["samples"] = _sample_rows(data, level)
-    summary, diagnosis = _summary(data, rows["models"]), diagnose(data, level=level)
-    return Analysis(tuple(summary), diagnosis, _data=data, _level=level, _rows=rows)
+        rows["bounds"] = _model_rows(data, "npmle", level)
+    summary = (*_summary(data, rows["models"]), *(_at_least(row, level) for row in rows["bounds"]))
+    return Analysis(summary, diagnose(data, level=level), _data=data, _level=level, _rows=rows)
 
 
-def _default_models(data: Data) -> list[Any]:
-    names = [name for name in default_models(data) if MODELS[name].estimates_size]
+def main_models(data: Data) -> list[Any]:
+    wanted = _MODELS + _MODELS_FOR_FREQUENCIES * isinstance(data, Frequencies)
+    names = sorted(set(default_models(data)).intersection(wanted), key=wanted.index)
     if not isinstance(data, Removals):
         return names
     if data.ages is not None:
@@ -134,15 +142,26 @@ def _summary(data: Data, rows: Rows) -> list[str]:
         "not pick one by AIC alone."
     )
     if isinstance(data, Histories):
-        sentences.append(
-            "The serial models need occasions in time order, and no model here allows for units "
-            "that stay trap-happy or trap-shy."
-        )
+        sentences.append("The serial and Mb models need occasions in time order.")
     return sentences
+
+
+def _at_least(row: dict[str, Any], level: float) -> str:
+    if row["status"] == "not-converged":
+        return "The search for a lower bound (npmle) did not converge."
+    sentence = (
+        f"If units differ in catchability, in whatever way, N is at least "
+        f"{number(row['lower'], 0)} (npmle, {percent(level)} limit)."
+    )
+    if fits_poorly(row):
+        sentence += " But such differences do not explain these data, so even that is in doubt."
+    return sentence
 
 
 def _range(rows: Rows) -> list[str]:
     lower, upper = min(row["lower"] for row in rows), max(row["upper"] for row in rows)
+    if any(np.isfinite(row["lower_bound"]) for row in rows):
+        upper = np.inf
     sizes, sentences = [row["N"] for row in rows if np.isfinite(row["N"])], []
     if len({number(size, 0) for size in sizes}) > 1:
         verb = "disagree, running" if max(sizes) > _DISAGREEMENT * min(sizes) else "run"

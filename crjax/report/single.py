@@ -8,7 +8,8 @@ import numpy as np
 from crjax.common.formatting import to_json_ready
 from crjax.inference.bootstrap import Bootstrap
 from crjax.inference.comparison import summary_row
-from crjax.inference.fitting import Fit
+from crjax.inference.fit_result import Fit
+from crjax.inference.mixing_fit import MixingFit
 from crjax.inference.profile import Profile
 from crjax.report import text
 from crjax.report.header import header
@@ -36,8 +37,12 @@ class FitReport:
             "profile": {"kind": self.profile.kind, "pieces": self.profile.pieces},
             "log_likelihood": self.fit.log_likelihood,
             # Without a finite N, the parameters are merely where the search stopped.
-            "params": self.fit.params if np.isfinite(self.fit.N) else None,
+            "params": self.fit.params
+            if np.isfinite([self.fit.N, self.fit.lower_bound]).any()
+            else None,
         }
+        if isinstance(self.fit, MixingFit):
+            content["gradient_bound"] = self.fit.gradient_bound
         if self.bootstrap is not None:
             content["bootstrap"] = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
             content["bootstrap"]["replicates"] = len(self.bootstrap.replicates)

@@ -44,7 +44,7 @@ def analysis(
 
 def _table(key: str, rows: Rows, level: float, notes: list[str]) -> Table:
     figures = {
-        "N": [number(row["N"]) for row in rows],
+        "N": [_size(row) for row in rows],
         f"{percent(level)} interval": [_limits(row) for row in rows],
     }
     if key == "model":
@@ -111,7 +111,7 @@ def single_fit(data: Data, result: dict[str, Any]) -> RenderableType:
     facts.add_row("model", Text(f"{result['model']}, {result['method']} fit"))
     facts.add_row("status", _status(result["status"]))
     error = f" (se {number(result['se'])})" if result["se"] > 0 else ""
-    facts.add_row("N", number(result["N"]) + error)
+    facts.add_row("N", _size(result) + error)
     facts.add_row(f"{percent(result['level'])} profile", _limits(result))
     if resampled := result.get("bootstrap"):
         how = "{interval}, {resample}, {replicates:,} replicates, seed {seed}".format(**resampled)
@@ -134,6 +134,11 @@ def _notes(marked: Sequence[tuple[str, str]]) -> list[RenderableType]:
     for mark, note in marked:
         grid.add_row(mark, Text(note))
     return ["", grid] if marked else []
+
+
+def _size(row: dict[str, Any]) -> str:
+    bound = row.get("lower_bound", np.nan)
+    return f">= {number(bound)}" if np.isnan(row["N"]) and bound > 0 else number(row["N"])
 
 
 def _limits(interval: dict[str, Any]) -> str:

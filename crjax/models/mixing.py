@@ -1,0 +1,163 @@
+"""The contract for a mixture whose mixing distribution is left free.
+
+The methods here run in NumPy for the search, and in JAX for `log_prob` and `objective`.
+"""
+
+from abc import abstractmethod
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crjax.models.base import Model, Params
+from crjax.numerics.arrays import namespace
+
+REMOTE = 25.0
+"""Odds of exp(this) stand for certainty."""
+_MOST_POINTS_AT_FIRST = 6
+
+
+class Classes(NamedTuple):
+    """The groups of cells that the mixing distribution cannot tell apart."""
+
+    cells: np.ndarray
+    occasions: float
+
+
+class MixingModel(Model):
+    """Each unit has a point on the line, which sets how catchable it is.
+
+    The coordinates are `points`, the log of each `weight`, and perhaps occasion effects `beta`.
+    A tally holds the count of each class, and then the total that goes with each beta.
+    """
+
+    name = "npmle"
+    bounds_size = True
+    point: str
+    """The name of the parameter that holds the points."""
+
+    def __init__(self, floor: float | None) -> None:
+        self.floor = floor
+        self._points: int | None = None
+
+    @abstractmethod
+    def kernel(self, points: Any, beta: Any, classes: Classes) -> tuple[Any, Any]:
+        """(log P(class | seen), points by classes; each point's log odds of being unseen).
+
+        With occasion effects, the first is for one cell of the class, and leaves out beta . y.
+        """
+
+    @abstractmethod
+    def span(self, beta: np.ndarray, classes: Classes) -> np.ndarray:
+        """Points from never seen to always seen, between which the kernel changes little."""
+
+    @abstractmethod
+    def point_at(self, chance: float, beta: Any, classes: Classes) -> Any:
+        """The point at which the capture probability is `chance`."""
+
+    def beta_start(self, data: Any) -> np.ndarray:
+        return np.empty(0)
+
+    def expected_totals(
+        self, points: np.ndarray, units: np.ndarray, beta: np.ndarray, classes: Classes
+    ) -> np.ndarray:
+        """What the totals would be if beta were best, given the `units` by point and class."""
+        return np.empty(0)
+
+    def grid(self, beta: np.ndarray, classes: Classes) -> np.ndarray:
+        points = self.span(beta, classes)
+        if self.floor is None:
+            return points
+        least = self.point_at(self.floor, beta, classes)
+        return np.concatenate(
+            [[least], points[points > least + 1e-4], [max(least, points[-1]) + 1]]
+        )
+
+    def with_points(self, count: int) -> "MixingModel":
+        finite = copy(self)
+        finite._points = count
+        return finite
+
+    def coordinates(self, points: np.ndarray, log_weights: np.ndarray, beta: np.ndarray) -> Params:
+        return {**({"beta": beta} if len(beta) else {}), self.point: points, "weight": log_weights}
+
+    def initial(self, data: Any) -> Params:
+        classes, beta = self.design(data, data.cells), self.beta_start(data)
+        count = self._points or min(self._class_count(data) // 2 + 1, _MOST_POINTS_AT_FIRST)
+        grid = self.grid(beta, classes)
+        modes = grid[self.kernel(grid, beta, classes)[0].argmax(axis=0)]
+        low = max(grid[0] + 0.5, self.point_at(0.5 / (1 + classes.occasions), beta, classes))
+        high = min(modes.max(), self.point_at(0.8, beta, classes) if classes.occasions else np.inf)
+        points = np.linspace(low, max(high, low + 1), count)
+        return self.decode(self.coordinates(points, -np.arange(count, dtype=float), beta))
+
+    def starts(self, data: Any) -> list[Params]:
+        return [self.initial(data)]
+
+    def check_params(self, params: Params, data: Any) -> Params:
+        checked = Model.check_params(
+            self.with_points(np.size(params.get("weight", 0))), params, data
+        )
+        if not abs(checked["weight"].sum() - 1) < 1e-6:
+            raise ValueError(f"The weights must sum to 1, not {checked['weight'].sum():.6g}.")
+        return checked
+
+    def encode(self, params: Params) -> Params:
+        return {**params, "weight": namespace(params["weight"]).log(params["weight"] + 1e-300)}
+
+    def decode(self, coordinates: Params) -> Params:
+        log_weights = coordinates["weight"]
+        return {
+            **coordinates,
+            "weight": namespace(log_weights).exp(log_weights - _sum(log_weights)),
+        }
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        return (0.0, 1.0) if name in ("weight", "p", "p_first") else (-np.inf, np.inf)
+
+    def by_class(self, coordinates: Params, classes: Classes) -> tuple[Any, Any]:
+        """The two results of `kernel` for the whole mixture."""
+        points, beta = coordinates[self.point], coordinates.get("beta", np.empty(0))
+        xp = namespace(points)
+        if self.floor is not None:
+            points = xp.maximum(points, self.point_at(self.floor, beta, classes))
+        log_probs, log_odds = self.kernel(points, beta, classes)
+        log_shares = coordinates["weight"] - xp.logaddexp(0, log_odds)
+        log_shares = log_shares - _sum(log_shares)
+        return _sum(log_shares[:, None] + log_probs), _sum(log_shares + log_odds)
+
+    def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return counts.astype(float)
+
+    def log_likelihood(self, coordinates: Params, design: Any, tally: Any) -> tuple[Any, Any]:
+        log_probs, log_odds = self.by_class(coordinates, design)
+        natural = namespace(log_probs).append(log_probs, coordinates.get("beta", log_probs[:0]))
+        return (natural * tally).sum(), log_odds
+
+    def log_prob_given_seen(self, coordinates: Params, design: Any, cells: Any) -> tuple[Any, Any]:
+        return self.by_class(coordinates, design._replace(cells=cells))
+
+    def cell_log_probs(
+        self, coordinates: Params, data: Any, cells: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        design = self.design(data, cells)
+        log_probs, log_odds = self.log_prob_given_seen(coordinates, design, cells)
+        return log_probs, float(log_odds)
+
+    def check_normalised(self, coordinates: Params, data: Any) -> None:
+        """These models are normalised by construction."""
+
+    def free_parameters(self, data: Any) -> int:
+        params = self.initial(data)
+        mixing = min(2 * len(params["weight"]) - 1, self._class_count(data) - (not data.complete))
+        return int(mixing + max(len(params.get("beta", ())) - 1, 0))
+
+    def _class_count(self, data: Any) -> int:
+        return int(data.possible_cells)
+
+
+def _sum(logs: Any) -> Any:
+    """log sum exp along the first axis."""
+    xp = namespace(logs)
+    peak = xp.max(logs, axis=0)
+    return peak + xp.log(xp.sum(xp.exp(logs - peak), axis=0))
