@@ -67,7 +67,7 @@ def outcomes(table, name, seed):
         return ["exception"]
     if beaten or fit.status == "not-converged":
         print(f"table {seed}, {name}: {'beaten' if beaten else fit.status}", file=sys.stderr)
-    return [fit.status, *["beaten"] * beaten]
+    return [fit.status, "beaten"] if beaten else [fit.status]
 
 
 def main():

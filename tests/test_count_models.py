@@ -175,7 +175,7 @@ def test_histories_reduce_to_what_the_model_needs(hares):
     assert pytest.approx(75.4336186) == crjax.fit(hares, "binomial").N
     assert pytest.approx(81.1460605) == crjax.fit(hares, "removal").N
     with pytest.raises(ValueError, match="not on one scale"):
-        crjax.compare(hares, ["M0", "binomial"])
+        crjax.compare(hares, ["M0", "poisson"])
 
 
 def test_the_binomial_asks_for_the_occasions():

@@ -1,6 +1,7 @@
 """Agreement with R on other public data. Skipped where those files are absent."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -13,26 +14,62 @@ TABLES = [
     "hare", "hiv_rome", "allegheny_lesbian", "meadow_vole_period1", "kosovo", "uk_slavery",
     "netherlands_trafficking", "new_orleans", "western_us",
 ]  # fmt: skip
+CLOSEDP = {
+    "M0": "M0", "Mt": "Mt", "Mb": "Mb", "Mbh": "Mbh",
+    "Mh-chao": "Mh Chao (LB)", "Mh-poisson": "Mh Poisson2",
+    "Mh-darroch": "Mh Darroch", "Mh-gamma": "Mh Gamma3.5",
+    "Mth-chao": "Mth Chao (LB)", "Mth-poisson": "Mth Poisson2",
+    "Mth-darroch": "Mth Darroch", "Mth-gamma": "Mth Gamma3.5",
+}  # fmt: skip
 
 pytestmark = pytest.mark.skipif(not PEERS.is_dir(), reason="the peers' data are absent")
 
 
+@cache
+def all_results():
+    return pd.read_csv(PEERS / "results.csv")
+
+
 def reference(dataset, call):
-    results = pd.read_csv(PEERS / "results.csv")
+    results = all_results()
     rows = results[(results.dataset == dataset) & results.call.str.startswith(call)]
     return dict(zip(rows.quantity, rows.value.astype(float), strict=True))
 
 
+@cache
+def fitted(dataset, name):
+    return crjax.fit(crjax.read(PEERS / "data" / f"{dataset}.csv"), name)
+
+
+def closedp(dataset, name):
+    calls = (f"closedp.t(X{options})[{CLOSEDP[name]}]" for options in ("", ", dfreq=TRUE"))
+    return next(filter(None, (reference(dataset, call) for call in calls)))
+
+
 @pytest.mark.parametrize("dataset", TABLES)
-@pytest.mark.parametrize(("name", "theirs"), [("independence", "Mt"), ("ho2", "Mth Darroch")])
-def test_rcapture(dataset, name, theirs):
-    fit = crjax.fit(crjax.read(PEERS / "data" / f"{dataset}.csv"), name)
-    r = reference(dataset, f"closedp.t(X, dfreq=TRUE)[{theirs}]") or reference(
-        dataset, f"closedp.t(X)[{theirs}]"
-    )
+@pytest.mark.parametrize("name", CLOSEDP)
+def test_rcapture(dataset, name):
+    fit, r = fitted(dataset, name), closedp(dataset, name)
+    if r.get("not_a_target") or r["abundance"] < fit.n:
+        assert fit.status == "unbounded"
+        return
     assert (fit.N, fit.deviance, fit.df) == pytest.approx((r["abundance"], r["deviance"], r["df"]))
-    # glm reports the weights of its last iteration but one.
-    assert fit.se == pytest.approx(r["stderr"], rel=1e-3)
+    simplest = fitted(dataset, "M0").aic - closedp(dataset, "M0")["AIC"]
+    assert fit.aic - r["AIC"] == pytest.approx(simplest, abs=1e-5)
+    # glm reports the weights of its last iteration but one. For Mbh, see test_behaviour.py.
+    assert name == "Mbh" or fit.se == pytest.approx(r["stderr"], rel=1e-3)
+
+
+@pytest.mark.parametrize("dataset", TABLES)
+@pytest.mark.parametrize("name", ["M0", "Mt", "Mth-chao", "Mth-darroch", "Mth-poisson", "Mth-gamma"])
+def test_rcapture_profile(dataset, name):
+    model, _, term = name.partition("-")
+    options = f'm="{model}"' + f', h="{term.title()}"' * bool(term)
+    r = reference(dataset, f"closedpCI.t(X, dfreq=TRUE, {options}, fmaxSupCL=20)")
+    interval = fitted(dataset, name).profile(kind="multinomial")
+    # Above N = 100, Rcapture uses Stirling's formula, which moves a limit by 1 in 10,000.
+    assert interval.lower == pytest.approx(r["profile_infCL"], rel=2e-4)
+    assert interval.upper == pytest.approx(r["profile_supCL"], rel=2e-4)
 
 
 @pytest.mark.parametrize("dataset", TABLES)
@@ -66,6 +103,20 @@ def test_rcapture_on_frequencies():
     ours = (fit.N, fit.se, fit.deviance, fit.df, fit.profile(kind="multinomial").upper)
     theirs = [r[key] for key in ("abundance", "stderr", "deviance", "df", "profile_supCL")]
     assert ours == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["Mh-chao", "Mh-poisson", "Mh-darroch", "Mh-gamma"])
+def test_rcapture_heterogeneity_on_frequencies(name):
+    fit = crjax.fit(crjax.read(PEERS / "data" / "catbird.csv", occasions=11), name)
+    r = reference("catbird", f'closedp.0(F, dfreq=TRUE, dtype="nbcap", t=11)[{CLOSEDP[name]}]')
+    theirs = [r[key] for key in ("abundance", "stderr", "deviance", "df")]
+    assert (fit.N, fit.se, fit.deviance, fit.df) == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("dataset", ["cottontail", "traffic"])
+def test_species(dataset):
+    fit = crjax.fit(crjax.read(PEERS / "data" / f"{dataset}.csv"), "npmle", method="integer")
+    assert fit.lower_bound == reference(dataset, "SPECIES::unpmle")["N"]
 
 
 @pytest.mark.parametrize("study", ["carle_strub", "cowx", "microfish", "no_depletion"])

@@ -108,8 +108,8 @@ def _as_estimate(problem: Problem, search: MixingSearch, answer: Answer, method:
     solution = Solutions(
         theta=theta,
         loss=np.asarray(loss),
-        conditional=conditional,
-        log_odds=log_odds,
+        conditional=np.asarray(conditional),
+        log_odds=np.asarray(log_odds),
         unseen=np.where(np.isfinite(answer.least), answer.least, data.n * np.exp(log_odds)),
         unseen_gradient=flat[0],
         hessian=flat,
