@@ -8,11 +8,22 @@ import numpy as np
 
 from crjax.common.options import check_choice
 from crjax.data import Data
-from crjax.inference.problem import Criterion, Problem
+from crjax.inference.problem import _CAUTIOUS_STRIDE, Criterion, Problem
 from crjax.models.base import Model, Params
 from crjax.models.registry import resolve
+from crjax.numerics import newton
+from crjax.numerics.compiling import jit_small
 
 _evaluate = jax.jit(Criterion.__call__, static_argnums=0)
+
+
+def _advance(
+    criterion: Criterion, search: newton.Search, row: Any, design: Any, scale: Any, stride: Any
+) -> Any:
+    free, tolerance = jnp.ones(len(search.move), bool), jnp.array(newton.TOLERANCE)
+    return newton.advance(
+        lambda x: criterion(x, row, design), search, free, scale, tolerance, stride
+    )
 
 
 class Objective:
@@ -53,6 +64,32 @@ class Objective:
         """The inverse of `params`."""
         problem = self._problem
         return problem.theta(problem.model.check_params(params, problem.data))
+
+    def newton_path(self, theta: Any) -> np.ndarray:
+        """The iterates of crjax's own solver from `theta`, a row each, in double precision.
+
+        Row i is the best point after i steps, so a rejected step repeats a row. Each step
+        costs one value, gradient and Hessian. The last row is where the solver stopped: only
+        `fit` judges whether that is a maximum.
+        """
+        start, problem = self._checked(np.asarray(theta)), self._problem
+        if not np.isfinite(self(start)):
+            raise ValueError(f"The objective is not finite at theta = {start}. Start elsewhere.")
+        scale = problem.term_size * problem.data.n
+        stride = newton.STRIDE if problem.model.exact() is None else _CAUTIOUS_STRIDE
+        advance = jit_small(_advance, static=1)
+        path, finished = [], False
+        with jax.enable_x64(True):
+            # NumPy leaves have no weak types, so the first step compiles for all the others.
+            search = jax.device_get(newton.begin(jnp.asarray(start), outputs=3))
+            while not finished:
+                search, minimum, finished = jax.device_get(
+                    advance(self._criterion, search, self._row, problem.design, scale, stride)
+                )
+                path.append(search.best.x)
+        if not np.array_equal(minimum.x, path[-1]):
+            path.append(minimum.x)
+        return np.array(path)
 
     def _outputs(self, theta: Any) -> Any:
         theta = self._checked(theta)
