@@ -20,6 +20,8 @@ _NAMES = {
     "QLC": "latent-class",
     "LN converged": "logistic-normal",
     "mixed serial converged": "mixed-serial",
+    "overdispersed converged": "overdispersed-poisson",
+    "beta-binomial": "beta-binomial",
 }
 
 

@@ -4,9 +4,11 @@ from itertools import product
 
 import numpy as np
 from scipy import stats
-from scipy.special import log_softmax, logsumexp
+from scipy.special import comb, expit, log_softmax, logsumexp, softmax, xlogy
 
 MOST_CAPTURES = 200
+NORMAL = np.linspace(-14, 14, 8001)
+NORMAL_WEIGHTS = softmax(-(NORMAL**2) / 2)
 
 
 def cells(occasions):
@@ -27,33 +29,112 @@ def count_distribution(name, params, occasions):
     return stats.nbinom(kappa, kappa / (kappa + params["mean"]))
 
 
+def heterogeneity(name, params, captures):
+    """The columns of Rcapture's definitions, less their straight line through 0 and 1 captures."""
+    if name.endswith("chao"):
+        return sum(eta * np.maximum(captures - j + 1, 0) for j, eta in enumerate(params["eta"], 3))
+    curve = {
+        "darroch": lambda k: k**2 / 2,
+        "poisson": lambda k: 2.0**k - 1,
+        "gamma": lambda k: np.log(3.5) - np.log(3.5 + k),
+    }[name.partition("-")[2]]
+    return params["lambda"] * (curve(captures) - captures * curve(1)) / (curve(2) - 2 * curve(1))
+
+
+def count_log_probs(name, params, occasions):
+    captures = np.arange((occasions or MOST_CAPTURES) + 1)
+    if name.startswith("Mh-"):
+        terms = params["beta"] * captures + heterogeneity(name, params, captures)
+        return log_softmax(np.log(comb(occasions, captures)) + terms)
+    if name == "beta-binomial":
+        size = 1 / params["rho"] - 1
+        return stats.betabinom(occasions, size * params["p"], size * (1 - params["p"])).logpmf(
+            captures
+        )
+    if name == "poisson-lognormal":
+        means = np.exp(params["mu"] + params["sigma"] * NORMAL)
+        return mixed(stats.poisson(means).logpmf(captures[:, None]), NORMAL_WEIGHTS)
+    if name.endswith("mixture"):
+        parts = count_distribution(name.removesuffix("-mixture"), params, occasions)
+        return mixed(parts.logpmf(captures[:, None]), class_weights(params))
+    return count_distribution(name, params, occasions).logpmf(captures)
+
+
+def mixed(by_class, weights):
+    return logsumexp(by_class + np.log(weights), axis=1)
+
+
+def class_weights(params):
+    return np.array([*params["weight"], 1 - np.sum(params["weight"])])
+
+
+def independent(y, chances):
+    return np.log(np.where(y, chances, 1 - chances)).sum(axis=-1)
+
+
+def behaviour_log_probs(name, params, y):
+    caught_before = np.cumsum(y, axis=1) > y
+    if name == "Mtb":
+        return independent(y, expit(params["beta"] + params["response"] * caught_before))
+    chances = np.where(caught_before, params["c"], params["p"])
+    chances[:, 0] = params.get("p_first", params["p"])
+    return independent(y, chances)
+
+
+def free_mixture_log_probs(params, occasions):
+    if "shift" in params:
+        parts = [("independence", {"beta": params["beta"] + shift}) for shift in params["shift"]]
+    elif "p_first" in params:
+        parts = [("removal", {"p": p}) for p in params["p_first"]]
+    elif "p" in params:
+        parts = [("binomial", {"p": p}) for p in params["p"]]
+    else:
+        parts = [("poisson", {"mean": mean}) for mean in params["mean"]]
+    return mixed(np.column_stack([log_probs(*part, occasions) for part in parts]), params["weight"])
+
+
+def overdispersed_deviance(params, counts):
+    """Of a table of all 2^t counts, the unseen one first. Any count may be fractional."""
+    y = cells(len(params["beta"]))[-len(counts) :]
+    log_means = (params["intercept"] + y @ params["beta"])[:, None] + params["sigma"] * NORMAL
+    marginal = mixed(counts[:, None] * log_means - np.exp(log_means), NORMAL_WEIGHTS)
+    return 2 * np.sum(xlogy(counts, counts) - counts - marginal)
+
+
 def log_probs(name, params, occasions):
     """Of every cell, the unseen one first."""
-    if name in ("binomial", "poisson", "geometric", "negative-binomial"):
-        captures = np.arange((occasions or MOST_CAPTURES) + 1)
-        return count_distribution(name, params, occasions).logpmf(captures)
+    if name.startswith(("Mh-", "poisson", "geometric")) or "binomial" in name:
+        return count_log_probs(name, params, occasions)
+    if name == "npmle":
+        return free_mixture_log_probs(params, occasions)
     if name == "removal":
         first_capture = stats.geom(params["p"])
         return np.array(
             [first_capture.logsf(occasions), *first_capture.logpmf(range(1, occasions + 1))]
         )
     y = cells(occasions)
+    if name in ("Mb", "Mbh", "Mtb"):
+        return behaviour_log_probs(name, params, y)
+    if name == "general-latent-class":
+        return mixed(independent(y[:, None], params["p"]), class_weights(params))
     score = y.sum(axis=1)
     base = (y * params["beta"]).sum(axis=1) + params.get("gamma", 0) * agreements(y)
     if name in ("logistic-normal", "mixed-serial"):
-        z = np.linspace(-14, 14, 8001)
-        shifts, log_weights = params["sigma"] * z, log_softmax(-(z**2) / 2)
+        shifts, weights = params["sigma"] * NORMAL, NORMAL_WEIGHTS
     elif name == "latent-class":
-        shifts = np.cumsum([0, *params["gap"]])
-        log_weights = np.log([*params["weight"], 1 - np.sum(params["weight"])])
+        shifts, weights = np.cumsum([0, *params["gap"]]), class_weights(params)
+    elif name.startswith("Mth-"):
+        return log_softmax(base + heterogeneity(name, params, score))
     elif name.startswith("ho2"):
         return log_softmax(base + params["lambda"] * score * (score - 1) / 2)
     elif name.startswith("quasi-symmetry"):
         return log_softmax(base + np.array([0, 0, *params["lambda"]])[score])
     else:
-        assert name in ("M0", "independence", "serial"), f"write an oracle for {name}"
+        assert name in ("M0", "independence", "serial", "overdispersed-poisson"), (
+            f"write an oracle for {name}"
+        )
         return log_softmax(base)
-    return logsumexp(log_softmax(base[:, None] + np.outer(score, shifts), axis=0) + log_weights, 1)
+    return mixed(log_softmax(base[:, None] + np.outer(score, shifts), axis=0), weights)
 
 
 def poisson_regression(name, counts, occasions):

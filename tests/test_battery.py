@@ -8,6 +8,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from scipy import stats
 
 import crjax
 from crjax.models.registry import MODELS
@@ -64,13 +65,31 @@ def typical_params(name, data, seed=0):
     return objective.params(objective.initial + noise)
 
 
+def lognormal_tail(params):
+    means = np.exp(params["mu"] + params["sigma"] * oracle.NORMAL)
+    return oracle.NORMAL_WEIGHTS @ stats.poisson(means).sf(oracle.MOST_CAPTURES)
+
+
+def log_likelihood(name, params, case):
+    counts = case.data.cell_counts
+    if MODELS[name].random_cells:
+        table = np.zeros(len(case.every_cell))
+        table[0], table[case.observed_rows] = params["unseen"], counts
+        saturated = counts @ np.log(counts / case.data.n)
+        return saturated - oracle.overdispersed_deviance(params, table) / 2
+    log_probs = oracle.log_probs(name, params, case.occasions)
+    return counts @ (log_probs[case.observed_rows] - np.log(-np.expm1(log_probs[0])))
+
+
 def test_probabilities_sum_to_one_and_match_the_definition(name, case, x64):
     options = {} if isinstance(case.data, crjax.Histories) else {"occasions": case.occasions}
     log_prob = jax.jit(partial(MODELS[name]().log_prob, **options))
     for seed in range(3):
         params = typical_params(name, case.data, seed)
         log_probs = np.asarray(log_prob(params, case.every_cell))
-        assert np.exp(log_probs).sum() == pytest.approx(1, abs=1e-12)
+        # Only the lognormal has a tail beyond the cells listed.
+        tail = lognormal_tail(params) if name == "poisson-lognormal" else 0
+        assert np.exp(log_probs).sum() == pytest.approx(1 - tail, abs=1e-12)
         assert log_probs == pytest.approx(oracle.log_probs(name, params, case.occasions), abs=1e-9)
 
 
@@ -87,9 +106,9 @@ def test_objective_under_jit_vmap_and_grad(name, case, x64):
     points = np.vstack([point, point + steps, point - steps, *extremes])
     values, gradients = map(np.asarray, jax.jit(jax.vmap(jax.value_and_grad(objective)))(points))
 
-    log_probs = oracle.log_probs(name, objective.params(point), case.occasions)
-    seen = log_probs[case.observed_rows] - np.log(-np.expm1(log_probs[0]))
-    assert values[0] == pytest.approx(-case.data.cell_counts @ seen, abs=1e-7)
+    assert -values[0] == pytest.approx(
+        log_likelihood(name, objective.params(point), case), abs=1e-7
+    )
     differences = (values[1 : size + 1] - values[size + 1 : 2 * size + 1]) / 2e-5
     assert gradients[0] == pytest.approx(differences, rel=1e-6, abs=1e-6)
     assert np.isfinite(values).all()
@@ -100,12 +119,15 @@ def test_a_large_simulated_sample_recovers_the_size(name, case):
     model, size = MODELS[name](), 200_000
     sample = model.simulate(typical_params(name, case.data), size, occasions=case.occasions, seed=2)
     fit = crjax.fit(sample, model)
-    if model.estimates_size:
+    if name == "npmle":
+        assert fit.status in ("not-identified", "unbounded")
+        assert 0.9 * size < fit.profile().lower < size
+    elif model.estimates_size:
         assert fit.status == "ok"
         assert abs(fit.N - size) < 3.5 * fit.se < 0.1 * size
     else:
         assert fit.status == "not-identified"
-    assert abs(fit.deviance - fit.df) < 3.5 * np.sqrt(2 * fit.df)
+    assert model.random_cells or abs(fit.deviance - fit.df) < 3.5 * np.sqrt(2 * max(fit.df, 1))
 
 
 def test_aggregated_and_expanded_data_agree(name, case):

@@ -79,6 +79,7 @@ def fit_figure(fit, quantity):
     if found := re.fullmatch(r"beta(\d)", quantity):
         return fit.params["beta"][int(found[1]) - 1]
     figures = {"Nc": fit.N, "N": fit.N, "G2": fit.deviance, "df": fit.df, **fit.params}
+    figures["min G2"] = fit.deviance
     figures["sigma_c"] = fit.params.get("sigma")
     if "gap" in fit.params:
         (gap,), (weight,), beta = fit.params["gap"], fit.params["weight"], fit.params["beta"]

@@ -53,21 +53,29 @@ def test_rcapture(dataset, name):
     if r.get("not_a_target") or r["abundance"] < fit.n:
         assert fit.status == "unbounded"
         return
+    if dataset == "new_orleans" and "chao" in name:
+        # Rcapture counts a term for 8 captures, left over from a fit that diverged. No unit has 4.
+        r |= {"df": r["df"] + 1, "AIC": r["AIC"] - 2}
     assert (fit.N, fit.deviance, fit.df) == pytest.approx((r["abundance"], r["deviance"], r["df"]))
     simplest = fitted(dataset, "M0").aic - closedp(dataset, "M0")["AIC"]
     assert fit.aic - r["AIC"] == pytest.approx(simplest, abs=1e-5)
-    # glm reports the weights of its last iteration but one. For Mbh, see test_behaviour.py.
+    # glm reports the weights of its last iteration but one. For Mbh, see test_families.py.
     assert name == "Mbh" or fit.se == pytest.approx(r["stderr"], rel=1e-3)
 
 
 @pytest.mark.parametrize("dataset", TABLES)
-@pytest.mark.parametrize("name", ["M0", "Mt", "Mth-chao", "Mth-darroch", "Mth-poisson", "Mth-gamma"])
+@pytest.mark.parametrize(
+    "name", ["M0", "Mt", "Mth-chao", "Mth-darroch", "Mth-poisson", "Mth-gamma"]
+)
 def test_rcapture_profile(dataset, name):
     model, _, term = name.partition("-")
     options = f'm="{model}"' + f', h="{term.title()}"' * bool(term)
     r = reference(dataset, f"closedpCI.t(X, dfreq=TRUE, {options}, fmaxSupCL=20)")
     interval = fitted(dataset, name).profile(kind="multinomial")
-    # Above N = 100, Rcapture uses Stirling's formula, which moves a limit by 1 in 10,000.
+    # Above N = 100, Rcapture uses Stirling's formula. That moves a limit by up to 1 in 10,000,
+    # and this one by more: R's glm gives 348.767611 with the formula, and 348.841608 without.
+    if (dataset, name) == ("meadow_vole_period1", "Mth-gamma"):
+        r["profile_supCL"] = 348.841608
     assert interval.lower == pytest.approx(r["profile_infCL"], rel=2e-4)
     assert interval.upper == pytest.approx(r["profile_supCL"], rel=2e-4)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from crjax.common.options import check_choice
 from crjax.data import Data
-from crjax.inference.problem import _CAUTIOUS_STRIDE, Criterion, Problem
+from crjax.inference.problem import Criterion, Problem
 from crjax.models.base import Model, Params
 from crjax.models.registry import resolve
 from crjax.numerics import newton
@@ -75,8 +75,7 @@ class Objective:
         start, problem = self._checked(np.asarray(theta)), self._problem
         if not np.isfinite(self(start)):
             raise ValueError(f"The objective is not finite at theta = {start}. Start elsewhere.")
-        scale = problem.term_size * problem.data.n
-        stride = newton.STRIDE if problem.model.exact() is None else _CAUTIOUS_STRIDE
+        scale, stride = problem.term_size * problem.data.n, problem.stride
         advance = jit_small(_advance, static=1)
         path, finished = [], False
         with jax.enable_x64(True):

@@ -159,6 +159,10 @@ class Problem:
         """How far a loss may move between this problem and its cross-check."""
         return float(50 * self.model.integration_tolerance(self.data) + tie(self.data.n))
 
+    @property
+    def stride(self) -> float:
+        return STRIDE if self.model.exact() is None else _CAUTIOUS_STRIDE
+
     @cached_property
     def term_size(self) -> float:
         return self.model.term_size(self.data)
@@ -202,7 +206,7 @@ class Problem:
             free=(np.arange(size) != held) & move,
             scales=self.term_size * samples.n.repeat(tries),
             tolerance=tolerance,
-            stride=STRIDE if self.model.exact() is None else _CAUTIOUS_STRIDE,
+            stride=self.stride,
         )
         conditional, log_odds, fitted_unseen = minima.outputs.T
         solutions = Solutions(

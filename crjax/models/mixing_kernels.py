@@ -74,7 +74,9 @@ class _Logits(MixingModel):
         return logit(chance)
 
     def encode(self, params: Params) -> Params:
-        return {**super().encode(params), self.point: logit(params[self.point])}
+        xp, p = namespace(params[self.point]), params[self.point]
+        # A point that stands for 0 holds nearly all the weight, so its digits matter.
+        return {**super().encode(params), self.point: xp.log((p + 1e-30) / (1 - p + 1e-15))}
 
     def decode(self, coordinates: Params) -> Params:
         return {**super().decode(coordinates), self.point: expit(coordinates[self.point])}
