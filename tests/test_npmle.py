@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import linprog, minimize
-from scipy.special import comb, expit
+from scipy.special import comb, expit, softmax
 
 import crjax
 from crjax import Frequencies, Histories, Removals
@@ -124,17 +124,15 @@ def test_the_limit_is_where_the_completed_table_stops_fitting(hares):
     rise = interval.cutoff - fit.deviance
     assert (stats.chi2.sf(rise, 1) + stats.chi2.sf(rise, 2)) / 2 == pytest.approx(0.05)
 
-    counts, by_point = np.append(interval.lower - 68, data.counts), kernel(data, LOGITS)
+    counts = np.append(interval.lower - 68, data.counts)
 
-    def deviance_and_slope(units):
-        fitted = units @ by_point + 1e-12
-        deviance = 2 * np.sum(counts * np.log(counts / fitted) - counts + fitted)
-        return deviance, 2 * by_point @ (1 - counts / fitted)
+    def deviance(x):
+        """Seven cells need at most four points."""
+        fitted = interval.lower * softmax(x[4:]) @ kernel(data, x[:4])
+        return 2 * counts @ np.log(counts / fitted)
 
-    start, options = np.full(len(LOGITS), 0.03), {"ftol": 1e-14, "gtol": 1e-8}
-    limits = [(0, None)] * len(LOGITS)
-    best = minimize(deviance_and_slope, start, jac=True, bounds=limits, options=options)
-    assert best.fun == pytest.approx(interval.cutoff, abs=2e-3)
+    best = minimize(deviance, [-2, -1, 0, 3, 0, 0, 0, -2], jac="3-point", options={"gtol": 1e-7})
+    assert best.fun == pytest.approx(interval.cutoff, abs=1e-4)
 
 
 def test_the_limit_holds_where_it_is_tightest():

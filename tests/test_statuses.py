@@ -53,11 +53,16 @@ def test_awkward_data_get_a_reason(name, case):
     assert data.n <= resampled.lower <= resampled.upper
 
 
-@pytest.mark.parametrize("name", HISTORY_MODELS)
+def test_without_recaptures_a_trap_response_model_is_a_removal_study():
+    fit = crjax.fit(AWKWARD["no recaptures"][0], "Mbh")
+    assert (fit.status, fit.N) == ("boundary", pytest.approx(10 + 20**2 / (20 - 15)))
+
+
+@pytest.mark.parametrize("name", [name for name in HISTORY_MODELS if name != "Mbh"])
 def test_no_recaptures_give_no_finite_size(name):
     fit = crjax.fit(AWKWARD["no recaptures"][0], name)
     # A model that can forbid second captures outright fits these data at any N.
-    flexible = name.startswith(("ho2", "quasi"))
+    flexible = name.startswith(("ho2", "quasi", "Mth-poisson", "Mth-gamma", "Mtb", "general"))
     assert fit.status == ("not-identified" if flexible else "unbounded")
     assert fit.profile().upper == fit.bootstrap(10, seed=0).upper == np.inf
 
