@@ -23,7 +23,7 @@ POPULATIONS = {
 
 
 def misses(params, occasions, size, seed, replicates):
-    """Whether each limit misses: crjax's, that from the usual one-sided cut-off, the bootstrap's."""
+    """Whether the profile misses, whether the usual cut-off would, and whether resampling does."""
     fit = crjax.fit(NPMLE().simulate(params, size, occasions=occasions, seed=seed), "npmle")
     rise = fit._search.solve(size - fit.n).loss + 2 * fit.log_likelihood
     resampled = fit.bootstrap(replicates, seed=seed).lower > size if replicates else np.nan

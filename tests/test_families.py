@@ -99,7 +99,7 @@ def test_models_of_frequencies_join_the_scale_of_histories(hares):
     table = crjax.compare(hares, ["M0", "binomial", "Mh-darroch", "ho2"])
     expected = np.array([154.7066, 154.7066, 149.7909, 148.8961])
     assert (table.aic - table.aic[0]).to_numpy() == pytest.approx(expected - expected[0], abs=2e-4)
-    assert crjax.fit(hares.frequencies(), "Mh-darroch").N == pytest.approx(table.N[2])
+    assert pytest.approx(table.N[2]) == crjax.fit(hares.frequencies(), "Mh-darroch").N
 
 
 @pytest.mark.parametrize(
