@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.inference.maximum import HORIZON, Maxima, flat_curvature, maximize, maximize_complete
+from crjax.inference.maximum import Maxima, flat_curvature, maximize, maximize_complete
 from crjax.inference.problem import Problem, Solutions, tie
 
 METHODS = ("conditional", "unconditional", "integer")
@@ -91,7 +91,8 @@ def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) ->
         finer = found.problem.refined()
         if finer is None:
             return replace(found, status=Status.NOT_CONVERGED, N=np.nan, accurate=stalled)
-        found = _search(finer, method, starts)
+        resume = problem.model.costly and (np.isfinite(found.N) or found.status == Status.UNBOUNDED)
+        found = _search(finer, method, found.theta[None] if resume else starts)
     return found
 
 
@@ -163,11 +164,6 @@ def _integrals_agree(found: Estimate) -> bool:
     if abs(again.solutions.loss[0] - found.solution.loss) > check.integration_slack:
         return False
     if np.isfinite(found.N):
-        tolerance = check.model.integration_tolerance(check.data) * _leverage(found)
+        tolerance = check.model.size_tolerance(check.data, found.standard_error() / found.N)
         return bool(abs(again.N[0] / found.N - 1) < tolerance)
-    return found.status != Status.UNBOUNDED or not again.N[0] < HORIZON * n / 10
-
-
-def _leverage(found: Estimate) -> float:
-    """A likelihood so flat that se exceeds N cannot pin N down to as many digits."""
-    return float(np.fmax(1, (found.standard_error() / found.N) ** 2))
+    return found.status != Status.UNBOUNDED or not again.N[0] < check.model.horizon * n / 10

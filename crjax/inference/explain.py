@@ -155,7 +155,7 @@ def _imprecision(found: Estimate) -> list[str]:
         return []
     # A maximum can be sharp and still stand only a little above a plateau.
     unseen = np.array([_DISTANT * found.N - problem.data.n])
-    loss = problem.solve_completed(unseen, found.theta[None, None]).loss[0]
+    loss = problem.coarsest().solve_completed(unseen, found.theta[None, None]).loss[0]
     if loss > found.solution.loss + chi_square_cutoff(0.95):
         return []
     return [

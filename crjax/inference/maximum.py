@@ -11,10 +11,10 @@ import numpy as np
 from crjax.common.status import Status
 from crjax.inference import binomial
 from crjax.inference.problem import Problem, Samples, Solutions, tie
+from crjax.models.base import Model
 from crjax.numerics.newton import TOLERANCE
 
-HORIZON = 1e9
-"""An N more than this many times n is reported as infinite."""
+HORIZON = Model.horizon
 
 # A likelihood that is level only beyond this many times n is still rising, not flat.
 _FAR = 100.0
@@ -114,7 +114,8 @@ def _local_status(problem: Problem, solutions: Solutions, n: np.ndarray) -> np.n
     status = np.where(edge, Status.BOUNDARY, Status.OK).astype(np.int8)
     status[~solutions.converged] = Status.NOT_CONVERGED
     # Past the horizon, it no longer matters whether the search would have ended.
-    status[(solutions.unseen > HORIZON * n) & np.isfinite(solutions.loss)] = Status.UNBOUNDED
+    remote = solutions.unseen > problem.model.horizon * n
+    status[remote & np.isfinite(solutions.loss)] = Status.UNBOUNDED
     return status
 
 
@@ -124,9 +125,10 @@ def _probe(
     """(status, whether a probe beat the maximum, the better probe's coordinates)."""
     n, unseen, count = samples.n, solutions.unseen, len(samples.n)
     below = np.minimum(unseen / _PROBE_RATIO, _FAR * n)
-    above = np.clip(unseen * _PROBE_RATIO, 10 * _NEGLIGIBLE_UNSEEN, HORIZON * n)
+    above = np.clip(unseen * _PROBE_RATIO, 10 * _NEGLIGIBLE_UNSEEN, problem.model.horizon * n)
     both = np.tile(np.arange(count), 2)
-    starts = problem.with_own_starts(solutions.theta[both, None])
+    starts = solutions.theta[both, None]
+    starts = starts if problem.model.costly else problem.with_own_starts(starts)
     probes = problem.solve(samples.take(both), starts, unseen=np.concatenate([below, above]))
     with np.errstate(invalid="ignore"):
         rise = probes.loss.reshape(2, count) - table_loss(solutions, n)

@@ -67,6 +67,8 @@ class _Held:
                 f"The {problem.model.name} model has no parameter {name!r}. It has: "
                 f"{', '.join(labels)}."
             )
+        if reason := problem.model.why_not_profiled(problem.layout.owners[labels.index(name)]):
+            raise ValueError(reason)
         return cls(problem, labels.index(name))
 
     @property

@@ -154,6 +154,10 @@ class Problem:
         model = self.model.refined()
         return None if model is None else Problem.of(model, self.data)
 
+    def coarsest(self) -> "Problem":
+        model = self.model.coarsest()
+        return self if model is self.model else Problem.of(model, self.data)
+
     @property
     def integration_slack(self) -> float:
         """How far a loss may move between this problem and its cross-check."""
@@ -207,6 +211,7 @@ class Problem:
             scales=self.term_size * samples.n.repeat(tries),
             tolerance=tolerance,
             stride=self.stride,
+            costly=self.model.costly,
         )
         conditional, log_odds, fitted_unseen = minima.outputs.T
         solutions = Solutions(

@@ -12,6 +12,7 @@ from crjax.inference.best_fit import Estimate
 from crjax.inference.curve import Curve, Excess, chi_square_cutoff
 from crjax.inference.maximum import HORIZON, multinomial_excess
 from crjax.inference.problem import Problem, tie
+from crjax.inference.walk import sharpen, walk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,10 +91,14 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     def excess(unseen: np.ndarray) -> Any:
         return multinomial_excess(n, unseen) if kind == "multinomial" else 0 * unseen
 
+    rise = chi_square_cutoff(level)
+    walked = walk(conditional, excess, rise) if problem.model.costly else None
     for attempt in filter(None, (problem, problem.refined())):
-        curve = _size_curve(attempt, conditional)
+        curve = (
+            sharpen(walked, attempt, excess, rise) if walked else _size_curve(attempt, conditional)
+        )
         best = _reference_loss(curve, conditional, excess, kind)
-        if accurate := _integrals_agree(attempt, curve, best + chi_square_cutoff(level), excess):
+        if accurate := _integrals_agree(attempt, curve, best + rise, excess):
             break
     if kind == "multinomial" and _excludes_best_fit(curve, conditional, excess, best, level):
         return as_substitute(profile_size(conditional, level, "G2"))
@@ -111,7 +116,10 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     )
     notes = [] if accurate else ["The numerical integration is rough along this profile."]
     if np.isinf(result.upper) and np.isfinite(conditional.N):
-        notes.append("However large N is, the model still fits: the data give a lower limit only.")
+        where = "However large N is"
+        if problem.model.horizon < HORIZON:
+            where = f"At {problem.model.horizon:,.0f} times n, which is as far as it is computed"
+        notes.append(f"{where}, the model still fits: the data give a lower limit only.")
     estimate = conditional.N
     if kind == "multinomial" and np.isfinite(estimate):
         estimate = float(result.values[np.argmin(result.deviance)])

@@ -61,6 +61,10 @@ class Model(ABC):
     random_cells: ClassVar[bool] = False
     """True where each cell has a random effect of its own, so that units are not independent.
     The coordinate `unseen` is then log(N - n), and `draw_table` simulates."""
+    costly: ClassVar[bool] = False
+    """Whether one evaluation fills a core. Problems are then solved singly, and fewer of them."""
+    horizon: ClassVar[float] = 1e9
+    """An N more than this many times n is reported as infinite."""
     edge_reason: str = "A parameter is at the edge of its range."
 
     @property
@@ -145,6 +149,10 @@ class Model(ABC):
     def bounds(self, name: str) -> tuple[float, float]:
         """The range of a parameter."""
         return -np.inf, np.inf
+
+    def why_not_profiled(self, name: str) -> str | None:
+        """A reason why this block of parameters cannot be held at a value, if there is one."""
+        return None
 
     def relabelled(self, coordinates: Params) -> Params | None:
         """The same fit with its classes in their standard order, or None if they are in it."""
@@ -272,9 +280,17 @@ class Model(ABC):
         """How far N may move, relatively, between the two designs. G2 may move 50 times that."""
         return 2e-6
 
+    def size_tolerance(self, data: Any, relative_se: float) -> float:
+        """A likelihood so flat that se exceeds N cannot pin N down to as many digits."""
+        return self.integration_tolerance(data) * float(np.fmax(1, relative_se**2))
+
     def refined(self) -> "Model | None":
         """The same model with less numerical error, if there is one."""
         return None
+
+    def coarsest(self) -> "Model":
+        """The model before any refinement, with which a costly one explores."""
+        return self
 
     def exact(self) -> "Model | None":
         """The model that this one approximates, if the user asked for an approximation."""

@@ -43,11 +43,13 @@ def minimize(
     scales: np.ndarray,
     tolerance: float = newton.TOLERANCE,
     stride: float = newton.STRIDE,
+    costly: bool = False,
 ) -> Any:
     """A `Minimum` of NumPy arrays, with a leading axis over the problems."""
     size = starts.shape[1]
     jobs = np.concatenate([starts, scales[:, None], rows], axis=1)
     lanes, capacity = _geometry(size, rows.shape[1])
+    lanes = 1 if costly else lanes
     kernel, parts = jit_small(_drain, static=3), []
     with jax.enable_x64(True):
         for first in range(0, len(jobs), capacity):
