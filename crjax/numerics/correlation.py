@@ -14,6 +14,8 @@ from crjax.numerics.arrays import namespace
 
 _SLACK = 1e-6
 _ALMOST_ONE = 1 - 1e-14
+# A singular matrix has no stable root, but one this close to it has.
+_SHRINK = 1 - 1e-11
 
 
 def root_from_angles(angles: Any, size: int) -> Any:
@@ -29,12 +31,12 @@ def root_from_angles(angles: Any, size: int) -> Any:
 
 
 def angles_from_correlations(correlations: list[Any], size: int) -> list[Any]:
-    """One pair at a time, so that an angle of the first variable depends on nothing else."""
+    """The inverse of `root_from_angles`, for the correlations in the same order."""
     xp, angles = namespace(*correlations), []
     root: dict[tuple[int, int], Any] = {}
     length: list[Any] = [1.0] * size
     for i, j, value in zip(*np.triu_indices(size, 1), correlations, strict=True):
-        left = value - sum(root[i, k] * root[j, k] for k in range(i))
+        left = _SHRINK * value - sum(root[i, k] * root[j, k] for k in range(i))
         room = length[i] * length[j]
         sine = xp.clip(left / room, -_ALMOST_ONE, _ALMOST_ONE)
         angles.append(xp.where(xp.abs(left) > room + _SLACK, np.nan, xp.arcsin(sine)))

@@ -1,0 +1,317 @@
+"""The multivariate logit-normal model, in which responses can be associated in either direction."""
+
+from copy import copy
+from math import prod
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from crjax.common.options import check_choice, require_whole
+from crjax.data import DataError, Histories, Successes
+from crjax.models import logit_normal_coordinates as chart
+from crjax.models.base import MAX_LISTED_CELLS, Model, Params
+from crjax.models.covariance import FORMS, Structure, named_labels, parse_labels
+from crjax.models.logit_normal_integral import STAGES, Integral
+from crjax.models.logit_normal_table import response_correlations
+from crjax.numerics.compiling import jit_small
+from crjax.numerics.cubature import Rule
+
+MAX_RESPONSES = 10
+_MOST_IN_COMPARE = 4
+_MAX_FIXED_POINTS = 2**21
+_SCRAMBLES = 8
+_PRODUCT_TOLERANCE = 4e-4
+_SOBOL_TOLERANCE = 5e-3
+_SOBOL_UNITS = 1000
+
+
+class MultivariateLogitNormal(Model):
+    """Each unit has its own logit for each occasion, and these are jointly normal.
+
+    Y_j | W ~ Binomial(n_j, expit(W_j)) independently, with W ~ N(mu, Sigma) and Sigma_ij =
+    rho_ij sigma_i sigma_j (Coull 1997, equations 4.12 and 4.13). For histories, n_j = 1.
+
+    Args:
+        covariance: "unrestricted", "diagonal", "exchangeable" (one sigma and one rho), or a
+            symmetric matrix of labels. Equal labels tie variances on the diagonal and
+            correlations off it, and 0 fixes an entry at 0.
+        equal_means: give all responses one mu.
+        nodes: use this many fixed Gauss-Hermite nodes for each response (equation 4.14), to
+            reproduce published fits. By default the integral is converged.
+    """
+
+    name = "multivariate-logit-normal"
+    multimodal = False
+    costly = True
+    # Further out, the units seen lie in tails that the rules do not reach.
+    horizon = 1e3
+    edge_reason = (
+        "The covariance is at the edge of its range: a sigma is 0 or infinite, or the "
+        "correlations are as strong as they can be. Standard errors treat that as certain."
+    )
+
+    def __init__(
+        self,
+        *,
+        covariance: Any = "unrestricted",
+        equal_means: bool = False,
+        nodes: int | None = None,
+    ) -> None:
+        if isinstance(covariance, str):
+            check_choice("covariance", covariance, FORMS)
+        if not isinstance(equal_means, bool | np.bool_):
+            raise ValueError(f"equal_means must be True or False, not {equal_means!r}.")
+        self._pattern = None if isinstance(covariance, str) else parse_labels(covariance)
+        self.covariance = covariance if self._pattern is None else "patterned"
+        self.equal_means = bool(equal_means)
+        self.nodes = None if nodes is None else require_whole("nodes", nodes, least=2, most=1000)
+        self._trials: tuple[int, ...] = ()
+        self._stage = 0
+
+    def response_correlations(
+        self, params: Params, *, occasions: int | None = None, trials: Any = 1
+    ) -> np.ndarray:
+        """The matrix of correlations among the responses themselves (Coull 1997, Table 4.3)."""
+        model = self._for_params(params, occasions, trials)
+        structure = model._structure
+        coordinates = model.encode(model.check_params(params, model.template(params, occasions)))
+        latent = chart.latent(structure, coordinates)
+        return response_correlations(latent, structure.matrix(coordinates), model._trials)
+
+    def simulate(
+        self,
+        params: Params,
+        N: int,
+        *,
+        occasions: int | None = None,
+        seed: int | None = None,
+        trials: Any = None,
+    ) -> Any:
+        """The data on the units seen out of N: `Successes` if `trials` is given."""
+        model = self._for_params(params, occasions, 1 if trials is None else trials)
+        sample = Model.simulate(model._with(_stage=STAGES - 1), params, N, seed=seed)
+        return Histories(sample.matrix, sample.counts) if trials is None else sample
+
+    def log_prob(self, params: Params, cells: Any, *, trials: Any = 1) -> Array:
+        """No refit checks this integral, so it is by the finest rule."""
+        model = self._for_params(params, np.shape(cells)[1], trials)
+        coordinates = model.encode({name: jnp.asarray(v, float) for name, v in params.items()})
+        integral = model._integral.finest
+        table = model._log_table(coordinates, integral.rule())
+        return table[integral.positions(cells)]
+
+    # Data
+
+    @classmethod
+    def suits(cls, data: Any) -> bool:
+        few = isinstance(data, Histories) and data.occasions <= _MOST_IN_COMPARE
+        return few or isinstance(data, Successes)
+
+    def prepare(self, data: Any) -> Any:
+        return data if isinstance(data, Successes) else super().prepare(data)
+
+    def for_data(self, data: Any) -> "MultivariateLogitNormal":
+        data = self.prepare(data)
+        size, cells = data.occasions, data.possible_cells + 1
+        if self._pattern is not None and len(self._pattern) != size:
+            raise DataError(
+                f"The covariance pattern has {len(self._pattern)} rows, but the data have {size} "
+                "responses."
+            )
+        if size > MAX_RESPONSES or cells > MAX_LISTED_CELLS:
+            raise DataError(
+                f"The {self.name} model takes up to {MAX_RESPONSES} responses and "
+                f"{MAX_LISTED_CELLS:,} possible rows, but these data have {size} and {cells:,}. "
+                "Pool some occasions, or choose a simpler model."
+            )
+        if self.nodes is not None and self.nodes**size > _MAX_FIXED_POINTS:
+            raise ValueError(
+                f"{self.nodes} nodes for each of {size} responses make more than "
+                f"{_MAX_FIXED_POINTS:,} points. Use fewer, or leave out `nodes`."
+            )
+        return self._with(_trials=getattr(data, "trials", (1,) * size))
+
+    def template(self, params: Params, occasions: int | None) -> Successes:
+        return Successes([self._trials], trials=self._trials)
+
+    def _for_params(
+        self, params: Params, occasions: int | None, trials: Any
+    ) -> "MultivariateLogitNormal":
+        if occasions is None:
+            sizes = [np.size(params.get("mu", 0)), np.size(params.get("sigma", 0)), np.size(trials)]
+            occasions = len(self._pattern) if self._pattern else max(sizes)
+            if occasions == 1:
+                raise ValueError("Give the number of responses as occasions=.")
+        size = require_whole("occasions", occasions, least=2)
+        return self.for_data(Successes(np.ones((1, size)), trials=trials))
+
+    def _with(self, **settings: Any) -> "MultivariateLogitNormal":
+        changed = copy(self)
+        vars(changed).update(settings)
+        return changed
+
+    @property
+    def _structure(self) -> Structure:
+        labels = self._pattern or named_labels(self.covariance, len(self._trials))
+        return Structure(labels, self.equal_means)
+
+    @property
+    def _integral(self) -> Integral:
+        return Integral(self._structure, self._trials, self.nodes, self._stage)
+
+    # Parameters and coordinates
+
+    def initial(self, data: Any) -> Params:
+        return self.starts(data)[0]
+
+    def starts(self, data: Any) -> list[Params]:
+        model = self.for_data(data)
+        return chart.starts(model._structure, model._trials, data)
+
+    def encode(self, params: Params) -> Params:
+        return chart.encode(self._structure, params)
+
+    def decode(self, coordinates: Params) -> Params:
+        return chart.decode(self._structure, coordinates)
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        if name == "rho":
+            low, high = np.linalg.eigvalsh(self._structure.places)[[0, -1]]
+            return round(-1 / high, 12), round(-1 / low, 12)
+        return {"mu": (-np.inf, np.inf), "sigma": (0.0, np.inf)}.get(name, (-1.0, 1.0))
+
+    def check_params(self, params: Params, data: Any) -> Params:
+        names = self._structure.rho_names
+        if all(np.shape(params.get(name, ())) == () for name in names):
+            self._structure.check_correlations(params)
+        return super().check_params(params, data)
+
+    def why_not_profiled(self, name: str) -> str | None:
+        if name == "rho" or name not in self._structure.rho_names:
+            return None
+        return (
+            f"{name} cannot be profiled, because its range depends on the other correlations. "
+            "Test a pattern that fixes it at 0, with crjax.likelihood_ratio_test."
+        )
+
+    def relabelled(self, coordinates: Params) -> Params | None:
+        return chart.without_signs(self._structure, coordinates)
+
+    def on_edge(self, coordinates: Params) -> Any:
+        return chart.on_edge(self._structure, coordinates)
+
+    # The likelihood
+
+    def traced(self) -> "MultivariateLogitNormal":
+        return self._with(covariance="patterned", _pattern=self._structure.labels, _stage=0)
+
+    def design(self, data: Any, cells: np.ndarray) -> Rule:
+        return self._integral.rule()
+
+    def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """The count in every seen cell, so that all tables of one shape share a kernel."""
+        table = np.zeros((*counts.shape[:-1], prod(n + 1 for n in self._trials)))
+        table[..., self._integral.positions(cells)] = counts
+        return table[..., 1:]
+
+    def log_likelihood(self, coordinates: Params, design: Any, tally: Array) -> tuple[Array, Array]:
+        given_seen = self._given_seen(coordinates, design)
+        return jnp.sum(tally * given_seen[1:]), given_seen[0]
+
+    def log_prob_given_seen(
+        self, coordinates: Params, design: Any, cells: Array
+    ) -> tuple[Array, Array]:
+        given_seen = self._given_seen(coordinates, design)
+        return given_seen[self._integral.positions(cells)], given_seen[0]
+
+    def check_normalised(self, coordinates: Params, data: Any) -> None:
+        """Every rule gives a table that sums to 1."""
+
+    def _given_seen(self, coordinates: Params, rule: Rule) -> Array:
+        log_table = self._log_table(coordinates, rule)
+        # The sum over seen cells keeps its digits when nearly all units go unseen.
+        return log_table - jnp.log(jnp.sum(jnp.exp(log_table[1:])))
+
+    def _log_table(self, coordinates: Params, rule: Rule) -> Array:
+        latent = chart.latent(self._structure, coordinates)
+        return self._integral.log_table(latent, coordinates, rule)
+
+    # Numerical error
+
+    def check_design(self, data: Any) -> Rule | None:
+        return self._integral.rule(1) if self._integral.has_error else None
+
+    def integration_tolerance(self, data: Any) -> float:
+        if not self._integral.uses_sobol:
+            return _PRODUCT_TOLERANCE
+        # An error in the cells moves G2 by an amount that grows as the root of n.
+        return _SOBOL_TOLERANCE * float(max(1, np.sqrt(data.n / _SOBOL_UNITS)))
+
+    def size_tolerance(self, data: Any, relative_se: float) -> float:
+        if not self._integral.uses_sobol:
+            return super().size_tolerance(data, relative_se)
+        return float(np.fmax(_PRODUCT_TOLERANCE, relative_se / 5))
+
+    def refined(self) -> "MultivariateLogitNormal | None":
+        possible = self._integral.has_error and self._stage + 1 < STAGES
+        return self._with(_stage=self._stage + 1) if possible else None
+
+    def coarsest(self) -> "MultivariateLogitNormal":
+        return self._with(_stage=0)
+
+    def exact(self) -> "MultivariateLogitNormal | None":
+        return None if self.nodes is None else self._with(nodes=None)
+
+    # What the data can tell
+
+    def free_parameters(self, data: Any) -> int:
+        most = data.possible_cells - (not data.complete)
+        return int(min(self._structure.dimension(self._trials), most))
+
+    def why_unbounded(self, params: Params) -> str:
+        return f"This model is computed only up to an N of {self.horizon:,.0f} times n."
+
+    def why_not_identified(self, data: Any) -> str | None:
+        if self._structure.dimension(self._trials) < data.possible_cells:
+            return None
+        return (
+            f"The model has more parameters than the {data.possible_cells - 1} that a table of "
+            "this shape can determine. It needs more occasions, or a simpler covariance."
+        )
+
+    def caveats(self, coordinates: Params, covariance: np.ndarray, data: Any) -> list[str]:
+        notes = self._vague_variances(coordinates, covariance) if "sigma" in coordinates else []
+        return (
+            [*notes, self._sobol_error(coordinates, data)] if self._integral.uses_sobol else notes
+        )
+
+    def _vague_variances(self, coordinates: Params, covariance: np.ndarray) -> list[str]:
+        vague = chart.vague_sigmas(self._structure, self._trials, coordinates, covariance)
+        if not vague.any():
+            return []
+        names = ", ".join(f"sigma{k + 1}" for k in np.flatnonzero(vague))
+        return [
+            f"The variances are barely identified ({names if len(vague) > 1 else 'sigma'}): very "
+            "different values can fit almost equally well, with mu and rho to match. Quote the "
+            "model's response_correlations, or a profile interval, not these parameters."
+        ]
+
+    def _sobol_error(self, coordinates: Params, data: Any) -> str:
+        """The spread of the results at these parameters, over independent scrambles."""
+        integral, kernel = self._integral, jit_small(MultivariateLogitNormal._given_seen, static=1)
+        rules = map(integral.rule, range(_SCRAMBLES))
+        with jax.enable_x64(True):
+            logs = np.array([kernel(self.traced(), coordinates, rule) for rule in rules])
+        log_likelihood = logs[:, integral.positions(data.cells)] @ data.cell_counts
+        log_seen = -np.logaddexp(0, logs[:, 0])
+        if data.complete:
+            log_likelihood += data.n * log_seen + data.unseen * (logs[:, 0] + log_seen)
+        points = np.count_nonzero(integral.rule().weights)
+        size = "" if data.complete else " On other points, N moved by under a fifth of its se."
+        return (
+            f"The integral is by quasi-Monte Carlo on {points:,} points, which adds a standard "
+            f"error of {2 * np.std(log_likelihood, ddof=1):.2g} to G2.{size}"
+        )
