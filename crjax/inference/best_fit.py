@@ -10,6 +10,8 @@ from crjax.inference.maximum import Maxima, flat_curvature, maximize, maximize_c
 from crjax.inference.problem import Problem, Solutions, tie
 
 METHODS = ("conditional", "unconditional", "integer")
+FALSE_GAIN = 1.0
+"""A maximum whose G2 rises by this much under a finer integral was made by the coarser one."""
 
 # Unseen counts, as multiples of n, at which a mixture is fitted in search of further maxima.
 _SCOUTING = np.array([0.01, 0.1, 0.4, 1.5, 6.0, 50.0, 2000.0])
@@ -91,9 +93,16 @@ def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) ->
         finer = found.problem.refined()
         if finer is None:
             return replace(found, status=Status.NOT_CONVERGED, N=np.nan, accurate=stalled)
-        resume = problem.model.costly and (np.isfinite(found.N) or found.status == Status.UNBOUNDED)
-        found = _search(finer, method, found.theta[None] if resume else starts)
+        found = _resumed(found, finer) or _search(finer, method, starts)
     return found
+
+
+def _resumed(found: Estimate, finer: Problem) -> Estimate | None:
+    """A costly fit goes on from where it stood, unless the coarser integral made that maximum."""
+    if not finer.model.costly or found.status in (Status.NOT_IDENTIFIED, Status.NOT_CONVERGED):
+        return None
+    again = _search(finer, found.method, found.theta[None])
+    return again if again.solution.loss < found.solution.loss + FALSE_GAIN else None
 
 
 def _nothing_seen(problem: Problem, method: str) -> Estimate:

@@ -40,10 +40,7 @@ def status_reasons(found: Estimate) -> list[str]:
                 "profile interval holds what the data can say."
             ]
     cause = "The optimiser" if found.accurate else "The numerical integration"
-    return [
-        f"{cause} did not converge, so no estimate is given. Try another model, and please "
-        "report these data as a bug."
-    ]
+    return [f"{cause} did not converge, so no estimate is given. {model.failure_advice}"]
 
 
 def caveats(found: Estimate) -> list[str]:

@@ -94,9 +94,10 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     rise = chi_square_cutoff(level)
     walked = walk(conditional, excess, rise) if problem.model.costly else None
     for attempt in filter(None, (problem, problem.refined())):
-        curve = (
-            sharpen(walked, attempt, excess, rise) if walked else _size_curve(attempt, conditional)
-        )
+        if walked is None:
+            curve = _size_curve(attempt, conditional)
+        else:
+            curve = sharpen(walked, attempt, conditional, excess, rise)
         best = _reference_loss(curve, conditional, excess, kind)
         if accurate := _integrals_agree(attempt, curve, best + rise, excess):
             break

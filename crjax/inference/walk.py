@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crjax.inference.best_fit import Estimate
+from crjax.inference.best_fit import FALSE_GAIN, Estimate
 from crjax.inference.curve import Curve, Excess
 from crjax.inference.problem import Problem, Solutions
 
@@ -28,7 +28,7 @@ def walk(conditional: Estimate, excess: Excess, rise: float) -> Curve:
     def thoroughly(unseen: float, starts: np.ndarray) -> Solutions:
         return problem.solve_completed(np.array([unseen]), problem.with_own_starts(starts[None]))
 
-    anchor = float(conditional.solution.unseen if np.isfinite(conditional.N) else n)
+    anchor = float(conditional.solution.unseen if conditional.solution.unseen < farthest else n)
     first = thoroughly(anchor, conditional.theta[None])
     found = {anchor: first}
     least = float(first.loss[0] + excess(np.asarray(anchor)))
@@ -53,11 +53,19 @@ def walk(conditional: Estimate, excess: Excess, rise: float) -> Curve:
     return curve
 
 
-def sharpen(curve: Curve, problem: Problem, excess: Excess, rise: float) -> Curve:
+def sharpen(
+    curve: Curve, problem: Problem, conditional: Estimate, excess: Excess, rise: float
+) -> Curve:
     """The curve under this problem's integral, refitted wherever that could matter."""
     total = curve.loss + excess(curve.values)
     near = total < total.min() + rise + _NEAR
     solved = problem.solve_completed(curve.values[near], curve.theta[near, None])
+    # These maxima were made by the coarser integral, so they are poor starts.
+    false = np.flatnonzero(solved.loss > curve.loss[near] + FALSE_GAIN)
+    if false.size:
+        fitted = np.broadcast_to(conditional.theta, solved.theta[false].shape)
+        starts = np.stack([solved.theta[false], fitted], axis=1)
+        solved.put(false, problem.solve_completed(curve.values[near][false], starts))
     curve.theta[near], curve.loss[near] = solved.theta, solved.loss
     curve.converged[near], curve.solver = solved.converged, problem.solve_completed
     return curve

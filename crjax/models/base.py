@@ -66,6 +66,7 @@ class Model(ABC):
     horizon: ClassVar[float] = 1e9
     """An N more than this many times n is reported as infinite."""
     edge_reason: str = "A parameter is at the edge of its range."
+    failure_advice: ClassVar[str] = "Try another model, and please report these data as a bug."
 
     @property
     def name(self) -> str:
