@@ -104,7 +104,7 @@ class Successes:
         return prod(trials + 1 for trials in self.trials) - 1
 
     def all_cells(self) -> np.ndarray:
-        return np.indices(np.add(self.trials, 1)).reshape(self.occasions, -1).T[1:]
+        return np.indices([trials + 1 for trials in self.trials]).reshape(self.occasions, -1).T[1:]
 
     def cell_labels(self, cells: np.ndarray) -> list[str]:
         return [",".join(map(str, row)) for row in cells.tolist()]

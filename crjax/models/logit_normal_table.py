@@ -39,8 +39,8 @@ def binomial(
 
     slope, dtype = SCALE / latent.noise, root.dtype
     means, root = slope * latent.centre, (slope * latent.loading)[:, None] * root[:, axes]
-    n, y = np.array(trials)[:, None, None], np.arange(max(trials) + 1)[:, None]
-    y = np.minimum(y, n)
+    n: Any = np.array(trials)[:, None, None]
+    y: Any = np.minimum(np.arange(max(trials) + 1)[:, None], n)
     log_choose = gammaln(n + 1) - gammaln(y + 1) - gammaln(n - y + 1)
     n, y, log_choose = (jnp.asarray(part, dtype) for part in (n, y, log_choose))
 

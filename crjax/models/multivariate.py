@@ -12,7 +12,7 @@ from jax import Array
 from crjax.common.options import check_choice, require_whole
 from crjax.data import DataError, Histories, Successes
 from crjax.models import logit_normal_coordinates as chart
-from crjax.models.base import MAX_LISTED_CELLS, Model, Params
+from crjax.models.base import MAX_LISTED_CELLS, Grouped, Model, Params
 from crjax.models.covariance import FORMS, Structure, named_labels, parse_labels
 from crjax.models.logit_normal_integral import STAGES, Integral
 from crjax.models.logit_normal_table import response_correlations
@@ -20,7 +20,7 @@ from crjax.numerics.compiling import jit_small
 from crjax.numerics.cubature import Rule
 
 MAX_RESPONSES = 10
-_MOST_IN_COMPARE = 4
+_UNITS_PER_CELL = 20
 _MAX_FIXED_POINTS = 2**21
 _SCRAMBLES = 8
 _PRODUCT_TOLERANCE = 4e-4
@@ -51,6 +51,10 @@ class MultivariateLogitNormal(Model):
     edge_reason = (
         "The covariance is at the edge of its range: a sigma is 0 or infinite, or the "
         "correlations are as strong as they can be. Standard errors treat that as certain."
+    )
+    failure_advice = (
+        "A sparse table can drive this model to responses that determine one another, where the "
+        "integrand is a step. Try a simpler covariance, such as 'exchangeable'."
     )
 
     def __init__(
@@ -107,8 +111,11 @@ class MultivariateLogitNormal(Model):
 
     @classmethod
     def suits(cls, data: Any) -> bool:
-        few = isinstance(data, Histories) and data.occasions <= _MOST_IN_COMPARE
-        return few or isinstance(data, Successes)
+        """Where a fit and its profile take seconds. Sparse tables are the slow ones."""
+        if not isinstance(data, Histories):
+            return isinstance(data, Successes)
+        filled = data.complete or data.n >= _UNITS_PER_CELL * data.possible_cells
+        return data.occasions < 4 or (data.occasions == 4 and filled)
 
     def prepare(self, data: Any) -> Any:
         return data if isinstance(data, Successes) else super().prepare(data)
@@ -270,6 +277,13 @@ class MultivariateLogitNormal(Model):
     def free_parameters(self, data: Any) -> int:
         most = data.possible_cells - (not data.complete)
         return int(min(self._structure.dimension(self._trials), most))
+
+    def grouped(self, coordinates: Params, data: Any) -> Grouped:
+        """By number of successes. No degree of freedom is taken, which errs towards passing."""
+        cells = data.all_cells()
+        chances = np.bincount(cells.sum(axis=1), self.cell_probabilities(coordinates, data, cells))
+        observed = np.bincount(data.cells.sum(axis=1), data.cell_counts, len(chances))
+        return Grouped(observed[1:], chances[1:], 0)
 
     def why_unbounded(self, params: Params) -> str:
         return f"This model is computed only up to an N of {self.horizon:,.0f} times n."

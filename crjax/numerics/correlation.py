@@ -4,6 +4,7 @@ Each map folds back at the singular matrices, so that a maximum among them is an
 stationary point. The inverses give NaN for values that no correlation matrix has.
 """
 
+from itertools import combinations
 from typing import Any
 
 import jax.numpy as jnp
@@ -35,7 +36,7 @@ def angles_from_correlations(correlations: list[Any], size: int) -> list[Any]:
     xp, angles = namespace(*correlations), []
     root: dict[tuple[int, int], Any] = {}
     length: list[Any] = [1.0] * size
-    for i, j, value in zip(*np.triu_indices(size, 1), correlations, strict=True):
+    for (i, j), value in zip(combinations(range(size), 2), correlations, strict=True):
         left = _SHRINK * value - sum(root[i, k] * root[j, k] for k in range(i))
         room = length[i] * length[j]
         sine = xp.clip(left / room, -_ALMOST_ONE, _ALMOST_ONE)

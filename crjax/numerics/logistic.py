@@ -6,6 +6,7 @@ X is N(0, 1 - ratio), plus sqrt(ratio) times what is left of a logistic variable
 
 from functools import cache
 from math import pi
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -79,9 +80,9 @@ def _tail_polynomial() -> np.ndarray:
     from numpy.polynomial import chebyshev
     from scipy.special import erfcx
 
-    def exact(position: np.ndarray) -> np.ndarray:
+    def exact(position: Any) -> Any:
         near = (position + 1) / 2
-        return np.asarray(erfcx(_TAIL_PIVOT * (1 / near - 1) / np.sqrt(2)) / (2 * near))
+        return erfcx(_TAIL_PIVOT * (1 / near - 1) / np.sqrt(2)) / (2 * near)
 
     return chebyshev.cheb2poly(chebyshev.chebinterpolate(exact, _TAIL_DEGREE))[::-1]
 
