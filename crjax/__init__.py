@@ -7,12 +7,13 @@ from crjax._version import __version__
 
 if TYPE_CHECKING:
     from crjax import datasets, diagnostics, models
-    from crjax.data import DataError, Frequencies, Histories, Removals
+    from crjax.data import DataError, Frequencies, Histories, Removals, Successes
     from crjax.data.reading import read
     from crjax.estimators.catch_curve import catch_curve
     from crjax.inference.closed_form import estimate
     from crjax.inference.comparison import compare
     from crjax.inference.fitting import fit
+    from crjax.inference.nested import likelihood_ratio_test
     from crjax.inference.objectives import objective
     from crjax.numerics.cache import enable_cache
     from crjax.report.analysis import analyze
@@ -23,6 +24,7 @@ __all__ = [
     "Frequencies",
     "Histories",
     "Removals",
+    "Successes",
     "__version__",
     "analyze",
     "catch_curve",
@@ -33,6 +35,7 @@ __all__ = [
     "enable_cache",
     "estimate",
     "fit",
+    "likelihood_ratio_test",
     "models",
     "objective",
     "read",
@@ -45,6 +48,7 @@ _HOMES = {
     "Frequencies": "data",
     "Histories": "data",
     "Removals": "data",
+    "Successes": "data",
     "analyze": "report.analysis",
     "catch_curve": "estimators.catch_curve",
     "compare": "inference.comparison",
@@ -52,6 +56,7 @@ _HOMES = {
     "enable_cache": "numerics.cache",
     "estimate": "inference.closed_form",
     "fit": "inference.fitting",
+    "likelihood_ratio_test": "inference.nested",
     "objective": "inference.objectives",
     "read": "data.reading",
 }

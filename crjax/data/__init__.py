@@ -1,4 +1,4 @@
-"""The three kinds of data, validated on construction and immutable afterwards."""
+"""The kinds of data, validated on construction and immutable afterwards."""
 
 from typing import TypeVar
 
@@ -6,8 +6,9 @@ from crjax.data.checks import DataError
 from crjax.data.frequencies import Frequencies
 from crjax.data.histories import Histories
 from crjax.data.removals import Removals
+from crjax.data.successes import Successes
 
-Data = Histories | Frequencies | Removals
+Data = Histories | Frequencies | Removals | Successes
 Kind = TypeVar("Kind")
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Frequencies",
     "Histories",
     "Removals",
+    "Successes",
     "as_frequencies",
     "as_kind",
     "as_removals",

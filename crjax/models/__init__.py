@@ -17,6 +17,7 @@ from crjax.models.loglinear import (
     QuasiSymmetrySerial,
     Serial,
 )
+from crjax.models.multivariate import MultivariateLogitNormal
 from crjax.models.normal_mixture import LogisticNormal, MixedSerial
 from crjax.models.npmle import NPMLE
 from crjax.models.overdispersed import OverdispersedPoisson
@@ -50,6 +51,7 @@ __all__ = [
     "MthChao",
     "MthGamma",
     "MthPoisson",
+    "MultivariateLogitNormal",
     "NegativeBinomial",
     "OverdispersedPoisson",
     "Poisson",

@@ -33,6 +33,7 @@ MODELS: dict[str, type[Model]] = {
         models.GeneralLatentClass,
         models.MixedSerial,
         models.OverdispersedPoisson,
+        models.MultivariateLogitNormal,
         models.Binomial,
         models.BetaBinomial,
         models.BinomialMixture,

@@ -85,7 +85,9 @@ def diagnose(data: Data, *, level: float = 0.95, seed: int = 0) -> Diagnosis:
         tests = _removal_tests(data, level, seed)
         verdict = judge_removals(data, tests, level)
     else:
-        seen = data.incomplete() if isinstance(data, Histories) else data
+        seen = (
+            data.incomplete() if isinstance(data, Histories) else as_frequencies(data, "diagnose")
+        )
         tests = _count_tests(seen, level, seed)
         verdict = judge_counts(seen, tests, level)
         if data.complete:

@@ -4,7 +4,7 @@ from typing import Any
 
 from crjax._version import __version__
 from crjax.common.formatting import FORMAT_VERSION, plural
-from crjax.data import Data, Frequencies, Histories
+from crjax.data import Data, Frequencies, Histories, Successes
 
 _NAMES_SHOWN = 12
 
@@ -12,7 +12,7 @@ _NAMES_SHOWN = 12
 def header(data: Data) -> dict[str, Any]:
     """For JSON."""
     understood: dict[str, Any] = {"kind": type(data).__name__.lower(), "n": data.n}
-    if isinstance(data, Histories):
+    if isinstance(data, Histories | Successes):
         understood |= {"occasions": data.occasions, "names": data.names, "unseen": data.unseen}
     elif isinstance(data, Frequencies):
         understood |= {"occasions": data.occasions, "censored_from": data.censored_from}
@@ -24,7 +24,7 @@ def header(data: Data) -> dict[str, Any]:
 
 def describe(data: Data) -> str:
     units = plural(data.n, "unit")
-    if isinstance(data, Histories):
+    if isinstance(data, Histories | Successes):
         words = f"{units} seen on {data.occasions} occasions ({_listed(data.names)})"
     elif isinstance(data, Frequencies):
         limit = f"out of {data.occasions} occasions" if data.occasions else "with no limit given"
