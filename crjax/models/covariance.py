@@ -8,6 +8,7 @@ import numpy as np
 
 from crjax.numerics import correlation
 from crjax.numerics.arrays import namespace
+from crjax.numerics.elimination import cholesky
 
 FORMS = ("unrestricted", "diagonal", "exchangeable")
 Labels = tuple[tuple[int, ...], ...]
@@ -149,9 +150,7 @@ class Structure:
             return correlation.root_from_angles(angles, self.size)
         matrix = self.matrix(coordinates)
         ridge = max(1e-8, 10 * float(xp.finfo(matrix.dtype).eps))
-        return xp.linalg.cholesky(
-            (1 - ridge) * matrix + ridge * xp.eye(self.size, dtype=matrix.dtype)
-        )
+        return cholesky((1 - ridge) * matrix + ridge * xp.eye(self.size, dtype=matrix.dtype))
 
     def dimension(self, trials: tuple[int, ...]) -> int:
         """How many parameters a complete table can determine.

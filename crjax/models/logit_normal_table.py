@@ -17,6 +17,7 @@ from jax import Array, lax
 from crjax.numerics import logistic
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.cubature import Rule, trapezoid_product
+from crjax.numerics.elimination import cholesky, inverse
 from crjax.numerics.thresholds import outer, threshold_table
 
 SCALE = pi / sqrt(3)
@@ -76,7 +77,7 @@ def blurred_binary(latent: Latent, correlations: Array, axes: np.ndarray, rule: 
     covariance = latent.loading[:, None] * latent.loading * correlations
     covariance += identity * (share * logistic.normal_part() + 100 * jnp.finfo(dtype).eps)
     spare = _spare_variances(covariance)
-    root = jnp.linalg.cholesky(covariance - identity * spare)
+    root = cholesky(covariance - identity * spare)
     spare += jnp.sum(jnp.where(np.isin(np.arange(size), axes), 0, root**2), axis=1)
     return threshold_table(latent.centre, root[:, axes], spare, share, rule)
 
@@ -107,7 +108,7 @@ def _spare_variances(covariance: Array) -> Array:
     The most is 1 / (largest eigenvalue of the scaled precision P). trace(P^16)^(1/16) is just
     above that eigenvalue, and unlike it has derivatives where two are equal.
     """
-    precision = jnp.linalg.inv(covariance)
+    precision = inverse(covariance)
     given_others = 1 / jnp.sum(precision * jnp.eye(len(precision), dtype=precision.dtype), axis=1)
     power = precision * jnp.sqrt(given_others[:, None] * given_others)
     for _ in range(3):
