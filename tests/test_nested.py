@@ -1,0 +1,72 @@
+"""The likelihood-ratio test."""
+
+from dataclasses import replace
+
+import coull
+import numpy as np
+import pytest
+from scipy.stats import chi2
+
+import crjax
+from crjax import likelihood_ratio_test
+from crjax.common.status import Status
+
+G2 = coull.TABLE.set_index(["dataset", "method", "quantity"]).recomputed
+# Three lists that differ a little in size, and overlap a little more than by chance.
+MILD = crjax.Histories(crjax.datasets.load("hepatitis").matrix, [130, 112, 62, 105, 58, 52, 42])
+
+
+def fits(data, *models):
+    return [crjax.fit(data, model) for model in models]
+
+
+@pytest.mark.parametrize(("complete", "quantity"), [(False, "G2"), (True, "complete G2")])
+def test_the_statistic_is_the_fall_in_the_recomputed_g2(complete, quantity):
+    test = likelihood_ratio_test(*fits(coull.data("hepatitis", complete), "independence", "ho2"))
+    expected = G2["hepatitis", "IND", quantity] - G2["hepatitis", "HO2", quantity]
+    assert (test.statistic, test.df) == (pytest.approx(expected, abs=1e-3), 1)
+    assert test.p_value == pytest.approx(chi2.sf(expected, 1), rel=1e-3)
+    assert np.isnan(test.simulated_p_value)
+    assert test.warnings == ()
+
+
+@pytest.mark.parametrize(("alternative", "share"), [("ho2", 1), ("logistic-normal", 0.5)])
+def test_simulation_gives_chi_square_inside_the_range_and_half_on_its_edge(alternative, share):
+    pair = fits(MILD, "independence", alternative)
+    test = likelihood_ratio_test(*pair, replicates=2000, seed=1)
+    expected = share * test.p_value
+    assert 0.05 < test.p_value < 0.5
+    assert abs(test.simulated_p_value - expected) < 3.5 * np.sqrt(expected * (1 - expected) / 2000)
+    assert any("not chi-square" in warning for warning in test.warnings) == (share < 1)
+    assert "by simulation" in repr(test)
+
+
+def test_a_drawn_seed_repeats_the_simulation():
+    pair = fits(MILD, "independence", "ho2")
+    first = likelihood_ratio_test(*pair, replicates=200)
+    assert likelihood_ratio_test(*pair, replicates=200, seed=first.seed) == first
+
+
+def test_models_that_are_not_nested_are_refused():
+    # The lists overlap far less than by chance, which no spread of catchability can produce.
+    data = crjax.Histories(MILD.matrix, [150, 150, 20, 150, 20, 20, 1])
+    with pytest.raises(ValueError, match="logistic-normal does not contain Mh-darroch"):
+        likelihood_ratio_test(*fits(data, "Mh-darroch", "logistic-normal"))
+
+
+def test_fits_that_cannot_be_compared_are_refused(hepatitis):
+    simple, ho2, normal = fits(hepatitis, "independence", "ho2", "logistic-normal")
+    failed = replace(ho2, _conditional=replace(ho2._conditional, status=Status.NOT_CONVERGED))
+    for pair, message in [
+        ((ho2, simple), "Give the simpler fit first"),
+        ((ho2, normal), "Compare them by AIC"),
+        ((simple, crjax.fit(MILD, "ho2")), "different data"),
+        ((simple, crjax.fit(coull.data("hepatitis", complete=True), "ho2")), "different data"),
+        ((simple, failed), "no maximum to test"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            likelihood_ratio_test(*pair)
+    with pytest.raises(TypeError, match="results of crjax"):
+        likelihood_ratio_test("independence", ho2)
+    with pytest.raises(ValueError, match="replicates must be a whole number"):
+        likelihood_ratio_test(simple, ho2, replicates=-1)
