@@ -155,6 +155,10 @@ def _has_rival(found: Estimate, starts: np.ndarray) -> bool:
     problem, best = found.problem, found.solution
     if len(starts) == 1 or not np.isfinite(found.N):
         return False
+    # Exact ties are a risk when a model can fit every cell. Otherwise, spare a costly one.
+    saturated = problem.model.free_parameters(problem.data) >= problem.data.possible_cells - 1
+    if problem.model.costly and not saturated:
+        return False
     samples = problem.repeated(len(starts))
     others = problem.solve(samples, starts[:, None], unconditional=found.method != "conditional")
     tied = others.converged & (np.abs(others.loss - best.loss) < tie(problem.data.n))
