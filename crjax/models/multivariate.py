@@ -26,6 +26,7 @@ _SCRAMBLES = 8
 _PRODUCT_TOLERANCE = 4e-4
 _SOBOL_TOLERANCE = 5e-3
 _SOBOL_UNITS = 1000
+_SOBOL_CELLS = 64
 
 
 class MultivariateLogitNormal(Model):
@@ -254,8 +255,9 @@ class MultivariateLogitNormal(Model):
     def integration_tolerance(self, data: Any) -> float:
         if not self._integral.uses_sobol:
             return _PRODUCT_TOLERANCE
-        # An error in the cells moves G2 by an amount that grows as the root of n.
-        return _SOBOL_TOLERANCE * float(max(1, np.sqrt(data.n / _SOBOL_UNITS)))
+        # Errors in the cells move G2 by an amount that grows as the root of n and of their number.
+        growth = max(1, data.n / _SOBOL_UNITS) * max(1, data.possible_cells / _SOBOL_CELLS)
+        return _SOBOL_TOLERANCE * float(np.sqrt(growth))
 
     def size_tolerance(self, data: Any, relative_se: float) -> float:
         if not self._integral.uses_sobol:

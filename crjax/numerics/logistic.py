@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-_COMPONENTS = 10
+_COMPONENTS = 12
 _TAIL_DEGREE = 22
 _TAIL_PIVOT = 5.0
 
