@@ -27,13 +27,13 @@ def table_of(model, trials):
 def test_the_normal_mixture_is_the_logistic_curve():
     x, total = np.linspace(-12, 12, 97), 1 + logistic.normal_part()
     sides = jax.jit(logistic.sides)(x[None] / np.sqrt(total), np.array([1 / total]))[0]
-    assert np.asarray(sides) == pytest.approx(special.expit([-x, x]), abs=1e-9, rel=1e-5)
+    assert np.asarray(sides) == pytest.approx(special.expit([-x, x]), abs=1e-9)
 
 
 @pytest.mark.parametrize("sigma", [[0.3, 0, 1, 0.5], [6, 2, 4, 6]])
 def test_four_binary_responses(sigma):
     table = table_of(MultivariateLogitNormal(), (1,) * 4)(oracle.unrestricted(MU, sigma, RHO))
-    expected = oracle.table(MU, sigma, RHO, (1,) * 4, oracle.even_axis(0.28))
+    expected = oracle.table(MU, sigma, RHO, (1,) * 4, oracle.even_axis(0.23))
     assert table.sum() == pytest.approx(1, abs=1e-12)
     assert table == pytest.approx(expected, rel=1e-5)
 

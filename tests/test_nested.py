@@ -20,14 +20,26 @@ def fits(data, *models):
     return [crjax.fit(data, model) for model in models]
 
 
-@pytest.mark.parametrize(("complete", "quantity"), [(False, "G2"), (True, "complete G2")])
-def test_the_statistic_is_the_fall_in_the_recomputed_g2(complete, quantity):
-    test = likelihood_ratio_test(*fits(coull.data("hepatitis", complete), "independence", "ho2"))
-    expected = G2["hepatitis", "IND", quantity] - G2["hepatitis", "HO2", quantity]
+def test_the_statistic_is_the_fall_in_the_recomputed_g2(hepatitis):
+    test = likelihood_ratio_test(*fits(hepatitis, "independence", "ho2"))
+    expected = G2["hepatitis", "IND", "G2"] - G2["hepatitis", "HO2", "G2"]
     assert (test.statistic, test.df) == (pytest.approx(expected, abs=1e-3), 1)
     assert test.p_value == pytest.approx(chi2.sf(expected, 1), rel=1e-3)
     assert np.isnan(test.simulated_p_value)
     assert test.warnings == ()
+
+
+def test_a_complete_table_keeps_its_unseen_cell():
+    data = coull.data("hepatitis", complete=True)
+    cells, counts = np.vstack([[0, 0, 0], data.matrix]), np.append(data.unseen, data.counts)
+    shares = counts @ cells / 545
+    independent = 545 * np.where(cells, shares, 1 - shares).prod(axis=1)
+    expected = 2 * counts @ np.log(counts / independent)
+    expected -= G2["hepatitis", "LN converged", "complete G2"]
+    pair = fits(data, "independence", "logistic-normal")
+    test = likelihood_ratio_test(*pair, replicates=99, seed=0)
+    assert (test.statistic, test.df) == (pytest.approx(expected, abs=1e-3), 1)
+    assert test.simulated_p_value == pytest.approx(0.01)
 
 
 @pytest.mark.parametrize(("alternative", "share"), [("ho2", 1), ("logistic-normal", 0.5)])

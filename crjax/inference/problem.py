@@ -186,6 +186,7 @@ class Problem:
         unconditional: bool = False,
         held: int | None = None,
         tolerance: float = TOLERANCE,
+        floor: float = TOLERANCE,
         move: bool = True,
     ) -> Solutions:
         """For each sample, the best of the maxima reached from its starts.
@@ -196,6 +197,7 @@ class Problem:
             unconditional: maximise the full likelihood over N too.
             held: the position of a parameter to keep at its starting value. In `starts` and in
                 the result, its block is on the scale of parameters.
+            floor: the gain at which even a search on level ground may stop.
             move: if false, only evaluate the starts.
         """
         count, tries, size = starts.shape
@@ -211,6 +213,7 @@ class Problem:
             scales=self.term_size * samples.n.repeat(tries),
             tolerance=tolerance,
             stride=self.stride,
+            floor=floor,
             costly=self.model.costly,
         )
         conditional, log_odds, fitted_unseen = minima.outputs.T
@@ -239,7 +242,9 @@ class Problem:
         """The observed table completed with each number unseen."""
         if self.model.multimodal:
             starts = self.with_own_starts(starts)
-        return self.solve(self.repeated(len(unseen)), starts, unseen=unseen)
+        # Gains far below the integral's own error are not worth a costly model's steps.
+        floor = self.integration_slack**2 / 40 if self.model.costly else TOLERANCE
+        return self.solve(self.repeated(len(unseen)), starts, unseen=unseen, floor=floor)
 
     def with_own_starts(self, starts: np.ndarray) -> np.ndarray:
         """The given starts of each sample, followed by the model's."""

@@ -93,7 +93,8 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
 
     rise = chi_square_cutoff(level)
     walked = walk(conditional, excess, rise) if problem.model.costly else None
-    for attempt in filter(None, (problem, problem.refined())):
+    finer = problem.refined() if problem.coarsest() is problem else None
+    for attempt in filter(None, (problem, finer)):
         if walked is None:
             curve = _size_curve(attempt, conditional)
         else:
@@ -118,8 +119,8 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     notes = [] if accurate else ["The numerical integration is rough along this profile."]
     if np.isinf(result.upper) and np.isfinite(conditional.N):
         where = "However large N is"
-        if problem.model.horizon < HORIZON:
-            where = f"At {problem.model.horizon:,.0f} times n, which is as far as it is computed"
+        if walked is not None:
+            where = f"At N = {result.values[-1]:,.0f}, which is as far as it can be computed"
         notes.append(f"{where}, the model still fits: the data give a lower limit only.")
     estimate = conditional.N
     if kind == "multinomial" and np.isfinite(estimate):
@@ -267,7 +268,9 @@ def _reference_loss(curve: Curve, conditional: Estimate, excess: Excess, kind: s
             around -= 1
     if kind == "multinomial":
         return curve.descend(around, excess)
-    return min(float(conditional.solution.loss), float(loss[around]))
+    # Only the fit's integral has been checked, and a rough one can flatter any other point.
+    least = np.inf if conditional.problem.model.costly else float(loss[around])
+    return min(float(conditional.solution.loss), least)
 
 
 def _excludes_best_fit(

@@ -20,13 +20,22 @@ def walk(conditional: Estimate, excess: Excess, rise: float) -> Curve:
     """Step outward from the fit with the coarsest integral, in ever longer strides.
 
     A local maximum can only make a point too high, so just those that would set a limit, by being
-    more than `rise` above the least, are tried from every start.
+    more than `rise` above the least, are tried from every start. The walk upward ends where
+    the units seen lie too far in the tail for the integral, which leaves that side open.
     """
     problem = conditional.problem.coarsest()
+    check = problem.cross_check()
     n, farthest = problem.data.n, problem.model.horizon * problem.data.n
 
     def thoroughly(unseen: float, starts: np.ndarray) -> Solutions:
         return problem.solve_completed(np.array([unseen]), problem.with_own_starts(starts[None]))
+
+    def is_rough(solved: Solutions, margin: float) -> bool:
+        if check is None:
+            return False
+        again = check.solve(check.observed, solved.theta[None], unseen=solved.unseen, move=False)
+        allowed = FALSE_GAIN + 4 * problem.integration_slack + max(margin, 0) / 2
+        return not abs(again.loss[0] - solved.loss[0]) < allowed
 
     anchor = float(conditional.solution.unseen if conditional.solution.unseen < farthest else n)
     first = thoroughly(anchor, conditional.theta[None])
@@ -41,8 +50,10 @@ def walk(conditional: Estimate, excess: Excess, rise: float) -> Curve:
             added = float(excess(np.asarray(unseen)))
             if was_inside and solved.loss[0] + added > least + rise:
                 solved = thoroughly(unseen, solved.theta)
-            found[unseen], total = solved, float(solved.loss[0]) + added
-            least = min(least, total)
+            total = float(solved.loss[0]) + added
+            if direction > 0 and is_rough(solved, total - least - rise):
+                break
+            found[unseen], least = solved, min(least, total)
             was_inside = total <= least + rise
             if total > least + rise + _FAR_ABOVE and np.isfinite(conditional.N):
                 break

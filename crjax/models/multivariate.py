@@ -269,7 +269,7 @@ class MultivariateLogitNormal(Model):
         return self._with(_stage=self._stage + 1) if possible else None
 
     def coarsest(self) -> "MultivariateLogitNormal":
-        return self._with(_stage=0)
+        return self._with(_stage=0) if self._stage else self
 
     def exact(self) -> "MultivariateLogitNormal | None":
         return None if self.nodes is None else self._with(nodes=None)

@@ -43,6 +43,7 @@ def minimize(
     scales: np.ndarray,
     tolerance: float = newton.TOLERANCE,
     stride: float = newton.STRIDE,
+    floor: float = newton.TOLERANCE,
     costly: bool = False,
 ) -> Any:
     """A `Minimum` of NumPy arrays, with a leading axis over the problems."""
@@ -57,7 +58,7 @@ def minimize(
             queue = np.zeros((capacity, jobs.shape[1]))
             queue[: len(chunk)] = chunk
             log = kernel(
-                function, lanes, outputs, queue, len(chunk), shared, free, tolerance, stride
+                function, lanes, outputs, queue, len(chunk), shared, free, tolerance, stride, floor
             )
             tickets, minima = jax.device_get(log)
             order = np.argsort(tickets[: len(chunk)])
@@ -88,6 +89,7 @@ def _drain(
     free: Array,
     tolerance: Array,
     stride: Array,
+    floor: Array,
 ) -> tuple[Array, Minimum]:
     """The first `count` problems' positions in the queue and their minima, as they finished."""
     size, capacity = free.shape[0], queue.shape[0]
@@ -97,7 +99,7 @@ def _drain(
         start, scale, row = job[:size], job[size], job[size + 1 :]
         search = jax.tree.map(partial(jnp.where, fresh), newton.begin(start, outputs), search)
         return newton.advance(
-            lambda x: function(x, row, shared), search, free, scale, tolerance, stride
+            lambda x: function(x, row, shared), search, free, scale, tolerance, stride, floor
         )
 
     def advance_lanes(state: _State) -> _State:

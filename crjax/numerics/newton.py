@@ -75,13 +75,19 @@ def no_minimum(size: int, outputs: int) -> Minimum:
 
 
 def advance(
-    function: Function, search: Search, free: Array, scale: Array, tolerance: Array, stride: Array
+    function: Function,
+    search: Search,
+    free: Array,
+    scale: Array,
+    tolerance: Array,
+    stride: Array,
+    floor: Array | float = TOLERANCE,
 ) -> tuple[Search, Minimum, Array]:
     """Try the pending move and plan the next. Returns (search, best minimum so far, finished).
 
     Only coordinates marked `free` move. `scale` is the size of the terms summed in the
     function, which sets its rounding error. `tolerance` is the predicted gain at which a
-    clearly convex problem with settled outputs may stop; any other continues to TOLERANCE.
+    clearly convex problem with settled outputs may stop; any other continues to `floor`.
     No step moves a coordinate by more than `stride`.
     """
     trial = _evaluate(function, search.best.x + search.move, free)
@@ -108,9 +114,10 @@ def advance(
     convex = curvature > 0.1 + 1e3 * noise
     change = jnp.sum(best.jacobian * move, axis=1)
     steady = jnp.all(jnp.abs(change) < 0.01 * (1 + jnp.abs(best.outputs)))
-    enough = jnp.where(convex & steady, tolerance, TOLERANCE) + noise / 100
+    enough = jnp.where(convex & steady, tolerance, floor) + noise / 100
     started = jnp.isfinite(best.value)
-    converged = started & ~correcting & (jnp.abs(predicted) < enough) & (ridge < 1e-3 + 1e3 * noise)
+    undamped = ridge < jnp.maximum(1e-3, 100 * floor) + 1e3 * noise
+    converged = started & ~correcting & (jnp.abs(predicted) < enough) & undamped
     steps = search.steps + 1
     finished = converged | ~started | (steps >= MAX_STEPS) | (damping > _STALLED)
 
