@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.inference.maximum import HORIZON, Maxima, flat_curvature, maximize, maximize_complete
+from crjax.inference.maximum import Maxima, flat_curvature, maximize, maximize_complete
 from crjax.inference.problem import Problem, Solutions, tie
 
 METHODS = ("conditional", "unconditional", "integer")
+FALSE_GAIN = 1.0
+"""A maximum whose G2 rises by this much under a finer integral was made by the coarser one."""
 
 # Unseen counts, as multiples of n, at which a mixture is fitted in search of further maxima.
 _SCOUTING = np.array([0.01, 0.1, 0.4, 1.5, 6.0, 50.0, 2000.0])
@@ -91,8 +93,16 @@ def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) ->
         finer = found.problem.refined()
         if finer is None:
             return replace(found, status=Status.NOT_CONVERGED, N=np.nan, accurate=stalled)
-        found = _search(finer, method, starts)
+        found = _resumed(found, finer) or _search(finer, method, starts)
     return found
+
+
+def _resumed(found: Estimate, finer: Problem) -> Estimate | None:
+    """A costly fit goes on from where it stood, unless the coarser integral made that maximum."""
+    if not finer.model.costly or found.status in (Status.NOT_IDENTIFIED, Status.NOT_CONVERGED):
+        return None
+    again = _search(finer, found.method, found.theta[None])
+    return again if again.solution.loss < found.solution.loss + FALSE_GAIN else None
 
 
 def _nothing_seen(problem: Problem, method: str) -> Estimate:
@@ -145,6 +155,10 @@ def _has_rival(found: Estimate, starts: np.ndarray) -> bool:
     problem, best = found.problem, found.solution
     if len(starts) == 1 or not np.isfinite(found.N):
         return False
+    # Exact ties are a risk when a model can fit every cell. Otherwise, spare a costly one.
+    saturated = problem.model.free_parameters(problem.data) >= problem.data.possible_cells - 1
+    if problem.model.costly and not saturated:
+        return False
     samples = problem.repeated(len(starts))
     others = problem.solve(samples, starts[:, None], unconditional=found.method != "conditional")
     tied = others.converged & (np.abs(others.loss - best.loss) < tie(problem.data.n))
@@ -163,11 +177,6 @@ def _integrals_agree(found: Estimate) -> bool:
     if abs(again.solutions.loss[0] - found.solution.loss) > check.integration_slack:
         return False
     if np.isfinite(found.N):
-        tolerance = check.model.integration_tolerance(check.data) * _leverage(found)
+        tolerance = check.model.size_tolerance(check.data, found.standard_error() / found.N)
         return bool(abs(again.N[0] / found.N - 1) < tolerance)
-    return found.status != Status.UNBOUNDED or not again.N[0] < HORIZON * n / 10
-
-
-def _leverage(found: Estimate) -> float:
-    """A likelihood so flat that se exceeds N cannot pin N down to as many digits."""
-    return float(np.fmax(1, (found.standard_error() / found.N) ** 2))
+    return found.status != Status.UNBOUNDED or not again.N[0] < check.model.horizon * n / 10

@@ -40,10 +40,7 @@ def status_reasons(found: Estimate) -> list[str]:
                 "profile interval holds what the data can say."
             ]
     cause = "The optimiser" if found.accurate else "The numerical integration"
-    return [
-        f"{cause} did not converge, so no estimate is given. Try another model, and please "
-        "report these data as a bug."
-    ]
+    return [f"{cause} did not converge, so no estimate is given. {model.failure_advice}"]
 
 
 def caveats(found: Estimate) -> list[str]:
@@ -155,7 +152,7 @@ def _imprecision(found: Estimate) -> list[str]:
         return []
     # A maximum can be sharp and still stand only a little above a plateau.
     unseen = np.array([_DISTANT * found.N - problem.data.n])
-    loss = problem.solve_completed(unseen, found.theta[None, None]).loss[0]
+    loss = problem.coarsest().solve_completed(unseen, found.theta[None, None]).loss[0]
     if loss > found.solution.loss + chi_square_cutoff(0.95):
         return []
     return [

@@ -154,6 +154,10 @@ class Problem:
         model = self.model.refined()
         return None if model is None else Problem.of(model, self.data)
 
+    def coarsest(self) -> "Problem":
+        model = self.model.coarsest()
+        return self if model is self.model else Problem.of(model, self.data)
+
     @property
     def integration_slack(self) -> float:
         """How far a loss may move between this problem and its cross-check."""
@@ -182,6 +186,7 @@ class Problem:
         unconditional: bool = False,
         held: int | None = None,
         tolerance: float = TOLERANCE,
+        floor: float = TOLERANCE,
         move: bool = True,
     ) -> Solutions:
         """For each sample, the best of the maxima reached from its starts.
@@ -192,6 +197,7 @@ class Problem:
             unconditional: maximise the full likelihood over N too.
             held: the position of a parameter to keep at its starting value. In `starts` and in
                 the result, its block is on the scale of parameters.
+            floor: the gain at which even a search on level ground may stop.
             move: if false, only evaluate the starts.
         """
         count, tries, size = starts.shape
@@ -207,6 +213,8 @@ class Problem:
             scales=self.term_size * samples.n.repeat(tries),
             tolerance=tolerance,
             stride=self.stride,
+            floor=floor,
+            costly=self.model.costly,
         )
         conditional, log_odds, fitted_unseen = minima.outputs.T
         solutions = Solutions(
@@ -234,7 +242,9 @@ class Problem:
         """The observed table completed with each number unseen."""
         if self.model.multimodal:
             starts = self.with_own_starts(starts)
-        return self.solve(self.repeated(len(unseen)), starts, unseen=unseen)
+        # Gains far below the integral's own error are not worth a costly model's steps.
+        floor = self.integration_slack**2 / 40 if self.model.costly else TOLERANCE
+        return self.solve(self.repeated(len(unseen)), starts, unseen=unseen, floor=floor)
 
     def with_own_starts(self, starts: np.ndarray) -> np.ndarray:
         """The given starts of each sample, followed by the model's."""

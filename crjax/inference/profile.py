@@ -12,6 +12,7 @@ from crjax.inference.best_fit import Estimate
 from crjax.inference.curve import Curve, Excess, chi_square_cutoff
 from crjax.inference.maximum import HORIZON, multinomial_excess
 from crjax.inference.problem import Problem, tie
+from crjax.inference.walk import sharpen, walk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,10 +91,16 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     def excess(unseen: np.ndarray) -> Any:
         return multinomial_excess(n, unseen) if kind == "multinomial" else 0 * unseen
 
-    for attempt in filter(None, (problem, problem.refined())):
-        curve = _size_curve(attempt, conditional)
+    rise = chi_square_cutoff(level)
+    walked = walk(conditional, excess, rise) if problem.model.costly else None
+    finer = problem.refined() if problem.coarsest() is problem else None
+    for attempt in filter(None, (problem, finer)):
+        if walked is None:
+            curve = _size_curve(attempt, conditional)
+        else:
+            curve = sharpen(walked, attempt, conditional, excess, rise)
         best = _reference_loss(curve, conditional, excess, kind)
-        if accurate := _integrals_agree(attempt, curve, best + chi_square_cutoff(level), excess):
+        if accurate := _integrals_agree(attempt, curve, best + rise, excess):
             break
     if kind == "multinomial" and _excludes_best_fit(curve, conditional, excess, best, level):
         return as_substitute(profile_size(conditional, level, "G2"))
@@ -111,7 +118,10 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     )
     notes = [] if accurate else ["The numerical integration is rough along this profile."]
     if np.isinf(result.upper) and np.isfinite(conditional.N):
-        notes.append("However large N is, the model still fits: the data give a lower limit only.")
+        where = "However large N is"
+        if walked is not None:
+            where = f"At N = {result.values[-1]:,.0f}, which is as far as it can be computed"
+        notes.append(f"{where}, the model still fits: the data give a lower limit only.")
     estimate = conditional.N
     if kind == "multinomial" and np.isfinite(estimate):
         estimate = float(result.values[np.argmin(result.deviance)])
@@ -258,7 +268,9 @@ def _reference_loss(curve: Curve, conditional: Estimate, excess: Excess, kind: s
             around -= 1
     if kind == "multinomial":
         return curve.descend(around, excess)
-    return min(float(conditional.solution.loss), float(loss[around]))
+    # Only the fit's integral has been checked, and a rough one can flatter any other point.
+    least = np.inf if conditional.problem.model.costly else float(loss[around])
+    return min(float(conditional.solution.loss), least)
 
 
 def _excludes_best_fit(
