@@ -13,7 +13,8 @@ from scipy import stats
 import crjax
 from crjax.models.registry import MODELS
 
-pytestmark = pytest.mark.parametrize("name", MODELS)
+# The costly model takes these same checks on four occasions, in test_multivariate*.py.
+pytestmark = pytest.mark.parametrize("name", [name for name in MODELS if not MODELS[name].costly])
 
 OCCASIONS = 6
 # Small enough that every cell keeps a fair probability, whatever the parameter.

@@ -161,7 +161,7 @@ class TestObjective:
 
 def test_compare_has_a_row_per_model(hares):
     table = crjax.compare(hares).set_index("model")
-    assert len(table) == 10
+    assert len(table) == 25
     row = table.loc["ho2", ["N", "lower", "upper", "deviance", "df"]].tolist()
     assert row == pytest.approx([90.4641, 74.8213, 125.091, 50.7058, 55], rel=1e-5)
     assert table.status["quasi-symmetry"] == "not-identified"

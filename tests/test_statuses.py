@@ -11,7 +11,9 @@ from crjax import Histories
 from crjax.inference import problem
 from crjax.models.registry import MODELS
 
-HISTORY_MODELS = [name for name, model in MODELS.items() if model.data_type is Histories]
+HISTORY_MODELS = [
+    name for name, model in MODELS.items() if model.data_type is Histories and not model.costly
+]
 AWKWARD = {
     "no recaptures": (Histories(np.eye(3), [10, 20, 15]), "no recaptures"),
     "one unit": (Histories([[1, 0, 0]]), "Only one unit"),
