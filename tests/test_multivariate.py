@@ -75,6 +75,12 @@ def test_three_lists_give_a_lower_limit_only(hepatitis):
     assert minimize(deviance, [-2, -2, -2, 1, 1, 1]).fun == pytest.approx(3.841459, abs=1e-4)
 
 
+def test_complete_hepatitis_with_ten_nodes():
+    fit = crjax.fit(coull.data("hepatitis", complete=True), MultivariateLogitNormal(nodes=10))
+    expected = oracle.recomputed("hepatitis", "BLN q=10")["complete G2"]
+    assert fit.deviance == pytest.approx(expected, abs=1e-5)
+
+
 def test_influenza(influenza):
     """The recomputed fit held sigma down, so it bounds ours, whose sigmas run to infinity."""
     held = oracle.recomputed("influenza", "BLN q=10")
@@ -199,6 +205,13 @@ def test_binomial_responses_identify_the_variances():
     assert abs(fit.N - size) < 3.5 * fit.se
     assert (fit.status, fit.df) == ("ok", 13)
     assert not warns(fit, "barely identified")
+
+    residuals, totals = fit.residuals(), oracle.cells(trials).sum(axis=1)
+    by_total = np.bincount(totals, table(best))[1:]
+    assert residuals.fitted == pytest.approx(data.n * by_total / by_total.sum(), rel=1e-4)
+    assert not residuals.open_ended
+    with pytest.raises(crjax.DataError, match="no report for successes"):
+        crjax.analyze(data)
 
 
 def test_beyond_four_occasions_the_error_is_estimated():

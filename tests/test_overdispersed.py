@@ -78,6 +78,7 @@ def test_ten_nodes_break_the_confidence_set(hepatitis):
     assert len(interval.pieces) > 1
     assert f"in {len(interval.pieces)} pieces" in interval.warnings[0]
     assert "converged integral gives 492.6" in " ".join(interval.warnings)
+    assert f"(1 of {len(interval.pieces)} pieces)" in interval.plot().get_title(loc="left")
     # The reference stops EM early, on whole numbers, so it lies just above the least G2.
     assert 0 < 18.6395 - fit.deviance < 5e-4
     assert fit.deviance == pytest.approx(hermite_deviance(fit.params, table(fit.N), 10))

@@ -86,6 +86,7 @@ def profile_bound(search: MixingSearch, conditional: Estimate, level: float, kin
         values=curve.values + n,
         deviance=curve.loss + excess(curve.values) - zero,
         warnings=tuple(notes),
+        _estimate_label="least N that fits best" if np.isnan(conditional.N) else "estimate",
     )
 
 

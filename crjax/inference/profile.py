@@ -37,6 +37,7 @@ class Profile:
     cutoff: float
     warnings: tuple[str, ...]
     _estimate: float = field(kw_only=True)
+    _estimate_label: str = field(kw_only=True, default="estimate")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The curve, with the cut-off and the limits."""
@@ -48,6 +49,7 @@ class Profile:
             cutoff=self.cutoff,
             pieces=self.pieces,
             estimate=self._estimate,
+            estimate_label=self._estimate_label,
             parameter=self.parameter,
             y_label="G²" if self.kind == "G2" else "-2 log likelihood",
             title=self._headline(),
@@ -59,7 +61,11 @@ class Profile:
             number(limit) if self.parameter == "N" else f"{limit:.4g}"
             for limit in (self.lower, self.upper)
         )
-        return f"{percent(self.level)} profile interval for {self.parameter}: {low} to {high}"
+        headline = f"{percent(self.level)} profile interval for {self.parameter}: {low} to {high}"
+        if len(self.pieces) < 2:
+            return headline
+        part = "1 of" if (self.lower, self.upper) in self.pieces else "in"
+        return f"{headline} ({part} {len(self.pieces)} pieces)"
 
     def __repr__(self) -> str:
         return with_warnings(self._headline(), self.warnings)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.data import Frequencies, Histories
+from crjax.data import Removals, Successes
 from crjax.inference.best_fit import Estimate
 
 if TYPE_CHECKING:
@@ -46,17 +46,18 @@ def residuals_by_captures(found: Estimate, name: str) -> Residuals:
     if found.status == Status.NOT_CONVERGED:
         raise ValueError("The fit did not converge, so it has no residuals.")
     grouped = problem.model.grouped(problem.layout.unflatten(found.theta), data)
-    if grouped is None or not isinstance(data, Frequencies | Histories):
+    if grouped is None or isinstance(data, Removals):
         raise ValueError(
             f"The {name} model gives no distribution for the number of captures in these data. "
             "Use fitted() for its residuals cell by cell."
         )
     observed, fitted = grouped.observed.astype(int), data.n * grouped.probabilities
+    most = sum(data.trials) if isinstance(data, Successes) else data.occasions
     return Residuals(
         model=name,
         captures=np.arange(1, len(observed) + 1),
         observed=observed,
         fitted=fitted,
         standardised=(observed - fitted) / np.sqrt(np.maximum(fitted, 1e-12)),
-        open_ended=len(observed) != data.occasions,
+        open_ended=len(observed) != most,
     )

@@ -19,6 +19,7 @@ def plot_profile(
     cutoff: float,
     pieces: Sequence[tuple[float, float]],
     estimate: float,
+    estimate_label: str,
     parameter: str,
     y_label: str,
     title: str,
@@ -44,7 +45,8 @@ def plot_profile(
     ax.plot(*_smooth(values[first : last + 1], heights[first : last + 1]), color=BLUE, lw=2)
     ax.axhline(cutoff, color=VERMILION, ls="--", lw=1.2, label="cut-off")
     if np.isfinite(estimate):
-        ax.plot(estimate, np.interp(estimate, values, heights), "o", color=GREY, label="estimate")
+        height = np.interp(estimate, values, heights)
+        ax.plot(estimate, height, "o", color=GREY, label=estimate_label)
     ax.set_ylim(floor - 0.06 * (ceiling - floor), ceiling)
     if is_size:
         size_axis(ax, low, high)

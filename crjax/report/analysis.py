@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.common.formatting import number, percent, to_json_ready
-from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
+from crjax.data import Data, DataError, Frequencies, Histories, Removals, Successes, as_frequencies
 from crjax.estimators.registry import applicable
 from crjax.inference.closed_form import estimate
 from crjax.inference.comparison import Models, default_models, estimator_row, fit_all, summary_row
@@ -79,6 +79,8 @@ def analyze(data: Data, models: Models = None, *, level: float = 0.95) -> Analys
 
     With `models`, only those are fitted, and neither closed forms nor the bound are added.
     """
+    if isinstance(data, Successes):
+        raise DataError("analyze has no report for successes. Use crjax.fit or crjax.compare.")
     chosen = main_models(data) if models is None else models
     rows: dict[str, Rows] = {"models": [], "estimators": [], "samples": [], "bounds": []}
     if chosen or models is not None:
