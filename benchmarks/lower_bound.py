@@ -43,7 +43,8 @@ def main():
                 for seed in range(options.studies)
             ]
             rates = np.mean(studies, axis=0)
-            print("{:24} {:7,} {:9.1%} {:12.1%} {:10.1%}".format(name, size, *rates), flush=True)
+            row = "{:24} {:7,} {:9.1%} {:12.1%}" + " {:10.1%}" * bool(options.replicates)
+            print(row.format(name, size, *rates), flush=True)
 
 
 if __name__ == "__main__":

@@ -184,11 +184,18 @@ def test_intervals_cover_and_a_second_data_set_compiles_nothing(sample, compilat
         fit.profile("rho14")
 
 
-def test_binomial_responses_identify_the_variances():
-    size, trials, rng = 4000, (4, 3), np.random.default_rng(5)
-    logits = rng.multivariate_normal(
-        [-1.5, -1], [[1.44, -0.48], [-0.48, 0.64]], size, method="cholesky"
-    )
+@pytest.mark.parametrize(
+    ("size", "covariance", "seed"),
+    [
+        (4000, [[1.44, -0.48], [-0.48, 0.64]], 5),
+        # A search from large variances ends at sigma = 0 on these, with G2 too high by 30 or more.
+        (500, [[1, -0.5], [-0.5, 1]], 14),
+        (500, [[1, -0.5], [-0.5, 1]], 59),
+    ],
+)
+def test_binomial_responses_identify_the_variances(size, covariance, seed):
+    trials, rng = (4, 3), np.random.default_rng(seed)
+    logits = rng.multivariate_normal([-1.5, -1], covariance, size, method="cholesky")
     data = crjax.Successes(rng.binomial(trials, 1 / (1 + np.exp(-logits))), trials=trials)
     data = data.incomplete()
     fit = crjax.fit(data, NAME)

@@ -92,8 +92,8 @@ def vague_sigmas(
 
 
 def starts(structure: Structure, trials: tuple[int, ...], data: Any) -> list[Params]:
-    """The data's own associations; then beside the logistic-normal model and at independence,
-    so that the fit is no worse than theirs."""
+    """The data's own associations, with a large sigma and a small one; then beside the
+    logistic-normal model and at independence, so that the fit is no worse than theirs."""
     logits, observed = _moments(data, np.array(trials))
 
     def start(sigma: float, rho: np.ndarray) -> Params:
@@ -105,7 +105,11 @@ def starts(structure: Structure, trials: tuple[int, ...], data: Any) -> list[Par
         return params | {name: params[name] / reach for name in structure.rho_names}
 
     ones = np.ones_like(observed)
-    return [start(3.0, 2 * observed), start(1.0, ones), start(0.0, 0 * ones)]
+    points = [(3.0, 2 * observed), (1.0, 2 * observed), (1.0, ones), (0.0, 0 * ones)]
+    if structure.rho_names and not _is_signed(structure):
+        # Here sigma = 0 traps a search whose correlations have the wrong sign, so try both.
+        points.append((1.0, -ones))
+    return [start(sigma, rho) for sigma, rho in points]
 
 
 def _is_signed(structure: Structure) -> bool:
