@@ -154,3 +154,28 @@ def test_residuals_show_the_two_hares_caught_every_day(hares):
     assert repr(crjax.fit(crjax.datasets.load("dystrophin"), "poisson").residuals()).count("+") == 1
     with pytest.raises(ValueError, match="Use fitted"):
         crjax.fit(hares, "removal").residuals()
+
+
+@pytest.mark.parametrize(("top", "size"), [(20, 265.92), (18, 245.65)])
+def test_the_poisson_term_at_its_steepest(top, size):
+    """The sizes are from SciPy's Nelder-Mead, with the term scaled by 2^-20."""
+    data = crjax.Frequencies({1: 100, 2: 40, 3: 12, 4: 3, top: 1}, occasions=20)
+    assert pytest.approx(size, abs=0.005) == crjax.fit(data, "Mh-poisson").N
+
+
+def test_a_limit_with_no_unseen_units_has_no_standard_error():
+    fit = crjax.fit(crjax.Frequencies({1: 50, 2: 10}, occasions=20), "Mh-poisson")
+    assert (fit.status, np.isnan(fit.se)) == ("boundary", True)
+
+
+def test_first_captures_that_fall_off_are_not_blamed_for_an_unbounded_mtb(hepatitis):
+    fit = crjax.fit(hepatitis, "Mtb")
+    assert fit.status == "unbounded"
+    assert "do not fall off" not in " ".join(fit.warnings)
+
+
+def test_chaos_bound_is_marked_wherever_it_appears(hepatitis):
+    assert "lower bound" in crjax.fit(hepatitis, "Mth-chao").bootstrap(20, seed=0).warnings[-1]
+    report = repr(crjax.analyze(hepatitis, ["Mth-chao", "ho2"]))
+    assert ">= 478.7" in report
+    assert "time order" not in report

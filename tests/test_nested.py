@@ -66,6 +66,31 @@ def test_models_that_are_not_nested_are_refused():
         likelihood_ratio_test(*fits(data, "Mh-darroch", "logistic-normal"))
 
 
+# Here the lists overlap less than by chance, so every term for differences among units is 0.
+LEVEL = crjax.Histories(MILD.matrix, [40, 52, 26, 70, 30, 38, 15])
+
+
+@pytest.mark.parametrize(
+    ("data", "null", "alternative"),
+    [
+        (LEVEL, "beta-binomial", "independence"),
+        (crjax.Frequencies({1: 60, 2: 12, 3: 2, 4: 1}), "geometric", "poisson-mixture"),
+    ],
+)
+def test_sharing_one_fit_is_not_nesting(data, null, alternative):
+    with pytest.raises(ValueError, match="does not contain"):
+        likelihood_ratio_test(*fits(data, null, alternative))
+
+
+def test_parameters_that_come_out_at_zero_still_count():
+    test = likelihood_ratio_test(*fits(LEVEL, "independence", "Mth-chao"))
+    assert (test.statistic, test.df) == (pytest.approx(0, abs=1e-6), 1)
+    with pytest.raises(ValueError, match="Compare them by AIC"):
+        likelihood_ratio_test(*fits(LEVEL, "Mth-chao", "ho2"))
+    test = likelihood_ratio_test(*fits(LEVEL, "beta-binomial", "ho2"))
+    assert "not chi-square" in test.warnings[0]
+
+
 def test_fits_that_cannot_be_compared_are_refused(hepatitis):
     simple, ho2, normal = fits(hepatitis, "independence", "ho2", "logistic-normal")
     failed = replace(ho2, _conditional=replace(ho2._conditional, status=Status.NOT_CONVERGED))

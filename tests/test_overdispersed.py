@@ -84,6 +84,14 @@ def test_ten_nodes_break_the_confidence_set(hepatitis):
     assert fit.deviance == pytest.approx(hermite_deviance(fit.params, table(fit.N), 10))
 
 
+def test_few_lists_warn_of_narrow_intervals_even_at_sigma_zero():
+    # Drawn from this model with N = 2000 and sigma = 0.6.
+    data = crjax.Histories(oracle.cells(3)[1:], [126, 102, 50, 130, 104, 86, 49])
+    fit = crjax.fit(data, "overdispersed-poisson")
+    assert fit.status == "boundary"
+    assert "too narrow even if this model is true" in fit.warnings[-1]
+
+
 def test_the_default_bootstrap_draws_the_random_effects():
     fit = coull.fit("hepatitis", "overdispersed converged")
     drawn = fit.bootstrap(200, seed=1)

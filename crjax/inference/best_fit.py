@@ -80,7 +80,10 @@ class Estimate:
 
     def sees_everyone(self) -> bool:
         """Whether N is on its own bound, n."""
-        return self.status == Status.BOUNDARY and bool(self.solution.unseen < 1e-6)
+        if self.status != Status.BOUNDARY:
+            return False
+        # On its way to a limit, a search stops while a fraction of a unit is still unseen.
+        return bool(self.solution.unseen < (0.05 if self.flat_directions().size else 1e-6))
 
 
 def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) -> Estimate:

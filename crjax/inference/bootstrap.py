@@ -12,6 +12,7 @@ from crjax.common.options import check_choice, check_level, require_whole, resol
 from crjax.common.status import Status
 from crjax.inference.best_fit import Estimate
 from crjax.inference.curve import chi_square_cutoff
+from crjax.inference.explain import only_a_bound
 from crjax.inference.maximum import HORIZON
 from crjax.inference.problem import Problem, Samples
 from crjax.inference.progress import progress_bar
@@ -109,7 +110,7 @@ def run_bootstrap(found: Estimate, conditional: Estimate, options: BootstrapOpti
     if not len(result.replicates):
         return result
     comfort = _false_comfort(conditional, result.upper, options.level)
-    return replace(result, warnings=(*result.warnings, *comfort))
+    return replace(result, warnings=(*result.warnings, *comfort, *only_a_bound(found)))
 
 
 def resample_fit(
@@ -295,16 +296,16 @@ def replicate_cautions(status: np.ndarray, tails: np.ndarray) -> list[str]:
     total, cautions = len(status), []
     if unbounded := np.count_nonzero(status == Status.UNBOUNDED):
         cautions.append(
-            f"{unbounded:,} of {total:,} replicates have no finite N. They are counted in the "
+            f"{unbounded:,} of {total:,} replicates had no finite N. Such replicates count in the "
             "upper tail."
         )
     for code, fault in (
-        (Status.NOT_IDENTIFIED, "give no single N"),
+        (Status.NOT_IDENTIFIED, "gave no single N"),
         (Status.NOT_CONVERGED, "did not converge"),
     ):
         if count := np.count_nonzero(status == code):
             cautions.append(
-                f"{count:,} of {total:,} replicates {fault}. They are counted in both tails, "
+                f"{count:,} of {total:,} replicates {fault}. Such replicates count in both tails, "
                 "which widens the interval."
             )
     if total * min(tails[0], 1 - tails[1]) < 5:

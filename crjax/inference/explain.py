@@ -49,12 +49,19 @@ def caveats(found: Estimate) -> list[str]:
         return []
     coordinates = problem.layout.unflatten(found.theta)
     own = problem.model.caveats(coordinates, found.covariance(), problem.data)
-    if not problem.model.bounds_size or problem.data.complete or not np.isfinite(found.N):
-        return own
+    return [*only_a_bound(found), *own]
+
+
+def only_a_bound(found: Estimate) -> list[str]:
+    if (
+        not found.problem.model.bounds_size
+        or found.problem.data.complete
+        or not np.isfinite(found.N)
+    ):
+        return []
     return [
         "This N is a lower bound, and the interval is for that bound: the real N can lie above "
-        "its upper limit.",
-        *own,
+        "its upper limit."
     ]
 
 

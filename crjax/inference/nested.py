@@ -51,8 +51,8 @@ def likelihood_ratio_test(
     """Test a fit against that of a model which contains it, on the same data.
 
     The statistic is the fall in G2 between the conditional fits, and `p_value` refers it to
-    chi-square on the fall in df (Wilks's theorem). That needs the null to lie inside the
-    alternative's range with every parameter determined, and a warning says when it does not.
+    chi-square on the number of added parameters (Wilks's theorem). That needs the null to lie
+    inside the alternative's range with every parameter determined, and a warning says otherwise.
 
     Args:
         replicates: also find `simulated_p_value`, which needs no such condition, by refitting
@@ -63,7 +63,8 @@ def likelihood_ratio_test(
 
     replicates, seed = require_whole("replicates", replicates, least=0), resolve_seed(seed)
     _check_comparable(null, alternative)
-    small, large, df = null._conditional, alternative._conditional, null.df - alternative.df
+    small, large = null._conditional, alternative._conditional
+    df = _parameters(alternative) - _parameters(null)
     slack = small.problem.integration_slack + large.problem.integration_slack
     can_list = small.problem.data.possible_cells <= MAX_LISTED_CELLS
     if replicates and not can_list:
@@ -75,13 +76,16 @@ def likelihood_ratio_test(
             "away from its edges. The p-value assumes so."
         ]
     else:
-        misfit, regular = _locate(small, large)
-        if not misfit < _NESTED_G2 + slack:
+        misfit, regular = _locate(small, large, small.theta)
+        # The null's own fit may be one of the few that the two models share.
+        others = (_locate(small, large, at, _units_to_tell(large))[0] for at in _typical(small))
+        if not all(g2 < _NESTED_G2 + slack for g2 in (misfit, *others)):
             raise ValueError(
-                f"{alternative.model} does not contain {null.model}: it cannot reproduce that "
-                f"model's fitted counts (G2 = {misfit:,.2f}). Compare them by AIC instead."
+                f"{alternative.model} does not contain {null.model}: it cannot reproduce all "
+                "of its tables. Compare them by AIC instead."
             )
-        warnings = [] if regular else [_irregular(df, replicates)]
+        on_edge = small.problem.model.on_edge(small.problem.layout.unflatten(small.theta))
+        warnings = [] if regular and not on_edge else [_irregular(df, replicates)]
     statistic = float(small.solution.loss - large.solution.loss)
     if statistic < -slack:
         raise ValueError(
@@ -124,11 +128,12 @@ def _check_comparable(null: Fit, alternative: Fit) -> None:
             f"{null.model} and {alternative.model} were fitted to different data, or to different "
             "summaries of them, so their likelihoods are not on one scale."
         )
-    if null.df <= alternative.df:
-        advice = "Give the simpler fit first" if null.df < alternative.df else "Compare them by AIC"
+    fewer, more = _parameters(null), _parameters(alternative)
+    if fewer >= more:
+        advice = "Give the simpler fit first" if fewer > more else "Compare them by AIC"
         raise ValueError(
-            f"The null must have fewer parameters than the alternative, but {null.model} leaves "
-            f"{null.df:,} df and {alternative.model} leaves {alternative.df:,}. {advice}."
+            f"The null must have fewer parameters than the alternative, but {null.model} has "
+            f"{fewer:,} and {alternative.model} has {more:,}. {advice}."
         )
     if null._conditional.problem.model.random_cells:
         raise ValueError(
@@ -136,15 +141,36 @@ def _check_comparable(null: Fit, alternative: Fit) -> None:
         )
 
 
-def _null_table(small: Estimate) -> tuple[np.ndarray, np.ndarray, int]:
-    """(cells, probabilities, units). The last probability is for the unseen cell, and is 0 unless
-    the table is complete."""
-    model, data = small.problem.model, small.problem.data
-    coordinates = small.problem.layout.unflatten(small.theta)
-    cells = model.listed_cells(coordinates, data)
-    unseen = expit(small.solution.log_odds) if data.complete else 0.0
-    seen = (1 - unseen) * model.cell_probabilities(coordinates, data, cells)
-    return cells, np.append(seen, unseen), data.n + (data.unseen or 0)
+def _parameters(fitted: Fit) -> int:
+    """Unlike the fit's df, this counts those that came out at 0."""
+    problem = fitted._conditional.problem
+    return problem.model.free_parameters(problem.data)
+
+
+def _typical(found: Estimate) -> np.ndarray:
+    """Two points with nothing special about them, one on each side of the model's start."""
+    first = found.problem.starts[0]
+    return first + np.outer([1, -1], np.random.default_rng(0).uniform(0.1, 0.3, len(first)))
+
+
+def _units_to_tell(found: Estimate) -> int:
+    """Enough to show a slight misfit, but not the error of a costly model's integral."""
+    return 1000 if found.problem.model.costly else 20_000
+
+
+def _table(found: Estimate, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(cells, probabilities). The last probability is for the unseen cell, and is 0 unless the
+    table is complete."""
+    problem, data = found.problem, found.problem.data
+    coordinates = problem.layout.unflatten(theta)
+    cells = problem.model.listed_cells(coordinates, data)
+    unseen = expit(problem.model.cell_log_probs(coordinates, data, cells)[1]) * data.complete
+    seen = (1 - unseen) * problem.model.cell_probabilities(coordinates, data, cells)
+    return cells, np.append(seen, unseen)
+
+
+def _units(found: Estimate) -> int:
+    return int(found.problem.data.n + (found.problem.data.unseen or 0))
 
 
 def _refit(found: Estimate, cells: np.ndarray, tables: np.ndarray) -> Solutions:
@@ -154,13 +180,15 @@ def _refit(found: Estimate, cells: np.ndarray, tables: np.ndarray) -> Solutions:
     return problem.solve(samples, starts, unseen=tables[:, -1] if problem.data.complete else None)
 
 
-def _locate(small: Estimate, large: Estimate) -> tuple[float, bool]:
-    """Fit the alternative to the null's fitted counts. Returns its G2, which is 0 if it contains
-    the null, and whether it gets there away from any edge and with curvature all round."""
+def _locate(
+    small: Estimate, large: Estimate, theta: np.ndarray, units: int | None = None
+) -> tuple[float, bool]:
+    """Fit the alternative to the null's expected counts at `theta`. Returns its G2, which is 0 if
+    it contains the null, and whether it gets there away from any edge, with curvature all round."""
     from scipy.special import xlogy
 
-    cells, probabilities, units = _null_table(small)
-    expected, problem = units * probabilities, large.problem
+    cells, probabilities = _table(small, theta)
+    expected, problem = (units or _units(small)) * probabilities, large.problem
     solved, seen = _refit(large, cells, expected[None]).take(0), expected[:-1]
     misfit = float(solved.loss + 2 * xlogy(seen, seen / seen.sum()).sum())
     on_edge = problem.model.on_edge(problem.layout.unflatten(solved.theta))
@@ -172,7 +200,7 @@ def _irregular(df: int, replicates: int) -> str:
     usual = "about twice the true one" if df == 1 else "too large"
     remedy = "Quote simulated_p_value" if replicates else "For one by simulation, give replicates="
     return (
-        "The null fit lies on an edge of the alternative's range, or leaves some of its "
+        "The null fit lies on an edge of either model's range, or leaves some "
         "parameters undetermined, so the statistic is not chi-square. On an edge, such as a "
         f"variance of 0, p_value is usually {usual}; otherwise it can err either way. {remedy}."
     )
@@ -184,7 +212,7 @@ def _simulate(
     """The share of tables, counting the observed one, whose statistic is at least as large."""
     if not replicates:
         return np.nan
-    cells, probabilities, units = _null_table(small)
+    (cells, probabilities), units = _table(small, small.theta), _units(small)
     rng, batch, below = np.random.default_rng(seed), max(1, _COUNTS_AT_ONCE // len(cells)), 0
     for first in range(0, replicates, batch):
         tables = rng.multinomial(units, probabilities, min(batch, replicates - first))

@@ -67,12 +67,6 @@ class _Response(FirstCaptureModel):
         first, later = self.logits(coordinates, np.arange(occasions))
         return Chances.of(first[None], later[None], np.ones(1))
 
-    def why_unbounded(self, params: Params) -> str | None:
-        return (
-            "Once behaviour may change, only first captures tell of N, and they do not fall off "
-            "over the occasions as they would in a population that is being used up."
-        )
-
 
 class Mb(_Response):
     """Units become trap-happy or trap-shy. Occasions must be in time order.
@@ -97,6 +91,12 @@ class Mb(_Response):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return 0.0, 1.0
+
+    def why_unbounded(self, params: Params) -> str:
+        return (
+            "Once behaviour may change, only first captures tell of N, and they do not fall off "
+            "over the occasions as they would in a population that is being used up."
+        )
 
 
 class Mbh(Mb):
@@ -136,6 +136,12 @@ class Mtb(_Response):
 
     def logits(self, coordinates: Params, occasions: Any) -> tuple[Any, Any]:
         return coordinates["beta"], coordinates["beta"] + coordinates["response"]
+
+    def why_unbounded(self, params: Params) -> str:
+        return (
+            "The data fit a vast population that is very hard to catch until first caught, with "
+            "occasions that differ enough to explain any fall in first captures."
+        )
 
 
 def _events(histories: Any) -> Any:

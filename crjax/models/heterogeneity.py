@@ -37,6 +37,15 @@ class Term(NamedTuple):
         return np.asarray(bend / bend[2])
 
 
+def with_a_full_history(first: Params, occasions: int, n: int) -> Params:
+    """A start for the Poisson term, at which about one of n units is seen every time.
+
+    The term is so steep that the likelihood has a cliff there, which a search from 0 cannot scale.
+    """
+    log_chance = -np.logaddexp(0, -np.broadcast_to(first["beta"], occasions)).sum()
+    return {**first, "lambda": (-np.log(n) - log_chance) / POISSON.column(occasions, "")[-1]}
+
+
 DARROCH = Term(lambda captures: captures**2 / 2)
 POISSON = Term(lambda captures: 2**captures, most_occasions=20)
 GAMMA = Term(lambda captures: -np.log(3.5 + captures))

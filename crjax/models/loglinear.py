@@ -92,6 +92,10 @@ class MthPoisson(_OneTerm):
     name = "Mth-poisson"
     term = heterogeneity.POISSON
 
+    def starts(self, data: Histories) -> list[Params]:
+        first = self.initial(data)
+        return [first, heterogeneity.with_a_full_history(first, data.occasions, data.n)]
+
 
 class MthGamma(_OneTerm):
     """Units differ, with many that are hard to catch. Its N is usually above that of ho2.

@@ -105,6 +105,10 @@ class MhPoisson(_OneTerm):
     term = heterogeneity.POISSON
     most_occasions = term.most_occasions
 
+    def starts(self, data: Frequencies) -> list[Params]:
+        first = self.initial(data)
+        return [first, heterogeneity.with_a_full_history(first, data.possible_cells, data.n)]
+
 
 class MhGamma(_OneTerm):
     """Mth-gamma, with all occasions alike."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.common.formatting import number, percent, to_json_ready
-from crjax.data import Data, DataError, Frequencies, Histories, Removals, Successes, as_frequencies
+from crjax.data import Data, DataError, Frequencies, Removals, Successes, as_frequencies
 from crjax.estimators.registry import applicable
 from crjax.inference.closed_form import estimate
 from crjax.inference.comparison import Models, default_models, estimator_row, fit_all, summary_row
@@ -30,6 +30,7 @@ _MODELS = (
     "mixed-serial", "binomial", "poisson", "geometric", "negative-binomial", "removal",
 )  # fmt: skip
 _MODELS_FOR_FREQUENCIES = ("Mh-darroch", "beta-binomial", "binomial-mixture", "poisson-mixture")
+_IN_TIME_ORDER = ("serial", "ho2-serial", "mixed-serial", "quasi-symmetry-serial", "Mb", "Mtb")
 _FOR_OCCASIONS = ("chapman", "sample-coverage", "sample-coverage-N1", "chao2", "ice", "jackknife")
 _FOR_COUNTS = (
     "turing", "zelterman", "robust-turing", "generalised-turing", "chao", "ace", "jackknife"
@@ -143,8 +144,8 @@ def _summary(data: Data, rows: Rows) -> list[str]:
         "Fit to the units seen cannot tell which model is right about the units unseen, so do "
         "not pick one by AIC alone."
     )
-    if isinstance(data, Histories):
-        sentences.append("The serial and Mb models need occasions in time order.")
+    if ordered := [row["model"] for row in rows if row["model"].startswith(_IN_TIME_ORDER)]:
+        sentences.append(f"Occasions must be in time order for {', '.join(ordered)}.")
     return sentences
 
 

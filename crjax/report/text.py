@@ -138,7 +138,7 @@ def _notes(marked: Sequence[tuple[str, str]]) -> list[RenderableType]:
 
 def _size(row: dict[str, Any]) -> str:
     bound = row.get("lower_bound", np.nan)
-    return f">= {number(bound)}" if np.isnan(row["N"]) and bound > 0 else number(row["N"])
+    return f">= {number(bound)}" if bound > 0 else number(row["N"])
 
 
 def _limits(interval: dict[str, Any]) -> str:
