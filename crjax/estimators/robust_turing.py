@@ -24,6 +24,7 @@ from crjax.estimators.contract import (
 )
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes
 from crjax.numerics.arrays import namespace
+from crjax.numerics.special import peak
 
 # The paper stops at p = 0.054 on the 1997 grizzly bears. Stopping early only costs precision.
 ALPHA = 0.1
@@ -125,7 +126,7 @@ def _chi_squares(tally: Tally) -> tuple[Any, Any]:
     observed = f * _IN_TEST
     rate = (observed * _X)[:, 1:].sum(axis=1) / (f[:-1] * _IN_TEST[:, 1:]).sum(axis=1)
     log_shape = xp.where(_IN_TEST, xp.log(rate)[:, None] * _X - _LOG_FACTORIALS, -np.inf)
-    shape = xp.exp(log_shape - log_shape.max(axis=1, keepdims=True))
+    shape = xp.exp(log_shape - peak(log_shape))
     expected = shape * (observed.sum(axis=1) / shape.sum(axis=1))[:, None]
     terms = xp.where(observed > 0, (observed - expected) ** 2 / expected, expected)
     # A rate of 0 or infinity puts every unit in one end class, which is then what was seen.

@@ -11,6 +11,7 @@ import numpy as np
 
 from crjax.models.base import Model, Params
 from crjax.numerics.arrays import namespace
+from crjax.numerics.special import logsumexp
 
 REMOTE = 25.0
 """Odds of exp(this) stand for certainty."""
@@ -109,7 +110,7 @@ class MixingModel(Model):
         log_weights = coordinates["weight"]
         return {
             **coordinates,
-            "weight": namespace(log_weights).exp(log_weights - _sum(log_weights)),
+            "weight": namespace(log_weights).exp(log_weights - logsumexp(log_weights)),
         }
 
     def bounds(self, name: str) -> tuple[float, float]:
@@ -123,8 +124,8 @@ class MixingModel(Model):
             points = xp.maximum(points, self.point_at(self.floor, beta, classes))
         log_probs, log_odds = self.kernel(points, beta, classes)
         log_shares = coordinates["weight"] - xp.logaddexp(0, log_odds)
-        log_shares = log_shares - _sum(log_shares)
-        return _sum(log_shares[:, None] + log_probs), _sum(log_shares + log_odds)
+        log_shares = log_shares - logsumexp(log_shares)
+        return logsumexp(log_shares[:, None] + log_probs, axis=0), logsumexp(log_shares + log_odds)
 
     def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
         return counts.astype(float)
@@ -154,10 +155,3 @@ class MixingModel(Model):
 
     def _class_count(self, data: Any) -> int:
         return int(data.possible_cells)
-
-
-def _sum(logs: Any) -> Any:
-    """log sum exp along the first axis."""
-    xp = namespace(logs)
-    peak = xp.max(logs, axis=0)
-    return peak + xp.log(xp.sum(xp.exp(logs - peak), axis=0))

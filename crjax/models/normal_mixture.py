@@ -5,7 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from crjax.data import Histories
 from crjax.models.base import Params
@@ -124,6 +124,4 @@ def log_mixture(shifts: Array, log_weights: Any, log_sums: Array, scores: Any) -
 
 
 def _log_mean_exp(values: Any) -> Any:
-    xp = namespace(values)
-    peak = np.max(values) if xp is np else lax.stop_gradient(jnp.max(values))
-    return peak + xp.log(xp.mean(xp.exp(values - peak)))
+    return logsumexp(values) - np.log(len(values)).item()

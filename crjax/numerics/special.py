@@ -15,10 +15,18 @@ _STIRLING_SHIFT = 12
 _TINY = 1e-13
 
 
-def logsumexp(values: Array, axis: int = -1) -> Array:
+def peak(values: Any, axis: int = -1) -> Any:
+    """The maximum, keeping its axis, as a shift that autodiff ignores. Once compiled, the
+    derivative of a maximum can be 0 / 0."""
+    if namespace(values) is np:
+        return np.max(values, axis=axis, keepdims=True)
+    return lax.stop_gradient(jnp.max(values, axis=axis, keepdims=True))
+
+
+def logsumexp(values: Any, axis: int = -1) -> Any:
     """log sum exp, for finite values. It traces to half the operations of JAX's own."""
-    peak = lax.stop_gradient(jnp.max(values, axis=axis, keepdims=True))
-    return jnp.squeeze(peak, axis) + jnp.log(jnp.sum(jnp.exp(values - peak), axis=axis))
+    xp, shift = namespace(values), peak(values, axis)
+    return xp.squeeze(shift, axis) + xp.log(xp.sum(xp.exp(values - shift), axis=axis))
 
 
 def log1mexp(value: Array) -> Array:
@@ -57,7 +65,7 @@ def shares_to_logits(shares: Any) -> Any:
 def logits_to_shares(logits: Any) -> Any:
     xp = namespace(logits)
     with_remainder = xp.pad(logits, (0, 1))
-    weights = xp.exp(with_remainder - xp.max(with_remainder))
+    weights = xp.exp(with_remainder - peak(with_remainder))
     return weights[:-1] / xp.sum(weights)
 
 
