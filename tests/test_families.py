@@ -163,6 +163,12 @@ def test_the_poisson_term_at_its_steepest(top, size):
     assert pytest.approx(size, abs=0.005) == crjax.fit(data, "Mh-poisson").N
 
 
+@pytest.mark.parametrize("name", ["Mh-poisson", "Mth-poisson"])
+def test_too_many_occasions_for_the_poisson_term(name):
+    with pytest.raises(crjax.DataError, match=f"The {name} model takes at most 20 occasions"):
+        crjax.fit(crjax.Histories(np.eye(21)), name)
+
+
 def test_a_limit_with_no_unseen_units_has_no_standard_error():
     fit = crjax.fit(crjax.Frequencies({1: 50, 2: 10}, occasions=20), "Mh-poisson")
     assert (fit.status, np.isnan(fit.se)) == ("boundary", True)

@@ -37,13 +37,13 @@ class Term(NamedTuple):
         return np.asarray(bend / bend[2])
 
 
-def with_a_full_history(first: Params, occasions: int, n: int) -> Params:
+def with_a_full_history(first: Params, column: np.ndarray, n: int) -> Params:
     """A start for the Poisson term, at which about one of n units is seen every time.
 
     The term is so steep that the likelihood has a cliff there, which a search from 0 cannot scale.
     """
-    log_chance = -np.logaddexp(0, -np.broadcast_to(first["beta"], occasions)).sum()
-    return {**first, "lambda": (-np.log(n) - log_chance) / POISSON.column(occasions, "")[-1]}
+    log_chance = -np.logaddexp(0, -np.broadcast_to(first["beta"], len(column) - 1)).sum()
+    return {**first, "lambda": (-np.log(n) - log_chance) / column[-1]}
 
 
 DARROCH = Term(lambda captures: captures**2 / 2)

@@ -93,8 +93,8 @@ class MthPoisson(_OneTerm):
     term = heterogeneity.POISSON
 
     def starts(self, data: Histories) -> list[Params]:
-        first = self.initial(data)
-        return [first, heterogeneity.with_a_full_history(first, data.occasions, data.n)]
+        first, column = self.initial(data), self.term.column(data.occasions, self.name)
+        return [first, heterogeneity.with_a_full_history(first, column, data.n)]
 
 
 class MthGamma(_OneTerm):

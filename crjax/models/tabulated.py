@@ -106,8 +106,8 @@ class MhPoisson(_OneTerm):
     most_occasions = term.most_occasions
 
     def starts(self, data: Frequencies) -> list[Params]:
-        first = self.initial(data)
-        return [first, heterogeneity.with_a_full_history(first, data.possible_cells, data.n)]
+        first, column = self.initial(data), self.term.column(data.possible_cells, self.name)
+        return [first, heterogeneity.with_a_full_history(first, column, data.n)]
 
 
 class MhGamma(_OneTerm):
