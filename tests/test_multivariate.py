@@ -120,7 +120,8 @@ def test_influenza_with_a_common_variance(common):
 
 def test_nested_models_do_not_beat_it(influenza, common):
     constrained = oracle.recomputed("influenza", "BLN constrained")["complete G2 at q=24"]
-    assert influenza.deviance < constrained < common.deviance
+    logistic_normal = figure("influenza", "LN q=10", "complete G2")
+    assert influenza.deviance < constrained < common.deviance < logistic_normal
 
     # Counts that a nested model fits exactly, but for rounding, must be fitted as well.
     for sigma in (0.0, 1.0, 3.0):

@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import crjax
@@ -141,7 +141,6 @@ sparse_counts = st.lists(st.sampled_from([0, 0, 1, 2, 7, 40, 3000]), min_size=7,
 
 
 @pytest.mark.parametrize("name", ["independence", "ho2", "ho2-serial", "logistic-normal"])
-@settings(max_examples=15)
 @given(counts=sparse_counts.filter(any))
 def test_any_table_gets_a_consistent_answer(name, counts):
     check_consistent(crjax.fit(Histories(oracle.cells(3)[1:], counts), name))
