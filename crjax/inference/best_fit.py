@@ -6,7 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.inference.maximum import Maxima, flat_curvature, maximize, maximize_complete
+from crjax.inference.maximum import (
+    NEGLIGIBLE_UNSEEN,
+    Maxima,
+    flat_curvature,
+    maximize,
+    maximize_complete,
+)
 from crjax.inference.problem import Problem, Solutions, tie
 
 METHODS = ("conditional", "unconditional", "integer")
@@ -83,7 +89,8 @@ class Estimate:
         if self.status != Status.BOUNDARY:
             return False
         # On its way to a limit, a search stops while a fraction of a unit is still unseen.
-        return bool(self.solution.unseen < (0.05 if self.flat_directions().size else 1e-6))
+        negligible = NEGLIGIBLE_UNSEEN if self.flat_directions().size else 1e-6
+        return bool(self.solution.unseen < negligible)
 
 
 def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) -> Estimate:

@@ -20,7 +20,7 @@ HORIZON = Model.horizon
 _FAR = 100.0
 # Beyond this many times n, even a curved maximum may be a step short of infinity.
 _SUSPECT = 1e4
-_NEGLIGIBLE_UNSEEN = 0.05
+NEGLIGIBLE_UNSEEN = 0.05
 _PROBE_RATIO = 1.05
 _RESTARTS = 3
 
@@ -125,7 +125,7 @@ def _probe(
     """(status, whether a probe beat the maximum, the better probe's coordinates)."""
     n, unseen, count = samples.n, solutions.unseen, len(samples.n)
     below = np.minimum(unseen / _PROBE_RATIO, _FAR * n)
-    above = np.clip(unseen * _PROBE_RATIO, 10 * _NEGLIGIBLE_UNSEEN, problem.model.horizon * n)
+    above = np.clip(unseen * _PROBE_RATIO, 10 * NEGLIGIBLE_UNSEEN, problem.model.horizon * n)
     both = np.tile(np.arange(count), 2)
     starts = solutions.theta[both, None]
     starts = starts if problem.model.costly else problem.with_own_starts(starts)
@@ -136,7 +136,7 @@ def _probe(
 
     status = _local_status(problem, solutions, n)
     status[level_above & (unseen > _FAR * n) & solutions.converged] = Status.UNBOUNDED
-    flat = (level_below & (unseen > _NEGLIGIBLE_UNSEEN)) | (level_above & (unseen <= _FAR * n))
+    flat = (level_below & (unseen > NEGLIGIBLE_UNSEEN)) | (level_above & (unseen <= _FAR * n))
     status[flat & solutions.converged] = Status.NOT_IDENTIFIED
     # The full likelihood does not peak where G2 is least, so a lower G2 does not beat it.
     beaten = (rise < -tie(n)).any(axis=0) & (not unconditional)

@@ -1,6 +1,7 @@
 """The likelihood-ratio test of one model against a larger one that contains it."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -76,10 +77,10 @@ def likelihood_ratio_test(
             "away from its edges. The p-value assumes so."
         ]
     else:
-        misfit, regular = _locate(small, large, small.theta)
+        misfit, regular = _locate(small, large, small.theta, _units(small))
         # The null's own fit may be one of the few that the two models share.
         others = (_locate(small, large, at, _units_to_tell(large))[0] for at in _typical(small))
-        if not all(g2 < _NESTED_G2 + slack for g2 in (misfit, *others)):
+        if not all(g2 < _NESTED_G2 + slack for g2 in chain([misfit], others)):
             raise ValueError(
                 f"{alternative.model} does not contain {null.model}: it cannot reproduce all "
                 "of its tables. Compare them by AIC instead."
@@ -164,7 +165,9 @@ def _table(found: Estimate, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     problem, data = found.problem, found.problem.data
     coordinates = problem.layout.unflatten(theta)
     cells = problem.model.listed_cells(coordinates, data)
-    unseen = expit(problem.model.cell_log_probs(coordinates, data, cells)[1]) * data.complete
+    unseen = 0.0
+    if data.complete:
+        unseen = expit(problem.model.cell_log_probs(coordinates, data, cells)[1])
     seen = (1 - unseen) * problem.model.cell_probabilities(coordinates, data, cells)
     return cells, np.append(seen, unseen)
 
@@ -180,15 +183,13 @@ def _refit(found: Estimate, cells: np.ndarray, tables: np.ndarray) -> Solutions:
     return problem.solve(samples, starts, unseen=tables[:, -1] if problem.data.complete else None)
 
 
-def _locate(
-    small: Estimate, large: Estimate, theta: np.ndarray, units: int | None = None
-) -> tuple[float, bool]:
+def _locate(small: Estimate, large: Estimate, theta: np.ndarray, units: int) -> tuple[float, bool]:
     """Fit the alternative to the null's expected counts at `theta`. Returns its G2, which is 0 if
     it contains the null, and whether it gets there away from any edge, with curvature all round."""
     from scipy.special import xlogy
 
     cells, probabilities = _table(small, theta)
-    expected, problem = (units or _units(small)) * probabilities, large.problem
+    expected, problem = units * probabilities, large.problem
     solved, seen = _refit(large, cells, expected[None]).take(0), expected[:-1]
     misfit = float(solved.loss + 2 * xlogy(seen, seen / seen.sum()).sum())
     on_edge = problem.model.on_edge(problem.layout.unflatten(solved.theta))

@@ -23,10 +23,6 @@ _NODES = 48
 _MOST_OCCASIONS = 14
 _MOST_OCCASIONS_BY_DEFAULT = 9
 _FEW_OCCASIONS = 5
-_TOO_NARROW = (
-    "With so few lists sigma is underestimated, so the standard error and intervals are too narrow "
-    "even if this model is true."
-)
 
 
 class TableDesign(NamedTuple):
@@ -154,8 +150,13 @@ class OverdispersedPoisson(NormalEffect):
     def caveats(self, coordinates: Params, covariance: np.ndarray, data: Histories) -> list[str]:
         if data.complete:
             return []
-        return [
+        notes = [
             "This model takes departures from independence for noise. If units differ in "
-            "catchability, the unseen history departs upwards, and N is too low.",
-            *[_TOO_NARROW] * (data.occasions <= _FEW_OCCASIONS),
+            "catchability, the unseen history departs upwards, and N is too low."
         ]
+        if data.occasions <= _FEW_OCCASIONS:
+            notes.append(
+                "With so few lists sigma is underestimated, so the standard error and intervals "
+                "are too narrow even if this model is true."
+            )
+        return notes
