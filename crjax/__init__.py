@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from crjax.inference.nested import likelihood_ratio_test
     from crjax.inference.objectives import objective
     from crjax.numerics.cache import enable_cache
+    from crjax.posterior.joint import numpyro_model
+    from crjax.posterior.result import load_posterior
+    from crjax.posterior.sampling import sample
     from crjax.report.analysis import analyze
     from crjax.report.diagnosis import diagnose
 
@@ -36,9 +39,12 @@ __all__ = [
     "estimate",
     "fit",
     "likelihood_ratio_test",
+    "load_posterior",
     "models",
+    "numpyro_model",
     "objective",
     "read",
+    "sample",
 ]
 
 # Names load on first use, so that `import crjax` and `crjax --help` do not wait for JAX.
@@ -57,8 +63,11 @@ _HOMES = {
     "estimate": "inference.closed_form",
     "fit": "inference.fitting",
     "likelihood_ratio_test": "inference.nested",
+    "load_posterior": "posterior.result",
+    "numpyro_model": "posterior.joint",
     "objective": "inference.objectives",
     "read": "data.reading",
+    "sample": "posterior.sampling",
 }
 
 

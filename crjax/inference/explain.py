@@ -3,13 +3,14 @@
 import numpy as np
 
 from crjax.common.status import Status
+from crjax.data import Data, Removals
 from crjax.inference.best_fit import Estimate
 from crjax.inference.curve import chi_square_cutoff
 
 # Relative differences from the converged integral that would show in a published figure.
 NODE_TOLERANCE = 0.005
 FITS_POORLY = "The model fits poorly"
-_POOR_FIT = 0.01
+POOR_FIT = 0.01
 # With fewer units per cell than this, G2 is not chi-square.
 _UNITS_PER_CELL = 5
 # However sparse a cell is, its term of G2 exceeds a chi-square's by at most this on average.
@@ -81,7 +82,7 @@ def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
         tests = [by_group, ("G2", deviance, discounted, df)]
     consequence = "" if data.complete else ", so its estimate and interval may be far off"
     for name, shown, tested, degrees in tests:
-        if degrees >= 1 and chdtrc(float(degrees), max(tested, 0)) < _POOR_FIT:
+        if degrees >= 1 and chdtrc(float(degrees), max(tested, 0)) < POOR_FIT:
             return [f"{FITS_POORLY} ({name} = {shown:,.1f} on {degrees} df){consequence}."]
     return []
 
@@ -166,3 +167,16 @@ def _imprecision(found: Estimate) -> list[str]:
         f"An N {_DISTANT} times as large fits nearly as well, which the standard error does not "
         "show. Quote the profile interval."
     ]
+
+
+def changes(given: Data, fitted: Data) -> list[str]:
+    """What was lost in bringing the data to the form that the model takes."""
+    notes = []
+    if given.complete and not fitted.complete:
+        notes.append("This model leaves out the table's all-zero history, and estimates N afresh.")
+    start_of_tail = getattr(fitted, "censored_from", None)
+    if start_of_tail != getattr(given, "censored_from", None):
+        notes.append(f"Counts from {start_of_tail} up were pooled with the open-ended class.")
+    if isinstance(given, Removals) and fitted.possible_cells < given.possible_cells:
+        notes.append("The samples were added together, pass by pass.")
+    return notes

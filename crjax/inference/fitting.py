@@ -6,7 +6,7 @@ import numpy as np
 
 from crjax.common.options import check_choice
 from crjax.common.status import Status
-from crjax.data import Data, Removals
+from crjax.data import Data
 from crjax.inference import explain
 from crjax.inference.best_fit import METHODS, estimate
 from crjax.inference.fit_result import Fit, report
@@ -31,14 +31,17 @@ def fit(
     """
     check_choice("method", method, METHODS)
     problem = Problem.of(resolve(model), data)
-    notes = _changes(data, problem.data)
+    if problem.model.needs_prior:
+        raise ValueError(
+            f"The {problem.model.name} model is defined by its prior, so it has no maximum-"
+            "likelihood fit. Use crjax.sample, or the command 'crjax sample'."
+        )
+    notes = explain.changes(data, problem.data)
     if isinstance(problem.model, MixingModel):
         if start is not None:
             raise ValueError(f"The {problem.model.name} model finds its maximum without a start.")
         return fit_mixing(problem, method, notes)
-    # Mistakes often vanish at the start, where effects are 0, so look beside it, and at the fit.
-    beside = problem.starts[0] + np.random.default_rng(0).normal(0, 0.3, problem.layout.size)
-    problem.model.check_normalised(problem.layout.unflatten(beside), problem.data)
+    problem.check_normalised()
     exact_model = problem.model.exact()
     exact = None if exact_model is None else fit(data, exact_model, method=method)
 
@@ -60,19 +63,6 @@ def fit(
     reasons += explain.fragile_maximum(found, conditional)
     bound = found.N if problem.model.bounds_size else np.nan
     return report(Fit, found, conditional, reasons, notes, exact=exact, lower_bound=bound)
-
-
-def _changes(given: Data, fitted: Data) -> list[str]:
-    """What was lost in bringing the data to the form that the model takes."""
-    notes = []
-    if given.complete and not fitted.complete:
-        notes.append("This model leaves out the table's all-zero history, and estimates N afresh.")
-    start_of_tail = getattr(fitted, "censored_from", None)
-    if start_of_tail != getattr(given, "censored_from", None):
-        notes.append(f"Counts from {start_of_tail} up were pooled with the open-ended class.")
-    if isinstance(given, Removals) and fitted.possible_cells < given.possible_cells:
-        notes.append("The samples were added together, pass by pass.")
-    return notes
 
 
 def _start_near(exact: Fit, problem: Problem) -> np.ndarray | None:

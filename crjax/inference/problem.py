@@ -132,6 +132,11 @@ class Problem:
     def theta(self, params: Params) -> np.ndarray:
         return self.layout.flatten(self.model.encode(params))
 
+    def check_normalised(self) -> None:
+        """Mistakes often vanish at the start, where effects are 0, so look beside it."""
+        beside = self.starts[0] + np.random.default_rng(0).normal(0, 0.3, self.layout.size)
+        self.model.check_normalised(self.layout.unflatten(beside), self.data)
+
     def repeated(self, times: int) -> Samples:
         """The observed sample, once for each of several fits."""
         return self.observed.take(np.zeros(times, dtype=int))

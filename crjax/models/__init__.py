@@ -3,6 +3,7 @@
 from crjax.models.base import Model
 from crjax.models.behaviour import Mb, Mbh, Mtb
 from crjax.models.count_mixtures import BinomialMixture, PoissonMixture
+from crjax.models.dirichlet_process import DirichletProcess
 from crjax.models.general_latent_class import GeneralLatentClass
 from crjax.models.latent_class import LatentClass
 from crjax.models.loglinear import (
@@ -33,6 +34,7 @@ __all__ = [
     "BetaBinomial",
     "Binomial",
     "BinomialMixture",
+    "DirichletProcess",
     "GeneralLatentClass",
     "Geometric",
     "HO2Serial",

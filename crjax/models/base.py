@@ -1,7 +1,7 @@
 """The contract between a model and everything that crjax does with it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from inspect import signature
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,6 +13,7 @@ from jax import Array
 from crjax.common.formatting import plural
 from crjax.common.options import require_whole
 from crjax.data import Histories, as_kind
+from crjax.models.default_priors import Priors, within
 from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.special import expit, log1mexp, logsumexp
@@ -61,10 +62,16 @@ class Model(ABC):
     random_cells: ClassVar[bool] = False
     """True where each cell has a random effect of its own, so that units are not independent.
     The coordinate `unseen` is then log(N - n), and `draw_table` simulates."""
+    needs_prior: ClassVar[bool] = False
+    """True for a model that has a posterior but no maximum-likelihood fit."""
     costly: ClassVar[bool] = False
     """Whether one evaluation fills a core. Problems are then solved singly, and fewer of them."""
     horizon: ClassVar[float] = 1e9
     """An N more than this many times n is reported as infinite."""
+    default_draws: ClassVar[int] = 2500
+    """For each chain of a posterior."""
+    axes: ClassVar[Mapping[str, tuple[str, ...]]] = {"beta": ("occasion",)}
+    """The names of the parameters' dimensions in a posterior."""
     edge_reason: str = "A parameter is at the edge of its range."
     failure_advice: ClassVar[str] = "Try another model, and please report these data as a bug."
 
@@ -182,6 +189,25 @@ class Model(ABC):
                 raise ValueError("These parameters are not valid together. Do shares exceed 1?")
         return checked
 
+    # Priors
+
+    def priors(self, data: Any) -> Priors:
+        """Default priors by name: NumPyro distributions, or text such as "Normal(0, 3)"."""
+        return {name: within(*self.bounds(name)) for name in self.initial(data)}
+
+    def from_priors(self, drawn: Params) -> Params:
+        """The parameters, with any classes in their standard order, from a value for each prior.
+
+        It is traced. Any further entries are reported beside the parameters.
+        """
+        return dict(drawn)
+
+    def posterior_caveats(self, data: Any) -> list[str]:
+        """What a reader of any posterior of this model must know."""
+        if not self.bounds_size:
+            return []
+        return ["This model's N is a lower bound, so the population can lie above the interval."]
+
     # The likelihood. Only `log_likelihood` and `log_prob_given_seen` are traced.
 
     def traced(self) -> "Model":
@@ -242,6 +268,11 @@ class Model(ABC):
 
     def draw_table(self, coordinates: Params, rng: np.random.Generator, size: int) -> np.ndarray:
         """With `random_cells`: the count in each possible cell, out of a population of `size`."""
+        raise NotImplementedError
+
+    def log_count_probs(self, coordinates: Params, design: Any, rows: Any, counts: Array) -> Array:
+        """With `random_cells`: log P(count) for the cell in each row of the whole table, where
+        the unseen cell is row 0. Given the parameters, the cells are independent."""
         raise NotImplementedError
 
     def listed_cells(self, coordinates: Params, data: Any) -> np.ndarray:

@@ -10,6 +10,7 @@ from jax.nn import log_sigmoid
 
 from crjax.data import Histories
 from crjax.models.base import Params, linear_tally, unconditional_log_prob
+from crjax.models.default_priors import INTERACTION, Priors, occasion_effects
 from crjax.models.first_capture import Chances, FirstCaptureModel
 from crjax.models.score import marginal_logits
 from crjax.numerics.arrays import namespace
@@ -136,6 +137,9 @@ class Mtb(_Response):
 
     def logits(self, coordinates: Params, occasions: Any) -> tuple[Any, Any]:
         return coordinates["beta"], coordinates["beta"] + coordinates["response"]
+
+    def priors(self, data: Histories) -> Priors:
+        return {"beta": occasion_effects(self.initial(data)["beta"]), "response": INTERACTION}
 
     def why_unbounded(self, params: Params) -> str:
         return (

@@ -12,6 +12,7 @@ from crjax.common.options import require_whole
 from crjax.data import Frequencies
 from crjax.models.base import Params, mix
 from crjax.models.counts import CountDesign, CountModel
+from crjax.models.default_priors import Priors, all_but_last, order_of, shares
 from crjax.models.occasions import OccasionModel
 from crjax.models.power_series import Binomial, Poisson
 from crjax.numerics.arrays import namespace
@@ -30,6 +31,7 @@ class _Mixture(CountModel):
     rate: ClassVar[str]
     """The component's one parameter."""
     multimodal = True
+    axes: ClassVar = {"p": ("latent_class",), "mean": ("latent_class",)}
 
     def __init__(self, *, classes: int = 2) -> None:
         self.classes = require_whole("classes", classes, least=2, most=20)
@@ -53,8 +55,8 @@ class _Mixture(CountModel):
             [self.component.encode(self.component.initial(one))[self.rate] for one in alone]
         )
         gaps = inverse_softplus(np.maximum(np.diff(points), 1.0))
-        shares = np.diff([0, *(levels[1:] + levels[:-1]) / 2, 1]) + 0.01
-        weight = np.log(shares[:-1] / shares[-1])
+        widths = np.diff([0, *(levels[1:] + levels[:-1]) / 2, 1]) + 0.01
+        weight = np.log(widths[:-1] / widths[-1])
         return self.decode({self.rate: np.append(points[0], gaps), "weight": weight})
 
     def log_pmf(
@@ -90,6 +92,13 @@ class _Mixture(CountModel):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return (0.0, 1.0) if name == "weight" else self.component.bounds(name)
+
+    def priors(self, data: Frequencies) -> Priors:
+        return {**self.component.priors(data), "weight": shares(self.classes)}
+
+    def from_priors(self, drawn: Params) -> Params:
+        order = order_of(drawn[self.rate])
+        return {self.rate: drawn[self.rate][order], "weight": all_but_last(drawn["weight"][order])}
 
     def why_unbounded(self, params: Params) -> str | None:
         return (

@@ -1,6 +1,6 @@
 """The latent class model with no constraint between classes."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +10,7 @@ from jax.nn import log_sigmoid
 from crjax.common.options import require_whole
 from crjax.data import Histories
 from crjax.models.base import CellDesign, Params, mix, unconditional_log_prob
+from crjax.models.default_priors import Priors, all_but_last, order_of, shares
 from crjax.models.first_capture import Chances, FirstCaptureModel
 from crjax.models.latent_class import LatentClass
 from crjax.numerics.arrays import namespace
@@ -26,6 +27,7 @@ class GeneralLatentClass(FirstCaptureModel):
     """
 
     name = "general-latent-class"
+    axes: ClassVar = {"p": ("latent_class", "occasion")}
 
     def __init__(self, *, classes: int = 2) -> None:
         self.classes = require_whole("classes", classes, least=2, most=20)
@@ -63,10 +65,17 @@ class GeneralLatentClass(FirstCaptureModel):
         log_probs = jnp.sum(logits[:, None] * cells, axis=-1) + log_odds[:, None]
         return mix(jnp.pad(coordinates["weight"], (0, 1)), log_probs, log_odds)
 
+    def log_likelihood(
+        self, coordinates: Params, design: CellDesign, tally: Array
+    ) -> tuple[Array, Array]:
+        """Rows beyond 2^t can only be padding."""
+        rows = min(len(tally), 2 ** design.cells.shape[1])
+        return super().log_likelihood(coordinates, CellDesign(design.cells[:rows]), tally[:rows])
+
     def chances(self, coordinates: Params, occasions: int) -> Chances:
-        shares = logits_to_shares(coordinates["weight"])
+        seen = logits_to_shares(coordinates["weight"])
         return Chances.of(
-            coordinates["p"], coordinates["p"], np.append(shares, max(1 - shares.sum(), 0))
+            coordinates["p"], coordinates["p"], np.append(seen, max(1 - seen.sum(), 0))
         )
 
     def encode(self, params: Params) -> Params:
@@ -89,6 +98,13 @@ class GeneralLatentClass(FirstCaptureModel):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return 0.0, 1.0
+
+    def priors(self, data: Histories) -> Priors:
+        return {**super().priors(data), "weight": shares(self.classes)}
+
+    def from_priors(self, drawn: Params) -> Params:
+        order = order_of(-jnp.log1p(-drawn["p"]).sum(axis=1))
+        return {"p": drawn["p"][order], "weight": all_but_last(drawn["weight"][order])}
 
     def free_parameters(self, data: Histories) -> int:
         """Three classes on four lists span one dimension less than they have parameters."""

@@ -9,6 +9,7 @@ from jax import Array
 from crjax.common.options import require_whole
 from crjax.data import Histories
 from crjax.models.base import Params
+from crjax.models.default_priors import Priors, all_but_last, shares
 from crjax.models.normal_mixture import log_mixture
 from crjax.models.score import ScoreDesign, ScoreModel, marginal_logits
 from crjax.numerics.arrays import namespace
@@ -73,3 +74,9 @@ class LatentClass(ScoreModel):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return {"gap": (0.0, np.inf), "weight": (0.0, 1.0)}.get(name, super().bounds(name))
+
+    def priors(self, data: Histories) -> Priors:
+        return {**super().priors(data), "gap": "HalfNormal(3)", "weight": shares(self.classes)}
+
+    def from_priors(self, drawn: Params) -> Params:
+        return {**drawn, "weight": all_but_last(drawn["weight"])}

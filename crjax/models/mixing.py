@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crjax.models.base import Model, Params
+from crjax.models.default_priors import Priors, occasion_effects, order_of, shares
 from crjax.numerics.arrays import namespace
 from crjax.numerics.special import logsumexp
 
@@ -115,6 +116,24 @@ class MixingModel(Model):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return (0.0, 1.0) if name in ("weight", "p", "p_first") else (-np.inf, np.inf)
+
+    def priors(self, data: Any) -> Priors:
+        first = self.initial(data)
+        own: Priors = {"weight": shares(len(first["weight"]))}
+        if "beta" in first:
+            own["beta"] = occasion_effects(first["beta"])
+        return super().priors(data) | own
+
+    def from_priors(self, drawn: Params) -> Params:
+        order = order_of(drawn[self.point])
+        return {**drawn, self.point: drawn[self.point][order], "weight": drawn["weight"][order]}
+
+    def posterior_caveats(self, data: Any) -> list[str]:
+        points = len(self.initial(data)["weight"])
+        return [
+            f"This is a mixture of {points} points under a prior, not the nonparametric bound. "
+            "The data set no upper limit for it: only a prior or a floor does."
+        ]
 
     def by_class(self, coordinates: Params, classes: Classes) -> tuple[Any, Any]:
         """The two results of `kernel` for the whole mixture."""

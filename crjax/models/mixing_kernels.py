@@ -9,6 +9,7 @@ from jax import Array
 from crjax.data import Frequencies, Histories, Removals, as_removals
 from crjax.models.base import Params, linear_tally, unconditional_log_prob
 from crjax.models.counts import CountModel
+from crjax.models.default_priors import RATE, Priors
 from crjax.models.first_capture import Chances, FirstCaptureModel
 from crjax.models.mixing import REMOTE, Classes, MixingModel
 from crjax.models.occasions import OccasionModel
@@ -65,6 +66,9 @@ class PoissonMixing(_Counts):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return (0.0, np.inf) if name == "mean" else super().bounds(name)
+
+    def priors(self, data: Frequencies) -> Priors:
+        return {**super().priors(data), "mean": RATE}
 
 
 class _Logits(MixingModel):

@@ -2,7 +2,7 @@
 
 from copy import copy
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +14,11 @@ from crjax.data import DataError, Histories, Successes
 from crjax.models import logit_normal_coordinates as chart
 from crjax.models.base import MAX_LISTED_CELLS, Grouped, Model, Params
 from crjax.models.covariance import FORMS, Structure, named_labels, parse_labels
+from crjax.models.default_priors import Priors, Shaped, occasion_effects
 from crjax.models.logit_normal_integral import STAGES, Integral
 from crjax.models.logit_normal_table import response_correlations
 from crjax.numerics.compiling import jit_small
+from crjax.numerics.correlation import squash
 from crjax.numerics.cubature import Rule
 
 MAX_RESPONSES = 10
@@ -47,6 +49,8 @@ class MultivariateLogitNormal(Model):
     name = "multivariate-logit-normal"
     multimodal = False
     costly = True
+    default_draws = 500
+    axes: ClassVar = {"mu": ("occasion",), "sigma": ("occasion",)}
     # Further out, the units seen lie in tails that the rules do not reach.
     horizon = 1e3
     edge_reason = (
@@ -210,6 +214,29 @@ class MultivariateLogitNormal(Model):
 
     def on_edge(self, coordinates: Params) -> Any:
         return chart.on_edge(self._structure, coordinates)
+
+    def priors(self, data: Any) -> Priors:
+        structure, usual = self._structure, super().priors(data)
+        usual["mu"] = occasion_effects(self.initial(data)["mu"])
+        names = structure.rho_names
+        if len(names) < 2:
+            return usual
+        # The range of each correlation depends on the others, so they have one prior.
+        size = structure.size
+        together = (
+            {"correlation_root": Shaped(f"LKJCholesky({size}, 1)", (size, size))}
+            if structure.untied
+            else {"unsquashed_rho": Shaped("Normal(0, 0.7)", (len(names),))}
+        )
+        return {name: usual[name] for name in ("mu", "sigma")} | together
+
+    def from_priors(self, drawn: Params) -> Params:
+        params, structure = dict(drawn), self._structure
+        if (root := params.pop("correlation_root", None)) is not None:
+            params |= structure.correlations(root @ root.T)
+        if (values := params.pop("unsquashed_rho", None)) is not None:
+            params |= dict(zip(structure.rho_names, squash(values, structure.places), strict=True))
+        return params
 
     # The likelihood
 

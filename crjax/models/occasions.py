@@ -9,6 +9,7 @@ from crjax.data import DataError, Frequencies, Histories
 from crjax.data.frequencies import class_cells
 from crjax.models.base import FEW_CELLS, Draw, Grouped, Model, Params
 from crjax.models.counts import CountDesign, CountModel
+from crjax.models.default_priors import Priors
 from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.special import log_choose
 
@@ -77,6 +78,9 @@ class OnHistories(Model):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return self._counts.bounds(name)
+
+    def priors(self, data: Histories) -> Priors:
+        return self._counts.priors(data.frequencies())
 
     def on_edge(self, coordinates: Params) -> Any:
         return self._counts.on_edge(coordinates)

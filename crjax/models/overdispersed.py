@@ -11,13 +11,14 @@ from jax.scipy.special import xlogy
 from crjax.data import DataError, Histories
 from crjax.data.histories import all_histories
 from crjax.models.base import Grouped, Params
+from crjax.models.default_priors import Priors, occasion_effects
 from crjax.models.loglinear import Independence
 from crjax.models.normal_effect import NormalEffect
 from crjax.models.score import marginal_logits
 from crjax.numerics.arrays import namespace
 from crjax.numerics.poisson_normal import LogRate, log_count_integral, log_poisson_ratio
 from crjax.numerics.quadrature import gauss_hermite
-from crjax.numerics.special import logsumexp
+from crjax.numerics.special import log_poisson_peak, logsumexp
 
 _NODES = 48
 _MOST_OCCASIONS = 14
@@ -108,18 +109,29 @@ class OverdispersedPoisson(NormalEffect):
         """The saturated log likelihood given n, less half the completed table's G2. At sigma = 0,
         its maximum is that of independence."""
         counts = jnp.concatenate([jnp.exp(coordinates["unseen"])[None], tally])
-        linear = coordinates["intercept"] + jnp.sum(design.histories * coordinates["beta"], axis=1)
-        sigma, n = coordinates["sigma"], jnp.sum(tally)
+        ratios, n = self._log_ratios(coordinates, design, design.histories, counts), jnp.sum(tally)
+        saturated = jnp.sum(xlogy(tally, tally / n))
+        return saturated + jnp.sum(ratios), coordinates["unseen"] - jnp.log(n)
+
+    def log_count_probs(
+        self, coordinates: Params, design: TableDesign, rows: Any, counts: Array
+    ) -> Array:
+        peaks = jnp.where(counts > 0, log_poisson_peak(jnp.maximum(counts, 1)), 0)
+        return self._log_ratios(coordinates, design, design.histories[rows], counts) + peaks
+
+    def _log_ratios(
+        self, coordinates: Params, design: TableDesign, histories: Any, counts: Array
+    ) -> Array:
+        """log[P(count) / Poisson(count; count)] for each history."""
+        linear = coordinates["intercept"] + jnp.sum(histories * coordinates["beta"], axis=1)
+        sigma = coordinates["sigma"]
         if self.nodes is None:
             rate = LogRate(linear, sigma, 0 * sigma, 1 + 0 * sigma)
             nodes = _NODES * self._refinement
-            ratios = log_count_integral(counts, rate, nodes, design.grid_offset) - log(2 * pi) / 2
-        else:
-            z, log_weights = (values.astype(linear.dtype) for values in gauss_hermite(self.nodes))
-            at_nodes = log_poisson_ratio(counts[:, None], linear[:, None] + sigma * z)
-            ratios = logsumexp(log_weights + at_nodes)
-        saturated = jnp.sum(xlogy(tally, tally / n))
-        return saturated + jnp.sum(ratios), coordinates["unseen"] - jnp.log(n)
+            return log_count_integral(counts, rate, nodes, design.grid_offset) - log(2 * pi) / 2
+        z, log_weights = (values.astype(linear.dtype) for values in gauss_hermite(self.nodes))
+        at_nodes = log_poisson_ratio(counts[:, None], linear[:, None] + sigma * z)
+        return logsumexp(log_weights + at_nodes)
 
     def draw_table(self, coordinates: Params, rng: np.random.Generator, size: int) -> np.ndarray:
         beta = coordinates["beta"]
@@ -137,6 +149,10 @@ class OverdispersedPoisson(NormalEffect):
     def bounds(self, name: str) -> tuple[float, float]:
         return (0.0, np.inf) if name == "unseen" else super().bounds(name)
 
+    def priors(self, data: Histories) -> Priors:
+        """The prior on N stands for one on `intercept` and `unseen`."""
+        return {"beta": occasion_effects(self.initial(data)["beta"]), "sigma": "HalfNormal(1)"}
+
     def free_parameters(self, data: Histories) -> int:
         return min(data.occasions + 1, data.possible_cells - (not data.complete))
 
@@ -150,13 +166,16 @@ class OverdispersedPoisson(NormalEffect):
     def caveats(self, coordinates: Params, covariance: np.ndarray, data: Histories) -> list[str]:
         if data.complete:
             return []
-        notes = [
-            "This model takes departures from independence for noise. If units differ in "
-            "catchability, the unseen history departs upwards, and N is too low."
-        ]
+        notes = self.posterior_caveats(data)
         if data.occasions <= _FEW_OCCASIONS:
             notes.append(
                 "With so few lists sigma is underestimated, so the standard error and intervals "
                 "are too narrow even if this model is true."
             )
         return notes
+
+    def posterior_caveats(self, data: Histories) -> list[str]:
+        return [
+            "This model takes departures from independence for noise. If units differ in "
+            "catchability, the unseen history departs upwards, and N is too low."
+        ]

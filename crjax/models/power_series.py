@@ -10,6 +10,7 @@ from jax.nn import log_sigmoid
 from crjax.data import Frequencies
 from crjax.models.base import Params
 from crjax.models.counts import CountDesign, CountModel, mean_captures
+from crjax.models.default_priors import RATE, Priors
 from crjax.models.occasions import OccasionModel
 from crjax.numerics.arrays import namespace
 from crjax.numerics.special import LOG_ZERO, expit, log1mexp, log_rising, logit
@@ -83,6 +84,9 @@ class Poisson(CountModel):
     def bounds(self, name: str) -> tuple[float, float]:
         return 0.0, np.inf
 
+    def priors(self, data: Frequencies) -> Priors:
+        return {"mean": RATE}
+
 
 class Geometric(Poisson):
     """Rates vary among units, following an exponential distribution.
@@ -152,6 +156,9 @@ class NegativeBinomial(CountModel):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return 0.0, np.inf
+
+    def priors(self, data: Frequencies) -> Priors:
+        return {"mean": RATE, "kappa": "LogNormal(0, 2)"}
 
     def on_edge(self, coordinates: Params) -> Any:
         # The variance is the mean times 1 + this.

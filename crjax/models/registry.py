@@ -31,6 +31,7 @@ MODELS: dict[str, type[Model]] = {
         models.LogisticNormal,
         models.LatentClass,
         models.GeneralLatentClass,
+        models.DirichletProcess,
         models.MixedSerial,
         models.OverdispersedPoisson,
         models.MultivariateLogitNormal,
@@ -46,7 +47,7 @@ MODELS: dict[str, type[Model]] = {
         models.NPMLE,
     )
 }
-ALIASES = {"Mt": "independence", "Mth-darroch": "ho2"}
+ALIASES = {"Mt": "independence", "Mth-darroch": "ho2", "lcmcr": "dirichlet-process"}
 
 
 def build(name: str, **options: Any) -> Model:

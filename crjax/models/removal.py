@@ -1,6 +1,6 @@
 """The removal model."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +9,7 @@ from jax.nn import log_sigmoid
 
 from crjax.data import DataError, Removals
 from crjax.models.base import Model, Params, unconditional_log_prob
+from crjax.models.default_priors import Priors, all_but_last, shares
 from crjax.numerics.arrays import pad_rows
 from crjax.numerics.special import (
     expit,
@@ -39,6 +40,7 @@ class Removal(Model):
     name = "removal"
     data_type = Removals
     multimodal = False
+    axes: ClassVar = {"p": ("removal_sample",)}
 
     def __init__(self, *, separate: bool = False) -> None:
         self.separate = bool(separate)
@@ -105,6 +107,13 @@ class Removal(Model):
 
     def bounds(self, name: str) -> tuple[float, float]:
         return 0.0, 1.0
+
+    def priors(self, data: Removals) -> Priors:
+        samples = len(data.catches)
+        return super().priors(data) | ({"share": shares(samples)} if samples > 1 else {})
+
+    def from_priors(self, drawn: Params) -> Params:
+        return drawn | ({"share": all_but_last(drawn["share"])} if "share" in drawn else {})
 
     def check_normalised(self, coordinates: Params, data: Removals) -> None:
         """This model is normalised by construction."""

@@ -26,6 +26,7 @@ from crjax.models.base import (
     linear_tally,
     unconditional_log_prob,
 )
+from crjax.models.default_priors import INTERACTION, Priors, occasion_effects
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.polynomials import log_chain_sums, log_chain_table, log_symmetric_sums
 from crjax.numerics.special import logsumexp
@@ -121,6 +122,11 @@ class ScoreModel(Model):
     def free_parameters(self, data: Histories) -> int:
         quasi_symmetry = 2 * data.occasions - 2 + data.complete + self.serial
         return min(super().free_parameters(data), quasi_symmetry)
+
+    def priors(self, data: Histories) -> Priors:
+        own = {"beta": occasion_effects(self.initial(data)["beta"])}
+        own |= {"lambda": INTERACTION, "gamma": INTERACTION}
+        return {name: own.get(name, usual) for name, usual in super().priors(data).items()}
 
     def _serial_start(self) -> Params:
         return {"gamma": 0.0} if self.serial else {}

@@ -13,6 +13,7 @@ from crjax.data.histories import MAX_OCCASIONS
 from crjax.models import heterogeneity
 from crjax.models.base import Model, Params
 from crjax.models.counts import CountDesign
+from crjax.models.default_priors import INTERACTION, Priors
 from crjax.models.occasions import OccasionModel
 from crjax.models.power_series import Binomial
 from crjax.numerics.arrays import bucket, namespace, pad_rows
@@ -70,6 +71,9 @@ class _OneTerm(TabulatedModel):
 
     def initial(self, data: Frequencies) -> Params:
         return {"beta": _binomial_logit(data), "lambda": 0.0}
+
+    def priors(self, data: Frequencies) -> Priors:
+        return {**super().priors(data), "lambda": INTERACTION}
 
     def traced(self) -> Model:
         return MhDarroch() if type(self) in (MhPoisson, MhGamma) else self

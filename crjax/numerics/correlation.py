@@ -55,6 +55,12 @@ def fold(values: Any, places: np.ndarray) -> Any:
     return values * xp.abs(xp.sin(reach)) / reach
 
 
+def squash(values: Any, places: np.ndarray) -> Any:
+    """Like `fold`, but one to one: the singular matrices lie at infinity."""
+    reach = _reach(values, places)
+    return values * namespace(values).tanh(reach) / reach
+
+
 def unfold(correlations: Any, places: np.ndarray) -> Any:
     xp, reach = namespace(correlations), _reach(correlations, places)
     values = correlations * xp.arcsin(xp.minimum(reach, _ALMOST_ONE)) / reach

@@ -12,8 +12,15 @@ Result = TypeVar("Result")
 _MAX_WORKERS = 8
 
 
-def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`map`, in order, with few items in flight so that memory is flat and Ctrl-C is prompt."""
+def in_threads(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    on_exit: Callable[[], None] = lambda: None,
+) -> Iterator[Result]:
+    """`map`, in order, with few items in flight so that memory is flat and Ctrl-C is prompt.
+
+    `on_exit` is called before waiting for the items under way, so that it can cut them short.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = min(cores or 1, _MAX_WORKERS)
     pool = ThreadPoolExecutor(workers)
@@ -26,4 +33,5 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Ite
         while pending:
             yield pending.popleft().result()
     finally:
+        on_exit()
         pool.shutdown(cancel_futures=True)

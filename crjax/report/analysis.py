@@ -7,13 +7,13 @@ import numpy as np
 
 from crjax.common.formatting import number, percent, to_json_ready
 from crjax.data import Data, DataError, Frequencies, Removals, Successes, as_frequencies
+from crjax.data.summary import header
 from crjax.estimators.registry import applicable
 from crjax.inference.closed_form import estimate
 from crjax.inference.comparison import Models, default_models, estimator_row, fit_all, summary_row
 from crjax.models import Removal
 from crjax.report import text
 from crjax.report.diagnosis import Diagnosis, diagnose
-from crjax.report.header import header
 from crjax.report.verdict import fits_poorly
 
 if TYPE_CHECKING:

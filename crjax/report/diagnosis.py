@@ -10,12 +10,12 @@ from crjax import diagnostics
 from crjax.common.formatting import to_json_ready
 from crjax.common.options import check_level, require_whole
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies, check_is_data
+from crjax.data.summary import header
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.estimators.catch_curve import catch_curve
 from crjax.estimators.robust_turing import robust_turing_table
 from crjax.inference.fitting import fit
 from crjax.report import text
-from crjax.report.header import header
 from crjax.report.verdict import Verdict, judge_counts, judge_removals
 
 if TYPE_CHECKING:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import to_json_ready
+from crjax.data.summary import header
 from crjax.inference.bootstrap import Bootstrap
 from crjax.inference.comparison import summary_row
 from crjax.inference.fit_result import Fit
 from crjax.inference.mixing_fit import MixingFit
 from crjax.inference.profile import Profile
 from crjax.report import text
-from crjax.report.header import header
 
 _BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts")
 

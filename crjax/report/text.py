@@ -12,8 +12,8 @@ from rich.text import Text
 
 from crjax.common.formatting import number, percent
 from crjax.data import Data
+from crjax.data.summary import describe
 from crjax.diagnostics.chi_square_tests import p_text
-from crjax.report.header import describe
 
 _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
 _ROWS_SHOWN = 12

@@ -1,0 +1,151 @@
+"""Where chains start: scattered about the posterior's modes, whose curvature sets their scale."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions.transforms import biject_to
+from scipy.optimize import minimize
+
+from crjax.inference.problem import Problem
+from crjax.models.base import Params
+from crjax.numerics.compiling import jit_small
+from crjax.posterior.chains import Start
+from crjax.posterior.joint import Joint
+from crjax.posterior.target import layout_of, point_at
+
+_MOST_STARTS = 12
+_RANDOM_STARTS = 2
+# A mode whose mass is within this log ratio of the greatest gets a chain, so that R-hat sees it.
+_RIVAL = 5.0
+# No direction is taken to be wider than this, in z.
+_WIDEST = 3.0
+_STEP = 1e-5
+_BAD = 1e300
+
+
+class Found(NamedTuple):
+    z: np.ndarray
+    potential: float
+    log_odds: float
+
+
+class Mode(NamedTuple):
+    z: np.ndarray
+    root: np.ndarray
+    """Of the covariance of the normal approximation."""
+    log_mass: float
+
+
+def _pulled(joint: Joint, z: Array, log_odds: Array, stiffness: Array) -> Any:
+    def objective(z: Array) -> Any:
+        point = point_at(joint, z)
+        reached = point.outcome.log_odds
+        pull = stiffness * (reached - log_odds) ** 2 / 2
+        return pull - point.log_posterior, (-point.log_posterior, reached)
+
+    return jax.value_and_grad(objective, has_aux=True)(z)
+
+
+class Climber:
+    """Minimises the potential, which is minus the log posterior in z."""
+
+    def __init__(self, joint: Joint) -> None:
+        self._joint, self._kernel = joint, jit_small(_pulled, static=0)
+
+    def evaluate(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Any:
+        """((objective, (potential, log odds)), gradient)."""
+        with jax.enable_x64(True):
+            pull = np.float64(log_odds), np.float64(stiffness)
+            return jax.device_get(self._kernel(self._joint, z, *pull))
+
+    def climb(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Found:
+        """With `stiffness`, the odds of being unseen are pulled towards `log_odds`."""
+
+        def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
+            (value, _), gradient = self.evaluate(z, log_odds, stiffness)
+            valid = np.isfinite(value) and np.isfinite(gradient).all()
+            return (float(value), gradient) if valid else (_BAD, 0 * z)
+
+        with np.errstate(all="ignore"):
+            options = {"maxiter": 300, "gtol": 1e-3}
+            z = minimize(objective, z, jac=True, method="BFGS", options=options).x
+        (_, (potential, reached)), _ = self.evaluate(z)
+        return Found(z, float(np.nan_to_num(potential, nan=np.inf, posinf=np.inf)), float(reached))
+
+    def mode(self, found: Found) -> Mode:
+        steps = _STEP * np.eye(len(found.z))
+        slopes = [self.evaluate(found.z + s)[1] - self.evaluate(found.z - s)[1] for s in steps]
+        hessian = np.nan_to_num(np.array(slopes) / (2 * _STEP), posinf=0, neginf=0)
+        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+        widths = np.maximum(np.abs(values), _WIDEST**-2) ** -0.5
+        root = (vectors * widths) @ vectors.T
+        return Mode(found.z, root, np.log(widths).sum() - found.potential)
+
+
+def starting_points(problem: Problem, joint: Joint, rng: np.random.Generator) -> list[np.ndarray]:
+    size = layout_of(joint).size
+    if size == 0:
+        raise ValueError("Every parameter is fixed, so there is nothing to sample.")
+    own = [_unconstrained(problem, joint, theta, rng) for theta in problem.starts[:_MOST_STARTS]]
+    return [*own, *rng.uniform(-2, 2, (_RANDOM_STARTS * problem.model.multimodal, size))]
+
+
+def find_modes(joint: Joint, points: list[np.ndarray]) -> list[Mode]:
+    """The modes that matter, the greatest first."""
+    climber = Climber(joint)
+    summits = sorted(map(climber.climb, points), key=lambda found: found.potential)
+    if not np.isfinite(summits[0].potential):
+        raise ValueError(
+            f"The posterior of {joint.model.name} is 0 or undefined wherever a chain could "
+            "start. Do the priors and fixed values rule out these data?"
+        )
+    distinct = [summits[0]]
+    for found in summits[1:]:
+        gap = found.potential - distinct[-1].potential
+        if gap > 0.01 and found.potential < summits[0].potential + 4 * _RIVAL:
+            distinct.append(found)
+    modes = sorted(map(climber.mode, distinct), key=lambda mode: -mode.log_mass)
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _RIVAL]
+
+
+def chain_starts(joint: Joint, modes: list[Mode], chains: int, rng: np.random.Generator) -> Any:
+    """Each is a draw from a mode's normal approximation, drawn in if it lands off a cliff."""
+    climber, starts = Climber(joint), []
+    for chain in range(chains):
+        mode = modes[chain % len(modes)]
+        offset = mode.root @ rng.normal(size=len(mode.z))
+        ceiling = climber.evaluate(mode.z)[0][0] + 10 + 3 * len(mode.z)
+        for shrink in (*0.5 ** np.arange(8), 0):
+            origin = mode.z + shrink * offset
+            (potential, _), gradient = climber.evaluate(origin)
+            if potential < ceiling and np.isfinite(gradient).all():
+                break
+        starts.append(Start(origin, mode.root, potential, gradient))
+    return starts
+
+
+def _unconstrained(
+    problem: Problem, joint: Joint, theta: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """One of the model's starts in z, with random values where the priors have no place for it."""
+    params, values = problem.params(theta), {}
+    for name, shape in joint.shapes:
+        value = np.asarray(params.get(name, np.nan), dtype=float)
+        if value.ndim == 1 and shape == (len(value) + 1,):
+            value = np.append(value, 1 - value.sum())
+        values[name] = value if value.shape == shape else np.full(shape, np.nan)
+    with jax.enable_x64(True):
+        z = np.asarray(jit_small(_inverse, static=0)(joint, values))
+    return np.where(np.abs(z) < 25, z, rng.uniform(-1, 1, len(z)))
+
+
+def _inverse(joint: Joint, values: Params) -> Array:
+    parts = []
+    for name, _ in joint.shapes:
+        support = joint.prior(name).support
+        free = jnp.ravel(biject_to(support).inv(values[name]))
+        parts.append(jnp.where(jnp.all(support(values[name])), free, np.nan))
+    return jnp.concatenate(parts)

@@ -1,0 +1,103 @@
+"""Tables that the model could give for the same number seen, and how the real one compares."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import xlogy
+
+from crjax.data import Frequencies, Removals
+from crjax.inference.explain import FITS_POORLY, POOR_FIT
+from crjax.inference.problem import Problem
+from crjax.models.base import MAX_LISTED_CELLS, Params
+from crjax.posterior.pointwise import given_seen
+from crjax.posterior.target import ROWS_AT_ONCE, take
+
+DRAWS = 1000
+_MOST_CELLS_KEPT = 1023
+# A table of this many units shows its cells' random effects, and no other noise.
+_VAST = 10**15
+_NAMES = {"by_captures": "by number of captures", "by_cell": "cell by cell"}
+
+
+class Table(NamedTuple):
+    labels: list[str]
+    observed: np.ndarray
+    replicated: np.ndarray
+    """A row per draw, which is NaN if the draw is too extreme to have probabilities."""
+    p_value: float
+    """The share of draws whose replicate has at least the G2 that the observed table has."""
+
+
+def replicate(problem: Problem, coordinates: Params, rng: np.random.Generator) -> dict[str, Table]:
+    """A table `by_captures`, one `by_cell`, or both; or none if the model cannot list either."""
+    data, pieces = problem.data, {}
+    with np.errstate(all="ignore"):
+        for name, labels, observed, expected, actual in _chances(problem, coordinates, rng):
+            valid = np.isfinite(actual).all(axis=1) & (actual.sum(axis=1) > 0.5)
+            chances = np.where(valid[:, None], actual, 1)
+            drawn = rng.multinomial(data.n, chances / chances.sum(axis=1, keepdims=True))
+            drawn = np.where(valid[:, None], drawn, np.nan)
+            excess = _deviance(drawn, expected) - _deviance(observed, expected)
+            pieces.setdefault(name, (labels, observed, []))[2].append((drawn, excess))
+    tables = {}
+    for name, (labels, observed, parts) in pieces.items():
+        drawn, excess = map(np.concatenate, zip(*parts, strict=True))
+        tables[name] = Table(labels, observed, drawn, float(np.mean(excess >= -1e-9)))
+    return tables
+
+
+def poor_fit(tables: dict[str, Table], complete: bool) -> list[str]:
+    consequence = "" if complete else ", so its estimate and interval may be far off"
+    for name, table in tables.items():
+        if table.p_value < POOR_FIT:
+            return [
+                f"{FITS_POORLY} (posterior predictive p = {table.p_value:.3f}, {_NAMES[name]})"
+                f"{consequence}."
+            ]
+    return []
+
+
+def _deviance(counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """G2, less a term that is the same for any table of as many units."""
+    terms = xlogy(counts, counts) - xlogy(counts, np.maximum(chances, 1e-300))
+    return np.asarray(2 * terms.sum(axis=-1))
+
+
+def _chances(problem: Problem, coordinates: Params, rng: np.random.Generator) -> Iterator[Any]:
+    """For a run of draws: (table, labels, observed, expected chances, chances to draw from)."""
+    data, model = problem.data, problem.model
+    count = len(next(iter(coordinates.values())))
+    few = isinstance(data, Removals) or data.possible_cells <= _MOST_CELLS_KEPT
+    if isinstance(data, Frequencies) or not (few or model.random_cells):
+        groups = [model.grouped(take(coordinates, draw), data) for draw in range(count)]
+        if groups[0] is not None:
+            observed = groups[0].observed
+            chances = np.array([group.probabilities for group in groups if group is not None])
+            yield "by_captures", _class_labels(data, len(observed)), observed, chances, chances
+            return
+    if not few and data.possible_cells > MAX_LISTED_CELLS:
+        return
+
+    cells = data.all_cells()
+    labels = data.cell_labels(cells)
+    counts = dict(zip(data.cell_labels(data.cells), data.cell_counts, strict=True))
+    observed = np.array([counts.get(label, 0) for label in labels])
+    scores = cells.sum(axis=1, keepdims=True)
+    pool = 1.0 * (scores == np.arange(1, scores.max() + 1))
+    for first in range(0, count, ROWS_AT_ONCE):
+        some = take(coordinates, slice(first, first + ROWS_AT_ONCE))
+        expected = actual = np.exp(given_seen(problem, some, cells)[0])
+        if model.random_cells:
+            tables = [model.draw_table(take(some, i), rng, _VAST) for i in range(len(expected))]
+            actual = np.array(tables) / np.sum(tables, axis=1, keepdims=True)
+        if not isinstance(data, Removals | Frequencies):
+            pooled = (np.einsum("...i,ij", part, pool) for part in (observed, expected, actual))
+            yield "by_captures", _class_labels(data, pool.shape[1]), *pooled
+        if few:
+            yield "by_cell", labels, observed, expected, actual
+
+
+def _class_labels(data: Any, classes: int) -> list[str]:
+    open_ended = isinstance(data, Frequencies) and classes != data.occasions
+    return [*map(str, range(1, classes)), f"{classes}{'+' * open_ended}"]

@@ -1,0 +1,110 @@
+"""`sample`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from threading import Lock
+from typing import Any
+
+import jax
+import numpy as np
+
+from crjax.common.options import check_level, require_whole, resolve_seed
+from crjax.data import Data
+from crjax.inference import explain
+from crjax.inference.problem import Problem
+from crjax.inference.progress import progress_bar
+from crjax.models.base import Model
+from crjax.models.registry import resolve
+from crjax.numerics import negative_binomial
+from crjax.posterior.accuracy import integrals_agree
+from crjax.posterior.chains import Draws, Settings, Start, run_chains
+from crjax.posterior.joint import Joint, build
+from crjax.posterior.modes import chain_starts, find_modes, starting_points
+from crjax.posterior.propriety import check_proper
+from crjax.posterior.result import Posterior
+from crjax.posterior.summarising import Run, summarise
+from crjax.posterior.target import in_double, points_at
+
+_USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.99
+_LONGEST_DEFAULT_WARMUP = 1000
+# With longer trajectories than this, a second run at smaller steps is left to the user.
+_MOST_STEPS_TO_REPEAT = 100
+
+
+def sample(
+    data: Data,
+    model: str | Model,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    chains: int = 4,
+    target_accept: float | None = None,
+    level: float = 0.95,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """The posterior of N: NUTS on the parameters with N summed out, then exact draws of N.
+
+    Args:
+        priors: replacements by name, such as {"N": "uniform", "sigma": "HalfNormal(1)"}. Each is
+            a NumPyro distribution, the text of one, or a number at which to fix a parameter.
+        draws: kept from each chain. The default is 2,500, or fewer for the slowest models.
+        warmup: iterations that tune each chain. The default is `draws`, from 200 to 1,000.
+        target_accept: by default 0.9, and a quick run that diverges is repeated at 0.99.
+        seed: fixes the draws. Without it, one is drawn and kept in the result.
+        progress: show a bar. By default, one appears on a terminal once a run proves long.
+    """
+    check_level(level)
+    seed, chains = resolve_seed(seed), require_whole("chains", chains, least=1, most=1000)
+    problem = Problem.of(resolve(model), data)
+    settings = _settings(problem.model, draws, warmup, target_accept)
+    problem.check_normalised()
+    rng = np.random.default_rng(seed)
+    while True:
+        with jax.enable_x64(True):
+            joint, prior_texts = build(problem, priors)
+            joint = in_double(joint)
+            points = starting_points(problem, joint, rng)
+        check_proper(joint, points)
+        starts = chain_starts(joint, find_modes(joint, points), chains, rng)
+        drawn = _with_progress(joint, starts, settings, rng, progress)
+        is_quick = not problem.model.costly and drawn.n_steps.mean() < _MOST_STEPS_TO_REPEAT
+        if drawn.diverging.any() and target_accept is None and is_quick:
+            settings = replace(settings, target_accept=_CAREFUL_ACCEPT)
+            drawn = _with_progress(joint, starts, settings, rng, progress)
+        z = drawn.z.reshape(-1, drawn.z.shape[-1])
+        at = points_at(joint, z)
+        sizes = problem.data.n + negative_binomial.draw(rng, *at.outcome.unseen)
+        accurate = integrals_agree(problem, joint, z, sizes)
+        if accurate or (finer := problem.refined()) is None:
+            break
+        problem = finer
+    run = Run(problem, joint, prior_texts, settings, drawn, at, sizes, accurate, seed)
+    return summarise(run, level, explain.changes(data, problem.data), rng)
+
+
+def _settings(model: Model, draws: int | None, warmup: int | None, accept: Any) -> Settings:
+    draws = require_whole("draws", model.default_draws if draws is None else draws, least=20)
+    if warmup is None:
+        warmup = min(max(draws, 200), _LONGEST_DEFAULT_WARMUP)
+    accept = _USUAL_ACCEPT if accept is None else accept
+    if not (isinstance(accept, Real) and 0 < accept < 1):
+        raise ValueError(f"target_accept must be between 0 and 1, such as 0.95, not {accept!r}.")
+    return Settings(draws, require_whole("warmup", warmup, least=20), float(accept))
+
+
+def _with_progress(
+    joint: Joint, starts: list[Start], settings: Settings, rng: Any, show: bool | None
+) -> Draws:
+    lock, done = Lock(), 0
+    with progress_bar("Sampling", len(starts) * (settings.warmup + settings.draws), show) as report:
+
+        def advance(count: int) -> None:
+            nonlocal done
+            with lock:
+                done += count
+                report(done)
+
+        return run_chains(joint, starts, settings, rng, advance)

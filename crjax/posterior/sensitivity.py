@@ -1,0 +1,122 @@
+"""How far N and its limits depend on the priors, found by reweighting the draws.
+
+Each prior is raised to a power (Kallioinen et al. 2024). That is done to its density in the
+sampler's unconstrained space, where even a uniform prior has a shape to flatten or sharpen.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from crjax.common.formatting import number
+
+ALL = "all"
+LIMITS = ("lower", "N", "upper")
+
+_CHANGE = 0.5
+# The change is halved until the weights keep this share of the draws.
+_LEAST_EFFICIENCY = 0.25
+# For a full change: a limit's shift in log N, as a share of half the interval's width.
+_LARGE_SHIFT = 0.3
+# The elasticity of the interval's width. A normal prior with no data would give 0.5.
+_LARGE_STRETCH = 0.3
+_LEAST_UNITS = 2
+# With this share of the draws in the last tenth of a range, a range twice as long would hold
+# as many more draws as lie beyond a 95% limit.
+_EDGE, _CROWDED = 0.1, 0.0025
+
+Row = dict[str, Any]
+
+
+def reweighted(sizes: np.ndarray, log_priors: Mapping[str, np.ndarray], level: float) -> list[Row]:
+    """The limits and median as they stand, then with each prior weaker and stronger."""
+    order = np.argsort(sizes)
+    ordered, chances = sizes[order], np.array([1 - level, 1, 1 + level]) / 2
+
+    def row(prior: str, power: float, weights: np.ndarray) -> Row:
+        below = np.cumsum(weights[order])
+        quantiles = ordered[np.searchsorted(below, chances * below[-1])]
+        return {
+            "prior": prior,
+            "power": power,
+            **dict(zip(LIMITS, quantiles.tolist(), strict=True)),
+        }
+
+    rows = [row(ALL, 1.0, np.ones(len(sizes)))]
+    for prior, log_prior in {ALL: sum(log_priors.values()), **log_priors}.items():
+        for change in (-_CHANGE, _CHANGE):
+            while _efficiency(weights := _weights(change * log_prior)) < _LEAST_EFFICIENCY:
+                change /= 2
+            rows.append(row(prior, 1 + change, weights))
+    return rows
+
+
+def _weights(logs: np.ndarray) -> np.ndarray:
+    return np.asarray(np.exp(logs - logs.max()))
+
+
+def _efficiency(weights: np.ndarray) -> float:
+    return float(weights.mean() ** 2 / np.mean(weights**2))
+
+
+def dependence(rows: list[Row]) -> list[str]:
+    """A warning if some change to the priors moves the median or a limit far."""
+    base = rows[0]
+
+    def width(row: Row) -> float:
+        return float(np.log((row["upper"] + 2) / (row["lower"] + 1)))
+
+    def shift(row: Row, limit: str) -> float:
+        moved = abs(row[limit] - base[limit]) >= _LEAST_UNITS
+        return float(moved * abs(np.log((row[limit] + 1) / (base[limit] + 1))))
+
+    def is_large(row: Row, limit: str) -> bool:
+        # Scaling up a still smaller change would mostly scale up its noise.
+        change = np.copysign(max(abs(row["power"] - 1), _CHANGE / 2), row["power"] - 1)
+        if shift(row, limit) * _CHANGE / abs(change) > _LARGE_SHIFT * width(base) / 2:
+            return True
+        stretch = np.log(width(base) / width(row)) / np.log1p(change)
+        return limit != "N" and shift(row, limit) > width(base) / 40 and stretch > _LARGE_STRETCH
+
+    large = [limit for limit in LIMITS[::-1] if any(is_large(row, limit) for row in rows)]
+    if not large:
+        return []
+    words = {"upper": "upper limit", "N": "median", "lower": "lower limit"}
+    first, others = large[0], " and the ".join(words[limit] for limit in large[1:])
+    furthest = max(rows, key=lambda row: shift(row, first))
+    culprit = max((row for row in rows if row["prior"] != ALL), key=lambda row: shift(row, first))
+    changed = "the priors" if furthest["prior"] == ALL else f"the prior on {furthest['prior']}"
+    return [
+        f"The {words[first]} comes largely from the prior, not from the data"
+        + (f", and so {'do' if large[2:] else 'does'} the {others}. " if others else ". ")
+        + f"Making {changed} a little {'weaker' if furthest['power'] < 1 else 'stronger'} moves it "
+        f"from {number(base[first], 0)} to {number(furthest[first], 0)}"
+        + (f"; that on {culprit['prior']} matters most." if furthest["prior"] == ALL else ".")
+    ]
+
+
+def spread(rows: list[Row]) -> str:
+    """The range of each figure over all the changes."""
+    ranges = [
+        [number(pick(row[limit] for row in rows), 0) for pick in (min, max)] for limit in LIMITS
+    ]
+    return "lower limit {} to {}, median {} to {}, upper limit {} to {}".format(*np.ravel(ranges))
+
+
+def cut_short(name: str, draws: np.ndarray, prior: tuple[Any, Any], own: tuple[Any, Any]) -> Any:
+    """Warnings for each end of a prior's range that cuts into the posterior.
+
+    Reweighting cannot see past such an end. `own` is the range that the quantity has anyway.
+    """
+    low, high = prior
+    if not np.isfinite(high - low).all():
+        return []
+    position = (draws - low) / np.maximum(high - low, 1e-300)
+    ends = [("upper", high < own[1], 1 - position, high), ("lower", low > own[0], position, low)]
+    return [
+        f"The posterior presses against the {side} bound of the prior on {name}, "
+        f"{np.max(bound):,.12g}, so the interval comes from that prior and not from the data alone."
+        for side, binds, distance, bound in ends
+        if np.max(np.mean(binds & (distance < _EDGE), axis=0)) > _CROWDED
+    ]

@@ -1,0 +1,150 @@
+"""From finished chains to a `Posterior`, with every check that a run gets."""
+
+from dataclasses import asdict
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from crjax.common.status import Status
+from crjax.data.summary import header
+from crjax.inference.problem import Problem
+from crjax.models.mixing import MixingModel
+from crjax.models.registry import label
+from crjax.posterior import convergence, groups, predictive, sensitivity
+from crjax.posterior.chains import Draws, Settings
+from crjax.posterior.joint import Joint
+from crjax.posterior.priors import support_range
+from crjax.posterior.result import Posterior
+from crjax.posterior.target import Point, take
+
+
+class Run(NamedTuple):
+    problem: Problem
+    joint: Joint
+    priors: dict[str, str]
+    settings: Settings
+    drawn: Draws
+    at: Point
+    """With a row per draw, one chain after another. So has `sizes`."""
+    sizes: np.ndarray
+    accurate: bool
+    seed: int
+
+
+def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator) -> Posterior:
+    problem, data, outcome = run.problem, run.problem.data, run.at.outcome
+    chains, draws = run.drawn.lp.shape
+    posterior = {"N": groups.of_draws(run.sizes, chains)}
+    posterior |= groups.of_parameters(problem, outcome.params, chains)
+    scalars = dict(groups.scalars(posterior))
+    mixing = {name: convergence.mixing(values) for name, values in scalars.items()}
+    rows = [_row(name, values, level) | mixing[name]._asdict() for name, values in scalars.items()]
+
+    thin = max(chains * draws // predictive.DRAWS, 1)
+    kept = np.arange(chains * draws).reshape(chains, draws)[:, ::thin].ravel()
+    tables = predictive.replicate(problem, take(outcome.coordinates, kept), rng)
+    observed, replicated = groups.of_tables(tables, chains, thin)
+    statistics = {
+        name: groups.of_draws(values.ravel(), chains)
+        for name, values in run.drawn._asdict().items()
+        if name != "z"
+    }
+
+    reweighted, of_size = ([], []) if data.complete else _about_size(run, level)
+    status, reasons = _status(run, mixing)
+    warnings = [
+        *reasons,
+        *convergence.complaints(mixing, run.drawn.diverging, run.settings.target_accept),
+        *of_size,
+        *data.cautions(),
+        *predictive.poor_fit(tables, data.complete),
+        *notes,
+    ]
+    size = dict.fromkeys(rows[0], np.nan) if status == Status.NOT_CONVERGED else rows[0]
+    effective = [each.ess_bulk for each in mixing.values()]
+    return Posterior(
+        model=label(problem.model),
+        n=data.n,
+        N=size["median"],
+        lower=size["lower"],
+        upper=size["upper"],
+        level=float(level),
+        status=status.text,
+        warnings=tuple(warnings),
+        priors=run.priors,
+        r_hat=float(np.fmax.reduce([each.r_hat for each in mixing.values()])),
+        ess=float(np.fmin.reduce(effective) if np.isnan(effective[0]) else effective[0]),
+        divergences=int(run.drawn.diverging.sum()),
+        predictive_p={name: table.p_value for name, table in tables.items()},
+        seed=run.seed,
+        _details={
+            **header(data),
+            "sampler": {"chains": chains, **asdict(run.settings)},
+            "parameters": rows,
+            "sensitivity": reweighted,
+        },
+        _ready={
+            "posterior": posterior,
+            "sample_stats": statistics,
+            "observed_data": observed,
+            "posterior_predictive": replicated,
+        },
+        _deferred=(
+            partial(groups.of_likelihoods, problem, outcome.coordinates, chains),
+            partial(groups.of_priors, problem, run.joint, rng.integers(2**63)),
+        ),
+    )
+
+
+def _row(name: str, values: np.ndarray, level: float) -> dict[str, Any]:
+    median, lower, upper = np.quantile(values, np.array([1, 1 - level, 1 + level]) / 2).tolist()
+    return {"parameter": name, "median": median, "lower": lower, "upper": upper}
+
+
+def _status(run: Run, mixing: dict[str, convergence.Mixing]) -> tuple[Status, list[str]]:
+    model, data = run.problem.model, run.problem.data
+    stuck = (np.ptp(run.drawn.lp, axis=1) == 0).any()
+    if stuck or mixing["N"].r_hat > convergence.HOPELESS_R_HAT:
+        return Status.NOT_CONVERGED, [
+            "The chains have not settled on one distribution for N, so none is reported. Their "
+            "draws are in idata."
+        ]
+    reasons = []
+    if not run.accurate and model.exact() is None:
+        return Status.NOT_CONVERGED, [
+            "The model's integrals could not be made accurate where this posterior has its mass, "
+            "so no N is reported. Firmer priors may help."
+        ]
+    if not run.accurate:
+        reasons.append(
+            "With this few nodes the likelihood differs from the converged one, and so does the "
+            "posterior. Leave out `nodes`."
+        )
+    # Fixing a parameter can supply just what the data lack.
+    if data.complete or run.joint.fixed:
+        return Status.OK, reasons
+    if isinstance(model, MixingModel):
+        return Status.NOT_IDENTIFIED, reasons
+    if (why := model.why_not_identified(data)) is None:
+        return Status.OK, reasons
+    only_prior = "The data cannot determine N under this model, so the priors choose it."
+    return Status.NOT_IDENTIFIED, [f"{only_prior} {why}", *reasons]
+
+
+def _about_size(run: Run, level: float) -> tuple[list[sensitivity.Row], list[str]]:
+    """The reweighted limits, and warnings of what N owes to the priors and the model."""
+    joint, model, n = run.joint, run.problem.model, run.problem.data.n
+    log_priors = {name: run.at.log_priors[name] for name in run.priors if name in run.at.drawn}
+    rows = sensitivity.reweighted(
+        run.sizes, {"N": joint.size.lever(run.sizes), **log_priors}, level
+    )
+    bounds = n + joint.size.low, n + joint.size.high
+    warnings = sensitivity.dependence(rows)
+    warnings += sensitivity.cut_short("N", run.sizes, bounds, (n, np.inf))
+    for name in dict(joint.layout.blocks).keys() & log_priors.keys():
+        with jax.enable_x64(True):
+            bounds = jax.device_get(support_range(joint.given(name)))
+        warnings += sensitivity.cut_short(name, run.at.drawn[name], bounds, model.bounds(name))
+    return rows, [*warnings, *model.posterior_caveats(run.problem.data)]

@@ -1,0 +1,83 @@
+"""The posterior as a function of one unconstrained vector, z."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions.transforms import biject_to
+
+from crjax.models.base import Params
+from crjax.numerics.arrays import Layout
+from crjax.numerics.compiling import jit_small
+from crjax.posterior.joint import Joint, Outcome
+
+ROWS_AT_ONCE = 256
+
+
+class Point(NamedTuple):
+    outcome: Outcome
+    drawn: Params
+    log_priors: Params
+    """Each prior's log density in z."""
+
+    @property
+    def log_posterior(self) -> Any:
+        return self.outcome.log_likelihood + sum(self.log_priors.values())
+
+
+def in_double(tree: Any) -> Any:
+    """With NumPy leaves of one type, so that how a number was written compiles nothing anew."""
+    return jax.tree.map(
+        lambda leaf: leaf if np.asarray(leaf).dtype == bool else np.asarray(leaf, float), tree
+    )
+
+
+def layout_of(joint: Joint) -> Layout:
+    return Layout(
+        tuple(
+            (name, tuple(biject_to(joint.prior(name).support).inverse_shape(shape)))
+            for name, shape in joint.shapes
+        )
+    )
+
+
+def point_at(joint: Joint, z: Array) -> Point:
+    drawn, log_priors = {}, {}
+    for name, free in layout_of(joint).unflatten(z).items():
+        prior = joint.prior(name)
+        transform = biject_to(prior.support)
+        drawn[name] = value = transform(free)
+        log_priors[name] = jnp.sum(prior.log_prob(value)) + jnp.sum(
+            transform.log_abs_det_jacobian(free, value)
+        )
+    return Point(joint.outcome(drawn), drawn, log_priors)
+
+
+def points_at(joint: Joint, z: np.ndarray) -> Point:
+    """`point_at` for each row."""
+    found: Point = by_rows(_points, joint, z)
+    return found
+
+
+def _points(joint: Joint, z: Array) -> Any:
+    return jax.lax.map(lambda row: point_at(joint, row), z)
+
+
+def by_rows(
+    kernel: Callable[..., Any], shared: Any, rows: Any, static: tuple[Any, ...] = ()
+) -> Any:
+    """kernel(*static, shared, rows) in chunks of one size, so that it compiles once."""
+    count, compiled = len(jax.tree.leaves(rows)[0]), jit_small(kernel, static=len(static))
+    parts = []
+    with jax.enable_x64(True):
+        for first in range(0, count, ROWS_AT_ONCE):
+            index = np.minimum(first + np.arange(ROWS_AT_ONCE), count - 1)
+            parts.append(jax.device_get(compiled(*static, shared, take(rows, index))))
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
+
+
+def take(rows: Any, index: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[index], rows)
