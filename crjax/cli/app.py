@@ -14,16 +14,25 @@ from rich.table import Table
 
 import crjax
 from crjax.cli.options import (
+    IMAGE_SUFFIXES,
     AsJson,
+    Classes,
     Columns,
     Complete,
     Count,
     File,
+    Floor,
     Level,
     NoCache,
     NoCount,
+    Nodes,
     Occasions,
+    Plot,
+    Separate,
+    build_model,
+    check_output,
     given,
+    named_priors,
     read_data,
 )
 
@@ -83,20 +92,10 @@ def fit(
     ] = "conditional",
     level: Level = 0.95,
     profile: Annotated[str, typer.Option(help="The kind of profile: G2 or multinomial.")] = "G2",
-    nodes: Annotated[
-        int | None, typer.Option(help="Fixed Gauss-Hermite nodes, to reproduce published fits.")
-    ] = None,
-    classes: Annotated[
-        int | None, typer.Option(help="Classes of a latent class model or finite mixture.")
-    ] = None,
-    floor: Annotated[
-        float | None,
-        typer.Option(help="For npmle: the least capture probability that any unit has."),
-    ] = None,
-    separate: Annotated[
-        bool,
-        typer.Option("--separate", help="Give each removal sample its own capture probability."),
-    ] = False,
+    nodes: Nodes = None,
+    classes: Classes = None,
+    floor: Floor = None,
+    separate: Separate = False,
     bootstrap: Annotated[
         int | None, typer.Option(help="Add a bootstrap of this many replicates.")
     ] = None,
@@ -120,18 +119,11 @@ def fit(
             raise ValueError(f"--{next(iter(resampling))} applies only with --bootstrap.")
         data = read_data(file, columns, count, no_count, complete, occasions)
 
-        from crjax.models.registry import build
         from crjax.report.single import FitReport
 
         with _working(no_cache):
-            fitted = crjax.fit(
-                data,
-                build(
-                    model,
-                    **given(nodes=nodes, classes=classes, floor=floor, separate=separate or None),
-                ),
-                method=method,
-            )
+            chosen = build_model(model, nodes, classes, floor, separate)
+            fitted = crjax.fit(data, chosen, method=method)
             limits = fitted.profile(level=level, kind=profile)
         resampled = None
         if bootstrap is not None:
@@ -141,11 +133,72 @@ def fit(
 
 
 @app.command()
+def sample(
+    file: File,
+    model: Annotated[
+        str | None,
+        typer.Option(help="A name from 'crjax models'. The default depends on the kind of data."),
+    ] = None,
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(help="Such as N=uniform or 'sigma=HalfNormal(1)'. Can be repeated."),
+    ] = None,
+    level: Level = 0.95,
+    draws: Annotated[int | None, typer.Option(help="Draws kept from each chain.")] = None,
+    warmup: Annotated[int | None, typer.Option(help="Iterations that tune each chain.")] = None,
+    chains: Annotated[int, typer.Option(help="Independent chains.")] = 4,
+    target_accept: Annotated[
+        float | None, typer.Option(help="Nearer 1, steps are smaller and diverge less.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Makes the draws repeatable.")] = None,
+    save: Annotated[Path | None, typer.Option(help="Save the posterior to this .nc file.")] = None,
+    plot: Plot = None,
+    nodes: Nodes = None,
+    classes: Classes = None,
+    floor: Floor = None,
+    separate: Separate = False,
+    columns: Columns = None,
+    count: Count = None,
+    no_count: NoCount = False,
+    complete: Complete = None,
+    occasions: Occasions = None,
+    as_json: AsJson = False,
+    no_cache: NoCache = False,
+) -> None:
+    """Draw the posterior of N, and show how much of it comes from the priors."""
+    with _bad_input_exits():
+        check_output("--plot", plot, IMAGE_SUFFIXES)
+        check_output("--save", save, (".nc",))
+        priors = named_priors(prior or [])
+        data = read_data(file, columns, count, no_count, complete, occasions)
+
+        from crjax.report.posterior import PosteriorReport, usual_model
+
+        if not no_cache:
+            crjax.enable_cache()
+        posterior = crjax.sample(
+            data,
+            build_model(model or usual_model(data), nodes, classes, floor, separate),
+            priors=priors,
+            draws=draws,
+            warmup=warmup,
+            chains=chains,
+            target_accept=target_accept,
+            level=level,
+            seed=seed,
+        )
+        report = PosteriorReport(data, posterior)
+        if save is not None:
+            posterior.save(save)
+        if plot is not None:
+            _save(report.plot(), plot)
+    _print(posterior.to_dict() if as_json else report)
+
+
+@app.command()
 def diagnose(
     file: File,
-    plot: Annotated[
-        Path | None, typer.Option(help="Save the plots to this .png, .pdf or .svg file.")
-    ] = None,
+    plot: Plot = None,
     level: Level = 0.95,
     seed: Annotated[int, typer.Option(help="Fixes any simulated p-value.")] = 0,
     columns: Columns = None,
@@ -158,8 +211,7 @@ def diagnose(
 ) -> None:
     """Test whether units are equally catchable, and say which estimate follows."""
     with _bad_input_exits():
-        if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise ValueError(f"--plot must name a .png, .pdf or .svg file, not {str(plot)!r}.")
+        check_output("--plot", plot, IMAGE_SUFFIXES)
         data = read_data(file, columns, count, no_count, complete, occasions)
         with _working(no_cache):
             diagnosis = crjax.diagnose(data, level=level, seed=seed)

@@ -9,6 +9,9 @@ import crjax
 
 if TYPE_CHECKING:
     from crjax.data import Data
+    from crjax.models import Model
+
+IMAGE_SUFFIXES = (".png", ".pdf", ".svg")
 
 File = Annotated[
     str,
@@ -33,7 +36,20 @@ NoCount = Annotated[bool, typer.Option("--no-count", help="Each row is one unit.
 Occasions = Annotated[
     int | None, typer.Option(help="For frequencies: the most captures a unit could have.")
 ]
-Level = Annotated[float, typer.Option(help="The confidence level.")]
+Nodes = Annotated[
+    int | None, typer.Option(help="Fixed Gauss-Hermite nodes, to reproduce published fits.")
+]
+Classes = Annotated[
+    int | None, typer.Option(help="Classes of a latent class model or finite mixture.")
+]
+Floor = Annotated[
+    float | None, typer.Option(help="For npmle: the least capture probability that any unit has.")
+]
+Separate = Annotated[
+    bool, typer.Option("--separate", help="Give each removal sample its own capture probability.")
+]
+Plot = Annotated[Path | None, typer.Option(help="Save the plots to this .png, .pdf or .svg file.")]
+Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 NoCache = Annotated[
     bool, typer.Option("--no-cache", envvar="CRJAX_NO_CACHE", help="Keep no compiled code on disk.")
@@ -59,6 +75,39 @@ def read_data(
     if file in crjax.datasets.names() and not Path(file).is_file():
         return crjax.datasets._read(file, **options)
     return crjax.read(file, **options)
+
+
+def build_model(
+    name: str, nodes: int | None, classes: int | None, floor: float | None, separate: bool
+) -> "Model":
+    from crjax.models.registry import build
+
+    return build(
+        name, **given(nodes=nodes, classes=classes, floor=floor, separate=separate or None)
+    )
+
+
+def named_priors(settings: list[str]) -> dict[str, str]:
+    priors: dict[str, str] = {}
+    for setting in settings:
+        name, _, text = map(str.strip, setting.partition("="))
+        if not (name.isidentifier() and text):
+            raise ValueError(f"--prior takes NAME=PRIOR, such as N=uniform; not {setting!r}.")
+        if name in priors:
+            raise ValueError(f"--prior is given twice for {name}.")
+        priors[name] = text
+    return priors
+
+
+def check_output(option: str, path: Path | None, suffixes: tuple[str, ...]) -> None:
+    """Before the work, so that none is lost to a slip."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        kinds = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
+        raise ValueError(f"{option} must name a {kinds} file, not {str(path)!r}.")
+    if not path.parent.is_dir():
+        raise ValueError(f"Cannot write {path}: there is no folder {path.parent}.")
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -68,7 +68,7 @@ class Model(ABC):
     """Whether one evaluation fills a core. Problems are then solved singly, and fewer of them."""
     horizon: ClassVar[float] = 1e9
     """An N more than this many times n is reported as infinite."""
-    default_draws: ClassVar[int] = 2500
+    default_draws: ClassVar[int] = 5000
     """For each chain of a posterior."""
     axes: ClassVar[Mapping[str, tuple[str, ...]]] = {"beta": ("occasion",)}
     """The names of the parameters' dimensions in a posterior."""
@@ -393,7 +393,7 @@ class Model(ABC):
         return f"{type(self).__name__}({', '.join(public)})"
 
 
-def unconditional_log_prob(is_seen: Array, given_seen: Array, log_odds: Array) -> Array:
+def unconditional_log_prob(is_seen: Any, given_seen: Any, log_odds: Any) -> Array:
     """log P(cell), from the two results of `log_prob_given_seen`."""
     return jnp.where(is_seen, given_seen - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds))
 

@@ -27,6 +27,7 @@ class GeneralLatentClass(FirstCaptureModel):
     """
 
     name = "general-latent-class"
+    default_draws = 2500
     axes: ClassVar = {"p": ("latent_class", "occasion")}
 
     def __init__(self, *, classes: int = 2) -> None:

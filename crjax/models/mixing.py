@@ -35,6 +35,7 @@ class MixingModel(Model):
 
     name = "npmle"
     bounds_size = True
+    default_draws = 2500
     point: str
     """The name of the parameter that holds the points."""
 

@@ -46,6 +46,7 @@ class OverdispersedPoisson(NormalEffect):
     name = "overdispersed-poisson"
     multimodal = False
     random_cells = True
+    default_draws = 1000
     edge_reason = (
         "sigma is 0: the counts stray from independence no more than chance explains, so this is "
         "the independence fit."

@@ -30,6 +30,7 @@ class PoissonLognormal(NormalEffect, CountModel):
     """
 
     name = "poisson-lognormal"
+    default_draws = 2500
     edge_reason = (
         "sigma is 0: the counts vary no more than Poisson counts do, so this is the Poisson fit. "
         "The standard error treats that as certain; the profile interval does not."

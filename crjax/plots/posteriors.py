@@ -33,7 +33,7 @@ def plot_size(
             ax.axvline(limit, color=VERMILION, ls="--", lw=1.2, label=label)
         beyond = np.mean(sizes > edges[-1])
         note = f"{beyond:.1%} lie further right" if beyond >= 0.0005 else None
-        ax.legend(frameon=False, loc="upper right", title=note, alignment="left")
+        ax.legend(loc="upper right", title=note, alignment="left", framealpha=1, edgecolor="none")
     size_axis(ax, edges[0], edges[-1])
     return ax
 
@@ -92,7 +92,8 @@ def plot_predictive(
     )
     top = max(high.max(), observed.max(), 1)
     ax.set_ylim(-0.001 * top, 1.15 * top)
-    ax.set_yticks(sorted({int(float(f"{top * share:.1g}")) for share in (0, 0.02, 0.1, 0.3, 0.7)}))
+    ticks = {int(float(f"{top * share:.1g}")) for share in (0, 0.02, 0.1, 0.3, 0.6, 0.95)}
+    ax.set_yticks(sorted(ticks))
     ax.xaxis.set_major_locator(MaxNLocator(10 if axis == "captures" else 3, integer=True))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: dict(enumerate(labels)).get(x, "")))
     ax.set_xlim(-0.5, len(labels) - 0.5)

@@ -30,7 +30,7 @@ def mixing(draws: np.ndarray) -> Mixing:
     tails = [halves <= limit for limit in np.quantile(draws, [0.05, 0.95])]
     with np.errstate(all="ignore"):
         r_hat = np.fmax(gelman_rubin(bulk), gelman_rubin(folded))
-        tail = np.fmin(*(_effective_size(side * 1.0) for side in tails))
+        tail = np.fmin.reduce([_effective_size(side * 1.0) for side in tails])
         return Mixing(float(r_hat), _effective_size(bulk), float(tail))
 
 

@@ -12,7 +12,7 @@ from numpyro.distributions import Distribution, constraints
 class ExchangeableNormal(Distribution):
     """x_j = loc_j + shared z + own z_j, where z and each z_j are standard normal."""
 
-    arg_constraints: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+    arg_constraints: ClassVar[dict[str, Any]] = {
         "loc": constraints.real_vector,
         "shared": constraints.nonnegative,
         "own": constraints.positive,

@@ -40,7 +40,8 @@ def of_parameters(problem: Problem, params: Params, chains: int) -> Group:
     order = [name for name, _ in problem.layout.blocks if name in params]
     for name in dict.fromkeys([*order, *params]):
         values, shape = params[name], params[name].shape[1:]
-        named, axes = problem.model.traced().axes.get(name, ()), {}
+        named = problem.model.traced().axes.get(name, ())
+        axes: dict[str, Any] = {}
         for index, size in enumerate(shape):
             axis = named[index] if len(named) == len(shape) else None
             if axis is None or (axis == "occasion" and size != len(occasions)):

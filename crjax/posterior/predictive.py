@@ -31,7 +31,8 @@ class Table(NamedTuple):
 
 def replicate(problem: Problem, coordinates: Params, rng: np.random.Generator) -> dict[str, Table]:
     """A table `by_captures`, one `by_cell`, or both; or none if the model cannot list either."""
-    data, pieces = problem.data, {}
+    data = problem.data
+    pieces: dict[str, Any] = {}
     with np.errstate(all="ignore"):
         for name, labels, observed, expected, actual in _chances(problem, coordinates, rng):
             valid = np.isfinite(actual).all(axis=1) & (actual.sum(axis=1) > 0.5)

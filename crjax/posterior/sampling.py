@@ -50,7 +50,7 @@ def sample(
     Args:
         priors: replacements by name, such as {"N": "uniform", "sigma": "HalfNormal(1)"}. Each is
             a NumPyro distribution, the text of one, or a number at which to fix a parameter.
-        draws: kept from each chain. The default is 2,500, or fewer for the slowest models.
+        draws: kept from each chain. The default is 5,000, or fewer for the slowest models.
         warmup: iterations that tune each chain. The default is `draws`, from 200 to 1,000.
         target_accept: by default 0.9, and a quick run that diverges is repeated at 0.99.
         seed: fixes the draws. Without it, one is drawn and kept in the result.
@@ -90,7 +90,7 @@ def _settings(model: Model, draws: int | None, warmup: int | None, accept: Any) 
     if warmup is None:
         warmup = min(max(draws, 200), _LONGEST_DEFAULT_WARMUP)
     accept = _USUAL_ACCEPT if accept is None else accept
-    if not (isinstance(accept, Real) and 0 < accept < 1):
+    if not (isinstance(accept, Real) and 0 < float(accept) < 1):
         raise ValueError(f"target_accept must be between 0 and 1, such as 0.95, not {accept!r}.")
     return Settings(draws, require_whole("warmup", warmup, least=20), float(accept))
 

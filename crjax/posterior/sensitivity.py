@@ -17,7 +17,8 @@ LIMITS = ("lower", "N", "upper")
 _CHANGE = 0.5
 # The change is halved until the weights keep this share of the draws.
 _LEAST_EFFICIENCY = 0.25
-# For a full change: a limit's shift in log N, as a share of half the interval's width.
+# For a full change: a limit's shift in log N, as a share of its distance from the median, or
+# of half the interval's width if that is more.
 _LARGE_SHIFT = 0.3
 # The elasticity of the interval's width. A normal prior with no data would give 0.5.
 _LARGE_STRETCH = 0.3
@@ -52,7 +53,7 @@ def reweighted(sizes: np.ndarray, log_priors: Mapping[str, np.ndarray], level: f
     return rows
 
 
-def _weights(logs: np.ndarray) -> np.ndarray:
+def _weights(logs: Any) -> np.ndarray:
     return np.asarray(np.exp(logs - logs.max()))
 
 
@@ -74,7 +75,8 @@ def dependence(rows: list[Row]) -> list[str]:
     def is_large(row: Row, limit: str) -> bool:
         # Scaling up a still smaller change would mostly scale up its noise.
         change = np.copysign(max(abs(row["power"] - 1), _CHANGE / 2), row["power"] - 1)
-        if shift(row, limit) * _CHANGE / abs(change) > _LARGE_SHIFT * width(base) / 2:
+        reach = max(width(base) / 2, abs(np.log((base[limit] + 1) / (base["N"] + 1))))
+        if shift(row, limit) * _CHANGE / abs(change) > _LARGE_SHIFT * reach:
             return True
         stretch = np.log(width(base) / width(row)) / np.log1p(change)
         return limit != "N" and shift(row, limit) > width(base) / 40 and stretch > _LARGE_STRETCH

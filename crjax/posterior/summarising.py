@@ -143,7 +143,7 @@ def _about_size(run: Run, level: float) -> tuple[list[sensitivity.Row], list[str
     bounds = n + joint.size.low, n + joint.size.high
     warnings = sensitivity.dependence(rows)
     warnings += sensitivity.cut_short("N", run.sizes, bounds, (n, np.inf))
-    for name in dict(joint.layout.blocks).keys() & log_priors.keys():
+    for name in (name for name, _ in joint.layout.blocks if name in log_priors):
         with jax.enable_x64(True):
             bounds = jax.device_get(support_range(joint.given(name)))
         warnings += sensitivity.cut_short(name, run.at.drawn[name], bounds, model.bounds(name))

@@ -17,6 +17,7 @@ from crjax.diagnostics.chi_square_tests import p_text
 
 _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
 _ROWS_SHOWN = 12
+_PARAMETERS_SHOWN = 24
 
 Rows = Sequence[dict[str, Any]]
 
@@ -60,7 +61,7 @@ def _table(key: str, rows: Rows, level: float, notes: list[str]) -> Table:
     marks = [sorted(notes.index(w) + 1 for w in row["warnings"] if w in notes) for row in rows]
     if any(marks):
         columns["notes"] = [",".join(map(str, numbers)) for numbers in marks]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    table = _plain_table()
     for heading in columns:
         table.add_column(
             heading, justify="right" if heading in figures else "left", overflow="fold"
@@ -105,9 +106,7 @@ def _paragraphs(paragraphs: Sequence[Sequence[str]]) -> list[RenderableType]:
 
 
 def single_fit(data: Data, result: dict[str, Any]) -> RenderableType:
-    facts = Table.grid(padding=(0, 2))
-    facts.add_column(style="bold")
-    facts.add_column(overflow="fold")
+    facts = _facts_grid()
     facts.add_row("model", Text(f"{result['model']}, {result['method']} fit"))
     facts.add_row("status", _status(result["status"]))
     error = f" (se {number(result['se'])})" if result["se"] > 0 else ""
@@ -121,6 +120,41 @@ def single_fit(data: Data, result: dict[str, Any]) -> RenderableType:
     for name, value in (result["params"] or {}).items():
         facts.add_row(Text(name), "  ".join(f"{item:.3f}" for item in np.ravel(value)))
     return Group(_understood(data), "", facts, *_notes([("!", w) for w in result["warnings"]]))
+
+
+def posterior(data: Data, result: dict[str, Any], facts: Mapping[str, str]) -> RenderableType:
+    """`result` has NaN where its JSON has null."""
+    grid = _facts_grid()
+    grid.add_row("model", Text(result["model"]))
+    grid.add_row("status", _status(result["status"]))
+    grid.add_row("N", f"{number(result['N'], 0)} (posterior median)")
+    grid.add_row(f"{percent(result['level'])} interval", _limits(result, decimals=0))
+    for title, fact in facts.items():
+        grid.add_row(title, Text(fact))
+    grid.add_row("draws", "{chains} x {draws:,}, seed {seed}".format(**result, **result["sampler"]))
+
+    table = _plain_table()
+    table.add_column("parameter", overflow="fold")
+    for heading in ("median", f"{percent(result['level'])} interval", "R-hat", "effective"):
+        table.add_column(heading, justify="right")
+    rows = result["parameters"][1:]
+    for row in rows[:_PARAMETERS_SHOWN]:
+        figures = number(row["r_hat"], 3), number(row["ess_bulk"], 0)
+        table.add_row(Text(row["parameter"]), number(row["median"], 3), _limits(row, 3), *figures)
+    more = [f"and {len(rows) - _PARAMETERS_SHOWN} more in --json"] * (len(rows) > _PARAMETERS_SHOWN)
+    notes = _notes([("!", warning) for warning in result["warnings"]])
+    return Group(_understood(data), "", grid, "", table, *more, *notes)
+
+
+def _facts_grid() -> Table:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="bold", no_wrap=True)
+    grid.add_column(overflow="fold")
+    return grid
+
+
+def _plain_table() -> Table:
+    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
 
 
 def _understood(data: Data) -> Text:
@@ -141,8 +175,8 @@ def _size(row: dict[str, Any]) -> str:
     return f">= {number(bound)}" if bound > 0 else number(row["N"])
 
 
-def _limits(interval: dict[str, Any]) -> str:
-    return f"{number(interval['lower'])} to {number(interval['upper'])}"
+def _limits(interval: dict[str, Any], decimals: int = 1) -> str:
+    return f"{number(interval['lower'], decimals)} to {number(interval['upper'], decimals)}"
 
 
 def _degrees(df: int) -> str:
