@@ -14,7 +14,8 @@ import crjax
 from crjax.models.registry import MODELS
 
 # The costly model takes these same checks on four occasions, in test_multivariate*.py.
-pytestmark = pytest.mark.parametrize("name", [name for name in MODELS if not MODELS[name].costly])
+FITTED = [name for name, model in MODELS.items() if not (model.costly or model.needs_prior)]
+pytestmark = pytest.mark.parametrize("name", FITTED)
 
 OCCASIONS = 6
 # Small enough that every cell keeps a fair probability, whatever the parameter.

@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     "cli",
     "report",
+    "posterior",
     "inference",
     "diagnostics",
     "estimators",
@@ -22,6 +23,7 @@ LAYERS = [
     "data",
     "common",
 ]
+CONTRACT = ("base", "default_priors", "mixing", "registry")
 
 
 def python(code):
@@ -49,8 +51,8 @@ def test_imports_point_down():
         for module in imports(path):
             if module.startswith("crjax."):
                 assert module.split(".")[1] in allowed, f"{path} imports {module}"
-            if layer == "inference" and module.startswith("crjax.models"):
-                assert module.removeprefix("crjax.models.") in ("base", "mixing", "registry"), path
+            if layer in ("inference", "posterior") and module.startswith("crjax.models"):
+                assert module.removeprefix("crjax.models.") in CONTRACT, path
 
 
 def test_help_loads_no_jax():
@@ -70,7 +72,7 @@ def test_a_fit_changes_no_global_state_and_returns_numpy():
         "fit = crjax.fit(crjax.datasets.load('hepatitis'), 'M0')\n"
         "fit.profile(), fit.bootstrap(10)\n"
         "assert before == (dict(jax.config.values), list(warnings.filters))\n"
-        "assert 'matplotlib' not in sys.modules\n"
+        "assert not {'matplotlib', 'numpyro', 'arviz'} & set(sys.modules)\n"
         "print(type(fit.N).__name__, jax.numpy.ones(1).dtype)"
     )
     assert output.split() == ["float", "float32"]

@@ -12,7 +12,9 @@ from crjax.inference import problem
 from crjax.models.registry import MODELS
 
 HISTORY_MODELS = [
-    name for name, model in MODELS.items() if model.data_type is Histories and not model.costly
+    name
+    for name, model in MODELS.items()
+    if model.data_type is Histories and not (model.costly or model.needs_prior)
 ]
 AWKWARD = {
     "no recaptures": (Histories(np.eye(3), [10, 20, 15]), "no recaptures"),

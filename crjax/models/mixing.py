@@ -131,9 +131,10 @@ class MixingModel(Model):
 
     def posterior_caveats(self, data: Any) -> list[str]:
         points = len(self.initial(data)["weight"])
+        floored = " A point drawn below the floor counts as on it." * (self.floor is not None)
         return [
             f"This is a mixture of {points} points under a prior, not the nonparametric bound. "
-            "The data set no upper limit for it: only a prior or a floor does."
+            f"The data set no upper limit for it: only a prior or a floor does.{floored}"
         ]
 
     def by_class(self, coordinates: Params, classes: Classes) -> tuple[Any, Any]:

@@ -191,12 +191,15 @@ def _drawn_on_host(unseen: Unseen, dtype: Any) -> Array:
     if key is None:
         raise ValueError("draw_N=True is for numpyro.infer.Predictive, after sampling without it.")
 
-    def draw(seed: Any, law: Unseen) -> np.ndarray:
-        rng = np.random.default_rng(np.asarray(seed))
-        return negative_binomial.draw(rng, *map(np.asarray, law)).astype(dtype)
+    def draw(seed: Any, law: Any) -> np.ndarray:
+        rng, arguments = np.random.default_rng(np.asarray(seed)), np.array(law).view(dtype).ravel()
+        return negative_binomial.draw(rng, *arguments).astype(dtype)[None].view(np.uint8)
 
-    seed = jax.random.bits(key, (4,), np.uint32)
-    result = jax.ShapeDtypeStruct((), dtype)
-    return jax.pure_callback(
-        draw, result, seed, lax.stop_gradient(unseen), vmap_method="sequential"
+    # As bytes, since the callback's thread may not share the caller's precision.
+    law = lax.bitcast_convert_type(lax.stop_gradient(jnp.array(unseen, dtype)), np.uint8)
+    seed, result = (
+        jax.random.bits(key, (4,), np.uint32),
+        jax.ShapeDtypeStruct(law.shape[1:], np.uint8),
     )
+    drawn = jax.pure_callback(draw, result, seed, law, vmap_method="sequential")
+    return lax.bitcast_convert_type(drawn, dtype)

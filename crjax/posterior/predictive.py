@@ -52,10 +52,8 @@ def poor_fit(tables: dict[str, Table], complete: bool) -> list[str]:
     consequence = "" if complete else ", so its estimate and interval may be far off"
     for name, table in tables.items():
         if table.p_value < POOR_FIT:
-            return [
-                f"{FITS_POORLY} (posterior predictive p = {table.p_value:.3f}, {_NAMES[name]})"
-                f"{consequence}."
-            ]
+            p = f"= {table.p_value:.3f}" if table.p_value else f"< {1 / len(table.replicated):.1g}"
+            return [f"{FITS_POORLY} (posterior predictive p {p}, {_NAMES[name]}){consequence}."]
     return []
 
 

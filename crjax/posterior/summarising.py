@@ -99,7 +99,8 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
 
 
 def _row(name: str, values: np.ndarray, level: float) -> dict[str, Any]:
-    median, lower, upper = np.quantile(values, np.array([1, 1 - level, 1 + level]) / 2).tolist()
+    chances = np.array([1, 1 - level, 1 + level]) / 2
+    median, lower, upper = np.quantile(values, chances, method="inverted_cdf").tolist()
     return {"parameter": name, "median": median, "lower": lower, "upper": upper}
 
 
