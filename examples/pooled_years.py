@@ -43,6 +43,7 @@ if __name__ == "__main__":
         alone = crjax.sample(years[year], "negative-binomial", seed=1)
         lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
         print(
-            f"{year}: {alone.n} seen; alone {alone.N:.0f} ({alone.lower:.0f} to {alone.upper:.0f}); "
+            f"{year}: {alone.n} seen; "
+            f"alone {alone.N:.0f} ({alone.lower:.0f} to {alone.upper:.0f}); "
             f"pooled {median:.0f} ({lower:.0f} to {upper:.0f})"
         )

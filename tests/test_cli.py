@@ -89,7 +89,7 @@ def test_fit_on_counts_and_removals():
 
 def test_models():
     listed = {row["name"]: row for row in run_json("models")["models"]}
-    assert len(listed) == 33
+    assert len(listed) == 34
     assert listed["independence"]["aliases"] == ["Mt"]
     assert all(name in run("models").stdout for name in listed)
 
@@ -107,6 +107,14 @@ def test_models():
         (["fit", "hares", "--model", "ho3"], "Did you mean 'ho2'"),
         (["fit", "hares", "--model", "ho2", "--nodes", "10"], "no option 'nodes'"),
         (["fit", "hares", "--model", "ho2", "--seed", "1"], "only with --bootstrap"),
+        (["fit", "hares", "--model", "lcmcr"], "crjax sample"),
+        (["sample", "hares", "--prior", "uniform"], "NAME=PRIOR"),
+        (["sample", "hares", "--prior", "N=uniform", "--prior", "N=1/N"], "twice for N"),
+        (["sample", "hares", "--prior", "sigma=HalfNormel(1)"], "Did you mean HalfNormal?"),
+        (["sample", "hares", "--prior", "N=Uniform(0, 50)"], "at least the 68 seen"),
+        (["sample", "hares", "--save", "draws.csv"], "must name a .nc file"),
+        (["sample", "hares", "--draws", "5"], "draws"),
+        (["sample", "hares", "--target-accept", "95"], "between 0 and 1"),
     ],
 )
 def test_bad_input_exits_2_with_one_message(arguments, message):

@@ -24,7 +24,7 @@ from crjax.posterior.modes import chain_starts, find_modes, starting_points
 from crjax.posterior.propriety import check_proper
 from crjax.posterior.result import Posterior
 from crjax.posterior.summarising import Run, summarise
-from crjax.posterior.target import in_double, points_at
+from crjax.posterior.target import in_double, points_at, take
 
 _USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.99
 _LONGEST_DEFAULT_WARMUP = 1000
@@ -76,6 +76,9 @@ def sample(
             drawn = _with_progress(joint, starts, settings, rng, progress)
         z = drawn.z.reshape(-1, drawn.z.shape[-1])
         at = points_at(joint, z)
+        # A mistake in a model can vanish at its start.
+        best = take(at.outcome.coordinates, drawn.lp.argmax())
+        problem.model.check_normalised(best, problem.data)
         sizes = problem.data.n + negative_binomial.draw(rng, *at.outcome.unseen)
         accurate = integrals_agree(problem, joint, z, sizes)
         if accurate or (finer := problem.refined()) is None:

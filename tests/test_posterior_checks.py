@@ -1,0 +1,78 @@
+"""What a run says of itself: its priors' influence, its chains and its fit."""
+
+import numpy as np
+import pytest
+from test_own_model import Forgetful
+
+import crjax
+from crjax.posterior.convergence import complaints, mixing
+
+
+def said(posterior):
+    return " ".join(posterior.warnings)
+
+
+def test_the_hepatitis_upper_limit_comes_from_the_prior(hepatitis):
+    posterior = crjax.sample(hepatitis, "logistic-normal", seed=1)
+    assert said(posterior).startswith("The upper limit comes largely from the prior")
+    assert (posterior.r_hat < 1.01, posterior.divergences) == (True, 0)
+    assert "sigma ~ HalfNormal(2)" in repr(posterior)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_where_the_data_decide_nothing_is_said(hepatitis, seed):
+    assert crjax.sample(hepatitis, "ho2", seed=seed).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("priors", "message"),
+    [
+        ({"N": "Uniform(0, 1000)"}, "upper bound of the prior on N, 1,000"),
+        ({"N": "Uniform(2000, 100000)"}, "lower bound of the prior on N, 2,000"),
+        ({"N": "Poisson(600)"}, "comes largely from the prior"),
+        ({"lambda": "Uniform(0, 1)"}, "upper bound of the prior on lambda"),
+        ({"lambda": 0}, "fits poorly"),
+    ],
+)
+def test_a_prior_that_decides_is_named(hepatitis, priors, message):
+    assert message in said(crjax.sample(hepatitis, "ho2", priors=priors, seed=1, draws=1000))
+
+
+def test_a_model_that_cannot_determine_the_size(hepatitis):
+    posterior = crjax.sample(hepatitis, "quasi-symmetry", seed=1, draws=1000)
+    assert posterior.status == "not-identified"
+    assert "the priors choose it" in said(posterior)
+
+
+def test_a_short_run_says_so(hepatitis):
+    assert "Ask for more draws" in said(crjax.sample(hepatitis, "ho2", seed=1, draws=40))
+
+
+def test_chains_that_disagree_or_diverge_are_described():
+    draws = np.random.default_rng(0).normal(size=(4, 1000))
+    calm, diverging = np.zeros((4, 1000), bool), np.eye(4, 1000, dtype=bool)
+    assert complaints({"N": mixing(draws)}, calm, 0.9) == []
+    assert "4 divergences in 4,000" in complaints({"N": mixing(draws)}, diverging, 0.9)[0]
+    apart, wider = draws + np.eye(4, 1), draws * (1 + 2 * np.eye(4, 1))
+    for chains in (apart, wider):
+        found = complaints({"N": mixing(draws), "p": mixing(chains)}, calm, 0.9)
+        assert "chains disagree" in found[0]
+        assert "for p" in found[0]
+
+
+def test_a_model_that_does_not_sum_to_one_is_refused(hepatitis):
+    with pytest.raises(ValueError, match="do not sum to 1"):
+        crjax.sample(hepatitis, Forgetful(), draws=50)
+
+
+def test_a_seed_repeats_the_run(hepatitis):
+    first = crjax.sample(hepatitis, "ho2", draws=1000)
+    assert crjax.sample(hepatitis, "ho2", draws=1000, seed=first.seed).to_dict() == first.to_dict()
+
+
+def test_a_second_data_set_or_prior_compiles_nothing(hepatitis, compilations):
+    crjax.sample(hepatitis, "logistic-normal", seed=1).loo()
+    second = crjax.Histories(hepatitis.matrix[1:], hepatitis.counts[1:][::-1] + 3)
+    with compilations() as lowered:
+        crjax.sample(second, "logistic-normal", priors={"sigma": "HalfNormal(1.5)"}, seed=2).loo()
+    assert lowered == []
