@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench
+.PHONY: run test test-slow test-arviz lint bench
 
 run: $(VENV)/.installed
 	$(BIN)/crjax analyze crjax/datasets/hares.csv
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+test-arviz: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -m arviz
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

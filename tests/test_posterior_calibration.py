@@ -90,7 +90,8 @@ def test_the_hares_agree_with_data_augmentation_in_jags(hares):
     posterior = crjax.sample(hares, "logistic-normal", priors=priors, seed=1)
     # JAGS 4.3.1, 20,000 draws.
     assert_holds_quantiles(posterior, [73, 80, 86, 93, 112], 712)
-    assert posterior.warnings == ()
+    # These independent priors hold the upper limit well under the profile's 153.
+    assert "that on beta matters most" in posterior.warnings[0]
 
 
 @pytest.mark.slow
