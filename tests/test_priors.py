@@ -31,6 +31,9 @@ from crjax.posterior.notation import parse
         ({"beta": "Normal([0, 0], 1)"}, r"shape \(2,\), but needs \(3,\)"),
         ({"beta": 0, "sigma": 1}, "nothing to sample"),
         ({"N": "LogNormal(6, 1)"}, "summed out in closed form"),
+        ({"sigma": None}, "must be a NumPyro distribution"),
+        ({"sigma": "Uniform(2, 1)"}, "below its upper bound"),
+        ({"N": stats.poisson(500)}, "summed out in closed form"),
         ({"N": 500}, "summed out in closed form"),
         ({"N": "Uniform(0, 270)"}, "at least the 271 seen"),
     ],
@@ -38,6 +41,31 @@ from crjax.posterior.notation import parse
 def test_a_bad_prior_is_refused_with_its_cause(hepatitis, priors, message):
     with pytest.raises(ValueError, match=message):
         crjax.sample(hepatitis, "logistic-normal", priors=priors)
+
+
+@pytest.mark.parametrize(
+    ("base", "loc", "scale", "same"),
+    [
+        (dist.HalfNormal(1.0), 3.0, 1.0, "TruncatedNormal(3, 1, low=3)"),
+        (dist.HalfNormal(1.0), 0.0, -2.0, "TruncatedNormal(0, 2, high=0)"),
+        (dist.Beta(1.0, 1.0), 0.5, 0.25, "Uniform(0.5, 0.75)"),
+    ],
+)
+def test_a_shifted_prior_keeps_its_range(hepatitis, base, loc, scale, same):
+    shifted = dist.TransformedDistribution(base, dist.transforms.AffineTransform(loc, scale))
+    ours, theirs = (
+        crjax.sample(hepatitis, "ho2", priors={"lambda": prior}, seed=1, draws=2000)
+        for prior in (shifted, same)
+    )
+    assert (ours.lower, ours.N, ours.upper) == pytest.approx(
+        (theirs.lower, theirs.N, theirs.upper), rel=0.03
+    )
+    assert f"through AffineTransform(loc={loc:g}, scale={scale:g})" in ours.priors["lambda"]
+
+
+def test_arguments_by_name_are_broadcast_too():
+    assert parse("ExchangeableNormal(loc=0, shared=3, own=2)", "beta", (4,)).shape() == (4,)
+    assert parse("Dirichlet(concentration=2)", "weight", (3,)).shape() == (3,)
 
 
 @pytest.mark.parametrize(("a", "is_proper"), [(0.5, False), (1, False), (2, True)])

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from crjax.common.formatting import percent
 from crjax.plots.style import BLUE, GREY, SKY, VERMILION, is_wide, prepare, size_axis
@@ -94,8 +93,11 @@ def plot_predictive(
     ax.set_ylim(-0.001 * top, 1.15 * top)
     ticks = {int(float(f"{top * share:.1g}")) for share in (0, 0.02, 0.1, 0.3, 0.6, 0.95)}
     ax.set_yticks(sorted(ticks))
-    ax.xaxis.set_major_locator(MaxNLocator(10 if axis == "captures" else 3, integer=True))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: dict(enumerate(labels)).get(x, "")))
+    step = -(-len(labels) // (12 if axis == "captures" else 32))
+    shown = [*places[: len(labels) - step : step], places[-1]]
+    ax.set_xticks(shown, [labels[place] for place in shown], parse_math=False)
+    if axis != "captures" and len(labels) > 4:
+        ax.tick_params("x", labelrotation=90, labelsize="x-small")
     ax.set_xlim(-0.5, len(labels) - 0.5)
     ax.legend(frameon=False)
     return ax

@@ -68,7 +68,8 @@ def of_tables(
     for name, table in tables.items():
         axis = {"captures" if name == "by_captures" else "possible_cell": table.labels}
         observed[name] = Variable(table.observed.astype(np.int64), axis)
-        replicated[name] = of_draws(table.replicated, chains, thin, **axis)
+        kind = np.int64 if np.isfinite(table.replicated).all() else float
+        replicated[name] = of_draws(table.replicated.astype(kind), chains, thin, **axis)
     return observed, replicated
 
 
@@ -108,13 +109,4 @@ def of_priors(problem: Problem, joint: Joint, seed: Any) -> dict[str, Group]:
 
 
 def _prior_draws(joint: Joint, keys: Any) -> Any:
-    def one(key: Any) -> Any:
-        drawn = {
-            name: np.ones(shape) if name in joint.flat else joint.prior(name).sample(own)
-            for (name, shape), own in zip(
-                joint.shapes, jax.random.split(key, len(joint.shapes)), strict=True
-            )
-        }
-        return joint.parameters(drawn)
-
-    return jax.lax.map(one, keys)
+    return jax.lax.map(lambda key: joint.parameters(joint.draw(key, 1.0)), keys)

@@ -82,6 +82,14 @@ class Joint:
             return constraints.interval(self.size.low - 1, self.size.high + 1)
         return constraints.greater_than(-1.0)
 
+    def draw(self, key: Array, if_flat: float) -> Params:
+        """A value from each prior."""
+        keys = jax.random.split(key, len(self.shapes))
+        return {
+            name: jnp.full(shape, if_flat) if name in self.flat else self.prior(name).sample(own)
+            for (name, shape), own in zip(self.shapes, keys, strict=True)
+        }
+
     def parameters(self, drawn: Params) -> tuple[Params, Params]:
         """(what is reported, the coordinates)."""
         params = self.model.from_priors({**self.fixed, **drawn})

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LARGEST_SHAPE = 0.7
+_LEAST_DRAWS = 100
 # A cell whose likelihood varies less than this has equal weights, and no tail to fit.
 _LEVEL = 1e-9
 
@@ -42,6 +43,8 @@ def leave_one_out(log_likelihood: np.ndarray, units: np.ndarray, labels: list[st
 
     from crjax.posterior.arviz_adapter import smoothed_weights
 
+    if log_likelihood.shape[1] < _LEAST_DRAWS:
+        raise ValueError(f"Cross-validation needs at least {_LEAST_DRAWS} draws in all.")
     log_weights, shapes = np.zeros_like(log_likelihood), np.zeros(len(units))
     if (varies := np.ptp(log_likelihood, axis=1) > _LEVEL).any():
         log_weights[varies], shapes[varies] = smoothed_weights(log_likelihood[varies])

@@ -18,12 +18,14 @@ from crjax.posterior.target import layout_of, point_at
 
 _MOST_STARTS = 12
 _RANDOM_STARTS = 2
+_PRIOR_STARTS = 12
 # A mode whose mass is within this log ratio of the greatest gets a chain, so that R-hat sees it.
 _RIVAL = 5.0
 # No direction is taken to be wider than this, in z.
 _WIDEST = 3.0
 _STEP = 1e-5
 _BAD = 1e300
+_FARTHEST = 25
 
 
 class Found(NamedTuple):
@@ -93,6 +95,17 @@ def starting_points(problem: Problem, joint: Joint, rng: np.random.Generator) ->
     return [*own, *rng.uniform(-2, 2, (_RANDOM_STARTS * problem.model.multimodal, size))]
 
 
+def prior_points(joint: Joint, first: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    """Draws from the priors in z. A user's prior can make a peak that the likelihood lacks."""
+    keys = rng.integers(2**32, size=(_PRIOR_STARTS, 2), dtype=np.uint32)
+    try:
+        with jax.enable_x64(True):
+            z = np.asarray(jit_small(_inverse_of_draws, static=0)(joint, keys))
+    except NotImplementedError:  # A distribution need not be able to draw from itself.
+        return list(first + rng.normal(0, 2, (_PRIOR_STARTS, len(first))))
+    return list(np.where(np.abs(z) < _FARTHEST, z, first))
+
+
 def find_modes(joint: Joint, points: list[np.ndarray]) -> list[Mode]:
     """The modes that matter, the greatest first."""
     climber = Climber(joint)
@@ -139,7 +152,7 @@ def _unconstrained(
         values[name] = value if value.shape == shape else np.full(shape, np.nan)
     with jax.enable_x64(True):
         z = np.asarray(jit_small(_inverse, static=0)(joint, values))
-    return np.where(np.abs(z) < 25, z, rng.uniform(-1, 1, len(z)))
+    return np.where(np.abs(z) < _FARTHEST, z, rng.uniform(-1, 1, len(z)))
 
 
 def _inverse(joint: Joint, values: Params) -> Array:
@@ -149,3 +162,7 @@ def _inverse(joint: Joint, values: Params) -> Array:
         free = jnp.ravel(biject_to(support).inv(values[name]))
         parts.append(jnp.where(jnp.all(support(values[name])), free, np.nan))
     return jnp.concatenate(parts)
+
+
+def _inverse_of_draws(joint: Joint, keys: Array) -> Array:
+    return jnp.asarray(jax.lax.map(lambda key: _inverse(joint, joint.draw(key, np.nan)), keys))

@@ -13,7 +13,7 @@ from crjax.posterior.exchangeable import ExchangeableNormal
 
 _MOST_SHOWN = 8
 # Their first argument has the shape of the value, so one number may stand for all its entries.
-_OF_VECTORS = ("Dirichlet", "ExchangeableNormal")
+_OF_VECTORS = {"Dirichlet": "concentration", "ExchangeableNormal": "loc"}
 # The entries of NumPyro's catalogue that are functions, and do nothing but build a distribution.
 _FACTORIES = ("NegativeBinomial", "TruncatedCauchy", "TruncatedNormal")
 _FAMILIES: dict[str, Any] = {
@@ -46,6 +46,8 @@ def parse(text: str, name: str, shape: tuple[int, ...]) -> Any:
     family = spellings[family.lower()]
     if family in _OF_VECTORS and arguments and np.ndim(arguments[0]) == 0:
         arguments[0] = np.full(shape[-1:] or 1, float(arguments[0]))
+    if np.ndim(options.get(first := _OF_VECTORS.get(family, ""), [])) == 0:
+        options[first] = np.full(shape[-1:] or 1, float(options[first]))
     try:
         return _FAMILIES[family](*arguments, **options)
     except (TypeError, ValueError, AssertionError, AttributeError, NotImplementedError) as error:
@@ -66,17 +68,29 @@ def describe(prior: Any) -> str:
     """A prior in a few words, however it was given."""
     if isinstance(prior, str):
         return prior.strip()
-    if not isinstance(prior, Distribution):
+    if isinstance(prior, distributions.transforms.Transform):
+        return _call(prior)
+    if type(prior) is distributions.TransformedDistribution:
+        return " through ".join(map(describe, [prior.base_dist, *prior.transforms]))
+    if isinstance(prior, Distribution):
+        return _call(prior)
+    try:
         values = np.asarray(prior, dtype=float)
-        if values.size > _MOST_SHOWN:
-            return f"array of shape {values.shape}"
-        figures = ", ".join(f"{value:.6g}" for value in values.ravel())
-        return f"[{figures}]" if values.ndim else figures
-    names = inspect.signature(type(prior)).parameters
-    shown = {name: getattr(prior, name, None) for name in names if name != "validate_args"}
+    except (TypeError, ValueError):
+        return repr(prior)
+    if values.size > _MOST_SHOWN:
+        return f"array of shape {values.shape}"
+    figures = ", ".join(f"{value:.6g}" for value in values.ravel())
+    return f"[{figures}]" if values.ndim else figures
+
+
+def _call(built: Any) -> str:
+    """The call that would build it, as far as it keeps its arguments."""
+    names = inspect.signature(type(built)).parameters
+    shown = {name: getattr(built, name, None) for name in names if name != "validate_args"}
     arguments = (
         f"{name}={describe(value)}"
         for name, value in shown.items()
         if isinstance(value, Distribution | int | float) or hasattr(value, "__array__")
     )
-    return f"{type(prior).__name__}({', '.join(arguments)})"
+    return f"{type(built).__name__}({', '.join(arguments)})"

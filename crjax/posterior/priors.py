@@ -1,17 +1,19 @@
 """The priors on a model's parameters: its defaults, with the user's checked and put in place."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
-from numpyro.distributions import Distribution, ImproperUniform, constraints
+from numpyro.distributions import Delta, Distribution, ImproperUniform, constraints
 
 from crjax.inference.problem import Problem
 from crjax.models.base import Model
 from crjax.models.default_priors import Shaped, within
 from crjax.posterior.notation import describe, parse
+from crjax.posterior.support import confined, elementwise, is_traced, support_range
 
 Shape = tuple[int, ...]
 
@@ -29,8 +31,12 @@ def choose(problem: Problem, given: Mapping[str, Any]) -> dict[str, Choice]:
     defaults = model.priors(problem.data)
     if type(model).from_priors is Model.from_priors and not model.random_cells:
         defaults = {name: within(*model.bounds(name)) for name in shapes} | defaults
-    if "N" in shapes:
-        raise ValueError(f"The {model.name} model has a parameter named N. Give it another name.")
+    for name in shapes:
+        if name in ("N", "chain", "draw") or "/" in name:
+            raise ValueError(
+                f"The {model.name} model has a parameter named {name!r}, but a posterior keeps N, "
+                "chain, draw and any name with a slash for itself. Give it another name."
+            )
     for name in given:
         if name not in defaults:
             raise ValueError(
@@ -52,44 +58,27 @@ def choose(problem: Problem, given: Mapping[str, Any]) -> dict[str, Choice]:
     return chosen
 
 
-def support_range(prior: Distribution) -> tuple[Any, Any]:
-    """The least and greatest value that any entry can take."""
-    support = _elementwise(prior)
-    if isinstance(support, type(constraints.simplex)):
-        return 0.0, 1.0
-    if isinstance(support, type(constraints.positive_ordered_vector)):
-        return 0.0, np.inf
-    return getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
-
-
-def _elementwise(prior: Distribution) -> Any:
-    support: Any = prior.support
-    while hasattr(support, "base_constraint"):
-        support = support.base_constraint
-    return support
-
-
 def _built(spec: Any, name: str, shape: Shape) -> Any:
     prior = parse(spec, name, shape) if isinstance(spec, str) else spec
-    if isinstance(prior, Distribution | jax.Array):
+    if isinstance(prior, Delta):
+        prior = prior.v
+    if isinstance(prior, Distribution):
+        return confined(prior, name)
+    if isinstance(prior, jax.Array):
         return prior
-    try:
-        return np.asarray(prior, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"The prior for {name} must be a NumPyro distribution, text such as 'HalfNormal(2)', "
-            f"or a number to fix it at; not {spec!r}."
-        ) from None
+    with suppress(TypeError, ValueError):
+        if np.isfinite(value := np.asarray(prior, dtype=float)).all():
+            return value
+    raise ValueError(
+        f"The prior for {name} must be a NumPyro distribution, text such as 'HalfNormal(2)', "
+        f"or a number to fix it at; not {spec!r}."
+    )
 
 
 def _text(spec: Any, prior: Any) -> str:
-    if _is_traced(prior):
+    if is_traced(prior):
         return "set by the enclosing model"
     return describe(spec) if isinstance(prior, Distribution) else f"fixed at {describe(prior)}"
-
-
-def _is_traced(value: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
 def _check(prior: Any, name: str, default: Shaped, usual: Any, limits: tuple[Any, Any]) -> None:
@@ -100,7 +89,7 @@ def _check(prior: Any, name: str, default: Shaped, usual: Any, limits: tuple[Any
             f"The prior for {name} is improper. Most likelihoods here level off as N grows, so "
             f"the posterior could be improper with no sign of it.{example}"
         )
-    if not is_fixed and _elementwise(prior).is_discrete:
+    if not is_fixed and elementwise(prior).is_discrete:
         raise ValueError(f"{name} is continuous, but its prior is discrete.{example}")
 
     whole = () if is_fixed else prior.event_shape
@@ -109,15 +98,19 @@ def _check(prior: Any, name: str, default: Shaped, usual: Any, limits: tuple[Any
         raise ValueError(f"The prior for {name} has shape {found}, but needs {default.shape}.")
 
     # Shares and correlations are constrained together, not one by one.
-    together = _elementwise(usual) if isinstance(usual, Distribution) else constraints.real
-    if together.event_dim and not _is_traced(prior):
+    together = elementwise(usual) if isinstance(usual, Distribution) else constraints.real
+    if together.event_dim and not is_traced(prior):
         if is_fixed and not np.all(together(np.broadcast_to(prior, default.shape))):
             raise ValueError(f"{name} cannot be fixed at {describe(prior)}.{example}")
-        if not is_fixed and type(_elementwise(prior)) is not type(together):
+        if not is_fixed and type(elementwise(prior)) is not type(together):
             raise ValueError(f"The prior for {name} must have its default's support.{example}")
 
     low, high = (prior, prior) if is_fixed else support_range(prior)
-    if not _is_traced((low, high)) and not (np.all(low >= limits[0]) and np.all(high <= limits[1])):
+    if is_traced((low, high)):
+        return
+    if not (is_fixed or np.all(low < high)):
+        raise ValueError(f"The lower bound of the prior for {name} must be below its upper bound.")
+    if not (np.all(low >= limits[0]) and np.all(high <= limits[1])):
         raise ValueError(
             f"{name} lies from {limits[0]:g} to {limits[1]:g}, but its prior runs from "
             f"{np.min(low):g} to {np.max(high):g}.{example}"

@@ -20,7 +20,7 @@ from crjax.numerics import negative_binomial
 from crjax.posterior.accuracy import integrals_agree
 from crjax.posterior.chains import Draws, Settings, Start, run_chains
 from crjax.posterior.joint import Joint, build
-from crjax.posterior.modes import chain_starts, find_modes, starting_points
+from crjax.posterior.modes import chain_starts, find_modes, prior_points, starting_points
 from crjax.posterior.propriety import check_proper
 from crjax.posterior.result import Posterior
 from crjax.posterior.summarising import Run, summarise
@@ -68,6 +68,8 @@ def sample(
             joint = in_double(joint)
             points = starting_points(problem, joint, rng)
         check_proper(joint, points)
+        if priors:
+            points += prior_points(joint, points[0], rng)
         starts = chain_starts(joint, find_modes(joint, points), chains, rng)
         drawn = _with_progress(joint, starts, settings, rng, progress)
         is_quick = not problem.model.costly and drawn.n_steps.mean() < _MOST_STEPS_TO_REPEAT

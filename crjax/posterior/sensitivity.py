@@ -22,9 +22,9 @@ _LEAST_EFFICIENCY = 0.25
 _LARGE_SHIFT = 0.3
 # The elasticity of the interval's width. A normal prior with no data would give 0.5.
 _LARGE_STRETCH = 0.3
-_LEAST_UNITS = 2
-# With this share of the draws in the last tenth of a range, a range twice as long would hold
-# as many more draws as lie beyond a 95% limit.
+LEAST_UNITS = 2
+# With this share of the draws in the last tenth of the way from the median to a bound, a long
+# tail would hold as many beyond the bound as lie beyond a 95% limit.
 _EDGE, _CROWDED = 0.1, 0.0025
 
 Row = dict[str, Any]
@@ -69,7 +69,7 @@ def dependence(rows: list[Row]) -> list[str]:
         return float(np.log((row["upper"] + 2) / (row["lower"] + 1)))
 
     def shift(row: Row, limit: str) -> float:
-        moved = abs(row[limit] - base[limit]) >= _LEAST_UNITS
+        moved = abs(row[limit] - base[limit]) >= LEAST_UNITS
         return float(moved * abs(np.log((row[limit] + 1) / (base[limit] + 1))))
 
     def is_large(row: Row, limit: str) -> bool:
@@ -98,6 +98,23 @@ def dependence(rows: list[Row]) -> list[str]:
     ]
 
 
+def set_by_prior(log_odds: np.ndarray, log_priors: Mapping[str, np.ndarray]) -> list[str]:
+    """Under a very firm prior, N's spread is mostly binomial, and no power changes that."""
+    base, *rows = reweighted(log_odds, log_priors, level=0.8)
+    width = base["upper"] - base["lower"]
+    stretches = {
+        row["prior"]: np.log(width / (row["upper"] - row["lower"])) / np.log(row["power"])
+        for row in rows
+        if row["power"] == 1 + _CHANGE and row["prior"] != ALL and row["upper"] > row["lower"]
+    }
+    return [
+        f"The chance of being seen comes largely from the prior on {prior}, not from the data, "
+        "and N follows from it."
+        for prior, stretch in stretches.items()
+        if stretch > _LARGE_STRETCH
+    ]
+
+
 def spread(rows: list[Row]) -> str:
     """The range of each figure over all the changes."""
     ranges = [
@@ -111,14 +128,18 @@ def cut_short(name: str, draws: np.ndarray, prior: tuple[Any, Any], own: tuple[A
 
     Reweighting cannot see past such an end. `own` is the range that the quantity has anyway.
     """
-    low, high = prior
-    if not np.isfinite(high - low).all():
-        return []
-    position = (draws - low) / np.maximum(high - low, 1e-300)
-    ends = [("upper", high < own[1], 1 - position, high), ("lower", low > own[0], position, low)]
-    return [
-        f"The posterior presses against the {side} bound of the prior on {name}, "
-        f"{np.max(bound):,.12g}, so the interval comes from that prior and not from the data alone."
-        for side, binds, distance, bound in ends
-        if np.max(np.mean(binds & (distance < _EDGE), axis=0)) > _CROWDED
-    ]
+    warnings = []
+    for side, sign, bound, end in zip(("lower", "upper"), (-1, 1), prior, own, strict=True):
+        if not np.isfinite(bound).all():
+            continue
+        distance, cut_off = sign * (bound - draws), sign * (end - bound)
+        reach = np.median(distance, axis=0)
+        room = np.minimum(cut_off, reach + 1e-300) / (reach + 1e-300)
+        crowding = room * np.mean(distance <= _EDGE * reach, axis=0)
+        if np.max(crowding) > _CROWDED:
+            pressed = np.broadcast_to(bound, crowding.shape).flat[np.argmax(crowding)]
+            warnings.append(
+                f"The posterior presses against the {side} bound of the prior on {name}, "
+                f"{pressed:,.12g}, so the interval comes from that prior as well as the data."
+            )
+    return warnings

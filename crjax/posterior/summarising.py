@@ -14,9 +14,10 @@ from crjax.models.mixing import MixingModel
 from crjax.models.registry import label
 from crjax.posterior import convergence, groups, predictive, sensitivity
 from crjax.posterior.chains import Draws, Settings
+from crjax.posterior.identification import determines_size
 from crjax.posterior.joint import Joint
-from crjax.posterior.priors import support_range
 from crjax.posterior.result import Posterior
+from crjax.posterior.support import support_range
 from crjax.posterior.target import Point, take
 
 
@@ -123,12 +124,13 @@ def _status(run: Run, mixing: dict[str, convergence.Mixing]) -> tuple[Status, li
             "With this few nodes the likelihood differs from the converged one, and so does the "
             "posterior. Leave out `nodes`."
         )
-    # Fixing a parameter can supply just what the data lack.
-    if data.complete or run.joint.fixed:
+    if data.complete:
         return Status.OK, reasons
     if isinstance(model, MixingModel):
         return Status.NOT_IDENTIFIED, reasons
     if (why := model.why_not_identified(data)) is None:
+        return Status.OK, reasons
+    if run.joint.fixed and determines_size(run.problem, run.joint, run.drawn.z[0, -1]):
         return Status.OK, reasons
     only_prior = "The data cannot determine N under this model, so the priors choose it."
     return Status.NOT_IDENTIFIED, [f"{only_prior} {why}", *reasons]
@@ -138,11 +140,12 @@ def _about_size(run: Run, level: float) -> tuple[list[sensitivity.Row], list[str
     """The reweighted limits, and warnings of what N owes to the priors and the model."""
     joint, model, n = run.joint, run.problem.model, run.problem.data.n
     log_priors = {name: run.at.log_priors[name] for name in run.priors if name in run.at.drawn}
-    rows = sensitivity.reweighted(
-        run.sizes, {"N": joint.size.lever(run.sizes), **log_priors}, level
-    )
+    levers = {"N": joint.size.lever(run.sizes), **log_priors}
+    rows = sensitivity.reweighted(run.sizes, levers, level)
     bounds = n + joint.size.low, n + joint.size.high
     warnings = sensitivity.dependence(rows)
+    if not warnings and rows[0]["N"] - n >= sensitivity.LEAST_UNITS:
+        warnings = sensitivity.set_by_prior(run.at.outcome.log_odds, levers)
     warnings += sensitivity.cut_short("N", run.sizes, bounds, (n, np.inf))
     for name in (name for name, _ in joint.layout.blocks if name in log_priors):
         with jax.enable_x64(True):
