@@ -10,6 +10,7 @@ import numpy as np
 from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
 from crjax.data.checks import DataError, as_array, read_only, whole_counts
+from crjax.data.records import Records
 
 
 class Frequencies:
@@ -28,6 +29,7 @@ class Frequencies:
     complete = False
     unseen = None
     ignored_columns: tuple[str, ...] = ()
+    _records: Records | None = None
 
     def __init__(self, counts: Mapping[Any, Any], *, occasions: int | None = None) -> None:
         if not hasattr(counts, "items"):

@@ -10,6 +10,7 @@ from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
 from crjax.data.checks import DataError, as_array, read_only, whole_counts, zeros_and_ones
 from crjax.data.frequencies import Frequencies
+from crjax.data.records import Records
 from crjax.data.removals import Removals
 
 MAX_OCCASIONS = 200
@@ -29,6 +30,7 @@ class Histories:
     """
 
     ignored_columns: tuple[str, ...] = ()
+    _records: Records | None = None
 
     def __init__(
         self, matrix: Any, counts: Any = None, *, names: Sequence[str] | None = None

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from crjax.data import Data, DataError, Frequencies, Histories, Removals
 from crjax.data.checks import zeros_and_ones
 from crjax.data.frequencies import parse_class
 from crjax.data.ignored import refuse_hidden_count, refuse_totals, refuse_unequal_effort
+from crjax.data.records import Records
 from crjax.data.table import Table, open_table
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
@@ -26,6 +28,7 @@ def read(
     count: str | Literal[False] | None = None,
     complete: bool | None = None,
     occasions: int | None = None,
+    covariates: Sequence[str] = (),
 ) -> Data:
     """Read a table. The layouts are described in docs/input.md.
 
@@ -37,35 +40,45 @@ def read(
         complete: what an all-zero history means. True: it counts the units never seen, so N is
             known. False: leave it out. By default such a row is an error.
         occasions: for frequencies, the most captures that a unit could have.
+        covariates: columns that describe the units or name their group, and so are no occasions.
     """
     table = open_table(source)
     chosen = None if columns is None else [str(name).strip() for name in columns]
     if isinstance(columns, str):
         chosen = [columns]
+    apart = [covariates] if isinstance(covariates, str) else [str(name) for name in covariates]
+    for name in apart:
+        if name == count or name in (chosen or ()):
+            raise DataError(f"Column {name!r} cannot be a covariate and also hold the captures.")
     one_unit_a_row = count is False
-    count = None if count is False else _count_column(table, count, chosen or ())
-    names = [name for name in table.names if name != count] if chosen is None else chosen
-    table.values(names)
+    count = None if count is False else _count_column(table, count, [*(chosen or ()), *apart])
+    names = [name for name in table.names if name not in (count, *apart)]
+    names = names if chosen is None else chosen
+    table.values([*names, *apart])
     lower = {name.lower(): name for name in names}
     passes = [name for name in names if re.fullmatch(r"pass ?_?\d+", name.lower())]
-    data: Data
+    data: Histories | Frequencies | Removals
     if "captures" in lower:
         used = [lower["captures"]]
-        data = _frequencies(table, used[0], names, count, occasions)
+        data, records = _frequencies(table, used[0], names, count, occasions)
     elif "catch" in lower and lower.keys() & {"pass", "age"}:
         used = [lower.get("pass") or lower["age"], lower["catch"]]
-        data = _removals_by_row(table, *used)
+        data, records = _removals_by_row(table, used[0], used[1], apart)
     # Without a larger catch or a label, columns named for passes may as well hold histories.
-    elif count is None and len(passes) > 1 and not all(map(table.is_binary, names)):
+    elif count is None and len(passes) > 1 and (apart or not all(map(table.is_binary, names))):
         used = sorted(passes, key=lambda name: int(re.sub(r"\D", "", name)))
         data = _removals_by_column(table, used)
+        records = Records(data.catches, np.ones(len(data.catches), int), table)
     else:
         used = names if chosen is not None else _occasions(table, names)
-        data = _histories(table, used, count, complete)
+        data, records = _histories(table, used, count, complete)
     _refuse_unused_options(data, complete, occasions)
     kept = used if isinstance(data, Removals) else [*used, count]
-    data.ignored_columns = tuple(name for name in table.names if name not in kept)
-    refuse_totals(table, data.ignored_columns)
+    others = tuple(name for name in table.names if name not in kept)
+    data.ignored_columns = tuple(name for name in others if name not in apart)
+    if others:
+        data._records = replace(records, table=records.table.only(others))
+    refuse_totals(table, others)
     if isinstance(data, Removals) and chosen is None:
         refuse_unequal_effort(table, data.ignored_columns)
     if count is None and not one_unit_a_row and not isinstance(data, Removals):
@@ -103,39 +116,63 @@ def _count_column(table: Table, count: str | None, occasions: Sequence[str]) -> 
 
 def _frequencies(
     table: Table, captures: str, names: list[str], count: str | None, occasions: int | None
-) -> Frequencies:
+) -> tuple[Frequencies, Records]:
     """A row per class with a count, or a row per unit. Other columns are covariates or strata."""
     others = [name for name in names if name != captures]
+    codes, written = pd.factorize(table.frame[captures], use_na_sentinel=False)
+    firsts = np.unique(codes, return_index=True)[1]
     classes = [
         parse_class(value, f" in {table.row(row)}, column {captures!r},")
-        for row, value in enumerate(table.values([captures])[:, 0])
+        for row, value in zip(firsts, written, strict=True)
     ]
     if others and sum(map(table.is_binary, others)) > 1:
         raise DataError(
             f"There is a column {captures!r}, and also columns of 0 and 1. To say which to "
             "analyse, give columns= (--columns) either that one or the occasions."
         )
-    counts = np.ones(len(classes), dtype=np.int64) if count is None else table.counts([count])[:, 0]
-    labels = [f"{start}{'+' * is_open}" for start, is_open in classes]
-    by_class = pd.Series(counts, index=labels)
+    counts = np.ones(len(codes), dtype=np.int64) if count is None else table.counts([count])[:, 0]
+    labels = np.array([f"{start}{'+' * is_open}" for start, is_open in classes], dtype=object)
+    by_class = pd.Series(counts, index=labels[codes])
     # A class may repeat across units or strata. In a plain table, a repeat is a mistake.
     repeats_allowed = count is None or len(table.names) > 2
-    return Frequencies(
+    data = Frequencies(
         by_class.groupby(level=0).sum() if repeats_allowed else by_class, occasions=occasions
     )
+    return data, Records(np.array(classes, dtype=np.int64)[codes], counts, table)
 
 
-def _removals_by_row(table: Table, step: str, catch: str) -> Removals:
+def _removals_by_row(
+    table: Table, step: str, catch: str, labels: list[str]
+) -> tuple[Removals, Records]:
+    """The rows that agree in every one of `labels` make a sample."""
+    groups = [np.arange(len(table.frame))]
+    if labels:
+        codes = table.frame.groupby(labels, sort=False, dropna=False).ngroup().to_numpy()
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    samples = [_one_sample(table.take(rows), step, catch) for rows in groups]
+    for rows, (steps, _) in zip(groups, samples, strict=True):
+        if not np.array_equal(steps, samples[0][0]):
+            raise DataError(
+                f"The sample from {table.row(rows[0])} runs to {step} {steps[-1]}, but the first "
+                f"runs to {samples[0][0][-1]}. Read samples of each length separately."
+            )
+    ages = samples[0][0] if step.lower() == "age" else None
+    data = Removals([catches for _, catches in samples], ages=ages)
+    firsts = table.take(np.array([rows[0] for rows in groups]))
+    return data, Records(data.catches, np.ones(len(groups), int), firsts)
+
+
+def _one_sample(table: Table, step: str, catch: str) -> tuple[np.ndarray, np.ndarray]:
     steps, catches = table.counts([step, catch]).T
-    order, by_age = np.argsort(steps, kind="stable"), step.lower() == "age"
-    expected = np.arange(len(steps)) + (steps.min() if by_age else 1)
+    order = np.argsort(steps, kind="stable")
+    expected = np.arange(len(steps)) + (steps.min() if step.lower() == "age" else 1)
     if (wrong := steps[order] != expected).any():
         raise DataError(
             f"{step} {expected[wrong][0]} was expected, but {table.row(order[wrong][0])} has "
             f"{steps[order][wrong][0]}. List each once, with a catch of 0 if need be. For several "
             "samples, use a row per sample and columns pass1, pass2, ..."
         )
-    return Removals(catches[order], ages=expected if by_age else None)
+    return expected, catches[order]
 
 
 def _removals_by_column(table: Table, passes: list[str]) -> Removals:
@@ -163,7 +200,7 @@ def _occasions(table: Table, names: list[str]) -> list[str]:
 
 def _histories(
     table: Table, occasions: list[str], count: str | None, complete: bool | None
-) -> Histories:
+) -> tuple[Histories, Records]:
     matrix = zeros_and_ones(
         table.values(occasions),
         lambda i, j: f"{table.row(i)}, column {occasions[j]!r}",
@@ -184,4 +221,8 @@ def _histories(
             "A complete table needs an all-zero history with the number of units never seen, "
             "and this one has none. Leave out complete=True (--complete) to estimate N."
         )
-    return histories.incomplete() if complete is False else histories
+    records = Records(matrix, counts, table)
+    if complete:
+        return histories, records
+    seen = np.flatnonzero(matrix.any(axis=1))
+    return histories.incomplete(), records if len(seen) == len(matrix) else records.take(seen)

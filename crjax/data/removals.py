@@ -6,6 +6,7 @@ import numpy as np
 
 from crjax.common.formatting import plural
 from crjax.data.checks import DataError, as_array, read_only, whole_counts
+from crjax.data.records import Records
 
 
 class Removals:
@@ -19,6 +20,7 @@ class Removals:
     complete = False
     unseen = None
     ignored_columns: tuple[str, ...] = ()
+    _records: Records | None = None
 
     def __init__(self, catches: Any, *, ages: Any = None) -> None:
         table = np.atleast_2d(as_array(catches, "the catches"))

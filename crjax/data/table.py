@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,6 +34,12 @@ class Table:
 
     def is_binary(self, name: str) -> bool:
         return bool(np.isin(self.numbers(name), (0, 1)).all())
+
+    def take(self, rows: np.ndarray) -> "Table":
+        return Table(self.frame.iloc[rows], self.row_word)
+
+    def only(self, names: Sequence[str]) -> "Table":
+        return Table(self.frame[list(names)], self.row_word)
 
     def row(self, position: int) -> str:
         return f"{self.row_word} {self.frame.index[position]}"

@@ -1,0 +1,75 @@
+"""The rows that data were read from, kept for formulas and for fits by group."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crjax.data.checks import DataError
+
+if TYPE_CHECKING:
+    from crjax.data.table import Table
+
+_MISSING = ("", "na", "n/a", "nan", "null", ".", "?", "#n/a", "<na>")
+_ROWS_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    outcomes: np.ndarray
+    """A row each: a 0/1 history, (captures, whether open-ended), or a sample's catches."""
+    units: np.ndarray
+    """How many units, or samples, each row stands for."""
+    table: "Table"
+    """The same rows, with the columns that are neither an outcome nor the count."""
+
+    def take(self, rows: np.ndarray) -> "Records":
+        return Records(self.outcomes[rows], self.units[rows], self.table.take(rows))
+
+    def complete_columns(self, names: Sequence[str]) -> Any:
+        """A DataFrame of these columns, in which text that is all numbers has become numbers."""
+        import pandas as pd
+
+        columns = {}
+        for name in names:
+            column = self.table.frame[name]
+            if not pd.api.types.is_numeric_dtype(column):
+                blanks = [v for v in column.unique() if str(v).strip().lower() in _MISSING]
+                column = column.mask(column.isin(blanks))
+            self._refuse_gaps(name, column.isna().to_numpy())
+            if pd.api.types.is_object_dtype(column) or pd.api.types.is_string_dtype(column):
+                numbers = pd.to_numeric(column, errors="coerce")
+                column = numbers if numbers.notna().all() else column
+            columns[name] = column.reset_index(drop=True)
+        return pd.DataFrame(columns, index=range(len(self.units)))
+
+    def _refuse_gaps(self, name: str, missing: np.ndarray) -> None:
+        rows = np.flatnonzero(missing)
+        if rows.size:
+            named = ", ".join(self.table.row(row) for row in rows[:_ROWS_NAMED])
+            more = f" and {rows.size - _ROWS_NAMED:,} more" * (rows.size > _ROWS_NAMED)
+            raise DataError(
+                f"Column {name!r} has no value in {named}{more}. Leaving those units out would "
+                "change the number seen, so fill the values in, or do without the column."
+            )
+
+
+def records_with(data: Any, names: Sequence[str]) -> Records:
+    """The data's records, or an error that says why they lack one of these columns."""
+    records: Records | None = getattr(data, "_records", None)
+    if records is None:
+        raise DataError(
+            "These data have no other columns. Read a table that has them with "
+            f"crjax.read(path or DataFrame, covariates={list(names)})."
+        )
+    for name in names:
+        if name in getattr(data, "names", ()):
+            raise DataError(
+                f"Column {name!r} was read as an occasion. Read the table with "
+                f"covariates={list(names)}, or list the occasions with columns= (--columns)."
+            )
+        if name not in records.table.names:
+            known = ", ".join(records.table.names) or "none"
+            raise DataError(f"No covariate is named {name!r}. There are: {known}.")
+    return records
