@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from crjax.posterior.sampling import sample
     from crjax.report.analysis import analyze
     from crjax.report.diagnosis import diagnose
+    from crjax.selection.searching import search
 
 __all__ = [
     "DataError",
@@ -45,6 +46,7 @@ __all__ = [
     "objective",
     "read",
     "sample",
+    "search",
 ]
 
 # Names load on first use, so that `import crjax` and `crjax --help` do not wait for JAX.
@@ -68,6 +70,7 @@ _HOMES = {
     "objective": "inference.objectives",
     "read": "data.reading",
     "sample": "posterior.sampling",
+    "search": "selection.searching",
 }
 
 

@@ -16,22 +16,25 @@ import crjax
 from crjax.cli.options import (
     IMAGE_SUFFIXES,
     AsJson,
+    BootstrapSeed,
     Classes,
     Columns,
     Complete,
     Count,
     File,
     Floor,
+    Interval,
     Level,
     NoCache,
     NoCount,
     Nodes,
     Occasions,
     Plot,
+    Replicates,
     Separate,
+    bootstrap_options,
     build_model,
     check_output,
-    given,
     named_priors,
     read_data,
 )
@@ -67,6 +70,13 @@ def analyze(
         list[str] | None, typer.Option(help="Fit only this model. Can be repeated.")
     ] = None,
     level: Level = 0.95,
+    ordered: Annotated[
+        bool | None,
+        typer.Option(
+            "--ordered/--unordered",
+            help="Occasions in time, or lists in no order. By default their names decide.",
+        ),
+    ] = None,
     columns: Columns = None,
     count: Count = None,
     no_count: NoCount = False,
@@ -79,14 +89,14 @@ def analyze(
     with _bad_input_exits():
         data = read_data(file, columns, count, no_count, complete, occasions)
         with _working(no_cache):
-            analysis = crjax.analyze(data, model or None, level=level)
+            analysis = crjax.analyze(data, model or None, level=level, ordered=ordered)
     _print(analysis.to_dict() if as_json else analysis)
 
 
 @app.command()
 def fit(
     file: File,
-    model: Annotated[str, typer.Option(help="A name from 'crjax models'.")],
+    model: Annotated[str, typer.Option(help="A name from 'crjax models', or terms: [12,3].")],
     method: Annotated[
         str, typer.Option(help="conditional, unconditional or integer.")
     ] = "conditional",
@@ -96,14 +106,12 @@ def fit(
     classes: Classes = None,
     floor: Floor = None,
     separate: Separate = False,
-    bootstrap: Annotated[
-        int | None, typer.Option(help="Add a bootstrap of this many replicates.")
-    ] = None,
+    bootstrap: Replicates = None,
     resample: Annotated[
         str | None, typer.Option(help="buckland-garthwaite (default), parametric or conditional.")
     ] = None,
-    interval: Annotated[str | None, typer.Option(help="percentile (default) or bca.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")] = None,
+    interval: Interval = None,
+    seed: BootstrapSeed = None,
     columns: Columns = None,
     count: Count = None,
     no_count: NoCount = False,
@@ -114,9 +122,7 @@ def fit(
 ) -> None:
     """Fit one model, with its profile interval."""
     with _bad_input_exits():
-        resampling = given(resample=resample, interval=interval, seed=seed)
-        if resampling and bootstrap is None:
-            raise ValueError(f"--{next(iter(resampling))} applies only with --bootstrap.")
+        resampling = bootstrap_options(bootstrap, resample, interval, seed)
         data = read_data(file, columns, count, no_count, complete, occasions)
 
         from crjax.report.single import FitReport
@@ -129,6 +135,61 @@ def fit(
         if bootstrap is not None:
             resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
     report = FitReport(fitted, limits, resampled)
+    _print(report.to_dict() if as_json else report)
+
+
+@app.command()
+def search(
+    file: File,
+    criterion: Annotated[str, typer.Option(help="bic or aic.")] = "bic",
+    strategy: Annotated[
+        str | None, typer.Option(help="all, stepwise or overlap. By default, all if feasible.")
+    ] = None,
+    max_order: Annotated[int | None, typer.Option(help="The most lists in one term.")] = None,
+    heterogeneity: Annotated[
+        str | None, typer.Option(help="A term for every model: darroch, poisson or gamma.")
+    ] = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="For overlap: the tail probability that adds a pair.")
+    ] = None,
+    top: Annotated[int, typer.Option(min=1, help="Models to show. JSON has them all.")] = 10,
+    level: Level = 0.95,
+    bootstrap: Replicates = None,
+    resample: Annotated[
+        str | None, typer.Option(help="buckland-garthwaite (default) or conditional.")
+    ] = None,
+    interval: Interval = None,
+    seed: BootstrapSeed = None,
+    plot: Plot = None,
+    columns: Columns = None,
+    count: Count = None,
+    no_count: NoCount = False,
+    complete: Complete = None,
+    as_json: AsJson = False,
+    no_cache: NoCache = False,
+) -> None:
+    """Rank the hierarchical log-linear models of overlapping lists."""
+    with _bad_input_exits():
+        check_output("--plot", plot, IMAGE_SUFFIXES)
+        resampling = bootstrap_options(bootstrap, resample, interval, seed)
+        data = read_data(file, columns, count, no_count, complete, None)
+
+        from crjax.report.searches import SearchReport
+
+        with _working(no_cache):
+            found = crjax.search(
+                data,
+                criterion=criterion,
+                strategy=strategy,
+                max_order=max_order,
+                heterogeneity=heterogeneity,
+                threshold=threshold,
+                level=level,
+            )
+        resampled = None if bootstrap is None else found.bootstrap(bootstrap, **resampling)
+        if plot is not None:
+            _save(found.plot().figure, plot)
+    report = SearchReport(found, resampled, top)
     _print(report.to_dict() if as_json else report)
 
 

@@ -48,6 +48,9 @@ Floor = Annotated[
 Separate = Annotated[
     bool, typer.Option("--separate", help="Give each removal sample its own capture probability.")
 ]
+Replicates = Annotated[int | None, typer.Option(help="Add a bootstrap of this many replicates.")]
+Interval = Annotated[str | None, typer.Option(help="percentile (default) or bca.")]
+BootstrapSeed = Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")]
 Plot = Annotated[Path | None, typer.Option(help="Save the plots to this .png, .pdf or .svg file.")]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
@@ -85,6 +88,15 @@ def build_model(
     return build(
         name, **given(nodes=nodes, classes=classes, floor=floor, separate=separate or None)
     )
+
+
+def bootstrap_options(
+    replicates: int | None, resample: str | None, interval: str | None, seed: int | None
+) -> dict[str, Any]:
+    options = given(resample=resample, interval=interval, seed=seed)
+    if options and replicates is None:
+        raise ValueError(f"--{next(iter(options))} applies only with --bootstrap.")
+    return options
 
 
 def named_priors(settings: list[str]) -> dict[str, str]:

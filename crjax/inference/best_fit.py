@@ -137,6 +137,12 @@ def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimat
     )
     if not data.complete and (problem.model.why_not_identified(data) or _has_rival(found, starts)):
         return replace(found, status=Status.NOT_IDENTIFIED, N=np.nan)
+    if not data.complete and method == "conditional":
+        if (limit := problem.model.size_limit(data)) == Status.BOUNDARY:
+            solution = found.solution._replace(unseen=np.zeros(()))
+            return replace(found, solution=solution, status=limit, N=float(data.n))
+        if limit is not None:
+            return replace(found, status=limit, N=np.inf if limit == Status.UNBOUNDED else np.nan)
     if found.status == Status.BOUNDARY and not _is_at_a_limit(found):
         return replace(found, status=Status.OK)
     return found

@@ -67,14 +67,18 @@ def only_a_bound(found: Estimate) -> list[str]:
 
 
 def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
-    from scipy.special import chdtrc
-
-    data = found.problem.data
     # Random cells absorb any misfit, and add terms of their own to G2.
     if not np.isfinite(deviance) or found.problem.model.random_cells:
         return []
     # Found even when it is not needed, so that no later data set has anything left to compile.
-    grouped, grouped_df = _grouped_deviance(found)
+    return misfit(found.problem.data, deviance, df, *_grouped_deviance(found))
+
+
+def misfit(
+    data: Data, deviance: float, df: int, grouped: float = np.nan, grouped_df: int = 0
+) -> list[str]:
+    from scipy.special import chdtrc
+
     tests = [("G2", deviance, deviance, df)]
     if data.n < _UNITS_PER_CELL * data.possible_cells:
         discounted = (deviance - _SPARSE_EXCESS * data.possible_cells) / (1 + _SPARSE_EXCESS)
@@ -144,6 +148,7 @@ def _boundary_reasons(found: Estimate) -> list[str]:
 def _loose_parameters(found: Estimate) -> list[str]:
     problem, share = found.problem, np.sum(found.flat_directions() ** 2, axis=1)
     idle = problem.model.idle_parameters(problem.layout.unflatten(found.theta), problem.data)
+    idle += problem.model.limiting_params(problem.data)
     loose = (name for name, s in zip(problem.layout.labels, share, strict=True) if s > 0.02)
     return [name for name in loose if name not in idle]
 

@@ -181,6 +181,7 @@ def report(
     if exact is not None:
         warnings += explain.too_few_nodes("N =", found.N, exact.N)
         warnings += explain.too_few_nodes("G2 =", deviance, exact.deviance) if data.complete else []
+    params = problem.params(found.theta) | problem.model.limiting_params(data)
     return kind(
         model=label(problem.model),
         method=found.method,
@@ -188,7 +189,7 @@ def report(
         N=found.N,
         se=found.standard_error() if np.isfinite(conditional.N) else np.nan,
         lower_bound=lower_bound if np.isfinite(lower_bound) and not data.complete else np.nan,
-        params={k: v if np.ndim(v) else float(v) for k, v in problem.params(found.theta).items()},
+        params={name: value if np.ndim(value) else float(value) for name, value in params.items()},
         log_likelihood=-loss / 2,
         deviance=deviance,
         df=df,

@@ -12,6 +12,7 @@ from jax import Array
 
 from crjax.common.formatting import plural
 from crjax.common.options import require_whole
+from crjax.common.status import Status
 from crjax.data import Histories, as_kind
 from crjax.models.default_priors import Priors, within
 from crjax.numerics.arrays import bucket, pad_rows
@@ -351,6 +352,15 @@ class Model(ABC):
     def why_unbounded(self, params: Params) -> str | None:
         """What it means that a search for N ran off to these parameters."""
         return None
+
+    def size_limit(self, data: Any) -> Status | None:
+        """What the conditional N is known to do for these counts, if they do not determine it.
+        BOUNDARY means that it falls to n."""
+        return None
+
+    def limiting_params(self, data: Any) -> Params:
+        """The parameters whose estimates are known to be infinite."""
+        return {}
 
     def fits_any_size(self, data: Any) -> bool:
         """Whether every N from n up is known to fit equally well, with no need to search."""

@@ -1,5 +1,6 @@
 """The models that can be asked for by name."""
 
+import re
 from copy import deepcopy
 from difflib import get_close_matches
 from inspect import signature
@@ -7,6 +8,7 @@ from typing import Any
 
 from crjax import models
 from crjax.models.base import Model
+from crjax.models.hierarchical import HETEROGENEITY, Hierarchical
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
@@ -48,20 +50,36 @@ MODELS: dict[str, type[Model]] = {
     )
 }
 ALIASES = {"Mt": "independence", "Mth-darroch": "ho2", "lcmcr": "dirichlet-process"}
+_HIERARCHICAL = re.compile(r"[\[~+*:^]")
 
 
 def build(name: str, **options: Any) -> Model:
-    """The model of this name or alias, in any letter case."""
+    """The model of this name or alias, in any letter case, or with these interactions."""
+    if _HIERARCHICAL.search(name):
+        return _with_options(Hierarchical, name, _terms_of(name) | options)
     spellings = {key.lower(): ALIASES.get(key, key) for key in (*MODELS, *ALIASES)}
     wanted = name.strip().lower().replace("_", "-")
     if wanted not in spellings:
         close = get_close_matches(wanted, spellings, n=1)
         hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
-        raise ValueError(f"No model is named {name!r}.{hint} There are: {', '.join(MODELS)}.")
-    model = MODELS[spellings[wanted]]
+        raise ValueError(
+            f"No model is named {name!r}.{hint} There are: {', '.join(MODELS)}, and hierarchical "
+            "models such as [12,3,4]."
+        )
+    return _with_options(MODELS[spellings[wanted]], spellings[wanted], options)
+
+
+def _terms_of(name: str) -> dict[str, str]:
+    terms, _, last = map(str.strip, name.rpartition("+"))
+    if terms and last in HETEROGENEITY:
+        return {"terms": terms, "heterogeneity": last}
+    return {"terms": name}
+
+
+def _with_options(model: type[Model], name: str, options: dict[str, Any]) -> Model:
     for option in options:
         if option not in signature(model).parameters:
-            raise ValueError(f"The {spellings[wanted]} model has no option {option!r}.")
+            raise ValueError(f"The {name} model has no option {option!r}.")
     return model(**options)
 
 

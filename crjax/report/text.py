@@ -1,7 +1,7 @@
 """Results for a terminal. Names from users' files go in as `Text`, never as markup."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,11 @@ def plain(renderable: Any) -> str:
 
 
 def analysis(
-    data: Data, rows: Mapping[str, Rows], level: float, paragraphs: Sequence[Sequence[str]]
+    data: Data,
+    rows: Mapping[str, Rows],
+    level: float,
+    paragraphs: Sequence[Sequence[str]],
+    searched: Table | None = None,
 ) -> RenderableType:
     # A warning about the data holds for every row, so it is given once, without a number.
     cautions = data.cautions()
@@ -39,12 +43,14 @@ def analysis(
     for name, part in rows.items():
         if part:
             parts += ["", _table(name.removesuffix("s"), part, level, notes)]
+    parts += [] if searched is None else ["", searched]
     marked = [("!", text) for text in cautions] + [(str(i + 1), n) for i, n in enumerate(notes)]
     return Group(*parts, *_notes(marked), *_paragraphs(paragraphs))
 
 
 def _table(key: str, rows: Rows, level: float, notes: list[str]) -> Table:
     figures = {
+        **({"seen": [f"{row['n']:,}" for row in rows]} if key == "group" else {}),
         "N": [_size(row) for row in rows],
         f"{percent(level)} interval": [_limits(row) for row in rows],
     }
@@ -61,14 +67,50 @@ def _table(key: str, rows: Rows, level: float, notes: list[str]) -> Table:
     marks = [sorted(notes.index(w) + 1 for w in row["warnings"] if w in notes) for row in rows]
     if any(marks):
         columns["notes"] = [",".join(map(str, numbers)) for numbers in marks]
+    return _of_columns(columns, figures)
+
+
+def _of_columns(columns: Mapping[str, Sequence[RenderableType]], figures: Container[str]) -> Table:
     table = _plain_table()
     for heading in columns:
         table.add_column(
-            heading, justify="right" if heading in figures else "left", overflow="fold"
+            Text(heading), justify="right" if heading in figures else "left", overflow="fold"
         )
     for cells in zip(*columns.values(), strict=True):
         table.add_row(*cells)
     return table
+
+
+def ranked_models(rows: Rows, criterion: str, level: float | None) -> Table:
+    """Without a `level`, the intervals are left out."""
+    least = np.fmin.reduce([row[criterion] for row in rows])
+    limits = [_limits(row) if row["lower"] > 0 else "-" for row in rows]
+    figures = {
+        "N": [_size(row) for row in rows],
+        **({} if level is None else {f"{percent(level)} interval": limits}),
+        "G2": [number(row["deviance"]) for row in rows],
+        "df": [_degrees(row["df"]) for row in rows],
+        f"d{criterion.upper()}": [number(row[criterion] - least) for row in rows],
+        "weight": [number(row["weight"], 2) for row in rows],
+    }
+    names, statuses = [Text(row["model"]) for row in rows], [_status(r["status"]) for r in rows]
+    return _of_columns({"interactions": names, **figures, "status": statuses}, figures)
+
+
+def search(
+    data: Data, table: Table, warnings: Sequence[str], paragraphs: Sequence[Sequence[str]]
+) -> RenderableType:
+    notes = _notes([("!", warning) for warning in warnings])
+    return Group(_understood(data), "", table, *notes, *_paragraphs(paragraphs))
+
+
+def groups(data: Data, by: Sequence[str], rows: Rows, level: float) -> RenderableType:
+    notes = list(dict.fromkeys(warning for row in rows for warning in row["warnings"]))
+    named = [{**row, "group": ", ".join(str(row[name]) for name in by)} for row in rows]
+    title = Text(f"{rows[0]['model']}, fitted to each {' and '.join(by)}")
+    marked = [(str(place + 1), note) for place, note in enumerate(notes)]
+    table = _table("group", named, level, notes)
+    return Group(_understood(data), title, "", table, *_notes(marked))
 
 
 def diagnosis(

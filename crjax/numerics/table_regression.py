@@ -1,0 +1,132 @@
+"""Many Poisson regressions on a table of 2^t cells without its first, each with its own terms.
+
+A term is a bit mask, and its column is 1 in the cells that have all its bits. The terms and counts
+are arguments, so one kernel fits any batch. The Hessian is X' diag(mean) X.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import xlogy
+
+from crjax.numerics.compiling import jit_small
+
+NO_TERM = -1
+_MOST_STEPS = 100
+_LEAST_COLUMNS = 16
+_PIVOTS_AT_ONCE = 8
+# A pivot this far below its diagonal entry belongs to a column that the others already span.
+_SPANNED = 1e-13
+
+
+class Regressions(NamedTuple):
+    deviance: Any
+    intercept: Any
+    variance: Any
+    """Of the intercept."""
+    means: Any
+    at_limit: Any
+    """Whether some mean is 0, or on its way there."""
+    converged: Any
+
+
+class _State(NamedTuple):
+    theta: Array
+    deviance: Array
+    move: Array
+    gain: Array
+    variance: Array
+    steps: Array
+
+
+def batch_size(cells: int) -> int:
+    return (1 if jax.default_backend() == "cpu" else 64) * max(1024 // cells, 4)
+
+
+def fit_tables(terms: np.ndarray, counts: np.ndarray, extra: np.ndarray) -> Regressions:
+    """A fit for each row of `terms`, which NO_TERM pads, to that row of `counts`.
+
+    Every fit has an intercept, and the column `extra` unless that is all zeros.
+    """
+    used = int((terms != NO_TERM).sum(axis=1).max())
+    width = max(_LEAST_COLUMNS, 1 << (used + bool(extra.any())).bit_length()) - 1
+    padded = np.full((len(terms), width), NO_TERM, np.int32)
+    padded[:, :used] = terms[:, :used]
+    kernel, size, parts = jit_small(_fit_batch, static=0), batch_size(counts.shape[1]), []
+    with jax.enable_x64(True):
+        for first in range(0, len(terms), size):
+            rows = np.minimum(first + np.arange(size), len(terms) - 1)
+            parts.append(jax.device_get(kernel(padded[rows], counts[rows] * 1.0, extra)))
+    return Regressions(*(np.concatenate(part)[: len(terms)] for part in zip(*parts, strict=True)))
+
+
+def _fit_batch(terms: Array, counts: Array, extra: Array) -> Regressions:
+    fits: Regressions = jax.vmap(_fit, (0, 0, None))(terms, counts, extra)
+    return fits
+
+
+def _fit(terms: Array, counts: Array, extra: Array) -> Regressions:
+    cells, terms = jnp.arange(len(counts)), jnp.pad(terms, (1, 0))
+    columns = 1.0 * (cells & terms[:, None] == terms[:, None])
+    # A term that no unit has is at minus infinity, and its cells leave the fit.
+    is_empty = jnp.sum(columns * counts, axis=1) == 0
+    live = (cells > 0) & (jnp.sum(columns * is_empty[:, None], axis=0) == 0)
+    columns = columns.at[-1].add(extra) * live
+    tolerance, noise = 1e-9 + 1e-12 * counts.sum(), 1e-13 * counts.sum()
+
+    def means_at(theta: Array) -> Array:
+        return jnp.exp(jnp.sum(theta[:, None] * columns, axis=0)) * live
+
+    def deviance_of(means: Array) -> Array:
+        ratios = jnp.where(counts > 0, counts / means, 1)
+        return 2 * jnp.sum(xlogy(counts, ratios) - counts + means)
+
+    def step(state: _State) -> _State:
+        theta = state.theta + state.move
+        means = means_at(theta)
+        deviance, is_first = deviance_of(means), state.steps == 0
+        # The first step regresses the log counts, as glm does. It need not lower the deviance.
+        weights = jnp.where(is_first, (counts + 0.1) * live, means)
+        residuals = jnp.where(is_first, xlogy(weights, weights), counts - means)
+        gradient = jnp.sum(columns * residuals, axis=1)
+        hessian = (columns * weights) @ columns.T
+        move, first_column = _solve(hessian, jnp.column_stack([gradient, zero.at[0].set(1)])).T
+        gain = jnp.where(is_first, jnp.inf, jnp.sum(move * gradient))
+        accepted = (deviance < state.deviance + noise) & jnp.isfinite(move).all()
+        to_beat = jnp.where(is_first, jnp.inf, deviance)
+        onward = _State(theta, to_beat, move, gain, first_column[0], state.steps + 1)
+        halved = state._replace(move=state.move / 2, steps=state.steps + 1)
+        return _State(*(jnp.where(accepted, *pair) for pair in zip(onward, halved, strict=True)))
+
+    zero, endless = jnp.zeros(len(terms)), jnp.array(jnp.inf)
+    state = lax.while_loop(
+        lambda state: (state.gain > tolerance) & (state.steps < _MOST_STEPS),
+        step,
+        _State(zero, endless, zero, endless, endless, jnp.array(0)),
+    )
+    theta = state.theta + state.move
+    means = means_at(theta)
+    # A mean on its way to 0 falls by a factor of e at each step, however small the gain.
+    fading = jnp.min(jnp.sum(state.move[:, None] * columns, axis=0)) < -0.1
+    deviance = jnp.clip(jnp.fmin(deviance_of(means), state.deviance), 0)
+    at_limit, converged = fading | ~live[1:].all(), state.gain <= tolerance
+    return Regressions(deviance, theta[0], state.variance, means, at_limit, converged)
+
+
+def _solve(matrix: Array, sides: Array) -> Array:
+    """By Gauss-Jordan elimination, which drops finished columns in blocks, and leaves out any
+    that the others span. Batched LAPACK calls from two threads can deadlock."""
+    rows, least = jnp.arange(len(matrix)), _SPANNED * jnp.diagonal(matrix)
+    system = jnp.concatenate([matrix, sides], axis=1)
+    for first in range(0, len(matrix), _PIVOTS_AT_ONCE):
+
+        def eliminate(k: Array, system: Array, first: int = first) -> Array:
+            row, column = system[first + k], system[:, k]
+            row = jnp.where(row[k] > least[first + k], row / row[k], 0)
+            return jnp.where((rows == first + k)[:, None], row, system - column[:, None] * row)
+
+        system = lax.fori_loop(0, _PIVOTS_AT_ONCE, eliminate, system)[:, _PIVOTS_AT_ONCE:]
+    return system

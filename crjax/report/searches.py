@@ -1,0 +1,44 @@
+"""A search, with its bootstrap if any, for the terminal or as JSON."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from crjax.common.formatting import to_json_ready
+from crjax.report import text
+from crjax.selection.reselection import SearchBootstrap
+from crjax.selection.result import Search
+
+_BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts", "selected")
+
+
+@dataclass(frozen=True)
+class SearchReport:
+    search: Search
+    bootstrap: SearchBootstrap | None
+    top: int
+
+    def to_dict(self) -> dict[str, Any]:
+        content = self.search.to_dict() | {"warnings": self._warnings()}
+        if self.bootstrap is not None:
+            resampled = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
+            replicates = len(self.bootstrap.replicates)
+            content["bootstrap"] = to_json_ready(resampled | {"replicates": replicates})
+        return content
+
+    def __rich__(self) -> Any:
+        search, resampled = self.search, self.bootstrap
+        chosen = [f"The search chose {search.model}.", *search.summary]
+        interval = "Each interval above takes its model as given, and so is too narrow. "
+        if resampled is None:
+            interval += "For one that allows for the choice, add --bootstrap 1000."
+        else:
+            interval += (
+                f"Choosing afresh in each of {len(resampled.replicates):,} replicates (seed "
+                f"{resampled.seed}) gives a {resampled._headline()}."
+            )
+        table = text.ranked_models(search._rows(self.top), search.criterion, search.level)
+        return text.search(search._data, table, self._warnings(), [chosen, [interval]])
+
+    def _warnings(self) -> list[str]:
+        resampled = () if self.bootstrap is None else self.bootstrap.warnings
+        return [*self.search.warnings, *(f"Bootstrap: {warning}" for warning in resampled)]

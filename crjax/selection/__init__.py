@@ -1,0 +1,1 @@
+"""The choice among hierarchical log-linear models, and a bootstrap that repeats it."""
