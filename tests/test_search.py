@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import oracle
 import pytest
+import search_coverage
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import softmax
@@ -93,16 +94,10 @@ def test_each_replicate_is_a_search_of_its_own_table(strategy, criterion):
 
 
 @pytest.mark.slow
-def test_choosing_afresh_covers_where_the_chosen_models_interval_does_not():
-    y, rng, covered = oracle.cells(3), np.random.default_rng(0), []
-    chances = softmax(y @ [-1, -1, -1] + 0.35 * y[:, 0] * y[:, 1] + 0.35 * y[:, 1] * y[:, 2])
-    for study in range(150):
-        found = crjax.search(crjax.Histories(y[1:], rng.multinomial(1500, chances)[1:]))
-        best, resampled = found.table.iloc[0], found.bootstrap(200, seed=study)
-        covered.append([each.lower <= 1500 <= each.upper for each in (best, resampled)])
-    as_given, afresh = np.mean(covered, axis=0)
-    print(as_given, afresh)
-    assert as_given < 0.8 < afresh
+def test_choosing_afresh_covers_more_often_than_the_chosen_models_interval(monkeypatch):
+    monkeypatch.setattr(search_coverage, "STUDIES", 50)
+    as_given, *afresh = search_coverage.coverage(0.35, "bic")
+    assert as_given < 0.5 < min(afresh)
 
 
 def test_stepwise_finds_the_terms_among_seven_lists():

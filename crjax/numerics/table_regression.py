@@ -12,11 +12,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import xlogy
 
-from crjax.numerics.compiling import jit_small
-
 NO_TERM = -1
-_MOST_STEPS = 100
-_LEAST_COLUMNS = 16
+_USUAL_STEPS, _MOST_STEPS = 8, 100
 _PIVOTS_AT_ONCE = 8
 # A pivot this far below its diagonal entry belongs to a column that the others already span.
 _SPANNED = 1e-13
@@ -51,24 +48,47 @@ def fit_tables(terms: np.ndarray, counts: np.ndarray, extra: np.ndarray) -> Regr
 
     Every fit has an intercept, and the column `extra` unless that is all zeros.
     """
-    used = int((terms != NO_TERM).sum(axis=1).max())
-    width = max(_LEAST_COLUMNS, 1 << (used + bool(extra.any())).bit_length()) - 1
-    padded = np.full((len(terms), width), NO_TERM, np.int32)
-    padded[:, :used] = terms[:, :used]
-    kernel, size, parts = jit_small(_fit_batch, static=0), batch_size(counts.shape[1]), []
-    with jax.enable_x64(True):
-        for first in range(0, len(terms), size):
-            rows = np.minimum(first + np.arange(size), len(terms) - 1)
-            parts.append(jax.device_get(kernel(padded[rows], counts[rows] * 1.0, extra)))
-    return Regressions(*(np.concatenate(part)[: len(terms)] for part in zip(*parts, strict=True)))
-
-
-def _fit_batch(terms: Array, counts: Array, extra: Array) -> Regressions:
-    fits: Regressions = jax.vmap(_fit, (0, 0, None))(terms, counts, extra)
+    # A batch waits for its slowest member, so the few that are slow go again together.
+    fits = _fit_rows(terms, counts, extra, _USUAL_STEPS)
+    if (slow := np.flatnonzero(~fits.converged)).size:
+        for field, values in zip(
+            fits, _fit_rows(terms[slow], counts[slow], extra, _MOST_STEPS), strict=True
+        ):
+            field[slow] = values
     return fits
 
 
-def _fit(terms: Array, counts: Array, extra: Array) -> Regressions:
+def _fit_rows(terms: np.ndarray, counts: np.ndarray, extra: np.ndarray, steps: int) -> Regressions:
+    size, parts = batch_size(counts.shape[1]), []
+    with jax.enable_x64(True):
+        for first in range(0, len(terms), size):
+            rows = np.minimum(first + np.arange(size), len(terms) - 1)
+            parts.append(
+                jax.device_get(
+                    _fit_batch(_padded(terms[rows], extra), 1.0 * counts[rows], extra, steps)
+                )
+            )
+    return Regressions(*(np.concatenate(part)[: len(terms)] for part in zip(*parts, strict=True)))
+
+
+def _padded(terms: np.ndarray, extra: np.ndarray) -> np.ndarray:
+    """To whole blocks of columns, less the intercept's. The last is spare if `extra` needs it."""
+    used = int((terms != NO_TERM).sum(axis=1).max())
+    blocks = (used + bool(extra.any())) // _PIVOTS_AT_ONCE + 1
+    # Wide models share sizes further apart, since each size is compiled.
+    blocks = max(blocks, 2) if blocks <= 4 else 1 << (blocks - 1).bit_length()
+    padded = np.full((len(terms), blocks * _PIVOTS_AT_ONCE - 1), NO_TERM, np.int32)
+    padded[:, :used] = terms[:, :used]
+    return padded
+
+
+@jax.jit
+def _fit_batch(terms: Array, counts: Array, extra: Array, most_steps: Array) -> Regressions:
+    fits: Regressions = jax.vmap(_fit, (0, 0, None, None))(terms, counts, extra, most_steps)
+    return fits
+
+
+def _fit(terms: Array, counts: Array, extra: Array, most_steps: Array) -> Regressions:
     cells, terms = jnp.arange(len(counts)), jnp.pad(terms, (1, 0))
     columns = 1.0 * (cells & terms[:, None] == terms[:, None])
     # A term that no unit has is at minus infinity, and its cells leave the fit.
@@ -103,7 +123,7 @@ def _fit(terms: Array, counts: Array, extra: Array) -> Regressions:
 
     zero, endless = jnp.zeros(len(terms)), jnp.array(jnp.inf)
     state = lax.while_loop(
-        lambda state: (state.gain > tolerance) & (state.steps < _MOST_STEPS),
+        lambda state: (state.gain > tolerance) & (state.steps < most_steps),
         step,
         _State(zero, endless, zero, endless, endless, jnp.array(0)),
     )
@@ -117,16 +137,24 @@ def _fit(terms: Array, counts: Array, extra: Array) -> Regressions:
 
 
 def _solve(matrix: Array, sides: Array) -> Array:
-    """By Gauss-Jordan elimination, which drops finished columns in blocks, and leaves out any
-    that the others span. Batched LAPACK calls from two threads can deadlock."""
-    rows, least = jnp.arange(len(matrix)), _SPANNED * jnp.diagonal(matrix)
-    system = jnp.concatenate([matrix, sides], axis=1)
-    for first in range(0, len(matrix), _PIVOTS_AT_ONCE):
+    """By block elimination, leaving out any column that the others span. Batched LAPACK calls
+    from two threads can deadlock."""
+    size, count = _PIVOTS_AT_ONCE, sides.shape[1]
+    rest, blocks = jnp.concatenate([matrix, sides], axis=1), []
+    for least in _SPANNED * jnp.diagonal(matrix).reshape(-1, size):
+        blocks.append(_reduced(rest[:size], least))
+        rest = rest[size:, size:] - rest[size:, :size] @ blocks[-1]
+    solution = blocks.pop()
+    for block in reversed(blocks):
+        solution = jnp.concatenate([block[:, -count:] - block[:, :-count] @ solution, solution])
+    return solution
 
-        def eliminate(k: Array, system: Array, first: int = first) -> Array:
-            row, column = system[first + k], system[:, k]
-            row = jnp.where(row[k] > least[first + k], row / row[k], 0)
-            return jnp.where((rows == first + k)[:, None], row, system - column[:, None] * row)
 
-        system = lax.fori_loop(0, _PIVOTS_AT_ONCE, eliminate, system)[:, _PIVOTS_AT_ONCE:]
-    return system
+def _reduced(rows: Array, least: Array) -> Array:
+    """What Gauss-Jordan elimination of the leading square leaves of the other columns."""
+
+    def eliminate(k: Array, rows: Array) -> Array:
+        row = jnp.where(rows[k, k] > least[k], rows[k] / rows[k, k], 0)
+        return jnp.where(jnp.arange(len(rows))[:, None] == k, row, rows - rows[:, k, None] * row)
+
+    return jnp.asarray(lax.fori_loop(0, len(rows), eliminate, rows)[:, len(rows) :])

@@ -4,6 +4,8 @@ If N can rise with no loss of likelihood, it can in every model that has the ter
 takes. If it cannot, it cannot in any smaller model. The same holds for falling.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from crjax.common.status import Status
@@ -25,7 +27,14 @@ def size_limits(family: Family, terms: Terms, has: np.ndarray, table: np.ndarray
 
 
 def size_limit(family: Family, model: Terms, table: np.ndarray) -> Status | None:
-    (limit,) = size_limits(family, model, np.ones((1, len(model)), bool), table)
+    return _limit_by_pattern(family, model, (table > 0).tobytes())
+
+
+@lru_cache(maxsize=4096)
+def _limit_by_pattern(family: Family, model: Terms, filled: bytes) -> Status | None:
+    """Only which cells are empty matters, and resampled tables often repeat that."""
+    has = np.ones((1, len(model)), bool)
+    (limit,) = size_limits(family, model, has, np.frombuffer(filled, bool))
     return None if limit == DETERMINED else Status(limit)
 
 

@@ -22,7 +22,7 @@ from crjax.selection.strategies import WALKS, Rule, ranking, scores
 
 MOST_LISTS = 12
 _USUAL_THRESHOLD = 0.02
-_BATCHES_TO_A_THREAD = 8
+_BATCHES_TO_A_THREAD = 16
 
 
 def search(
