@@ -23,7 +23,7 @@ LAYERS = [
     "data",
     "common",
 ]
-CONTRACT = ("base", "default_priors", "mixing", "registry")
+CONTRACT = ("base", "covariates", "default_priors", "mixing", "registry")
 
 
 def python(code):

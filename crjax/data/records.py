@@ -44,14 +44,17 @@ class Records:
             columns[name] = column.reset_index(drop=True)
         return pd.DataFrame(columns, index=range(len(self.units)))
 
+    def name_rows(self, chosen: np.ndarray) -> str:
+        """The first few rows that are marked true, as the user would find them."""
+        rows = np.flatnonzero(chosen)
+        named = ", ".join(self.table.row(row) for row in rows[:_ROWS_NAMED])
+        return named + f" and {rows.size - _ROWS_NAMED:,} more" * (rows.size > _ROWS_NAMED)
+
     def _refuse_gaps(self, name: str, missing: np.ndarray) -> None:
-        rows = np.flatnonzero(missing)
-        if rows.size:
-            named = ", ".join(self.table.row(row) for row in rows[:_ROWS_NAMED])
-            more = f" and {rows.size - _ROWS_NAMED:,} more" * (rows.size > _ROWS_NAMED)
+        if missing.any():
             raise DataError(
-                f"Column {name!r} has no value in {named}{more}. Leaving those units out would "
-                "change the number seen, so fill the values in, or do without the column."
+                f"Column {name!r} has no value in {self.name_rows(missing)}. Leaving those units "
+                "out would change the number seen, so fill the values in, or do without the column."
             )
 
 

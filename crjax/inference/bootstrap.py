@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -105,8 +106,14 @@ class BootstrapOptions(NamedTuple):
     progress: bool | None
 
 
-def run_bootstrap(found: Estimate, conditional: Estimate, options: BootstrapOptions) -> Bootstrap:
-    result = resample_fit(found, lambda: Refitter.of(found), options)
+def run_bootstrap(
+    found: Estimate,
+    conditional: Estimate,
+    options: BootstrapOptions,
+    refitter: Callable[[], Refit] | None = None,
+    **own: Any,
+) -> Bootstrap:
+    result = resample_fit(found, refitter or (lambda: Refitter.of(found)), options, **own)
     if not len(result.replicates):
         return result
     comfort = _false_comfort(conditional, result.upper, options.level)
@@ -120,7 +127,11 @@ def resample_fit(
     *,
     one_sided: bool = False,
     batch: int = _BATCH_SIZE,
+    simulate: Callable[[int, int, int], Replicates] | None = None,
+    jackknife: Callable[[], np.ndarray] | None = None,
 ) -> Bootstrap:
+    """`simulate(seed, start, stop)` replaces the parametric scheme, and `jackknife` the refits
+    with a unit of each cell left out."""
     replicates, seed, resample, interval, level, chunk_size, progress = options
     total, seed = check_options(replicates, seed, interval, level, chunk_size)
     n, warnings, random_cells = found.problem.data.n, [], found.problem.model.random_cells
@@ -138,15 +149,19 @@ def resample_fit(
         warnings.append(f"{cause}, so nothing was resampled.")
         drawn, limits = no_replicates(), (found.N, found.N)
     else:
-        resampler, refit = Resampler.of(found, resample, seed), refitter()
-        sizes, _, status = drawn = _replicate(refit, resampler, total, batch, chunk_size, progress)
-        holds_n, wanted = resample == "conditional", interval
+        refit = refitter()
+        if simulate and resample == "parametric":
+            drawn = in_batches(partial(simulate, seed), total, 1, chunk_size or 16, progress)
+        else:
+            resampler = Resampler.of(found, resample, seed)
+            drawn = _replicate(refit, resampler, total, batch, chunk_size, progress)
+        (sizes, _, status), holds_n, wanted = drawn, resample == "conditional", interval
         interval, tails = tail_areas(
             wanted,
             2 * level - 1 if one_sided else level,
             sizes,
             found.N,
-            lambda: _acceleration(found, refit, holds_n),
+            lambda: _acceleration(found, refit, holds_n, jackknife),
         )
         if interval != wanted:
             warnings.append("BCa is undefined for this fit, so these are percentile limits.")
@@ -257,9 +272,12 @@ def _bca_tails(
     return np.array([_NORMAL.cdf(z) for z in bias + shifted / (1 - rate * shifted)])
 
 
-def _acceleration(found: Estimate, refit: Refit, holds_n: bool) -> float:
+def _acceleration(
+    found: Estimate, refit: Refit, holds_n: bool, jackknife: Callable[[], np.ndarray] | None
+) -> float:
     problem = found.problem
-    values = np.concatenate([refit(problem, part)[0] for part in leave_one_out(problem)])
+    refits = (refit(problem, part)[0] for part in leave_one_out(problem))
+    values = jackknife() if jackknife else np.concatenate(list(refits))
     unseen = 0.0 if holds_n else found.N - problem.data.n
     return acceleration(values, problem.data.cell_counts, found.N, unseen)
 

@@ -103,7 +103,7 @@ def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> C
     if setup.limits is not None and np.isfinite(size):
         lower, upper = setup.limits(level, size)
     elif np.isfinite(se):
-        lower, upper = _log_normal_limits(n, found, level)
+        lower, upper = log_normal_limits(n, found.unseen, found.variance, level)
     open_ended = upper == np.inf or (case is not None and case.keeps_value)
 
     warnings = [case.message] if case else []
@@ -139,10 +139,10 @@ def _unequal_rates(data: Data) -> list[str]:
     ]
 
 
-def _log_normal_limits(n: int, found: Evaluation, level: float) -> tuple[float, float]:
+def log_normal_limits(n: int, unseen: float, variance: float, level: float) -> tuple[float, float]:
     """Take log(N - n) to be normal (Chao 1987), which keeps the limits above n."""
-    spread = np.sqrt(np.log1p(found.variance / found.unseen**2))
+    spread = np.sqrt(np.log1p(variance / unseen**2))
     factor = float(np.exp(-NormalDist().inv_cdf((1 - level) / 2) * spread))
     # That form always excludes N = n, even when it is quite likely that nobody was missed.
-    may_be_complete = np.exp(-found.unseen) > 1 - level
-    return n + (0.0 if may_be_complete else found.unseen / factor), n + found.unseen * factor
+    may_be_complete = np.exp(-unseen) > 1 - level
+    return n + (0.0 if may_be_complete else unseen / factor), n + unseen * factor

@@ -12,7 +12,9 @@ from crjax.inference.best_fit import METHODS, estimate
 from crjax.inference.fit_result import Fit, report
 from crjax.inference.mixing_fit import fit_mixing
 from crjax.inference.problem import Problem, tie
+from crjax.inference.regression_fit import fit_regression
 from crjax.models.base import Model, Params
+from crjax.models.covariates import CovariateModel
 from crjax.models.mixing import MixingModel
 from crjax.models.registry import resolve
 
@@ -30,7 +32,10 @@ def fit(
         start: parameters to climb from. The fit is then that local maximum, not the best one.
     """
     check_choice("method", method, METHODS)
-    problem = Problem.of(resolve(model), data)
+    chosen = resolve(model)
+    if isinstance(form := chosen.for_data(data), CovariateModel):
+        return fit_regression(form, data, method, start)
+    problem = Problem.of(chosen, data)
     if problem.model.needs_prior:
         raise ValueError(
             f"The {problem.model.name} model is defined by its prior, so it has no maximum-"

@@ -3,8 +3,10 @@
 from crjax.models.base import Model
 from crjax.models.behaviour import Mb, Mbh, Mtb
 from crjax.models.count_mixtures import BinomialMixture, PoissonMixture
+from crjax.models.count_regression import Chao, Zelterman
 from crjax.models.dirichlet_process import DirichletProcess
 from crjax.models.general_latent_class import GeneralLatentClass
+from crjax.models.huggins import Huggins
 from crjax.models.latent_class import LatentClass
 from crjax.models.loglinear import (
     HO2,
@@ -34,10 +36,12 @@ __all__ = [
     "BetaBinomial",
     "Binomial",
     "BinomialMixture",
+    "Chao",
     "DirichletProcess",
     "GeneralLatentClass",
     "Geometric",
     "HO2Serial",
+    "Huggins",
     "Independence",
     "LatentClass",
     "LogisticNormal",
@@ -63,4 +67,5 @@ __all__ = [
     "QuasiSymmetrySerial",
     "Removal",
     "Serial",
+    "Zelterman",
 ]

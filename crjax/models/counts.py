@@ -14,7 +14,7 @@ from crjax.numerics.arrays import bucket, pad_rows
 from crjax.numerics.special import LOG_ZERO, log1mexp, logsumexp
 
 # The tail of an open-ended class is summed term by term, so its cost grows with its start.
-_MAX_CENSORING_POINT = 250
+MAX_CENSORING_POINT = 250
 # A tail is summed term by term, which keeps its digits, unless more than this lies off the grid.
 _OFF_GRID = 1e-11
 _NEGLIGIBLE_TAIL = 1e-9
@@ -61,10 +61,10 @@ class CountModel(Model):
 
     def prepare(self, data: Any) -> Frequencies:
         frequencies: Frequencies = super().prepare(data)
-        if not frequencies.censored or frequencies.cells[-1, 0] <= _MAX_CENSORING_POINT:
+        if not frequencies.censored or frequencies.cells[-1, 0] <= MAX_CENSORING_POINT:
             return frequencies
-        kept = frequencies.cells[:, 0] < _MAX_CENSORING_POINT
-        cells = np.vstack([frequencies.cells[kept], [_MAX_CENSORING_POINT, 1]])
+        kept = frequencies.cells[:, 0] < MAX_CENSORING_POINT
+        cells = np.vstack([frequencies.cells[kept], [MAX_CENSORING_POINT, 1]])
         counts = frequencies.cell_counts
         return frequencies.with_cells(cells, np.append(counts[kept], counts[~kept].sum()))
 

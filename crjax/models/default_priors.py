@@ -9,6 +9,7 @@ from jax import Array, lax
 REAL = "Normal(0, 3)"
 POSITIVE = "HalfNormal(2)"
 RATE = "LogNormal(0, 2.5)"
+LOG_RATE = "Normal(0, 2.5)"
 INTERACTION = "Normal(0, 2)"
 # Independent priors would each add a fraction of a capture, so that N fell as occasions were
 # added. These share one level, which counts once.

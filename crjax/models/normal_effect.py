@@ -9,7 +9,7 @@ from crjax.common.options import require_whole
 from crjax.models.base import Model, Params
 
 # Where the likelihood is quartic in sigma, the optimiser stops about this far from 0.
-_SIGMA_ZERO = 3e-3
+SIGMA_ZERO = 3e-3
 _MAX_REFINEMENT = 16
 
 
@@ -31,7 +31,7 @@ class NormalEffect(Model):
         return (0.0, np.inf) if name == "sigma" else super().bounds(name)
 
     def on_edge(self, coordinates: Params) -> Any:
-        return self._sigma(coordinates) < _SIGMA_ZERO
+        return self._sigma(coordinates) < SIGMA_ZERO
 
     def check_design(self, data: Any) -> Any:
         shifted = self.design(data, data.cells)._replace(grid_offset=0.5)

@@ -9,7 +9,8 @@ from jax.nn import log_sigmoid
 
 from crjax.data import Frequencies
 from crjax.models.base import Params
-from crjax.models.counts import CountDesign, CountModel, mean_captures
+from crjax.models.count_regression import CountFamily
+from crjax.models.counts import CountDesign, mean_captures
 from crjax.models.default_priors import RATE, Priors
 from crjax.models.occasions import OccasionModel
 from crjax.numerics.arrays import namespace
@@ -57,10 +58,14 @@ class Binomial(OccasionModel):
         return 0.0, 1.0
 
 
-class Poisson(CountModel):
+class Poisson(CountFamily):
     """Every unit is seen at one common rate.
 
     K ~ Poisson(mean). Underestimates N when rates vary.
+
+    Args:
+        formula: covariates for log mean, such as "sex + offset(log(days))".
+        one_inflated: "before" or "after" truncation. See docs/covariates.md for both.
     """
 
     name = "poisson"
@@ -91,10 +96,13 @@ class Poisson(CountModel):
 class Geometric(Poisson):
     """Rates vary among units, following an exponential distribution.
 
-    P(K = k) = pi (1 - pi)^k, with mean (1 - pi) / pi.
+    P(K = k) = pi (1 - pi)^k, with mean (1 - pi) / pi. The options are the Poisson's.
     """
 
     name = "geometric"
+
+    def spread(self, params: Params) -> Any:
+        return 1.0
 
     def log_pmf(
         self, coordinates: Params, captures: Array, design: CountDesign
@@ -103,10 +111,10 @@ class Geometric(Poisson):
         return log_sigmoid(-log_mean) + (captures - 1) * log_sigmoid(log_mean), -log_mean
 
 
-class NegativeBinomial(CountModel):
+class NegativeBinomial(CountFamily):
     """Rates vary among units, following a gamma distribution.
 
-    K has the given mean, and variance mean + mean^2 / kappa.
+    K has the given mean, and variance mean + mean^2 / kappa. The options are the Poisson's.
 
     The coordinates are log[mean (1 + 1 / kappa)] and an angle with kappa = cot(angle)^2. Then the
     Poisson (kappa infinite) and the logarithmic series (kappa = 0, N infinite) are both ordinary
@@ -121,6 +129,9 @@ class NegativeBinomial(CountModel):
 
     def initial(self, data: Frequencies) -> Params:
         return {"mean": mean_captures(data) - 0.9, "kappa": 1.0}
+
+    def spread(self, params: Params) -> Any:
+        return 1 / (params["kappa"] + _TINY)
 
     def starts(self, data: Frequencies) -> list[Params]:
         first = self.initial(data)

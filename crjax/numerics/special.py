@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -48,6 +49,22 @@ def logit(p: Any) -> Any:
 def expit(x: Any) -> Any:
     xp = namespace(x)
     return xp.exp(-xp.logaddexp(0, -x))
+
+
+@jax.custom_jvp
+def softplus(x: Array) -> Array:
+    """log(1 + exp(x)). Its derivatives of every order reuse one exponential."""
+    return jnp.maximum(x, 0) + jnp.log1p(jnp.exp(-jnp.abs(x)))
+
+
+@jax.custom_jvp
+def _sigmoid(x: Array) -> Array:
+    small = jnp.exp(-jnp.abs(x))
+    return jnp.where(x > 0, 1, small) / (1 + small)
+
+
+softplus.defjvps(lambda change, _, x: change * _sigmoid(x))
+_sigmoid.defjvps(lambda change, value, x: change * (value * _sigmoid(-x)))
 
 
 def inverse_softplus(value: Any) -> Any:
