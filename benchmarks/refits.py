@@ -48,17 +48,29 @@ def time_crjax(job: Job, seed: int) -> Timing:
     return Timing(fit.N, first, wall / job.replicates, cpu / job.replicates)
 
 
-def time_r(job: Job) -> Timing | None:
+def run_r(script: Path, *arguments: object) -> list[float] | None:
+    """The numbers that the script prints, or None without R or the package that it needs."""
     if shutil.which("Rscript") is None:
         return None
-    script = Path(__file__).with_suffix(".R")
-    command = ["Rscript", str(script), str(HARES), job.peer, str(job.peer_replicates)]
+    command = ["Rscript", str(script), *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode == PEER_IS_MISSING:
         return None
     if done.returncode:
         raise SystemExit(f"R failed:\n{done.stderr}")
-    return Timing(*map(float, done.stdout.split()))
+    return list(map(float, done.stdout.split()))
+
+
+def time_r(job: Job) -> Timing | None:
+    figures = run_r(Path(__file__).with_suffix(".R"), HARES, job.peer, job.peer_replicates)
+    return None if figures is None else Timing(*figures)
+
+
+def banner(rounds: int) -> str:
+    return (
+        f"crjax {crjax.__version__}, JAX {jax.__version__} on {jax.default_backend()}, "
+        f"Python {platform.python_version()}, {os.cpu_count()} cores; medians of {rounds} rounds"
+    )
 
 
 def show(name: str, timings: list[Timing]) -> None:
@@ -73,10 +85,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5, help="turns that each side takes")
     rounds = parser.parse_args().rounds
-    print(
-        f"crjax {crjax.__version__}, JAX {jax.__version__} on {jax.default_backend()}, "
-        f"Python {platform.python_version()}, {os.cpu_count()} cores; medians of {rounds} rounds"
-    )
+    print(banner(rounds))
     for job in JOBS:
         # The sides take turns, so that a busy machine slows both.
         pairs = [(time_crjax(job, seed), time_r(job)) for seed in range(rounds)]

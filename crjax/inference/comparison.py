@@ -1,6 +1,8 @@
 """Several models side by side."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from math import nan
 from typing import TYPE_CHECKING, Any
 
 from crjax.common.options import check_choice, check_level
@@ -11,6 +13,7 @@ from crjax.inference.fit_result import Fit
 from crjax.inference.fitting import fit
 from crjax.inference.profile import KINDS, Profile
 from crjax.models.base import Model
+from crjax.models.covariates import CovariateModel
 from crjax.models.registry import MODELS, resolve
 from crjax.numerics.threads import in_threads
 
@@ -53,8 +56,9 @@ def fit_all(
     chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
     if not chosen:
         raise ValueError("The list of models is empty.")
-    tables = {model.name: model.for_data(data).prepare(data) for model in chosen}
-    kinds = {(type(table), table.possible_cells): name for name, table in tables.items()}
+    forms = [model.for_data(data) for model in chosen]
+    tables = [getattr(table := form.prepare(data), "source", table) for form in forms]
+    kinds = {(type(t), t.possible_cells): form.name for form, t in zip(forms, tables, strict=True)}
     if len(kinds) > 1:
         raise ValueError(
             f"The {' and '.join(kinds.values())} models are fitted to different summaries of "
@@ -63,9 +67,19 @@ def fit_all(
 
     def run(model: Model) -> tuple[Fit, Profile]:
         fitted = fit(data, model, method=method)
+        if _is_partial(model) and not all(map(_is_partial, chosen)):
+            note = (
+                "This likelihood is for the units seen once or twice only, so AIC and BIC are left "
+                "out: they are not on the other models' scale."
+            )
+            fitted = replace(fitted, aic=nan, bic=nan, warnings=(*fitted.warnings, note))
         return fitted, fitted.profile(level=level, kind=kind)
 
     return list(in_threads(run, chosen))
+
+
+def _is_partial(model: Model) -> bool:
+    return isinstance(model, CovariateModel) and model.partial_likelihood
 
 
 def summary_row(fitted: Fit, interval: Profile) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from crjax.inference.fit_result import Fit
 from crjax.inference.maximum import flat_curvature
 from crjax.inference.mixing_fit import MixingFit
 from crjax.inference.problem import Samples, Solutions
+from crjax.inference.regression_fit import RegressionFit
 from crjax.models.base import MAX_LISTED_CELLS
 from crjax.numerics.special import expit
 
@@ -115,6 +116,11 @@ def _check_comparable(null: Fit, alternative: Fit) -> None:
     for fitted in (null, alternative):
         if not isinstance(fitted, Fit):
             raise TypeError(f"Expected two results of crjax.fit, not a {type(fitted).__name__}.")
+        if isinstance(fitted, RegressionFit):
+            raise ValueError(
+                f"{fitted.model} has a formula, which this test does not cover. Use the tests in "
+                "its coefficients(), or compare by AIC."
+            )
         if isinstance(fitted, MixingFit):
             raise ValueError(
                 f"{fitted.model} has no fixed number of parameters, so it has no test."

@@ -10,6 +10,7 @@ from crjax.common.options import check_choice
 from crjax.data import Data
 from crjax.inference.problem import Criterion, Problem
 from crjax.models.base import Model, Params
+from crjax.models.covariates import refuse_covariates
 from crjax.models.registry import resolve
 from crjax.numerics import newton
 from crjax.numerics.compiling import jit_small
@@ -114,4 +115,5 @@ class Objective:
 def objective(data: Data, model: str | Model, *, method: str = "conditional") -> Objective:
     """The function that `fit` minimises. With method="unconditional", N is maximised out."""
     check_choice("method", method, ("conditional", "unconditional"))
+    refuse_covariates(resolve(model).for_data(data), "objective")
     return Objective(Problem.of(resolve(model), data), method == "unconditional")

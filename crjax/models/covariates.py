@@ -211,3 +211,10 @@ class CovariateModel(Model):
 
     def intercept_names(self, units: Units) -> list[str]:
         return ["Intercept"]
+
+
+def refuse_covariates(model: Model, function: str) -> None:
+    if isinstance(model, CovariateModel):
+        raise ValueError(
+            f"crjax.{function} does not take a model with a formula. Use crjax.fit or crjax.sample."
+        )

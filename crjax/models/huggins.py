@@ -5,18 +5,21 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from crjax.data.units import Units
 from crjax.models.base import Model, Params
 from crjax.models.covariates import CovariateModel, UnitDesign
 from crjax.models.default_priors import INTERACTION, POSITIVE, Priors, occasion_effects
 from crjax.models.normal_effect import SIGMA_ZERO
+from crjax.numerics.arrays import namespace
+from crjax.numerics.quadrature import sinh_grid
 from crjax.numerics.special import expit, log1mexp, logit, logsumexp, softplus
 
 # Units that are hard to see are seen only if their effect is large, so the grid leans that way.
-_LOWEST, _HIGHEST = -7.0, 9.0
-_NODES, _MOST_NODES = 40, 640
+_LOWEST, _HIGHEST = -7.0, 10.0
+_EVEN_SPAN = 5.0
+_NODES, _MOST_NODES = 48, 384
 _CLASSES = 12
 
 
@@ -72,9 +75,10 @@ class Huggins(CovariateModel):
             log_probs, log_missed = self._given_effect(coordinates, eta, outcomes)
             log_seen = log1mexp(log_missed)
             return log_probs - log_seen, log_missed - log_seen
-        z, log_weights = table[..., None]
         # sigma = 0 is always a stationary point, so its sign is left free.
         sigma = jnp.where(coordinates["sigma"] < 0, -1, 1) * coordinates["sigma"]
+        logits = jnp.mean(coordinates["intercept"]) + eta
+        z, log_weights = _grid(*lax.stop_gradient((logits, sigma)), table)
         log_probs, log_missed = self._given_effect(coordinates, eta + sigma * z, outcomes[:, None])
         record, missed, seen = (
             logsumexp(log_weights + logs, axis=0)
@@ -92,11 +96,8 @@ class Huggins(CovariateModel):
         return jnp.sum(caught * logits - softplus(logits), axis=0), log_missed
 
     def table(self, units: Units, shift: float = 0.0) -> Any:
-        """The trapezoid rule, which converges geometrically for so smooth an integrand."""
-        if not self.random_effect:
-            return None
-        z = _LOWEST + (_HIGHEST - _LOWEST) * (np.arange(self._nodes) + 0.25 + shift) / self._nodes
-        return np.stack([z, -(z**2) / 2 - logsumexp(-(z**2) / 2)])
+        """An entry for each node, holding how far the grid is moved."""
+        return np.full(self._nodes, shift) if self.random_effect else None
 
     def check_design(self, data: Units) -> UnitDesign | None:
         if not self.random_effect:
@@ -138,7 +139,7 @@ class Huggins(CovariateModel):
         return float(data.cells.shape[1])
 
     def capture_chances(self, params: Params, eta: np.ndarray, units: Units) -> np.ndarray:
-        occasions, (effects, weights) = units.cells.shape[1], self._effects(params, units)
+        occasions, (effects, weights) = units.cells.shape[1], self._effects(params, eta)
         classes = min(occasions, _CLASSES)
         # chances[k] is that of k captures so far. The last also holds any more.
         chances = np.zeros((classes + 1, len(effects), len(eta)))
@@ -163,22 +164,37 @@ class Huggins(CovariateModel):
         units: Units,
     ) -> np.ndarray:
         """The effect and the first capture are drawn together, given that there is one."""
-        occasions, (effects, weights) = like.shape[1], self._effects(params, units)
+        occasions, (effects, weights) = like.shape[1], self._effects(params, eta)
         intercepts = np.broadcast_to(params["intercept"], occasions)
         logits = intercepts[:, None, None] + effects + eta
         log_misses = -np.logaddexp(0, logits)
         log_first = np.log(weights) + logits + np.cumsum(log_misses, axis=0)
         scores = (log_first + rng.gumbel(size=logits.shape)).reshape(-1, len(eta))
         first, node = np.divmod(scores.argmax(axis=0), len(effects))
-        later = intercepts + (effects[node, 0] + eta)[:, None] + params.get("behaviour", 0)
+        later = (
+            intercepts
+            + (effects[node, np.arange(len(eta))] + eta)[:, None]
+            + params.get("behaviour", 0)
+        )
         since = np.arange(occasions) - first[:, None]
         caught = (since == 0) | ((since > 0) & (rng.random(later.shape) < expit(later)))
         return np.asarray(caught, like.dtype)
 
-    def _effects(self, params: Params, units: Units) -> tuple[np.ndarray, np.ndarray]:
-        """The values of sigma z and their weights, as columns."""
-        z, log_weights = self.table(units)[..., None] if self.random_effect else np.zeros((2, 1, 1))
-        return params.get("sigma", 0) * z, np.exp(log_weights)
+    def _effects(self, params: Params, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values of sigma z and their weights, as nodes by units."""
+        if not self.random_effect:
+            return 0 * eta[None], np.ones((1, len(eta)))
+        logits = np.mean(params["intercept"]) + eta
+        z, log_weights = _grid(logits, params["sigma"], np.zeros(self._nodes))
+        return params["sigma"] * z, np.exp(log_weights)
+
+
+def _grid(logits: Any, sigma: Any, table: Any) -> tuple[Any, Any]:
+    """A trapezoid rule over z for each unit, finest where its chance of capture bends."""
+    xp, sigma = namespace(logits, sigma), sigma + 1e-3
+    bend = xp.clip(-logits / sigma, _LOWEST, _HIGHEST)
+    z, log_widths = sinh_grid(_LOWEST, bend, _HIGHEST, _EVEN_SPAN / sigma, len(table), table[0])
+    return z.T, (log_widths - z**2 / 2).T
 
 
 def _chance(logits: np.ndarray) -> Any:

@@ -1,11 +1,13 @@
 """Quadrature rules for a normal mixture of an exponential family on 0..t."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from crjax.numerics.arrays import namespace
 
 # The grid ends where every integrand has fallen by exp(-25) from its peak.
 _DEPTH = 25.0
@@ -71,12 +73,13 @@ def adaptive_grid(
 
 
 def sinh_grid(
-    low: Array, centre: Array, high: Array, span: Array, nodes: int, offset: Array | float
+    low: Any, centre: Any, high: Any, span: Any, nodes: int, offset: Array | float
 ) -> tuple[Array, Array]:
     """(points, log widths) along a new last axis: evenly spaced within `span` of the centre,
     and thinning out beyond."""
-    low, centre, high, span = (jnp.asarray(value)[..., None] for value in (low, centre, high, span))
-    first, last = jnp.arcsinh((low - centre) / span), jnp.arcsinh((high - centre) / span)
+    xp = namespace(low, centre, high, span)
+    low, centre, high, span = (xp.asarray(value)[..., None] for value in (low, centre, high, span))
+    first, last = xp.arcsinh((low - centre) / span), xp.arcsinh((high - centre) / span)
     step = (last - first) / nodes
-    position = first + step * (jnp.arange(nodes, dtype=first.dtype) + 0.25 + offset)
-    return centre + span * jnp.sinh(position), jnp.log(step * span * jnp.cosh(position))
+    position = first + step * (xp.arange(nodes, dtype=first.dtype) + 0.25 + offset)
+    return centre + span * xp.sinh(position), xp.log(step * span * xp.cosh(position))

@@ -9,6 +9,7 @@ import numpy as np
 
 from crjax.inference.problem import Problem
 from crjax.models.base import Params
+from crjax.models.covariates import CovariateModel
 from crjax.posterior import pointwise, predictive
 from crjax.posterior.joint import Joint
 from crjax.posterior.target import by_rows
@@ -36,6 +37,8 @@ def of_draws(values: np.ndarray, chains: int, thin: int = 1, **axes: Any) -> Var
 
 
 def of_parameters(problem: Problem, params: Params, chains: int) -> Group:
+    if isinstance(problem.model, CovariateModel):
+        return _of_coefficients(problem, params, chains)
     occasions, group = getattr(problem.data, "names", ()), {}
     order = [name for name, _ in problem.layout.blocks if name in params]
     for name in dict.fromkeys([*order, *params]):
@@ -50,6 +53,15 @@ def of_parameters(problem: Problem, params: Params, chains: int) -> Group:
         if values.size:
             group[name] = of_draws(values, chains, **axes)
     return group
+
+
+def _of_coefficients(problem: Any, params: Params, chains: int) -> Group:
+    """On the formula's own scale, along one dimension, since a term is no name for a variable."""
+    named = problem.model.coefficients(params, problem.data)
+    others = {name: named.pop(name) for name in params if name not in ("intercept", "slopes")}
+    kept = {term: values for term, values in named.items() if not np.isnan(values).all()}
+    group = {"coefficient": of_draws(np.column_stack(list(kept.values())), chains, term=list(kept))}
+    return group | {name: of_draws(values, chains) for name, values in others.items()}
 
 
 def scalars(group: Group) -> Iterator[tuple[str, np.ndarray]]:

@@ -14,12 +14,19 @@ from numpyro.distributions import Distribution, ImproperUniform, constraints
 from crjax.data import Data
 from crjax.inference.problem import Problem
 from crjax.models.base import Model, Params
+from crjax.models.covariates import CovariateModel, refuse_covariates
 from crjax.models.registry import resolve
 from crjax.numerics import negative_binomial
 from crjax.numerics.arrays import Layout
 from crjax.numerics.special import LOG_ZERO, logsumexp
 from crjax.posterior.priors import Shape, choose
-from crjax.posterior.size_priors import POISSON_LIMIT, SizePrior, Unseen, size_prior
+from crjax.posterior.size_priors import (
+    POISSON_LIMIT,
+    SizePrior,
+    Unseen,
+    require_scale_free,
+    size_prior,
+)
 
 _STATIC = {"static": True}
 
@@ -138,6 +145,8 @@ def build(problem: Problem, given: Mapping[str, Any] | None) -> tuple[Joint, dic
         raise TypeError(f"priors must be a dict such as {{'N': 'uniform'}}, not {given!r}.")
     others = dict(given or {})
     size, size_text = size_prior(others.pop("N", None), problem.data)
+    if isinstance(problem.model, CovariateModel):
+        require_scale_free(size, size_text)
     chosen = choose(problem, others)
     priors: dict[str, Any] = {}
     fixed, shapes = {}, {}
@@ -183,6 +192,7 @@ def numpyro_model(
     """
     with jax.ensure_compile_time_eval():
         problem = Problem.of(resolve(model), data)
+        refuse_covariates(problem.model, "numpyro_model")
         joint, _ = build(problem, priors)
     joint = jax.tree.map(jnp.asarray, joint)
     drawn = {name: numpyro.sample(name, joint.prior(name)) for name, _ in joint.shapes}

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from crjax.data import Frequencies, Removals
+from crjax.data.units import Units
 from crjax.inference.explain import FITS_POORLY, POOR_FIT
 from crjax.inference.problem import Problem
 from crjax.models.base import MAX_LISTED_CELLS, Params
@@ -98,5 +99,5 @@ def _chances(problem: Problem, coordinates: Params, rng: np.random.Generator) ->
 
 
 def _class_labels(data: Any, classes: int) -> list[str]:
-    open_ended = isinstance(data, Frequencies) and classes != data.occasions
+    open_ended = isinstance(data, Frequencies | Units) and classes != data.occasions
     return [*map(str, range(1, classes)), f"{classes}{'+' * open_ended}"]

@@ -15,6 +15,7 @@ from crjax.inference import explain
 from crjax.inference.problem import Problem
 from crjax.inference.progress import progress_bar
 from crjax.models.base import Model
+from crjax.models.covariates import CovariateModel
 from crjax.models.registry import resolve
 from crjax.numerics import negative_binomial
 from crjax.posterior.accuracy import integrals_agree
@@ -25,6 +26,7 @@ from crjax.posterior.propriety import check_proper
 from crjax.posterior.result import Posterior
 from crjax.posterior.summarising import Run, summarise
 from crjax.posterior.target import in_double, points_at, take
+from crjax.posterior.unseen_units import draw_unseen
 
 _USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.99
 _LONGEST_DEFAULT_WARMUP = 1000
@@ -81,13 +83,17 @@ def sample(
         # A mistake in a model can vanish at its start.
         best = take(at.outcome.coordinates, drawn.lp.argmax())
         problem.model.check_normalised(best, problem.data)
-        sizes = problem.data.n + negative_binomial.draw(rng, *at.outcome.unseen)
+        if isinstance(problem.model, CovariateModel):
+            sizes = problem.data.n + draw_unseen(problem, at.outcome.coordinates, rng)
+        else:
+            sizes = problem.data.n + negative_binomial.draw(rng, *at.outcome.unseen)
         accurate = integrals_agree(problem, joint, z, sizes)
         if accurate or (finer := problem.refined()) is None:
             break
         problem = finer
     run = Run(problem, joint, prior_texts, settings, drawn, at, sizes, accurate, seed)
-    return summarise(run, level, explain.changes(data, problem.data), rng)
+    fitted = getattr(problem.data, "source", problem.data)
+    return summarise(run, level, explain.changes(data, fitted), rng)
 
 
 def _settings(model: Model, draws: int | None, warmup: int | None, accept: Any) -> Settings:

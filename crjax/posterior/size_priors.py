@@ -134,6 +134,14 @@ def size_prior(given: Any, data: Data) -> tuple[SizePrior, str]:
     return _recognised(given, data.n), describe(given)
 
 
+def require_scale_free(size: SizePrior, text: str) -> None:
+    if not isinstance(size, PowerLaw) or size.power or size.bounded:
+        raise ValueError(
+            f"With a formula, the prior on N must be 1/N, not {text}: no other lets the unseen "
+            "units' covariates be summed out."
+        )
+
+
 def _recognised(given: Any, n: int) -> SizePrior:
     prior = given
     if isinstance(given, str):

@@ -81,7 +81,7 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
         predictive_p={name: table.p_value for name, table in tables.items()},
         seed=run.seed,
         _details={
-            **header(data),
+            **header(getattr(data, "source", data)),
             "sampler": {"chains": chains, **asdict(run.settings)},
             "parameters": rows,
             "sensitivity": reweighted,

@@ -12,6 +12,7 @@ from crjax.inference.comparison import summary_row
 from crjax.inference.fit_result import Fit
 from crjax.inference.mixing_fit import MixingFit
 from crjax.inference.profile import Profile
+from crjax.inference.regression_fit import RegressionFit
 from crjax.report import text
 
 _BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts")
@@ -23,11 +24,16 @@ class FitReport:
     profile: Profile
     bootstrap: Bootstrap | None
 
+    @property
+    def _data(self) -> Any:
+        data = self.fit._estimate.problem.data
+        return getattr(data, "source", data)
+
     def to_dict(self) -> dict[str, Any]:
-        return dict(to_json_ready({**header(self.fit._estimate.problem.data), **self._content()}))
+        return dict(to_json_ready({**header(self._data), **self._content()}))
 
     def __rich__(self) -> Any:
-        return text.single_fit(self.fit._estimate.problem.data, self._content())
+        return text.single_fit(self._data, self._content())
 
     def _content(self) -> dict[str, Any]:
         content = {
@@ -43,6 +49,9 @@ class FitReport:
         }
         if isinstance(self.fit, MixingFit):
             content["gradient_bound"] = self.fit.gradient_bound
+        if isinstance(self.fit, RegressionFit):
+            table = self.fit.coefficients(level=self.profile.level)
+            content["coefficients"] = table.reset_index().to_dict("records")
         if self.bootstrap is not None:
             content["bootstrap"] = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
             content["bootstrap"]["replicates"] = len(self.bootstrap.replicates)
