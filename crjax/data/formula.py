@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from crjax.data.checks import DataError
+
 FUNCTIONS: dict[str, Callable[[Any, np.ndarray], Any]] = {
     "log": lambda x, units: np.log(x),
     "log2": lambda x, units: np.log2(x),
@@ -43,10 +45,11 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
+_QUOTED = r"`([^`]*)`"
 _LONGEST = 5000
 _DEEPEST = 50
 # Each crossing can double the terms, and a parser that expands them all would seem to hang.
-_MOST_EXPANDED = 200_000
+_MOST_EXPANDED = 20_000
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,10 @@ def _parse(text: str) -> Formula:
 
     if not 0 < len(text.strip()) <= _LONGEST:
         raise ValueError(f"It needs 1 to {_LONGEST:,} characters. For no covariates, write '1'.")
-    text = text.strip().removeprefix("~")
+    # Formulaic puts a quoted name back by replacing text, which can garble the rest of a term.
+    aliases = {name: f"_quoted{i}_" for i, name in enumerate(re.findall(_QUOTED, text))}
+    quoted = {alias: name for name, alias in aliases.items()}
+    text = re.sub(_QUOTED, lambda match: aliases[match[1]], text).strip().removeprefix("~")
     try:
         _check_tokens(text)
         expanded: Any = Terms(text)
@@ -111,7 +117,9 @@ def _parse(text: str) -> Formula:
         raise ValueError(
             "It needs its intercept: without one, N would depend on where each covariate's zero is."
         )
-    terms = [tuple(map(_factor, term.factors)) for term in expanded if str(term) != "1"]
+    terms = [
+        tuple(_factor(f, quoted) for f in term.factors) for term in expanded if str(term) != "1"
+    ]
     offsets = [term for term in terms if any(factor.role == "offset" for factor in term)]
     if any(len(term) > 1 for term in offsets):
         raise ValueError("An offset must be a term of its own.")
@@ -128,6 +136,8 @@ def _check_tokens(text: str) -> None:
     for (_, before), (kind, word), (_, after) in zip(padded, tokens, padded[2:], strict=False):
         if word in ("**", "^") and (before != ")" or after not in ("2", "3")):
             raise ValueError("For a power of a covariate, write I(x**2).")
+        if word == ".":
+            raise ValueError("Name each covariate: a dot does not stand for the other columns.")
         if kind == "operator" and word not in ("+", "-", "*", ":", "/", "**", "^"):
             if "~" in word:
                 raise ValueError("Give the covariates only: the captures come from the data.")
@@ -153,22 +163,14 @@ def _check_tokens(text: str) -> None:
                 raise ValueError("It has far too many interactions.")
 
 
-def _factor(parsed: Any) -> Factor:
-    label, how = parsed.expr, parsed.eval_method.value
+def _factor(parsed: Any, quoted: dict[str, str]) -> Factor:
+    code, how = parsed.expr, parsed.eval_method.value
     if how == "lookup":
-        return Factor(label, None, ast.Name(label))
+        return Factor(quoted.get(code, code), None, ast.Name(quoted.get(code, code)))
+    label = re.sub(r"_quoted\d+_", lambda alias: f"`{quoted.get(alias[0], alias[0])}`", code)
     if how != "python":
         raise ValueError(f"{label} is not a column. For arithmetic, write it as in I(2 * x).")
-    quoted: dict[str, str] = {}
-
-    def alias(match: re.Match[str]) -> str:
-        quoted[name := f"_quoted{len(quoted)}_"] = match[1]
-        return name
-
-    try:
-        tree, role = ast.parse(re.sub(r"`([^`]*)`", alias, label), mode="eval").body, None
-    except SyntaxError:
-        raise ValueError(f"{label} is malformed.") from None
+    tree, role = ast.parse(code, mode="eval").body, None
     match tree:
         case ast.Call(ast.Name(name), [argument], []) if name in _ROLES:
             tree, role = argument, name
@@ -205,7 +207,8 @@ def _operands(node: ast.expr) -> list[ast.expr]:
             return [argument]
     raise ValueError(
         f"{ast.unparse(node)[:80]} is not allowed. A term may use columns, numbers, + - * / **, "
-        f"comparisons, and these functions of one argument: {', '.join([*FUNCTIONS, *_ROLES])}."
+        f"comparisons, and these functions of one argument: {', '.join([*FUNCTIONS, *_ROLES])}. "
+        "Put a column's name in backticks if it has spaces or punctuation."
     )
 
 
@@ -226,7 +229,7 @@ def _evaluate(node: Any, column: Callable[[str, bool], Any], units: np.ndarray) 
         case ast.Compare(ast.Name(name), [op], [ast.Constant(str(level))]):
             values = np.asarray(column(name, False)).astype(str)
             if level not in values:
-                raise ValueError(f"Column {name!r} has no level {level!r}.")
+                raise DataError(f"Column {name!r} has no level {level!r}.")
             return 1.0 * _COMPARISONS[type(op)](values, level)
     operands = [_evaluate(operand, column, units) for operand in _operands(node)]
     if isinstance(node, ast.Call):

@@ -8,14 +8,15 @@ from crjax.inference import explain
 from crjax.inference.horvitz_thompson import Total
 from crjax.inference.maximum import NEGLIGIBLE_UNSEEN
 
-_MOST_LEVELS = 200
+# A numeric column with more distinct values than this is not made of strata.
+_MOST_LEVELS = 20
 _LEVELS_NAMED = 5
 # The warning is for this share of the units, or this many, carrying that share of the unseen.
 _FEW_SHARE, _FEW_UNITS, _CARRIED = 0.05, 3, 0.25
 _SMALL_CHANCE = 0.1
 # They must also stand for this many times as many as the average unit does.
 _DISPROPORTION = 5
-_MOVES = 0.02
+_MOVES = 1e-3
 _STEP = 1e-6
 
 
@@ -28,13 +29,23 @@ def reasons(total: Total) -> list[str]:
         return explain.status_reasons(found) + ([] if known else _loose(total))
     if found.status == Status.UNBOUNDED:
         stated = explain.status_reasons(found)
-        return stated + (_without_recaptures(total) or ([] if stated[1:] else _runaway(total)))
+        if not problem.model.recaptured(problem.data).any():
+            # If all were seen once, the data's own warning says so.
+            told = problem.data.captures.max() == 1
+            return stated + [f"No unit {problem.model.no_recapture}."] * (not told)
+        return (
+            stated
+            if stated[1:]
+            else stated + (_without_recaptures(total, total.runaway) or _runaway(total))
+        )
     stated = []
     if found.status == Status.BOUNDARY:
         stated = [
             *problem.model.edges(problem.layout.unflatten(found.theta)).values(),
             *_loose(total),
         ]
+        if loose_coefficients(total):
+            stated += _without_recaptures(total, total.odds > NEGLIGIBLE_UNSEEN)
     if found.sees_everyone():
         stated.append(
             "The best fit has no unseen units, so N has no standard error. Quote the profile "
@@ -79,24 +90,22 @@ def _loose(total: Total) -> list[str]:
     ]
 
 
-def _without_recaptures(total: Total) -> list[str]:
-    """The levels of a covariate whose units all ran away, and have no recapture."""
+def _without_recaptures(total: Total, among: np.ndarray) -> list[str]:
+    """For the levels of a covariate that have no recapture, and a cell `among` these."""
     model, units = total.problem.model, total.problem.data
-    recaptured = model.recaptured(units)
-    if not recaptured.any():
-        return [f"No unit {model.no_recapture}."] * bool(units.captures.max() > 1)
-    frame, strata = units.records.complete_columns(model.covariates) if model.covariates else {}, []
-    for name in frame:
-        codes, levels = frame[name].factorize()
-        if len(levels) <= _MOST_LEVELS and len(levels) < len(codes) / 2:
-            blocked = np.bincount(codes, recaptured[units.cell_of_row])
-            ran = np.bincount(codes, total.runaway[units.cell_of_row])
-            strata += [f"{name} = {level}" for level in levels[(blocked == 0) & (ran > 0)]]
-    if not strata or len(strata) > _LEVELS_NAMED * len(model.covariates):
+    recaptured, strata = model.recaptured(units)[units.cell_of_row], []
+    for name in model.covariates:
+        codes, levels = units.records.complete_columns([name])[name].factorize()
+        if levels.dtype.kind not in "iuf" or len(levels) <= min(_MOST_LEVELS, len(codes) / 2):
+            recaptures, chosen = (
+                np.bincount(codes, v) for v in (recaptured, among[units.cell_of_row])
+            )
+            strata += [f"{name} = {level}" for level in levels[(recaptures == 0) & (chosen > 0)]]
+    if not strata:
         return []
     return [
-        f"No unit with {_some(strata, ' or ')} {model.no_recapture}, so any number of them could "
-        "be unseen. Merge such a level with another, or leave the covariate out."
+        f"No unit with {_some(strata, ' or ')} {model.no_recapture}, so the data set no limit on "
+        "how many of them are unseen. Merge such a level with another, or leave the covariate out."
     ]
 
 

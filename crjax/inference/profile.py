@@ -13,6 +13,7 @@ from crjax.inference.curve import Curve, Excess, chi_square_cutoff
 from crjax.inference.maximum import HORIZON, multinomial_excess
 from crjax.inference.problem import Problem, tie
 from crjax.inference.walk import sharpen, walk
+from crjax.models.covariates import CovariateModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 KINDS = ("G2", "multinomial")
 STANDARD_ERRORS = np.array([0.3, 0.6, 1.0, 1.4, 1.8, 2.2, 2.7, 3.3, 4.5])
 """Where a curve is first evaluated, on each side of the estimate."""
+_FAR_WORSE = 15.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +104,7 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
     finer = problem.refined() if problem.coarsest() is problem else None
     for attempt in filter(None, (problem, finer)):
         if walked is None:
-            curve = _size_curve(attempt, conditional)
+            curve = _size_curve(attempt, conditional, rise)
         else:
             curve = sharpen(walked, attempt, conditional, excess, rise)
         best = _reference_loss(curve, conditional, excess, kind)
@@ -229,7 +231,7 @@ def _level_profile(conditional: Estimate, level: float) -> Profile:
     )
 
 
-def _size_curve(problem: Problem, conditional: Estimate) -> Curve:
+def _size_curve(problem: Problem, conditional: Estimate, rise: float) -> Curve:
     n, solution = problem.data.n, conditional.solution
     # The fit itself may lie at infinity, where it is a poor start for anything else.
     anchor = np.array([np.clip(solution.unseen, 0, n * (1e4 if np.isfinite(conditional.N) else 1))])
@@ -246,10 +248,24 @@ def _size_curve(problem: Problem, conditional: Estimate) -> Curve:
     )
     # Outward in stages, so that each fit starts near its answer.
     grid = _size_grid(conditional)
+    if isinstance(problem.model, CovariateModel):
+        return _until_far_worse(curve, np.unique(grid), conditional, rise)
     distance = np.abs(np.log((grid + 0.1) / (anchor + 0.1)))
     for reach in (1, 2.5, 5, 10, np.inf):
         curve.add(grid[distance <= reach])
     curve.settle()
+    return curve
+
+
+def _until_far_worse(curve: Curve, grid: np.ndarray, conditional: Estimate, rise: float) -> Curve:
+    """With a term for each unit, the many steps of a hopeless fit are worth sparing."""
+    anchor, ceiling = curve.values[0], conditional.solution.loss + rise + _FAR_WORSE
+    for side in (grid[grid < anchor][::-1], grid[grid > anchor]):
+        for unseen in side:
+            if curve.at(unseen) > ceiling and curve.converged.all():
+                break
+    if conditional.status != Status.OK or conditional.problem.model.multimodal:
+        curve.settle()
     return curve
 
 

@@ -56,9 +56,9 @@ class RegressionFit(Fit):
         if found.status <= Status.UNBOUNDED and found.solution.converged:
             jacobian = explain_regression.coefficient_jacobian(total)
             errors[:] = np.sqrt(np.sum(jacobian @ found.covariance() * jacobian, axis=1))
-            errors[explain_regression.loose_coefficients(total)] = np.nan
-            coordinates = found.problem.layout.unflatten(found.theta)
-            errors[list(total.problem.model.edges(coordinates))] = np.nan
+            values[explain_regression.loose_coefficients(total)] = np.nan
+            for name in total.problem.model.edges(found.problem.layout.unflatten(found.theta)):
+                values[name], errors[name] = np.inf if name == "kappa" else 0.0, np.nan
         if found.status > Status.BOUNDARY:
             values[errors.isna() | total.runaway.all()] = np.nan
         errors[values.isna()] = np.nan

@@ -6,6 +6,8 @@ the parameters follow the conditional likelihood, and given them each N_i - n_i 
 (n_i, P_i(seen)): a Poisson count whose mean is a gamma variable times the odds of being unseen.
 """
 
+from typing import Any
+
 import jax
 import numpy as np
 
@@ -13,16 +15,26 @@ from crjax.inference.binomial import LOG_ODDS_CAP
 from crjax.inference.problem import Problem
 from crjax.models.base import Params
 from crjax.numerics import negative_binomial
-from crjax.posterior.pointwise import given_seen
+from crjax.numerics.compiling import jit_small
 from crjax.posterior.size_priors import POISSON_LIMIT
-from crjax.posterior.target import ROWS_AT_ONCE, take
+from crjax.posterior.target import take
 
 
 def draw_unseen(problem: Problem, coordinates: Params, rng: np.random.Generator) -> np.ndarray:
-    data, means = problem.data, []
-    for first in range(0, len(jax.tree.leaves(coordinates)[0]), ROWS_AT_ONCE):
-        some = take(coordinates, slice(first, first + ROWS_AT_ONCE))
-        for log_odds in given_seen(problem, some, data.cells)[1][:, : len(data.cells)]:
-            odds = np.exp(np.minimum(log_odds, LOG_ODDS_CAP))
-            means.append(np.sum(rng.gamma(data.cell_counts) * odds))
-    return negative_binomial.draw(rng, POISSON_LIMIT, np.array(means) / POISSON_LIMIT, 0, np.inf)
+    """A draw at a time, since there may be a million units."""
+    counts, model, kernel = (
+        problem.data.cell_counts,
+        problem.model.traced(),
+        jit_small(_log_odds, static=1),
+    )
+    means = np.empty(len(coordinates["intercept"]))
+    with jax.enable_x64(True):
+        design = jax.device_put(problem.design)
+        for draw in range(len(means)):
+            log_odds = np.asarray(kernel(model, take(coordinates, draw), design))[: len(counts)]
+            means[draw] = np.sum(rng.gamma(counts) * np.exp(np.minimum(log_odds, LOG_ODDS_CAP)))
+    return negative_binomial.draw(rng, POISSON_LIMIT, means / POISSON_LIMIT, 0, np.inf)
+
+
+def _log_odds(model: Any, coordinates: Params, design: Any) -> Any:
+    return model.of_rows(coordinates, design)[1]

@@ -1,0 +1,78 @@
+"""The posterior of N with covariates, against sums over a grid and over every possible N."""
+
+import covariate_oracle as oracle
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import crjax
+from crjax.models import Huggins, Poisson
+
+TABLE = pd.DataFrame(
+    {"captures": [1, 2, 3, 1, 2, 3], "site": list("aaabbb"), "count": [8, 6, 3, 12, 4, 1]}
+)
+
+
+def brute_force(most=400):
+    """P(N = 0, 1, ...) from the full likelihood. Each site's size has the prior 1 / size, and the
+    intercept is at the mean of the covariate, which here is halfway."""
+    intercept, slope = np.meshgrid(np.linspace(-3, 2, 90), np.linspace(-4, 3, 90))
+    prior = stats.norm(0, 2.5).pdf(intercept) * stats.norm(0, 2).pdf(slope)
+    sizes, by_site = np.arange(most), []
+    for side, (_, rows) in zip((-0.5, 0.5), TABLE.groupby("site"), strict=True):
+        rate, n = np.exp(intercept + side * slope).reshape(-1, 1), rows["count"].sum()
+        seen = stats.poisson(rate).logpmf(rows.captures) @ rows["count"].to_numpy()
+        unseen = np.maximum(sizes - n, 0)
+        ways = special.gammaln(n + unseen) - special.gammaln(unseen + 1)
+        by_site.append(np.exp(seen[:, None] + ways - rate * unseen) * (sizes >= n))
+    joint = by_site[0].T @ (prior.reshape(-1, 1) * by_site[1])
+    return np.bincount(np.add.outer(sizes, sizes).ravel(), joint.ravel()) / joint.sum()
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return crjax.sample(crjax.read(TABLE), Poisson("site"), seed=1)
+
+
+def test_the_posterior_is_that_of_the_full_likelihood(posterior):
+    draws, below = posterior._ready["posterior"]["N"].values.ravel(), brute_force().cumsum()
+    found = np.searchsorted(np.sort(draws), np.arange(len(below)), side="right") / len(draws)
+    # Kolmogorov's bound at the 0.1% level.
+    assert np.abs(found - below).max() < 1.95 / np.sqrt(posterior.ess)
+    assert (posterior.status, posterior.ess > 1000) == ("ok", True)
+
+
+def test_a_stratum_without_recaptures_leaves_the_limit_to_the_prior(posterior):
+    table = TABLE.assign(count=[8, 6, 3, 17, 0, 0])
+    result = crjax.sample(crjax.read(table), Poisson("site"), seed=1)
+    assert "comes largely from the prior" in " ".join(result.warnings)
+    assert not posterior.warnings
+
+
+@pytest.mark.arviz
+def test_arviz_gets_the_formulas_own_coefficients(posterior, tmp_path):
+    fitted = crjax.fit(crjax.read(TABLE), Poisson("site")).coefficients()
+    draws = posterior.idata.posterior["coefficient"]
+    assert list(draws.term.values) == list(fitted.index)
+    assert (np.abs(draws.median(["chain", "draw"]).values - fitted.estimate) < fitted.se / 3).all()
+    assert posterior.loo().table.units.sum() == posterior.n
+    posterior.save(tmp_path / "run.nc")
+    assert crjax.load_posterior(tmp_path / "run.nc").to_dict() == posterior.to_dict()
+
+
+def test_other_priors_on_the_size_are_refused():
+    with pytest.raises(ValueError, match="must be 1/N"):
+        crjax.sample(crjax.read(TABLE), Poisson("site"), priors={"N": "Uniform(0, 500)"})
+
+
+@pytest.mark.slow
+def test_a_huggins_posterior_is_near_the_profile():
+    data = crjax.read(oracle.trapping(4, 280, level=-1.6))
+    model = Huggins("x + sex")
+    result, fitted = crjax.sample(data, model, seed=1), crjax.fit(data, model)
+    profile = fitted.profile()
+    assert (result.status, result.warnings) == ("ok", ())
+    assert (result.lower, result.upper) == pytest.approx(
+        (profile.lower, profile.upper), abs=fitted.se / 2
+    )
