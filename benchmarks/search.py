@@ -54,9 +54,7 @@ def main() -> None:
         if peer == "glm.fit":
             print("  Rcapture is not available in R here, so the peer is a loop of glm.fit.")
         print(f"  {peer}: N = {their_size:.1f}; {their_wall:.1f} s, {their_cpu:.1f} CPU s")
-        print(
-            f"  warm, {their_wall / wall:.0f} times as fast; {their_cpu / cpu:.0f} times by CPU time"
-        )
+        print(f"  warm, {their_wall / wall:.0f} times as fast; {their_cpu / cpu:.0f} by CPU time")
 
 
 if __name__ == "__main__":

@@ -100,6 +100,15 @@ def test_choosing_afresh_covers_more_often_than_the_chosen_models_interval(monke
     assert as_given < 0.5 < min(afresh)
 
 
+def test_an_interval_by_bic_says_if_it_excludes_the_choice_of_aic():
+    y = oracle.cells(3)
+    means = 1000 * softmax(-y.sum(axis=1) + 0.35 * y[:, 1] * (y[:, 0] + y[:, 2]))
+    found = crjax.search(crjax.Histories(y[1:], means[1:].round()))
+    resampled = found.bootstrap(200, seed=1, level=0.5)
+    assert (found.model, resampled.upper < 1000) == ("[1,2,3]", True)
+    assert "AIC prefers [12,23]" in resampled.warnings[-1]
+
+
 def test_stepwise_finds_the_terms_among_seven_lists():
     y = oracle.cells(7)
     terms = y @ np.full(7, -1.5) + y[:, 0] * y[:, 1] - y[:, 2] * y[:, 6]

@@ -11,12 +11,19 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 import crjax
 from crjax.cli.options import (
     IMAGE_SUFFIXES,
     AsJson,
     BootstrapSeed,
+    Behaviour,
+    Formula,
+    NoTime,
+    OneInflated,
+    RandomEffect,
+    formula_columns,
     Classes,
     Columns,
     Complete,
@@ -106,6 +113,18 @@ def fit(
     classes: Classes = None,
     floor: Floor = None,
     separate: Separate = False,
+    formula: Formula = None,
+    one_inflated: OneInflated = None,
+    no_time: NoTime = False,
+    behaviour: Behaviour = False,
+    random_effect: RandomEffect = False,
+    by: Annotated[
+        list[str] | None, typer.Option(help="Fit each group in this column. Can be repeated.")
+    ] = None,
+    strata: Annotated[
+        list[str] | None,
+        typer.Option(help="With --formula: divide one fit's N by this column. Can be repeated."),
+    ] = None,
     bootstrap: Replicates = None,
     resample: Annotated[
         str | None, typer.Option(help="buckland-garthwaite (default), parametric or conditional.")
@@ -123,18 +142,43 @@ def fit(
     """Fit one model, with its profile interval."""
     with _bad_input_exits():
         resampling = bootstrap_options(bootstrap, resample, interval, seed)
-        data = read_data(file, columns, count, no_count, complete, occasions)
+        if by and (strata or bootstrap is not None):
+            raise ValueError("--by gives profile intervals, and takes no --bootstrap or --strata.")
+        if strata and formula is None:
+            raise ValueError("--strata applies only with --formula. To fit each group, use --by.")
+        covariates = [*formula_columns(formula), *(by or ()), *(strata or ())]
+        data = read_data(file, columns, count, no_count, complete, occasions, covariates)
+        chosen = build_model(
+            model,
+            nodes=nodes,
+            classes=classes,
+            floor=floor,
+            separate=separate,
+            formula=formula,
+            one_inflated=one_inflated,
+            no_time=no_time,
+            behaviour=behaviour,
+            random_effect=random_effect,
+        )
 
+        from crjax.report.groups import GroupsReport
         from crjax.report.single import FitReport
 
-        with _working(no_cache):
-            chosen = build_model(model, nodes, classes, floor, separate)
-            fitted = crjax.fit(data, chosen, method=method)
-            limits = fitted.profile(level=level, kind=profile)
-        resampled = None
-        if bootstrap is not None:
-            resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
-    report = FitReport(fitted, limits, resampled)
+        report: GroupsReport | FitReport
+        if by:
+            with _working(no_cache):
+                table = crjax.compare(
+                    data, [chosen], method=method, level=level, kind=profile, by=by
+                )
+            report = GroupsReport(data, by, table.to_dict("records"), level)
+        else:
+            with _working(no_cache):
+                fitted = crjax.fit(data, chosen, method=method)
+                limits = fitted.profile(level=level, kind=profile)
+            resampled = None
+            if bootstrap is not None:
+                resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
+            report = FitReport(fitted, limits, resampled, tuple(strata or ()))
     _print(report.to_dict() if as_json else report)
 
 
@@ -218,6 +262,11 @@ def sample(
     classes: Classes = None,
     floor: Floor = None,
     separate: Separate = False,
+    formula: Formula = None,
+    one_inflated: OneInflated = None,
+    no_time: NoTime = False,
+    behaviour: Behaviour = False,
+    random_effect: RandomEffect = False,
     columns: Columns = None,
     count: Count = None,
     no_count: NoCount = False,
@@ -231,15 +280,29 @@ def sample(
         check_output("--plot", plot, IMAGE_SUFFIXES)
         check_output("--save", save, (".nc",))
         priors = named_priors(prior or [])
-        data = read_data(file, columns, count, no_count, complete, occasions)
+        data = read_data(
+            file, columns, count, no_count, complete, occasions, formula_columns(formula)
+        )
 
         from crjax.report.posterior import PosteriorReport, usual_model
 
         if not no_cache:
             crjax.enable_cache()
+        chosen = build_model(
+            model or usual_model(data, formula),
+            nodes=nodes,
+            classes=classes,
+            floor=floor,
+            separate=separate,
+            formula=formula,
+            one_inflated=one_inflated,
+            no_time=no_time,
+            behaviour=behaviour,
+            random_effect=random_effect,
+        )
         posterior = crjax.sample(
             data,
-            build_model(model or usual_model(data), nodes, classes, floor, separate),
+            chosen,
             priors=priors,
             draws=draws,
             warmup=warmup,
@@ -285,7 +348,7 @@ def diagnose(
 def models(as_json: AsJson = False) -> None:
     """List the models."""
     from crjax.common.formatting import FORMAT_VERSION
-    from crjax.models.registry import ALIASES, MODELS
+    from crjax.models.registry import ALIASES, MODELS, WITH_FORMULA
 
     rows: list[dict[str, Any]] = [
         {
@@ -294,13 +357,14 @@ def models(as_json: AsJson = False) -> None:
             "data": model.data_type.__name__.lower(),
             "description": (inspect.getdoc(model) or "").partition("\n")[0],
         }
-        for name, model in MODELS.items()
+        for name, model in (MODELS | WITH_FORMULA).items()
     ]
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     for row in rows:
         aliases = "".join(f" ({alias})" for alias in row["aliases"])
         table.add_row(row["name"] + aliases, row["description"])
+    table.add_row(Text("[12,3,4]"), "Any hierarchical log-linear model, by its highest terms.")
     _print({"format_version": FORMAT_VERSION, "models": rows} if as_json else table)
 
 

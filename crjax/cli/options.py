@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -48,6 +49,18 @@ Floor = Annotated[
 Separate = Annotated[
     bool, typer.Option("--separate", help="Give each removal sample its own capture probability.")
 ]
+Formula = Annotated[
+    str | None,
+    typer.Option(help="Covariates, such as 'sex + log(weight)', for huggins or a count model."),
+]
+OneInflated = Annotated[
+    str | None, typer.Option(help="Spare counts of 1, added before or after truncation.")
+]
+NoTime = Annotated[bool, typer.Option("--no-time", help="For huggins: one intercept for all.")]
+Behaviour = Annotated[bool, typer.Option("--behaviour", help="For huggins: a response to capture.")]
+RandomEffect = Annotated[
+    bool, typer.Option("--random-effect", help="For huggins: a normal effect for each unit.")
+]
 Replicates = Annotated[int | None, typer.Option(help="Add a bootstrap of this many replicates.")]
 Interval = Annotated[str | None, typer.Option(help="percentile (default) or bca.")]
 BootstrapSeed = Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")]
@@ -66,6 +79,7 @@ def read_data(
     no_count: bool,
     complete: bool | None,
     occasions: int | None,
+    covariates: Sequence[str] = (),
 ) -> "Data":
     if no_count and count is not None:
         raise ValueError("Give --count or --no-count, not both.")
@@ -74,20 +88,25 @@ def read_data(
         count=False if no_count else count,
         complete=complete,
         occasions=occasions,
+        covariates=covariates,
     )
     if file in crjax.datasets.names() and not Path(file).is_file():
         return crjax.datasets._read(file, **options)
     return crjax.read(file, **options)
 
 
-def build_model(
-    name: str, nodes: int | None, classes: int | None, floor: float | None, separate: bool
-) -> "Model":
+def build_model(name: str, *, no_time: bool, **options: Any) -> "Model":
+    """An option that is None, or a flag that is off, was not given."""
     from crjax.models.registry import build
 
-    return build(
-        name, **given(nodes=nodes, classes=classes, floor=floor, separate=separate or None)
-    )
+    chosen = {key: value for key, value in given(**options).items() if value is not False}
+    return build(name, **chosen, **({"time": False} if no_time else {}))
+
+
+def formula_columns(formula: str | None) -> tuple[str, ...]:
+    from crjax.data.formula import parse
+
+    return () if formula is None else parse(formula).columns
 
 
 def bootstrap_options(

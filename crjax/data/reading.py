@@ -205,7 +205,7 @@ def _histories(
         table.values(occasions),
         lambda i, j: f"{table.row(i)}, column {occasions[j]!r}",
         advice="If that column holds counts, name it with count= (--count). If it is neither that "
-        "nor an occasion, list the occasions with columns= (--columns).",
+        "nor an occasion, list the occasions with columns= (--columns), or name it in covariates=.",
     )
     counts = np.ones(len(matrix), dtype=np.int64) if count is None else table.counts([count])[:, 0]
     histories = Histories(matrix, counts, names=occasions)

@@ -18,6 +18,7 @@ from crjax.inference.maximum import maximize
 from crjax.inference.problem import Problem, Samples, Solutions
 from crjax.inference.profile import Profile
 from crjax.models.base import Model
+from crjax.models.covariates import CovariateModel
 from crjax.models.mixing import MixingModel
 
 # An upper limit beyond this many times the estimated unseen, plus n, is not a plain answer.
@@ -28,6 +29,8 @@ def fit_together(
     model: Model, whole: Data, parts: Sequence[Data], level: float
 ) -> dict[int, tuple[Fit, Profile]]:
     """The conditional fit and G2 profile of those `parts` of the data that have plain answers."""
+    if isinstance(model.for_data(whole), CovariateModel):
+        return {}
     shared = Problem.of(model, parts[0] if isinstance(whole, Removals) else whole)
     if not _is_simple(shared):
         return {}

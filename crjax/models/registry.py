@@ -49,6 +49,10 @@ MODELS: dict[str, type[Model]] = {
         models.NPMLE,
     )
 }
+WITH_FORMULA: dict[str, type[Model]] = {
+    model.name: model for model in (models.Huggins, models.Chao, models.Zelterman)
+}
+"""Never fitted by default: without covariates, each repeats a model or a closed form."""
 ALIASES = {"Mt": "independence", "Mth-darroch": "ho2", "lcmcr": "dirichlet-process"}
 _HIERARCHICAL = re.compile(r"[\[~+*:^]")
 
@@ -57,16 +61,17 @@ def build(name: str, **options: Any) -> Model:
     """The model of this name or alias, in any letter case, or with these interactions."""
     if _HIERARCHICAL.search(name):
         return _with_options(Hierarchical, name, _terms_of(name) | options)
-    spellings = {key.lower(): ALIASES.get(key, key) for key in (*MODELS, *ALIASES)}
+    known = MODELS | WITH_FORMULA
+    spellings = {key.lower(): ALIASES.get(key, key) for key in (*known, *ALIASES)}
     wanted = name.strip().lower().replace("_", "-")
     if wanted not in spellings:
         close = get_close_matches(wanted, spellings, n=1)
         hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
         raise ValueError(
-            f"No model is named {name!r}.{hint} There are: {', '.join(MODELS)}, and hierarchical "
+            f"No model is named {name!r}.{hint} There are: {', '.join(known)}, and hierarchical "
             "models such as [12,3,4]."
         )
-    return _with_options(MODELS[spellings[wanted]], spellings[wanted], options)
+    return _with_options(known[spellings[wanted]], spellings[wanted], options)
 
 
 def _terms_of(name: str) -> dict[str, str]:

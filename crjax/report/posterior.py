@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def usual_model(data: Data) -> str:
+def usual_model(data: Data, formula: str | None) -> str:
     """One that lets units differ, wherever the data can show that they do."""
+    if formula is not None:
+        return "huggins" if isinstance(data, Histories) else "negative-binomial"
     if isinstance(data, Removals):
         return "removal"
     if isinstance(data, Frequencies):

@@ -106,7 +106,7 @@ def search(
 
 def groups(data: Data, by: Sequence[str], rows: Rows, level: float) -> RenderableType:
     notes = list(dict.fromkeys(warning for row in rows for warning in row["warnings"]))
-    named = [{**row, "group": ", ".join(str(row[name]) for name in by)} for row in rows]
+    named = [{**row, "group": _label(by, row)} for row in rows]
     title = Text(f"{rows[0]['model']}, fitted to each {' and '.join(by)}")
     marked = [(str(place + 1), note) for place, note in enumerate(notes)]
     table = _table("group", named, level, notes)
@@ -157,11 +157,48 @@ def single_fit(data: Data, result: dict[str, Any]) -> RenderableType:
     if resampled := result.get("bootstrap"):
         how = "{interval}, {resample}, {replicates:,} replicates, seed {seed}".format(**resampled)
         facts.add_row(f"{percent(result['level'])} bootstrap", f"{_limits(resampled)} ({how})")
-    facts.add_row("G2", f"{number(result['deviance'], 2)} on {_degrees(result['df'])} df")
+    if "coefficients" not in result:
+        facts.add_row("G2", f"{number(result['deviance'], 2)} on {_degrees(result['df'])} df")
     facts.add_row("AIC, BIC", f"{number(result['aic'])}, {number(result['bic'])}")
-    for name, value in (result["params"] or {}).items():
-        facts.add_row(Text(name), "  ".join(f"{item:.3f}" for item in np.ravel(value)))
-    return Group(_understood(data), "", facts, *_notes([("!", w) for w in result["warnings"]]))
+    tables: list[RenderableType] = []
+    if "coefficients" in result:
+        tables += ["", _coefficients(result["coefficients"], result["level"])]
+    else:
+        for name, value in (result["params"] or {}).items():
+            facts.add_row(Text(name), "  ".join(f"{item:.3f}" for item in np.ravel(value)))
+    if rows := result.get("strata"):
+        tables += ["", _strata(result["strata_by"], rows, result["level"])]
+    notes = _notes([("!", warning) for warning in result["warnings"]])
+    return Group(_understood(data), "", facts, *tables, *notes)
+
+
+def _coefficients(rows: Rows, level: float) -> Table:
+    def figure(value: float) -> str:
+        return "-" if np.isnan(value) else f"{value:.4g}"
+
+    figures = {
+        "estimate": [figure(row["estimate"]) for row in rows],
+        "se": [figure(row["se"]) for row in rows],
+        f"{percent(level)} interval": [
+            f"{figure(r['lower'])} to {figure(r['upper'])}" for r in rows
+        ],
+        "p": ["-" if np.isnan(row["p"]) else p_text(row["p"]) for row in rows],
+    }
+    return _of_columns({"term": [Text(row["term"]) for row in rows], **figures}, figures)
+
+
+def _strata(by: Sequence[str], rows: Rows, level: float) -> Table:
+    figures = {
+        "seen": [f"{row['n']:,}" for row in rows],
+        "N": [number(row["N"]) for row in rows],
+        "se": [number(row["se"]) for row in rows],
+        f"{percent(level)} interval": [_limits(row) for row in rows],
+    }
+    return _of_columns({", ".join(by): [Text(_label(by, row)) for row in rows], **figures}, figures)
+
+
+def _label(by: Sequence[str], row: Mapping[str, Any]) -> str:
+    return ", ".join(str(row[name]) for name in by)
 
 
 def posterior(data: Data, result: dict[str, Any], facts: Mapping[str, str]) -> RenderableType:

@@ -1,6 +1,6 @@
 """The result of `search`, and what a reader of it must know."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -74,7 +74,16 @@ class Search:
         """
         level = self.level if level is None else level
         options = BootstrapOptions(replicates, seed, resample, interval, level, None, progress)
-        return reselect(self._data, self._rule, self._order, self.N, options)
+        result = reselect(self._data, self._rule, self._order, self.N, options)
+        rival = self._rows_within("aic", 0)[0]
+        is_covered = rival["model"] == self.model or result.lower <= rival["N"] <= result.upper
+        if is_covered or self.criterion == "aic" or self.strategy == "overlap":
+            return result
+        overlooked = (
+            f"AIC prefers {rival['model']}, whose N of {number(rival['N'], 0)} is not in this "
+            "interval. BIC overlooks weak interactions, so try the search by AIC."
+        )
+        return replace(result, warnings=(*result.warnings, overlooked))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """N against the criterion, to show the spread among equally good models."""

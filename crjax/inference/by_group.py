@@ -1,0 +1,65 @@
+"""Models fitted to each group of the data, with a row and a status for each."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from crjax.common.status import Status
+from crjax.data import Data, DataError
+from crjax.data.grouping import split
+from crjax.data.records import records_with
+from crjax.inference.comparison import Models, checked_models, fit_all, summary_row
+from crjax.inference.many_samples import fit_together
+from crjax.models.base import Model
+from crjax.models.registry import label
+from crjax.numerics.threads import in_threads
+
+Row = dict[str, Any]
+_FIGURES = ("N", "se", "lower_bound", "lower", "upper", "deviance", "df", "aic", "bic")
+
+
+def group_rows(
+    data: Data, models: Models, by: str | Sequence[str], method: str, level: float, kind: str
+) -> list[Row]:
+    """The groups in the order of their labels, and the models in their own order within each."""
+    names = list(dict.fromkeys([by] if isinstance(by, str) else by))
+    if not names:
+        raise ValueError("by= needs the name of a column.")
+    for name in set(names) & {"model", "n", "status", "warnings", *_FIGURES}:
+        raise ValueError(f"The results have a column named {name!r}. Rename that of the groups.")
+    chosen, groups = checked_models(data, models, method, level, kind), split(data, names)
+    parts = [part for _, part in groups]
+    by_model = [_rows(model, data, parts, method, level, kind) for model in chosen]
+    return [labels | rows[index] for index, (labels, _) in enumerate(groups) for rows in by_model]
+
+
+def _rows(
+    model: Model, whole: Data, parts: list[Any], method: str, level: float, kind: str
+) -> list[Row]:
+    # A missing covariate is refused, in whichever group it is.
+    if covariates := getattr(model, "covariates", ()):
+        records_with(whole, covariates).complete_columns(covariates)
+    usable = [index for index, part in enumerate(parts) if not isinstance(part, DataError)]
+    done = {}
+    if (method, kind) == ("conditional", "G2"):
+        together = fit_together(model, whole, [parts[index] for index in usable], level)
+        done = {usable[place]: summary_row(*pair) for place, pair in together.items()}
+
+    def alone(index: int) -> Row:
+        if isinstance(part := parts[index], DataError):
+            return _without_fit(model, 0, part)
+        try:
+            return summary_row(*fit_all(part, [model], method, level, kind)[0])
+        except DataError as error:
+            return _without_fit(model, part.n, error)
+
+    rest = [index for index in range(len(parts)) if index not in done]
+    done |= zip(rest, in_threads(alone, rest), strict=True)
+    return [done[index] for index in range(len(parts))]
+
+
+def _without_fit(model: Model, n: int, error: DataError) -> Row:
+    figures = dict.fromkeys(_FIGURES, np.nan) | {"lower": float(n), "upper": np.inf}
+    status = Status.NOT_IDENTIFIED.text
+    return {"model": label(model), "n": n, **figures, "status": status, "warnings": (str(error),)}

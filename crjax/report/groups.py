@@ -1,0 +1,24 @@
+"""A model's fits to several groups, for the terminal or as JSON."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from crjax.common.formatting import to_json_ready
+from crjax.data import Data
+from crjax.data.summary import header
+from crjax.report import text
+
+
+@dataclass(frozen=True)
+class GroupsReport:
+    data: Data
+    by: list[str]
+    rows: list[dict[str, Any]]
+    level: float
+
+    def to_dict(self) -> dict[str, Any]:
+        content = {**header(self.data), "level": self.level, "by": self.by, "groups": self.rows}
+        return dict(to_json_ready(content))
+
+    def __rich__(self) -> Any:
+        return text.groups(self.data, self.by, self.rows, self.level)
