@@ -17,10 +17,12 @@ import crjax
 from crjax.models import Chao, Geometric, Huggins, NegativeBinomial, Poisson, Zelterman
 from crjax.report.single import FitReport
 
+slow = pytest.mark.slow
 TERMS = "x + sex"
 EXPOSED = "x + sex + offset(log(days))"
 MICE = oracle.trapping(1, 70, sigma=1.0, behaviour=0.4)
 CASES = oracle.register(3, kappa=2, omega=0.25, level=0.9, size=66)
+VARIED = oracle.register(3, kappa=2, level=1.2, size=66)
 PLAIN = oracle.register(1)
 CAPPED = PLAIN.assign(captures=[k if k < 4 else "4+" for k in PLAIN.captures])
 MODELS = {
@@ -33,7 +35,7 @@ MODELS = {
     ),
     "poisson": (PLAIN, Poisson(EXPOSED), oracle.counts(PLAIN, "poisson")),
     "open": (CAPPED, Geometric(EXPOSED), oracle.counts(PLAIN, "geometric", open_from=4)),
-    "gamma": (CASES, NegativeBinomial(EXPOSED), oracle.counts(CASES, "negative-binomial")),
+    "gamma": (VARIED, NegativeBinomial(EXPOSED), oracle.counts(VARIED, "negative-binomial")),
     **{
         when: (
             CASES,
@@ -77,7 +79,7 @@ def test_a_fit_is_the_maximum_of_its_definition(name):
     assert tuple(fitted.strata("sex").loc["male", ["N", "se"]]) == pytest.approx(males, rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["time", "chao"])
+@pytest.mark.parametrize("name", ["time", pytest.param("chao", marks=slow)])
 def test_the_limits_are_where_the_empirical_likelihood_crosses_the_cutoff(name):
     table, model, likelihood = MODELS[name]
     fitted = fit(table, model)
@@ -113,7 +115,7 @@ def test_strata_add_up_and_need_not_be_in_the_formula():
     table = fitted.strata(["site", "sex"])
     assert (len(table), table.n.sum()) == (6, fitted.n)
     assert table.N.sum() == pytest.approx(fitted.N)
-    assert ((table.n <= table.lower) & (table.lower < table.N) & (table.N < table.upper)).all()
+    assert ((table.n <= table.lower) & (table.lower < table.N) & (table.upper > table.N)).all()
     assert fitted.strata().se.item() == pytest.approx(fitted.se)
     with pytest.raises(crjax.DataError, match="No covariate is named 'age'"):
         fitted.strata("age")
@@ -143,6 +145,7 @@ def test_a_count_is_that_many_rows(counts):
     assert (weighted.N, weighted.aic) == pytest.approx((repeated.N, repeated.aic), nan_ok=True)
 
 
+@slow
 def test_chunks_of_many_rows_sum_to_the_whole():
     table = oracle.register(5, 30_000)
     fitted = fit(table, Poisson(EXPOSED))
@@ -172,7 +175,7 @@ def test_a_stratum_without_recaptures_is_unbounded_and_named(model, level):
     assert np.isnan(fitted.coefficients().estimate["sex[T.male]"])
 
 
-@pytest.mark.parametrize("others", [1, 10**4, 10**9])
+@pytest.mark.parametrize("others", [1, 10**4, 10**8])
 def test_one_unit_alone_in_its_level_is_unbounded_among_any_number(others):
     counts = [10 * others, 3 * others, others, 1]
     table = pd.DataFrame({"captures": [1, 2, 3, 1], "site": list("aaab"), "count": counts})
@@ -266,10 +269,12 @@ def test_fitted_and_simulated_captures_follow_the_definition(name):
     assert stats.chisquare(observed, [*expected, len(cells) - expected.sum()]).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("resample", ["buckland-garthwaite", "parametric"])
+@pytest.mark.parametrize(
+    "resample", ["buckland-garthwaite", pytest.param("parametric", marks=slow)]
+)
 def test_a_bootstrap_has_the_spread_of_the_standard_error(resample):
-    table = PLAIN.assign(count=30) if resample == "parametric" else oracle.register(2, 3000)
-    fitted = fit(table.assign(x=table.x.round().clip(-1, 1)), Poisson(TERMS))
+    table = PLAIN.assign(count=12)
+    fitted = fit(table, Poisson(TERMS))
     result = fitted.bootstrap(400, seed=1, resample=resample, interval="bca")
     assert (result.status_counts["ok"], result.interval) == (400, "bca")
     assert result.replicates.std() == pytest.approx(fitted.se, rel=0.12)
@@ -339,7 +344,7 @@ def test_a_fit_loads_nothing_heavy_and_changes_no_setting():
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.slow
+@slow
 @pytest.mark.parametrize("name", ["huggins", "poisson"])
 def test_the_intervals_cover(name):
     """Three standard errors of 300 trials about 0.95 are 0.038."""

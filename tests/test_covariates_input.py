@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import crjax
 from crjax.data.formula import parse
 from crjax.data.model_matrix import model_matrix
+from crjax.data.records import records_with
 from crjax.models import Chao, Huggins, Poisson
 
 TABLE = pd.DataFrame(
@@ -25,7 +26,8 @@ TABLE = pd.DataFrame(
 
 
 def columns(formula, table=TABLE):
-    matrix = model_matrix(parse(formula), crjax.read(table, count=False)._records)
+    parsed = parse(formula)
+    matrix = model_matrix(parsed, records_with(crjax.read(table, count=False), parsed.columns))
     return dict(zip(matrix.names, matrix.columns.tolist(), strict=True)), matrix.offset
 
 

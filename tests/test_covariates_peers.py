@@ -54,7 +54,9 @@ def test_huggins_agrees_with_vgam(dataset, formula, family):
         dataset, f"vglm(cbind({','.join(data.names)}) ~ {formula}, posbernoulli.{family},"
     )
     fitted = crjax.fit(data, models.Huggins(formula, time="t" in family, behaviour="b" in family))
-    assert (fitted.N, fitted.log_likelihood) == pytest.approx((theirs["N"], theirs["logLik"]))
+    # VGAM stops when it gains under 1e-10 or so, which can leave it 1e-5 standard errors short.
+    assert -1e-11 < fitted.log_likelihood - theirs["logLik"] < 1e-9
+    assert abs(fitted.N - theirs["N"]) < 2e-5 * theirs["se"]
     check_slopes(fitted, theirs, "estimate", "coef", 1e-5)
     # With a behavioural effect, VGAM's expected information is not the observed one.
     if family == "t":

@@ -99,8 +99,8 @@ def parse(text: str) -> Formula:
 
 @lru_cache(maxsize=256)
 def _parse(text: str) -> Formula:
-    from formulaic import Formula as Terms
-    from formulaic.errors import FormulaicError
+    from formulaic import Formula as Terms  # type: ignore[import-untyped]
+    from formulaic.errors import FormulaicError  # type: ignore[import-untyped]
 
     if not 0 < len(text.strip()) <= _LONGEST:
         raise ValueError(f"It needs 1 to {_LONGEST:,} characters. For no covariates, write '1'.")
@@ -127,7 +127,7 @@ def _parse(text: str) -> Formula:
 
 
 def _check_tokens(text: str) -> None:
-    from formulaic.parser.algos.tokenize import tokenize
+    from formulaic.parser.algos.tokenize import tokenize  # type: ignore[import-untyped]
 
     tokens = [(getattr(token.kind, "value", ""), token.token) for token in tokenize(text)]
     padded = [("", ""), *tokens, ("", "")]
@@ -246,5 +246,6 @@ def _centred(x: np.ndarray, units: np.ndarray) -> Any:
 
 
 def _scaled(centred: np.ndarray, units: np.ndarray) -> Any:
-    squares = np.where(np.isfinite(centred), centred, 0) ** 2 @ units
-    return centred / (np.sqrt(squares / max(units.sum() - 1, 1)) or 1)
+    finite = np.where(np.isfinite(centred), centred, 0)
+    size = np.abs(finite).max() or 1  # Squares can overflow where the values do not.
+    return centred / size / (np.sqrt((finite / size) ** 2 @ units / max(units.sum() - 1, 1)) or 1)

@@ -84,7 +84,7 @@ class Units:
         )
 
     def whitened(self) -> "Units":
-        """With uncorrelated columns that reach 1, so that no covariate's scale or origin matters."""
+        """With uncorrelated columns that reach 1, so that scales and origins do not matter."""
         x = np.einsum("ij,jk->ik", self.rotation, self.x)
         reach = np.abs(x).max(axis=1, keepdims=True)
         to_coefficients = self.to_coefficients @ (self.rotation / reach).T

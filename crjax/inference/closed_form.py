@@ -15,7 +15,7 @@ from crjax.estimators.contract import Setup
 from crjax.estimators.registry import resolve
 from crjax.inference.bootstrap import Bootstrap
 from crjax.inference.closed_form_bootstrap import bootstrap_closed_form
-from crjax.inference.closed_form_kernel import Evaluation, evaluate
+from crjax.inference.closed_form_kernel import evaluate
 
 _SHOWN_DETAILS = ("k", "kappa", "order", "cutoff")
 _ONE_RATE = ("turing", "plackett", "mvue")

@@ -87,7 +87,8 @@ class Regression(Problem):
         return Solutions(
             minima.x[:, :size],
             2 * minima.value,
-            *minima.outputs.T[:2],
+            minima.outputs[:, 0],
+            minima.outputs[:, 1],
             np.maximum(minima.outputs[:, 2], 0) if unseen is None else held[owner],
             minima.jacobian[:, 2, :size],
             minima.hessian[:, :size, :size],

@@ -1,7 +1,7 @@
 """Fitting a model with covariates, and its result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
@@ -87,8 +87,7 @@ class RegressionFit(Fit):
                 "With covariates, only N is profiled. For the rest, use coefficients()."
             )
         result = profile_size(self._estimate, level, kind)
-        members = {f.name: getattr(result, f.name) for f in fields(result)}
-        return EmpiricalProfile(**members | {"kind": f"empirical-{result.kind}"})
+        return replace(EmpiricalProfile(**vars(result)), kind=f"empirical-{result.kind}")
 
     def _bootstrap(self, options: BootstrapOptions) -> Bootstrap:
         found = self._estimate

@@ -113,9 +113,10 @@ class CountRegression(_OfCounts):
         return [first, *(first | other for other in others)]
 
     def table(self, units: Units) -> Any:
-        return self.family.design(units.source, units.source.cells)._replace(
-            cells=None, log_orders=None
-        )
+        """The family's design, less the parts whose shape depends on the data."""
+        source: Any = units.source
+        design: Any = self.family.design(source, source.cells)
+        return design._replace(cells=None, log_orders=None)
 
     def unit_log_probs(
         self, coordinates: Params, eta: Array, outcomes: Array, table: Any

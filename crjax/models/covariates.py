@@ -185,10 +185,12 @@ class CovariateModel(Model):
         return Grouped(observed, np.append(shares, max(1 - shares.sum(), 0)), shaping)
 
     def why_not_identified(self, data: Units) -> str | None:
-        """Covariates would then fix N only through the exact shape of the link, which is no guide."""
-        source: Histories | Frequencies = data.source
+        """Covariates would then fix N only through the link's exact shape, which is no guide."""
+        source = data.source
         size = sum(np.size(value) for value in self.baseline(data).values())
-        limited = self.data_type is Histories or getattr(source, "censored", 0)
+        limited = self.data_type is Histories or (
+            isinstance(source, Frequencies) and source.censored
+        )
         if not limited or size < source.possible_cells:
             return None
         return (
