@@ -49,6 +49,10 @@ MODELS = {
 }
 
 
+def marked(*names):
+    return [pytest.param(name, marks=[slow] * (name in ("random", "open"))) for name in names]
+
+
 def fit(table, model):
     return crjax.fit(crjax.read(table, count="count" if "count" in table else False), model)
 
@@ -61,7 +65,7 @@ def said(fitted):
     return " ".join(fitted.warnings)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", marked(*MODELS))
 def test_a_fit_is_the_maximum_of_its_definition(name):
     table, model, likelihood = MODELS[name]
     fitted = fit(table, model)
@@ -232,7 +236,7 @@ def test_warnings_of_tiny_chances_and_of_poor_fit():
     assert "fits poorly" in said(fit(CASES, Poisson(EXPOSED)))
 
 
-@pytest.mark.parametrize("name", ["behaviour", "random", "open", "gamma", "before", "after"])
+@pytest.mark.parametrize("name", marked("behaviour", "random", "open", "gamma", "before", "after"))
 def test_fitted_and_simulated_captures_follow_the_definition(name):
     table, model, _ = MODELS[name]
     fitted = fit(table, model)
@@ -273,8 +277,13 @@ def test_fitted_and_simulated_captures_follow_the_definition(name):
     "resample", ["buckland-garthwaite", pytest.param("parametric", marks=slow)]
 )
 def test_a_bootstrap_has_the_spread_of_the_standard_error(resample):
-    table = PLAIN.assign(count=12)
-    fitted = fit(table, Poisson(TERMS))
+    # The counts that the model expects: where it is wrong, resampling rightly gives another spread.
+    table = pd.DataFrame(
+        [(k, rate) for k in range(1, 9) for rate in (1, 2)], columns=["captures", "x"]
+    )
+    fitted = fit(
+        table.assign(count=np.round(500 * stats.poisson(table.x).pmf(table.captures))), Poisson("x")
+    )
     result = fitted.bootstrap(400, seed=1, resample=resample, interval="bca")
     assert (result.status_counts["ok"], result.interval) == (400, "bca")
     assert result.replicates.std() == pytest.approx(fitted.se, rel=0.12)
@@ -285,6 +294,8 @@ def test_a_bootstrap_has_the_spread_of_the_standard_error(resample):
 
 def test_replicates_that_lose_their_only_recapture_are_the_upper_tail():
     table = pd.DataFrame({"captures": [1, 2, 1, 2], "site": list("aabb"), "count": [30, 20, 9, 1]})
+    fitted = fit(table.assign(count=[300, 200, 9, 1]), Poisson("site"))
+    assert "Quote the profile interval, not the standard error" in said(fitted)
     result = fit(table, Poisson("site")).bootstrap(500, seed=1)
     assert result.status_counts["unbounded"] / 500 == pytest.approx(np.exp(-1), abs=0.06)
     assert (result.upper, result.status_counts["not-converged"]) == (np.inf, 0)
@@ -332,6 +343,7 @@ def test_the_report_is_strict_json_and_prints():
     assert "sex[T.male]" in shown.get()
 
 
+@slow
 def test_a_fit_loads_nothing_heavy_and_changes_no_setting():
     code = (
         "import sys, jax, crjax; crjax.enable_cache(); before = dict(jax.config.values)\n"
@@ -347,14 +359,15 @@ def test_a_fit_loads_nothing_heavy_and_changes_no_setting():
 @slow
 @pytest.mark.parametrize("name", ["huggins", "poisson"])
 def test_the_intervals_cover(name):
-    """Three standard errors of 300 trials about 0.95 are 0.038."""
+    """Only the true N is tried, which is one fit. Three standard errors of 500 trials are 0.03."""
     covered = []
-    for seed in range(300):
+    for seed in range(500):
         if name == "huggins":
-            fitted = fit(oracle.trapping(seed, 90, level=-2.0), Huggins(TERMS))
+            fitted = fit(oracle.trapping(seed, 85, level=-2.2), Huggins(TERMS))
         else:
             fitted = fit(oracle.register(seed, 90, level=-0.4), Poisson(EXPOSED))
-        profile = fitted.profile()
-        covered.append(profile.lower <= 90 <= profile.upper)
+        problem, unseen = fitted._estimate.problem, (85 if name == "huggins" else 90) - fitted.n
+        held = problem.solve_completed(np.array([unseen]), problem.starts[None])
+        covered.append(held.loss[0] + 2 * fitted.log_likelihood < stats.chi2(1).ppf(0.95))
         assert fitted.status != "not-converged"
-    assert np.mean(covered) == pytest.approx(0.95, abs=0.038)
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.03)

@@ -5,6 +5,7 @@ import numpy as np
 from crjax.common.formatting import number, plural
 from crjax.common.status import Status
 from crjax.inference import explain
+from crjax.inference.curve import chi_square_cutoff
 from crjax.inference.horvitz_thompson import Total
 from crjax.inference.maximum import NEGLIGIBLE_UNSEEN
 
@@ -16,6 +17,7 @@ _FEW_SHARE, _FEW_UNITS, _CARRIED = 0.05, 3, 0.25
 _SMALL_CHANCE = 0.1
 # They must also stand for this many times as many as the average unit does.
 _DISPROPORTION = 5
+_FAR_ERRORS = 6
 _MOVES = 1e-3
 _STEP = 1e-6
 
@@ -51,14 +53,29 @@ def reasons(total: Total) -> list[str]:
             "The best fit has no unseen units, so N has no standard error. Quote the profile "
             "interval."
         )
-    if total.standard_error() > found.N / 2:
-        stated.append(
+    return stated + _imprecision(total) + _carried_by_few(total) + explain.only_a_bound(found)
+
+
+def _imprecision(total: Total) -> list[str]:
+    found, error = total.found, total.standard_error()
+    if error > found.N / 2:
+        return [
             "The standard error is more than half of N, so these data say little about it under "
             "this model. Quote the profile interval, not the estimate."
-        )
-    elif found.status == Status.OK:
-        stated += explain.status_reasons(found)
-    return stated + _carried_by_few(total) + explain.only_a_bound(found)
+        ]
+    if not error > found.N / 100:
+        return []
+    # A stratum with a recapture or two can hide far more units than its curvature suggests.
+    far = found.N + _FAR_ERRORS * error
+    held = total.problem.solve_completed(
+        np.array([far - found.problem.data.n]), found.theta[None, None]
+    )
+    if held.loss[0] > found.solution.loss + chi_square_cutoff(0.95):
+        return []
+    return [
+        f"N = {number(far, 0)}, which is {_FAR_ERRORS} standard errors up, fits nearly as well. "
+        "Quote the profile interval, not the standard error."
+    ]
 
 
 def coefficient_jacobian(total: Total) -> np.ndarray:

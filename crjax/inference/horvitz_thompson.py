@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # A search that ends with a unit standing for this many unseen ones was on its way to infinity.
-_RUNAWAY = 1e6
+_RUNAWAY = 1e4
 _LEVEL = 1e-4
 
 
