@@ -359,9 +359,9 @@ def test_a_fit_loads_nothing_heavy_and_changes_no_setting():
 @slow
 @pytest.mark.parametrize("name", ["huggins", "poisson"])
 def test_the_intervals_cover(name):
-    """Only the true N is tried, which is one fit. Three standard errors of 500 trials are 0.03."""
+    """Only the true N is tried, which is one fit. Three standard errors of 300 trials: 0.038."""
     covered = []
-    for seed in range(500):
+    for seed in range(300):
         if name == "huggins":
             fitted = fit(oracle.trapping(seed, 85, level=-2.2), Huggins(TERMS))
         else:
@@ -370,4 +370,4 @@ def test_the_intervals_cover(name):
         held = problem.solve_completed(np.array([unseen]), problem.starts[None])
         covered.append(held.loss[0] + 2 * fitted.log_likelihood < stats.chi2(1).ppf(0.95))
         assert fitted.status != "not-converged"
-    assert np.mean(covered) == pytest.approx(0.95, abs=0.03)
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.038)

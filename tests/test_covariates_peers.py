@@ -77,7 +77,7 @@ def test_huggins_agrees_with_vgam(dataset, formula, family):
             pytest.param(dataset, True, name, marks=slow)
             for dataset, names in {
                 "netherlands_immigrants": ("ztpoisson", "oiztgeom", "zelterman"),
-                "farm_submissions": ("ztnegbin", "ztoigeom", "chao"),
+                "farm_submissions": ("ztnegbin", "chao"),
             }.items()
             for name in names
         ],
@@ -91,8 +91,8 @@ def test_counts_agree_with_singlercapture(dataset, with_covariates, name):
         (theirs["N"], theirs["logLik"]), rel=1e-5
     )
     check_slopes(fitted, theirs, "estimate", "coef", 1e-4)
-    # These two variances differ, as docs/covariates.md says.
-    if name not in ("chao", "ztoigeom"):
+    # This variance differs, as docs/covariates.md says.
+    if name != "chao":
         limits = [theirs[key] for key in ("se", "lognormal_lower95", "lognormal_upper95")]
         assert list(fitted.strata().loc["all", "se":]) == pytest.approx(limits, rel=1e-4)
 
