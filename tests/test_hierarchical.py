@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import log_softmax
 
 import crjax
-from crjax.models import interactions
-from crjax.models.hierarchical import Hierarchical
+from crjax.models import Hierarchical, interactions
 
 CELLS = oracle.cells(3)[1:]
 # Chan, Silverman and Vincent (2021), table 2.

@@ -14,7 +14,7 @@ from test_hierarchical import ARTIFICIAL, CELLS, closed_form
 import crjax
 from crjax.common.status import Status
 from crjax.data.ordering import seems_ordered
-from crjax.models.hierarchical import Hierarchical
+from crjax.models import Hierarchical
 from crjax.selection.family import Family, lattice
 
 FOUR = oracle.cells(4)[1:]

@@ -122,7 +122,7 @@ def named_priors(settings: list[str]) -> dict[str, str]:
     priors: dict[str, str] = {}
     for setting in settings:
         name, _, text = map(str.strip, setting.partition("="))
-        if not (name.isidentifier() and text):
+        if not (name and text):
             raise ValueError(f"--prior takes NAME=PRIOR, such as N=uniform; not {setting!r}.")
         if name in priors:
             raise ValueError(f"--prior is given twice for {name}.")

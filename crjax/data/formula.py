@@ -99,8 +99,8 @@ def parse(text: str) -> Formula:
 
 @lru_cache(maxsize=256)
 def _parse(text: str) -> Formula:
-    from formulaic import Formula as Terms  # type: ignore[import-untyped]
-    from formulaic.errors import FormulaicError  # type: ignore[import-untyped]
+    from formulaic import Formula as Terms
+    from formulaic.errors import FormulaicError
 
     if not 0 < len(text.strip()) <= _LONGEST:
         raise ValueError(f"It needs 1 to {_LONGEST:,} characters. For no covariates, write '1'.")
@@ -127,7 +127,7 @@ def _parse(text: str) -> Formula:
 
 
 def _check_tokens(text: str) -> None:
-    from formulaic.parser.algos.tokenize import tokenize  # type: ignore[import-untyped]
+    from formulaic.parser.algos.tokenize import tokenize
 
     tokens = [(getattr(token.kind, "value", ""), token.token) for token in tokenize(text)]
     padded = [("", ""), *tokens, ("", "")]

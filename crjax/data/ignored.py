@@ -11,7 +11,7 @@ _TOTAL = r"\s*(grand |sub-?)?(totals?|sum)\b.*"
 
 def refuse_totals(table: Table, labels: tuple[str, ...]) -> None:
     """A row of totals would count every unit twice."""
-    for name in labels:
+    for name in (name for name in labels if table.frame[name].dtype.kind not in "biuf"):
         is_total = table.frame[name].astype(str).str.fullmatch(_TOTAL, case=False, na=False)
         if is_total.any():
             raise DataError(

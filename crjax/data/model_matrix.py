@@ -96,8 +96,8 @@ def _refuse_too_many(formula: Formula, values: dict[str, Any]) -> None:
 def _coded(formula: Formula, values: dict[str, Any]) -> tuple[tuple[str, ...], np.ndarray]:
     """Every factor is looked up among `values`, so formulaic has nothing to evaluate."""
     import pandas as pd
-    from formulaic import Formula as Terms  # type: ignore[import-untyped]
-    from formulaic.parser.types import Factor as Variable  # type: ignore[import-untyped]
+    from formulaic import Formula as Terms
+    from formulaic.parser.types import Factor as Variable
     from formulaic.parser.types import Term
 
     terms = [

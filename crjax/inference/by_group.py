@@ -8,8 +8,8 @@ import numpy as np
 from crjax.common.status import Status
 from crjax.data import Data, DataError
 from crjax.data.grouping import split
-from crjax.data.records import records_with
-from crjax.inference.comparison import Models, checked_models, fit_all, summary_row
+from crjax.inference.comparison import Models, checked_models, summary_row
+from crjax.inference.fitting import fit
 from crjax.inference.many_samples import fit_together
 from crjax.models.base import Model
 from crjax.models.registry import label
@@ -29,6 +29,10 @@ def group_rows(
     for name in set(names) & {"model", "n", "status", "warnings", *_FIGURES}:
         raise ValueError(f"The results have a column named {name!r}. Rename that of the groups.")
     chosen, groups = checked_models(data, models, method, level, kind), split(data, names)
+    if len({getattr(model, "partial_likelihood", False) for model in chosen}) > 1:
+        raise ValueError(
+            "By group, compare Chao and Zelterman apart: their AIC is on its own scale."
+        )
     parts = [part for _, part in groups]
     by_model = [_rows(model, data, parts, method, level, kind) for model in chosen]
     return [labels | rows[index] for index, (labels, _) in enumerate(groups) for rows in by_model]
@@ -37,9 +41,6 @@ def group_rows(
 def _rows(
     model: Model, whole: Data, parts: list[Any], method: str, level: float, kind: str
 ) -> list[Row]:
-    # A missing covariate is refused, in whichever group it is.
-    if covariates := getattr(model, "covariates", ()):
-        records_with(whole, covariates).complete_columns(covariates)
     usable = [index for index, part in enumerate(parts) if not isinstance(part, DataError)]
     done = {}
     if (method, kind) == ("conditional", "G2"):
@@ -50,7 +51,8 @@ def _rows(
         if isinstance(part := parts[index], DataError):
             return _without_fit(model, 0, part)
         try:
-            return summary_row(*fit_all(part, [model], method, level, kind)[0])
+            fitted = fit(part, model, method=method)
+            return summary_row(fitted, fitted.profile(level=level, kind=kind))
         except DataError as error:
             return _without_fit(model, part.n, error)
 

@@ -30,14 +30,21 @@ def compare(
     method: str = "conditional",
     level: float = 0.95,
     kind: str = "G2",
+    by: str | Sequence[str] | None = None,
 ) -> "pd.DataFrame":
     """A row per model: N with its profile interval, the fit, the status and the warnings.
 
     By default, every model for this kind of data is fitted. Rows keep the order of the models:
     the best fit to the seen units need not be the best guide to the unseen (Coull 1997, 3.7).
+
+    With `by`, each group in those columns is fitted apart, and has its own rows.
     """
     import pandas as pd
 
+    from crjax.inference.by_group import group_rows
+
+    if by is not None:
+        return pd.DataFrame(group_rows(data, models, by, method, level, kind))
     return pd.DataFrame([summary_row(*pair) for pair in fit_all(data, models, method, level, kind)])
 
 
@@ -46,9 +53,7 @@ def default_models(data: Data) -> list[str]:
     return [name for name, model in MODELS.items() if model.suits(data)]
 
 
-def fit_all(
-    data: Data, models: Models, method: str, level: float, kind: str
-) -> list[tuple[Fit, Profile]]:
+def checked_models(data: Data, models: Models, method: str, level: float, kind: str) -> list[Model]:
     check_choice("method", method, METHODS)
     check_choice("kind", kind, KINDS)
     check_level(level)
@@ -64,6 +69,13 @@ def fit_all(
             f"The {' and '.join(kinds.values())} models are fitted to different summaries of "
             "the data, so their G2 and AIC are not on one scale. Compare each kind separately."
         )
+    return chosen
+
+
+def fit_all(
+    data: Data, models: Models, method: str, level: float, kind: str
+) -> list[tuple[Fit, Profile]]:
+    chosen = checked_models(data, models, method, level, kind)
 
     def run(model: Model) -> tuple[Fit, Profile]:
         fitted = fit(data, model, method=method)

@@ -1,6 +1,8 @@
 """`fit`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -18,10 +20,26 @@ from crjax.models.covariates import CovariateModel
 from crjax.models.mixing import MixingModel
 from crjax.models.registry import resolve
 
+if TYPE_CHECKING:
+    import pandas as pd
 
+Columns = str | Sequence[str]
+
+
+@overload
 def fit(
-    data: Data, model: str | Model, *, method: str = "conditional", start: Params | None = None
-) -> Fit:
+    data: Data, model: str | Model, *, method: str = ..., start: Params | None = ..., by: None = ...
+) -> Fit: ...
+@overload
+def fit(data: Data, model: str | Model, *, method: str = ..., by: Columns) -> "pd.DataFrame": ...
+def fit(
+    data: Data,
+    model: str | Model,
+    *,
+    method: str = "conditional",
+    start: Params | None = None,
+    by: Columns | None = None,
+) -> Any:
     """Estimate N by maximum likelihood.
 
     Args:
@@ -30,7 +48,14 @@ def fit(
             "unconditional" maximises the full likelihood over real N, and "integer" over whole
             N (Coull 1997, section 2.2).
         start: parameters to climb from. The fit is then that local maximum, not the best one.
+        by: the columns that name groups. Each is fitted apart, and gets a row of a DataFrame.
     """
+    if by is not None:
+        from crjax.inference.comparison import compare
+
+        if start is not None:
+            raise ValueError("Groups are fitted from their own starts. Give start= or by=.")
+        return compare(data, [model], method=method, by=by)
     check_choice("method", method, METHODS)
     chosen = resolve(model)
     if isinstance(form := chosen.for_data(data), CovariateModel):

@@ -6,6 +6,7 @@ from crjax.models.count_mixtures import BinomialMixture, PoissonMixture
 from crjax.models.count_regression import Chao, Zelterman
 from crjax.models.dirichlet_process import DirichletProcess
 from crjax.models.general_latent_class import GeneralLatentClass
+from crjax.models.hierarchical import Hierarchical
 from crjax.models.huggins import Huggins
 from crjax.models.latent_class import LatentClass
 from crjax.models.loglinear import (
@@ -41,6 +42,7 @@ __all__ = [
     "GeneralLatentClass",
     "Geometric",
     "HO2Serial",
+    "Hierarchical",
     "Huggins",
     "Independence",
     "LatentClass",

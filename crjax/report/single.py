@@ -23,6 +23,7 @@ class FitReport:
     fit: Fit
     profile: Profile
     bootstrap: Bootstrap | None
+    strata_by: tuple[str, ...] = ()
 
     @property
     def _data(self) -> Any:
@@ -52,6 +53,10 @@ class FitReport:
         if isinstance(self.fit, RegressionFit):
             table = self.fit.coefficients(level=self.profile.level)
             content["coefficients"] = table.reset_index().to_dict("records")
+            if self.strata_by:
+                table = self.fit.strata(list(self.strata_by), level=self.profile.level)
+                content["strata_by"] = self.strata_by
+                content["strata"] = table.reset_index().to_dict("records")
         if self.bootstrap is not None:
             content["bootstrap"] = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
             content["bootstrap"]["replicates"] = len(self.bootstrap.replicates)
