@@ -52,6 +52,7 @@ def contaminated(seed):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_reading_usually_names_what_was_simulated(reading, draw):
     assert sum(crjax.diagnose(draw(seed)).reading == reading for seed in range(30)) >= 24
 
@@ -135,6 +136,7 @@ counts = st.sampled_from([0, 0, 1, 2, 9, 400])
     last=st.sampled_from([4, 9, "4+"]),
     occasions=st.sampled_from([None, 9]),
 )
+@pytest.mark.slow
 def test_any_frequencies_get_a_report(units, last, occasions):
     check_reports(Frequencies(dict(zip([1, 2, 3, last], units, strict=True)), occasions=occasions))
 

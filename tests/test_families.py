@@ -42,6 +42,7 @@ def check_order(data, chains):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_no_model_beats_one_that_contains_it(seed):
     table = random_tables.random_table(seed, occasions=6)
     check_order(table, NESTED)

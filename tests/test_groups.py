@@ -41,10 +41,13 @@ def assert_each_row_is_its_own_fit(table, parts, model):
         max_size=4,
     )
 )
+@pytest.mark.slow
 def test_groups_of_histories(model, tables):
     table = crjax.fit(lists_by_site(tables), model, by="site")
     assert list(table["site"]) == list(range(len(tables)))
-    assert_each_row_is_its_own_fit(table, [crjax.Histories(CELLS, t) for t in tables], model)
+    assert_each_row_is_its_own_fit(
+        table, [crjax.Histories(CELLS, t, names="abc") for t in tables], model
+    )
 
 
 def test_plain_samples_need_no_fit_of_their_own():
@@ -78,9 +81,9 @@ def test_counts_by_two_columns_under_several_models():
         "captures > 0"
     )
     models = ["poisson", "negative-binomial", crjax.models.Poisson("x")]
-    table = crjax.compare(crjax.read(frame), models, by=["year", "sex"])
+    table = crjax.compare(crjax.read(frame, count=False), models, by=["year", "sex"])
     assert list(table.columns[:3]) == ["year", "sex", "model"]
-    parts = [crjax.read(part) for _, part in frame.groupby(["year", "sex"])]
+    parts = [crjax.read(part, count=False) for _, part in frame.groupby(["year", "sex"])]
     for first, model in enumerate(models):
         assert_each_row_is_its_own_fit(table[first::3], parts, model)
 

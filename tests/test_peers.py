@@ -48,6 +48,7 @@ def closedp(dataset, name):
 
 @pytest.mark.parametrize("dataset", TABLES)
 @pytest.mark.parametrize("name", CLOSEDP)
+@pytest.mark.slow
 def test_rcapture(dataset, name):
     fit, r = fitted(dataset, name), closedp(dataset, name)
     if r.get("not_a_target") or r["abundance"] < fit.n:
@@ -67,6 +68,7 @@ def test_rcapture(dataset, name):
 @pytest.mark.parametrize(
     "name", ["M0", "Mt", "Mth-chao", "Mth-darroch", "Mth-poisson", "Mth-gamma"]
 )
+@pytest.mark.slow
 def test_rcapture_profile(dataset, name):
     model, _, term = name.partition("-")
     options = f'm="{model}"' + f', h="{term.title()}"' * bool(term)
@@ -81,6 +83,7 @@ def test_rcapture_profile(dataset, name):
 
 
 @pytest.mark.parametrize("dataset", TABLES)
+@pytest.mark.slow
 def test_logistic_normal(dataset):
     fit = crjax.fit(crjax.read(PEERS / "data" / f"{dataset}.csv"), "logistic-normal")
     r = reference(dataset, "Mth logistic-normal, conditional likelihood")

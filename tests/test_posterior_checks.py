@@ -37,6 +37,7 @@ def test_where_the_data_decide_nothing_is_said(hepatitis, seed):
         ({"lambda": 0}, "fits poorly"),
     ],
 )
+@pytest.mark.slow
 def test_a_prior_that_decides_is_named(hepatitis, priors, message):
     assert message in said(crjax.sample(hepatitis, "ho2", priors=priors, seed=1, draws=1000))
 

@@ -60,6 +60,7 @@ def test_each_prior_on_the_size(prior, log_prior):
     check(crjax.Removals(CATCHES), "removal", CATCHES, log_probs, priors, log_prior)
 
 
+@pytest.mark.slow
 def test_a_log_linear_model_under_its_default_priors():
     normal = stats.norm()
     shared, *own, interaction = prior_points(*[normal] * 5, power=20)
@@ -78,6 +79,7 @@ def test_the_logistic_normal():
     check(TABLE, "logistic-normal", COUNTS, log_probs, priors)
 
 
+@pytest.mark.slow
 def test_a_mixture_whose_classes_are_sorted_afterwards():
     counts, captures = [12, 6, 3, 2, 4, 2], np.arange(7)
     *chances, weight = prior_points(stats.beta(2, 2), stats.beta(2, 2), stats.uniform())[..., None]
@@ -88,6 +90,7 @@ def test_a_mixture_whose_classes_are_sorted_afterwards():
     assert (np.diff(posterior._ready["posterior"]["p"].values) >= 0).all()
 
 
+@pytest.mark.slow
 def test_a_count_model_with_an_open_last_class():
     mean, kappa = prior_points(stats.lognorm(0.7), stats.lognorm(0.7, scale=np.e))[..., None]
     law = stats.nbinom(kappa, kappa / (kappa + mean))
@@ -100,6 +103,7 @@ def test_a_count_model_with_an_open_last_class():
 @pytest.mark.parametrize(
     ("prior", "log_prior"), [("1/N", one_over), ("Uniform(0, 30)", between(0, 30))]
 )
+@pytest.mark.slow
 def test_the_overdispersed_model_and_its_latent_cell(prior, log_prior):
     points = prior_points(*[stats.norm(-0.5, 0.5)] * 3, stats.halfnorm(0, 0.5), *[stats.norm] * 8)
     terms = points[:3].T @ CELLS.T + points[3, :, None] * points[4:].T
@@ -107,6 +111,7 @@ def test_the_overdispersed_model_and_its_latent_cell(prior, log_prior):
     check(TABLE, "overdispersed-poisson", COUNTS, log_softmax(terms, axis=1), priors, log_prior)
 
 
+@pytest.mark.slow
 def test_the_dirichlet_process_is_stick_breaking():
     *uniforms, alpha = prior_points(*[stats.uniform()] * 11, stats.gamma(2, scale=0.5), power=18)
     chances = stats.beta(2, 2).ppf(uniforms[:9]).T.reshape(-1, 3, 1, 3)

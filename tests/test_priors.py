@@ -51,6 +51,7 @@ def test_a_bad_prior_is_refused_with_its_cause(hepatitis, priors, message):
         (dist.Beta(1.0, 1.0), 0.5, 0.25, "Uniform(0.5, 0.75)"),
     ],
 )
+@pytest.mark.slow
 def test_a_shifted_prior_keeps_its_range(hepatitis, base, loc, scale, same):
     shifted = dist.TransformedDistribution(base, dist.transforms.AffineTransform(loc, scale))
     ours, theirs = (

@@ -102,10 +102,10 @@ def test_choosing_afresh_covers_more_often_than_the_chosen_models_interval(monke
 
 def test_an_interval_by_bic_says_if_it_excludes_the_choice_of_aic():
     y = oracle.cells(3)
-    means = 1000 * softmax(-y.sum(axis=1) + 0.35 * y[:, 1] * (y[:, 0] + y[:, 2]))
+    means = 2000 * softmax(-y.sum(axis=1) + 0.35 * y[:, 1] * (y[:, 0] + y[:, 2]))
     found = crjax.search(crjax.Histories(y[1:], means[1:].round()))
     resampled = found.bootstrap(200, seed=1, level=0.5)
-    assert (found.model, resampled.upper < 1000) == ("[1,2,3]", True)
+    assert (found.model, resampled.upper < 2000) == ("[1,2,3]", True)
     assert "AIC prefers [12,23]" in resampled.warnings[-1]
 
 

@@ -144,6 +144,7 @@ sparse_counts = st.lists(st.sampled_from([0, 0, 1, 2, 7, 40, 3000]), min_size=7,
 
 @pytest.mark.parametrize("name", ["independence", "ho2", "ho2-serial", "logistic-normal"])
 @given(counts=sparse_counts.filter(any))
+@pytest.mark.slow
 def test_any_table_gets_a_consistent_answer(name, counts):
     check_consistent(crjax.fit(Histories(oracle.cells(3)[1:], counts), name))
 
