@@ -88,6 +88,16 @@ def test_counts_by_two_columns_under_several_models():
         assert_each_row_is_its_own_fit(table[first::3], parts, model)
 
 
+@pytest.mark.parametrize(
+    ("written", "labels"),
+    [(["10", "9"], [9, 10]), (["1", "01"], ["01", "1"]), (["2.10", "2.1"], ["2.1", "2.10"])],
+)
+def test_labels_are_numbers_only_if_that_loses_nothing(tmp_path, written, labels):
+    rows = [f"{site},30,12,5" for site in written]
+    (path := tmp_path / "sites.csv").write_text("\n".join(["site,pass1,pass2,pass3", *rows]))
+    assert list(crjax.fit(crjax.read(path), "removal", by="site")["site"]) == labels
+
+
 def test_groups_that_cannot_be_made(hepatitis):
     frame = pd.DataFrame(
         {"a": [1, 0, 1], "b": [1, 1, 0], "site": ["x", None, "y"], "N": list("pqr")}

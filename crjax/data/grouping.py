@@ -15,8 +15,8 @@ Group = tuple[dict[str, Any], Data | DataError]
 def split(data: Data, by: Sequence[str]) -> list[Group]:
     """In the order of the labels."""
     records = records_with(data, by)
-    grouped = records.complete_columns(by).groupby(list(by), observed=True)
-    codes, labels = grouped.ngroup().to_numpy(), grouped.size().index.to_frame().to_dict("records")
+    codes, index = records.grouped(by)
+    labels = index.to_frame().to_dict("records")
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return [
         (label, _part(data, records.take(rows)))

@@ -1,5 +1,7 @@
 """Columns that a reader leaves out, checked for signs that leaving them out changes N."""
 
+import re
+
 import numpy as np
 
 from crjax.data import DataError, Frequencies, Histories
@@ -12,8 +14,9 @@ _TOTAL = r"\s*(grand |sub-?)?(totals?|sum)\b.*"
 def refuse_totals(table: Table, labels: tuple[str, ...]) -> None:
     """A row of totals would count every unit twice."""
     for name in (name for name in labels if table.frame[name].dtype.kind not in "biuf"):
-        is_total = table.frame[name].astype(str).str.fullmatch(_TOTAL, case=False, na=False)
-        if is_total.any():
+        column = table.frame[name]
+        totals = [value for value in column.unique() if re.fullmatch(_TOTAL, str(value), re.I)]
+        if (is_total := column.isin(totals)).any():
             raise DataError(
                 f"Column {name!r} marks {table.row(int(is_total.argmax()))} as a total. Remove "
                 "that row, or its units are counted twice."

@@ -39,10 +39,23 @@ class Records:
                 column = column.mask(column.isin(blanks))
             self._refuse_gaps(name, column.isna().to_numpy())
             if pd.api.types.is_object_dtype(column) or pd.api.types.is_string_dtype(column):
-                numbers = pd.to_numeric(column, errors="coerce")
-                column = numbers if numbers.notna().all() else column
+                numbers = self.table.numbers(name)
+                column = column if np.isnan(numbers).any() else pd.to_numeric(column.astype(object))
             columns[name] = column.reset_index(drop=True)
         return pd.DataFrame(columns, index=range(len(self.units)))
+
+    def grouped(self, names: Sequence[str]) -> tuple[np.ndarray, Any]:
+        """Each row's group, and the groups' labels in order, as an Index. A label is a number only
+        if that loses nothing: sites 01 and 1 differ, and so do plots 2.1 and 2.10."""
+        frame = self.complete_columns(names)
+        for name in names:
+            written = self.table.frame[name]
+            if written.dtype.kind == "O" and written.dtype.name != "category":
+                text = written.astype(str).str.strip().to_numpy()
+                if not (frame[name].astype(str).to_numpy() == text).all():
+                    frame[name] = text
+        groups = frame.groupby(list(names), observed=True)
+        return groups.ngroup().to_numpy(), groups.size().index
 
     def name_rows(self, chosen: np.ndarray) -> str:
         """The first few rows that are marked true, as the user would find them."""

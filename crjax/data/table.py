@@ -30,7 +30,11 @@ class Table:
 
     def numbers(self, name: str) -> np.ndarray:
         """The column, with NaN for whatever is not a number."""
-        return np.asarray(pd.to_numeric(self.frame[name], errors="coerce"), dtype=float)
+        column = self.frame[name]
+        if column.dtype.kind in "biuf":
+            return np.asarray(column.to_numpy(float, na_value=np.nan))
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        return np.asarray(pd.to_numeric(distinct.astype(object), errors="coerce"), float)[codes]
 
     def is_binary(self, name: str) -> bool:
         return bool(np.isin(self.numbers(name), (0, 1)).all())

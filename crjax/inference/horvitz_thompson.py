@@ -106,8 +106,5 @@ class Total:
         if not names:
             raise DataError("Name at least one column, or leave out `by` for the total.")
         records = records_with(data, names)
-        frame = records.complete_columns(names)
-        for name in frame.select_dtypes(exclude=["number", "bool", "datetime", "category"]):
-            frame[name] = frame[name].astype(str).str.strip()
-        groups = frame.groupby(names, observed=True)
-        return groups.ngroup().to_numpy(), data.cell_of_row, records.units, groups.size().index
+        codes, labels = records.grouped(names)
+        return codes, data.cell_of_row, records.units, labels
