@@ -109,6 +109,26 @@ def test_an_interval_by_bic_says_if_it_excludes_the_choice_of_aic():
     assert "AIC prefers [12,23]" in resampled.warnings[-1]
 
 
+def test_a_search_says_when_heterogeneity_fits_better_than_its_choice():
+    params = {"beta": np.full(4, -1.5), "sigma": 1.0}
+    counts = np.round(3000 * np.exp(oracle.log_probs("logistic-normal", params, 4)))[1:]
+    data = crjax.Histories(FOUR, counts)
+    assert "ho2 beats the chosen model" in " ".join(crjax.search(data).warnings)
+    assert "ho2" not in " ".join(crjax.search(data, heterogeneity="darroch").warnings)
+    assert "ho2" not in " ".join(crjax.search(KOSOVO).warnings)
+
+
+def test_a_trait_read_as_a_list_is_pointed_out():
+    three = np.repeat([40, 35, 9, 44, 8, 11, 3], 2)
+    found = crjax.search(crjax.Histories(FOUR[1:], three, names=["a", "b", "c", "female"]))
+    assert "No unit was seen only on 'female'" in found.warnings[-1]
+
+
+def test_an_average_of_models_with_no_unseen_units_has_no_standard_error():
+    found = crjax.search(crjax.Histories(CELLS, [0, 0, 0, 50, 20, 30, 10]))
+    assert (found.averaged_N, np.isnan(found.averaged_se)) == (pytest.approx(110), True)
+
+
 def test_stepwise_finds_the_terms_among_seven_lists():
     y = oracle.cells(7)
     terms = y @ np.full(7, -1.5) + y[:, 0] * y[:, 1] - y[:, 2] * y[:, 6]

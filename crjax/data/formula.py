@@ -229,7 +229,9 @@ def _evaluate(node: Any, column: Callable[[str, bool], Any], units: np.ndarray) 
         case ast.Compare(ast.Name(name), [op], [ast.Constant(str(level))]):
             values = np.asarray(column(name, False)).astype(str)
             if level not in values:
-                raise DataError(f"Column {name!r} has no level {level!r}.")
+                raise DataError(
+                    f"Column {name!r} has no level {level!r}. A number needs no quotes."
+                )
             return 1.0 * _COMPARISONS[type(op)](values, level)
     operands = [_evaluate(operand, column, units) for operand in _operands(node)]
     if isinstance(node, ast.Call):

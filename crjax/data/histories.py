@@ -14,6 +14,7 @@ from crjax.data.records import Records
 from crjax.data.removals import Removals
 
 MAX_OCCASIONS = 200
+_EXPECTED_ALONE = 5
 
 
 class Histories:
@@ -118,12 +119,27 @@ class Histories:
                 f"The table includes {plural(self.unseen or 0, 'unit')} never seen, so N is "
                 "known, not estimated. To estimate it, leave out the all-zero history."
             ]
-        return self._recapture_cautions() + self._occasion_cautions()
+        return self._recapture_cautions() + (self._occasion_cautions() or self._never_alone())
 
     def _recapture_cautions(self) -> list[str]:
         times_seen = self.matrix.sum(axis=1)
         always = bool((times_seen == self.occasions).all())
         return recapture_cautions(self.n, int(self.counts[times_seen > 1].sum()), always)
+
+    def _never_alone(self) -> list[str]:
+        """A trait of the units, read as a list, makes every list seem nearly complete."""
+        seen = np.einsum("i,ij->j", self.counts, self.matrix)
+        missed = 1 - seen / self.n
+        if not missed.all():
+            return []
+        alone = self.matrix[self.matrix.sum(axis=1) == 1].any(axis=0)
+        odd = ~alone & (seen * missed.prod() / missed >= _EXPECTED_ALONE)
+        return [
+            f"No unit was seen only on {name!r}. If that column describes the units, or was drawn "
+            "from the other lists, leave it out with columns= (--columns): it makes N too low."
+            for name in np.array(self.names)[odd].tolist()
+            if alone.any()
+        ]
 
     def _occasion_cautions(self) -> list[str]:
         if (self.matrix == self.matrix[0]).all() and (self.n == 1 or self.matrix.all()):

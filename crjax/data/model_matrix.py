@@ -1,5 +1,7 @@
 """From a formula and the rows of a table to columns of numbers."""
 
+import ast
+import re
 from math import prod
 from typing import Any, NamedTuple
 
@@ -10,6 +12,8 @@ from crjax.data.formula import Factor, Formula
 from crjax.data.records import Records
 
 MOST_COLUMNS = 200
+# Such as 1,5 or 1 200, which must not be taken for categories.
+_WRITTEN_NUMBER = re.compile(r"[-+\u2212]?\d[\d\s.,'\uff0e]*%?")
 
 
 class ModelMatrix(NamedTuple):
@@ -36,6 +40,10 @@ def _values(factor: Factor, frame: Any, records: Records) -> Any:
     """Finite numbers, or a Categorical."""
     import pandas as pd
 
+    if factor.role == "C" and isinstance(factor.tree, ast.Name):
+        labels = records.labels(factor.columns)
+        frame = labels if (labels.nunique() > frame[factor.columns].nunique()).any() else frame
+
     def column(name: str, as_number: bool) -> Any:
         if frame[name].dtype.kind in "biuf":
             return frame[name].to_numpy(float)
@@ -47,7 +55,8 @@ def _values(factor: Factor, frame: Any, records: Records) -> Any:
         if as_number and is_number.all():
             return levels.astype(float)[codes]
         bare = factor.label == name and not isinstance(frame[name].dtype, pd.CategoricalDtype)
-        if as_number or (bare and is_number[codes].mean() >= 0.5):
+        looks_numeric = is_number | [bool(_WRITTEN_NUMBER.fullmatch(level)) for level in levels]
+        if as_number or (bare and looks_numeric[codes].mean() >= 0.5):
             row = int(np.argmin(is_number[codes]))
             raise DataError(
                 f"Column {name!r} has {levels[codes[row]]!r} in {records.table.row(row)}, which is "

@@ -170,7 +170,8 @@ def _one_sample(table: Table, step: str, catch: str) -> tuple[np.ndarray, np.nda
         raise DataError(
             f"{step} {expected[wrong][0]} was expected, but {table.row(order[wrong][0])} has "
             f"{steps[order][wrong][0]}. List each once, with a catch of 0 if need be. For several "
-            "samples, use a row per sample and columns pass1, pass2, ..."
+            "samples, name every column that tells them apart in covariates= (--by), or use a row "
+            "per sample and columns pass1, pass2, ..."
         )
     return expected, catches[order]
 

@@ -45,8 +45,13 @@ class Records:
         return pd.DataFrame(columns, index=range(len(self.units)))
 
     def grouped(self, names: Sequence[str]) -> tuple[np.ndarray, Any]:
-        """Each row's group, and the groups' labels in order, as an Index. A label is a number only
-        if that loses nothing: sites 01 and 1 differ, and so do plots 2.1 and 2.10."""
+        """Each row's group, and the groups' labels in order, as an Index."""
+        groups = self.labels(names).groupby(list(names), observed=True)
+        return groups.ngroup().to_numpy(), groups.size().index
+
+    def labels(self, names: Sequence[str]) -> Any:
+        """`complete_columns`, but with numbers only where that loses nothing: sites 01 and 1
+        differ, and so do plots 2.1 and 2.10."""
         frame = self.complete_columns(names)
         for name in names:
             written = self.table.frame[name]
@@ -54,8 +59,7 @@ class Records:
                 text = written.astype(str).str.strip().to_numpy()
                 if not (frame[name].astype(str).to_numpy() == text).all():
                     frame[name] = text
-        groups = frame.groupby(list(names), observed=True)
-        return groups.ngroup().to_numpy(), groups.size().index
+        return frame
 
     def name_rows(self, chosen: np.ndarray) -> str:
         """The first few rows that are marked true, as the user would find them."""
@@ -67,7 +71,8 @@ class Records:
         if missing.any():
             raise DataError(
                 f"Column {name!r} has no value in {self.name_rows(missing)}. Leaving those units "
-                "out would change the number seen, so fill the values in, or do without the column."
+                "out would change the number seen, so fill the values in, or do without the "
+                "column. Text such as NA counts as no value."
             )
 
 

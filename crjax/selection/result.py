@@ -121,7 +121,7 @@ class Search:
 
 
 def summarise(
-    data: Histories, rule: Rule, columns: Columns, order: np.ndarray, level: float
+    data: Histories, rule: Rule, columns: Columns, order: np.ndarray, level: float, notes: list[str]
 ) -> Search:
     sizes, gaps = columns["N"], _gaps(columns[rule.criterion])
     weights = np.exp(-gaps / 2) / np.exp(-gaps / 2).sum()
@@ -146,7 +146,7 @@ def summarise(
         strategy=rule.strategy,
         level=float(level),
         summary=tuple(summary),
-        warnings=(*warnings, *data.cautions()),
+        warnings=(*warnings, *notes, *data.cautions()),
         _data=data,
         _rule=rule,
         _columns=columns,
@@ -166,7 +166,9 @@ def _average(sizes: np.ndarray, errors: np.ndarray, weights: np.ndarray) -> tupl
         return np.nan, np.nan
     average = np.average(sizes[finite], weights=weights[finite])
     each = np.hypot(np.nan_to_num(errors[finite]), sizes[finite] - average)
-    return float(average), float(np.average(each, weights=weights[finite]))
+    # A model with N = n has no standard error, which is not to say that it is 0.
+    has_error = weights[np.isfinite(errors)].sum() > 0.5
+    return float(average), float(np.average(each, weights=weights[finite])) if has_error else np.nan
 
 
 def _how_chosen(rule: Rule, count: int) -> list[str]:
@@ -189,7 +191,8 @@ def _spread(criterion: str, close: np.ndarray, averaged: float, error: float) ->
             f"{number(finite.max(), 0)}."
         )
     if np.isfinite(averaged):
-        sentences.append(f"The weighted average is {number(averaged, 0)} (se {number(error, 0)}).")
+        spread = f" (se {number(error)})" if np.isfinite(error) else ""
+        sentences.append(f"The weighted average is {number(averaged, 0)}{spread}.")
     return sentences
 
 

@@ -1,5 +1,6 @@
 """`search`."""
 
+from dataclasses import replace
 from numbers import Real
 from statistics import NormalDist
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from crjax.common.formatting import number
 from crjax.common.options import check_choice, check_level, require_whole
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, as_kind
@@ -18,7 +20,7 @@ from crjax.selection.existence import size_limits
 from crjax.selection.family import MOST_MODELS, Family, lattice
 from crjax.selection.result import Search, summarise
 from crjax.selection.sizes import sizes_of
-from crjax.selection.strategies import WALKS, Rule, ranking, scores
+from crjax.selection.strategies import TIE, WALKS, Rule, ranking, scores
 
 MOST_LISTS = 12
 _USUAL_THRESHOLD = 0.02
@@ -66,7 +68,25 @@ def search(
     if chosen is not None:
         order = np.append(chosen, order[order != chosen])
     ranked = {name: values[order] for name, values in {"model": np.array(names), **columns}.items()}
-    return summarise(lists, rule, ranked, order, level)
+    notes = _overlooked_heterogeneity(lists, rule, ranked[rule.criterion][0], level)
+    return summarise(lists, rule, ranked, order, level, notes)
+
+
+def _overlooked_heterogeneity(data: Histories, rule: Rule, best: float, level: float) -> list[str]:
+    """Units that differ link every pair a little, which a choice of pairs captures only in part."""
+    family, table = replace(rule.family, heterogeneity="darroch"), whole_table(data)
+    if rule.family.heterogeneity is not None or family.lists < 3:
+        return []
+    fit = fit_tables(family.padded([()]), table[None], family.extra)
+    limit = size_limits(family, (), np.ones((1, 0), bool), table)
+    row = _columns(data, fit, limit, family.parameters([()]), level)
+    if not (gain := best - row[rule.criterion][0]) > TIE:
+        return []
+    size = f"gives N = {number(row['N'][0], 0)}" if np.isfinite(row["N"][0]) else "has no finite N"
+    return [
+        f"Units may differ in catchability: ho2 beats the chosen model by {gain:,.1f} in "
+        f"{rule.criterion.upper()}, and {size}. Search with heterogeneity='darroch' too."
+    ]
 
 
 def _rule(
