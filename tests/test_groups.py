@@ -66,6 +66,13 @@ def test_one_bad_sample_costs_its_own_row():
     assert_each_row_is_its_own_fit(table, map(crjax.Removals, catches.values()), "removal")
 
 
+def test_more_removal_samples_than_one_likelihood_takes():
+    """With two passes, N = first^2 / (first - second) (Seber and Le Cren 1967)."""
+    frame = pd.DataFrame({"site": range(300), "pass1": np.arange(100, 400), "pass2": 30})
+    table = crjax.fit(crjax.read(frame), "removal", by="site")
+    assert list(table["N"]) == pytest.approx(list(frame["pass1"] ** 2 / (frame["pass1"] - 30)))
+
+
 def test_a_group_in_which_nothing_was_seen_keeps_its_row():
     table = crjax.fit(lists_by_site([[9, 8, 3, 7, 2, 4, 1], [0] * 7]), "ho2", by="site")
     assert list(table["status"]) == ["ok", "not-identified"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.data import Data, DataError
+from crjax.data import Data, DataError, Removals
 from crjax.data.grouping import split
 from crjax.inference.comparison import Models, checked_models, summary_row
 from crjax.inference.fitting import fit
@@ -28,7 +28,10 @@ def group_rows(
         raise ValueError("by= needs the name of a column.")
     for name in set(names) & {"model", "n", "status", "warnings", *_FIGURES}:
         raise ValueError(f"The results have a column named {name!r}. Rename that of the groups.")
-    chosen, groups = checked_models(data, models, method, level, kind), split(data, names)
+    groups = split(data, names)
+    # One likelihood takes only so many removal samples, but each group has its own.
+    like = Removals(data.catches[0], ages=data.ages) if isinstance(data, Removals) else data
+    chosen = checked_models(like, models, method, level, kind)
     if len({getattr(model, "partial_likelihood", False) for model in chosen}) > 1:
         raise ValueError(
             "By group, compare Chao and Zelterman apart: their AIC is on its own scale."
