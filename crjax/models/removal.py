@@ -50,7 +50,7 @@ class Removal(Model):
         if len(removals.catches) > _MAX_SAMPLES:
             raise DataError(
                 f"There are more than {_MAX_SAMPLES} samples. For a shared p, add their catches "
-                "pass by pass: N is the same. For separate p, fit each sample alone, with by= (--by)."
+                "pass by pass: N is the same. For separate p, fit each sample with by= (--by)."
             )
         return removals
 
