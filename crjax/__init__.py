@@ -8,7 +8,6 @@ from crjax._version import __version__
 if TYPE_CHECKING:
     from crjax import datasets, diagnostics, models
     from crjax.data import DataError, Frequencies, Histories, Removals, Successes
-    from crjax.data.reading import read
     from crjax.estimators.catch_curve import catch_curve
     from crjax.inference.closed_form import estimate
     from crjax.inference.comparison import compare
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from crjax.posterior.joint import numpyro_model
     from crjax.posterior.result import load_posterior
     from crjax.posterior.sampling import sample
+    from crjax.reading.entry import read
     from crjax.report.analysis import analyze
     from crjax.report.diagnosis import diagnose
     from crjax.selection.searching import search
@@ -68,7 +68,7 @@ _HOMES = {
     "load_posterior": "posterior.result",
     "numpyro_model": "posterior.joint",
     "objective": "inference.objectives",
-    "read": "data.reading",
+    "read": "reading.entry",
     "sample": "posterior.sampling",
     "search": "selection.searching",
 }

@@ -42,6 +42,18 @@ def hepatitis():
 
 
 @pytest.fixture
+def read(tmp_path):
+    """`crjax.read` of a file with this content."""
+
+    def from_content(content, name="survey.csv", **options):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return crjax.read(path, **options)
+
+    return from_content
+
+
+@pytest.fixture
 def x64():
     with jax.enable_x64(True):
         yield

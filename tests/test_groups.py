@@ -105,13 +105,14 @@ def test_labels_are_numbers_only_if_that_loses_nothing(tmp_path, written, labels
     assert list(crjax.fit(crjax.read(path), "removal", by="site")["site"]) == labels
 
 
-def test_a_formula_neither_merges_labels_nor_takes_decimal_commas_for_them():
+def test_a_formula_keeps_labels_apart_and_reads_decimal_commas():
     frame = pd.DataFrame({"captures": [1, 2, 1, 3, 1, 2], "plot": ["2.1", "2.10", "3"] * 2})
     frame = frame.iloc[[0, 1, 2, 3, 4, 5, 0, 4]].assign(mass=["1,5", "2,25"] * 4)
     data = crjax.read(frame, count=False)
     assert len(crjax.fit(data, crjax.models.Poisson("C(plot)")).params) == 3
-    with pytest.raises(crjax.DataError, match=r"'1,5'.*not a number"):
-        crjax.fit(data, crjax.models.Poisson("mass"))
+    plain = crjax.read(frame.assign(mass=[1.5, 2.25] * 4), count=False)
+    model = crjax.models.Poisson("mass")
+    assert crjax.fit(data, model).params == crjax.fit(plain, model).params
 
 
 def test_groups_that_cannot_be_made(hepatitis):

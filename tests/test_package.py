@@ -21,6 +21,7 @@ LAYERS = [
     "models",
     "numerics",
     "datasets",
+    "reading",
     "data",
     "common",
 ]

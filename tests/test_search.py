@@ -194,7 +194,7 @@ def test_the_command(hepatitis, tmp_path):
     ],
 )
 def test_names_say_whether_columns_are_in_order(names, ordered):
-    assert seems_ordered(crjax.Histories([[1, 1]], names=names)) == ordered
+    assert seems_ordered(names) == ordered
 
 
 def test_analyze_searches_lists_and_leaves_out_the_models_of_time(hepatitis):

@@ -14,37 +14,19 @@ from rich.table import Table
 from rich.text import Text
 
 import crjax
+from crjax.cli.option_groups import ModelSettings, Source, with_option_groups
 from crjax.cli.options import (
-    IMAGE_SUFFIXES,
     AsJson,
-    Behaviour,
     BootstrapSeed,
-    Classes,
-    Columns,
-    Complete,
-    Count,
-    File,
-    Floor,
-    Formula,
     Interval,
     Level,
     NoCache,
-    NoCount,
-    Nodes,
-    NoTime,
-    Occasions,
-    OneInflated,
     Plot,
-    RandomEffect,
     Replicates,
-    Separate,
     bootstrap_options,
-    build_model,
-    check_output,
-    formula_columns,
     named_priors,
-    read_data,
 )
+from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, save_figure
 
 app = typer.Typer(
     help="Estimate the size of a closed population from capture histories, counts or removals.",
@@ -71,8 +53,9 @@ def _options(
 
 
 @app.command()
+@with_option_groups
 def analyze(
-    file: File,
+    source: Source,
     model: Annotated[
         list[str] | None, typer.Option(help="Fit only this model. Can be repeated.")
     ] = None,
@@ -84,40 +67,28 @@ def analyze(
             help="Occasions in time, or lists in no order. By default their names decide.",
         ),
     ] = None,
-    columns: Columns = None,
-    count: Count = None,
-    no_count: NoCount = False,
-    complete: Complete = None,
-    occasions: Occasions = None,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
     """Fit the models side by side, with intervals and a plain reading."""
     with _bad_input_exits():
-        data = read_data(file, columns, count, no_count, complete, occasions)
+        data = source.read()
         with _working(no_cache):
             analysis = crjax.analyze(data, model or None, level=level, ordered=ordered)
     _print(analysis.to_dict() if as_json else analysis)
 
 
 @app.command()
+@with_option_groups
 def fit(
-    file: File,
+    source: Source,
+    settings: ModelSettings,
     model: Annotated[str, typer.Option(help="A name from 'crjax models', or terms: [12,3].")],
     method: Annotated[
         str, typer.Option(help="conditional, unconditional or integer.")
     ] = "conditional",
     level: Level = 0.95,
     profile: Annotated[str, typer.Option(help="The kind of profile: G2 or multinomial.")] = "G2",
-    nodes: Nodes = None,
-    classes: Classes = None,
-    floor: Floor = None,
-    separate: Separate = False,
-    formula: Formula = None,
-    one_inflated: OneInflated = None,
-    no_time: NoTime = False,
-    behaviour: Behaviour = False,
-    random_effect: RandomEffect = False,
     by: Annotated[
         list[str] | None, typer.Option(help="Fit each group in this column. Can be repeated.")
     ] = None,
@@ -131,11 +102,6 @@ def fit(
     ] = None,
     interval: Interval = None,
     seed: BootstrapSeed = None,
-    columns: Columns = None,
-    count: Count = None,
-    no_count: NoCount = False,
-    complete: Complete = None,
-    occasions: Occasions = None,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
@@ -144,22 +110,10 @@ def fit(
         resampling = bootstrap_options(bootstrap, resample, interval, seed)
         if by and (strata or bootstrap is not None):
             raise ValueError("--by gives profile intervals, and takes no --bootstrap or --strata.")
-        if strata and formula is None:
+        if strata and settings.formula is None:
             raise ValueError("--strata applies only with --formula. To fit each group, use --by.")
-        covariates = [*formula_columns(formula), *(by or ()), *(strata or ())]
-        data = read_data(file, columns, count, no_count, complete, occasions, covariates)
-        chosen = build_model(
-            model,
-            nodes=nodes,
-            classes=classes,
-            floor=floor,
-            separate=separate,
-            formula=formula,
-            one_inflated=one_inflated,
-            no_time=no_time,
-            behaviour=behaviour,
-            random_effect=random_effect,
-        )
+        data = source.read([*settings.columns(), *(by or ()), *(strata or ())])
+        chosen = settings.build(model)
 
         from crjax.report.groups import GroupsReport
         from crjax.report.single import FitReport
@@ -183,8 +137,9 @@ def fit(
 
 
 @app.command()
+@with_option_groups
 def search(
-    file: File,
+    source: Source,
     criterion: Annotated[str, typer.Option(help="bic or aic.")] = "bic",
     strategy: Annotated[
         str | None, typer.Option(help="all, stepwise or overlap. By default, all if feasible.")
@@ -205,18 +160,14 @@ def search(
     interval: Interval = None,
     seed: BootstrapSeed = None,
     plot: Plot = None,
-    columns: Columns = None,
-    count: Count = None,
-    no_count: NoCount = False,
-    complete: Complete = None,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
     """Rank the hierarchical log-linear models of overlapping lists."""
     with _bad_input_exits():
-        check_output("--plot", plot, IMAGE_SUFFIXES)
+        check_output("--plot", plot, IMAGE_SUFFIXES, source)
         resampling = bootstrap_options(bootstrap, resample, interval, seed)
-        data = read_data(file, columns, count, no_count, complete, None)
+        data = source.read()
 
         from crjax.report.searches import SearchReport
 
@@ -232,14 +183,16 @@ def search(
             )
         resampled = None if bootstrap is None else found.bootstrap(bootstrap, **resampling)
         if plot is not None:
-            _save(found.plot().figure, plot)
+            save_figure(found.plot().figure, plot)
     report = SearchReport(found, resampled, top)
     _print(report.to_dict() if as_json else report)
 
 
 @app.command()
+@with_option_groups
 def sample(
-    file: File,
+    source: Source,
+    settings: ModelSettings,
     model: Annotated[
         str | None,
         typer.Option(help="A name from 'crjax models'. The default depends on the kind of data."),
@@ -258,48 +211,21 @@ def sample(
     seed: Annotated[int | None, typer.Option(help="Makes the draws repeatable.")] = None,
     save: Annotated[Path | None, typer.Option(help="Save the posterior to this .nc file.")] = None,
     plot: Plot = None,
-    nodes: Nodes = None,
-    classes: Classes = None,
-    floor: Floor = None,
-    separate: Separate = False,
-    formula: Formula = None,
-    one_inflated: OneInflated = None,
-    no_time: NoTime = False,
-    behaviour: Behaviour = False,
-    random_effect: RandomEffect = False,
-    columns: Columns = None,
-    count: Count = None,
-    no_count: NoCount = False,
-    complete: Complete = None,
-    occasions: Occasions = None,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
     """Draw the posterior of N, and show how much of it comes from the priors."""
     with _bad_input_exits():
-        check_output("--plot", plot, IMAGE_SUFFIXES)
-        check_output("--save", save, (".nc",))
+        check_output("--plot", plot, IMAGE_SUFFIXES, source)
+        check_output("--save", save, (".nc",), source)
         priors = named_priors(prior or [])
-        data = read_data(
-            file, columns, count, no_count, complete, occasions, formula_columns(formula)
-        )
+        data = source.read(settings.columns())
 
         from crjax.report.posterior import PosteriorReport, usual_model
 
         if not no_cache:
             crjax.enable_cache()
-        chosen = build_model(
-            model or usual_model(data, formula),
-            nodes=nodes,
-            classes=classes,
-            floor=floor,
-            separate=separate,
-            formula=formula,
-            one_inflated=one_inflated,
-            no_time=no_time,
-            behaviour=behaviour,
-            random_effect=random_effect,
-        )
+        chosen = settings.build(model or usual_model(data, settings.formula))
         posterior = crjax.sample(
             data,
             chosen,
@@ -315,32 +241,28 @@ def sample(
         if save is not None:
             posterior.save(save)
         if plot is not None:
-            _save(report.plot(), plot)
+            save_figure(report.plot(), plot)
     _print(posterior.to_dict() if as_json else report)
 
 
 @app.command()
+@with_option_groups
 def diagnose(
-    file: File,
+    source: Source,
     plot: Plot = None,
     level: Level = 0.95,
     seed: Annotated[int, typer.Option(help="Fixes any simulated p-value.")] = 0,
-    columns: Columns = None,
-    count: Count = None,
-    no_count: NoCount = False,
-    complete: Complete = None,
-    occasions: Occasions = None,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
     """Test whether units are equally catchable, and say which estimate follows."""
     with _bad_input_exits():
-        check_output("--plot", plot, IMAGE_SUFFIXES)
-        data = read_data(file, columns, count, no_count, complete, occasions)
+        check_output("--plot", plot, IMAGE_SUFFIXES, source)
+        data = source.read()
         with _working(no_cache):
             diagnosis = crjax.diagnose(data, level=level, seed=seed)
         if plot is not None:
-            _save(diagnosis.plot(), plot)
+            save_figure(diagnosis.plot(), plot)
     _print(diagnosis.to_dict() if as_json else diagnosis)
 
 
@@ -373,7 +295,9 @@ def _bad_input_exits() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        typer.echo(f"crjax: {error}", err=True)
+        from crjax.common.formatting import printable
+
+        typer.echo(f"crjax: {printable(str(error))}", err=True)
         raise typer.Exit(2) from None
 
 
@@ -386,17 +310,6 @@ def _working(no_cache: bool) -> Iterator[None]:
         return
     with Console(stderr=True).status("Fitting. A new shape of table takes longer: it is compiled."):
         yield
-
-
-def _save(figure: Any, path: Path) -> None:
-    import matplotlib.pyplot as plt
-
-    try:
-        figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise ValueError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        plt.close(figure)
 
 
 def _print(result: Any) -> None:

@@ -1,12 +1,14 @@
 """What results share: strict JSON, and numbers formatted for reading."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 FORMAT_VERSION = 1
+_NAMES_SHOWN = 12
+_LETTERS_SHOWN = 60
 
 
 def to_json_ready(value: Any) -> Any:
@@ -39,3 +41,19 @@ def with_warnings(headline: str, warnings: tuple[str, ...]) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def printable(text: str) -> str:
+    """Without control characters, which could drive a terminal or reorder a line."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def shortened(text: str) -> str:
+    return printable(text if len(text) <= _LETTERS_SHOWN else f"{text[: _LETTERS_SHOWN - 3]}...")
+
+
+def listed(names: Sequence[object]) -> str:
+    shown = list(names)
+    if len(shown) > _NAMES_SHOWN:
+        shown[_NAMES_SHOWN - 2 : -2] = ["..."]
+    return ", ".join(shortened(str(name)) for name in shown)

@@ -32,7 +32,9 @@ def as_array(values: Any, what: str) -> np.ndarray:
         raise DataError(f"Every entry of {what} must be a single number.") from None
 
 
-def whole_counts(values: np.ndarray, locate: Locate) -> np.ndarray:
+def whole_counts(
+    values: np.ndarray, locate: Locate, written: np.ndarray | None = None
+) -> np.ndarray:
     """Counts as int64, or a DataError on the first that is not a whole number from 0 up."""
     numbers = _as_numbers(values)
     for wrong, fix in (
@@ -41,20 +43,20 @@ def whole_counts(values: np.ndarray, locate: Locate) -> np.ndarray:
         (numbers > MAX_UNITS, f"A count cannot exceed {MAX_UNITS:,}."),
         (numbers != np.floor(numbers), "Give whole numbers of units, not weights or proportions."),
     ):
-        _refuse(wrong, values, locate, fix)
+        refuse_cells(wrong, values if written is None else written, locate, fix)
     if values.dtype.kind in "OUT":
         grouped = np.strings.endswith(np.strings.strip(values.astype(str)), ".000") & (numbers > 0)
-        _refuse(grouped, values, locate, "Is the dot a thousands separator? Write digits only.")
+        refuse_cells(grouped, values, locate, "Is the dot a thousands separator? Use digits only.")
     if numbers.sum() > MAX_UNITS:
         raise DataError(f"The counts add up to more than the limit of {MAX_UNITS:,} units.")
     return numbers.astype(np.int64)
 
 
-def zeros_and_ones(values: np.ndarray, locate: Locate, advice: str = "") -> np.ndarray:
+def zeros_and_ones(values: np.ndarray, locate: Locate) -> np.ndarray:
     """Capture indicators as int8, or a DataError on the first that is not 0 or 1."""
     numbers = values if values.dtype.kind in "biu" else _as_numbers(values)
-    fix = f"Write 1 for seen and 0 for not seen. {advice}".strip()
-    _refuse((numbers != 0) & (numbers != 1), values, locate, fix)
+    fix = "Write 1 for seen and 0 for not seen."
+    refuse_cells((numbers != 0) & (numbers != 1), values, locate, fix)
     return numbers.astype(np.int8)
 
 
@@ -84,7 +86,7 @@ def _as_number(value: Any) -> float:
         return np.nan
 
 
-def _refuse(wrong: np.ndarray, values: np.ndarray, locate: Locate, fix: str) -> None:
+def refuse_cells(wrong: np.ndarray, values: np.ndarray, locate: Locate, fix: str) -> None:
     if not wrong.any():
         return
     index = np.unravel_index(np.argmax(wrong), wrong.shape)

@@ -10,10 +10,10 @@ import numpy as np
 from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
 from crjax.data.checks import DataError, as_array, read_only, whole_counts
-from crjax.data.records import Records
+from crjax.data.origin import Sourced
 
 
-class Frequencies:
+class Frequencies(Sourced):
     """A mapping from a number of captures to the number of units with that many.
 
     The largest class may be open-ended, written as a key such as "8+". `occasions` is the most
@@ -28,8 +28,6 @@ class Frequencies:
 
     complete = False
     unseen = None
-    ignored_columns: tuple[str, ...] = ()
-    _records: Records | None = None
 
     def __init__(self, counts: Mapping[Any, Any], *, occasions: int | None = None) -> None:
         if not hasattr(counts, "items"):
@@ -75,7 +73,7 @@ class Frequencies:
 
     def __repr__(self) -> str:
         limit = f" on {self.occasions} occasions" if self.occasions else ""
-        return f"<Frequencies: {plural(self.n, 'unit')} seen{limit}>"
+        return self._with_origin(f"<Frequencies: {plural(self.n, 'unit')} seen{limit}>")
 
     # What inference asks of any kind of data. A cell is (captures, whether it is open-ended).
 
@@ -107,6 +105,9 @@ class Frequencies:
         return [f"{captures}{'+' * is_open}" for captures, is_open in cells.tolist()]
 
     def cautions(self) -> list[str]:
+        return [*self._source_cautions, *self._recapture_cautions()]
+
+    def _recapture_cautions(self) -> list[str]:
         once, always = self.units([1, self.occasions or 0])
         if np.isnan(once):
             return ["All units are in one open-ended class, which says nothing of recaptures."]

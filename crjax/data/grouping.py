@@ -40,4 +40,4 @@ def _part(whole: Data, records: Records) -> Data | DataError:
     except DataError as error:
         return error
     part._records = records
-    return part
+    return whole._derive(part)

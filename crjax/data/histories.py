@@ -10,14 +10,14 @@ from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
 from crjax.data.checks import DataError, as_array, read_only, whole_counts, zeros_and_ones
 from crjax.data.frequencies import Frequencies
-from crjax.data.records import Records
+from crjax.data.origin import Sourced
 from crjax.data.removals import Removals
 
 MAX_OCCASIONS = 200
 _EXPECTED_ALONE = 5
 
 
-class Histories:
+class Histories(Sourced):
     """A table of 0/1 histories, with a column per occasion and a count per row.
 
     Equal rows are merged. An all-zero row with a positive count makes the table *complete*:
@@ -29,9 +29,6 @@ class Histories:
         names: the names of the occasions.
         unseen: the count of the all-zero history in a complete table, otherwise None.
     """
-
-    ignored_columns: tuple[str, ...] = ()
-    _records: Records | None = None
 
     def __init__(
         self, matrix: Any, counts: Any = None, *, names: Sequence[str] | None = None
@@ -63,16 +60,18 @@ class Histories:
 
     def incomplete(self) -> "Histories":
         """The same table with the all-zero cell treated as unknown."""
-        return Histories(self.matrix, self.counts, names=self.names)
+        return self._derive(Histories(self.matrix, self.counts, names=self.names))
 
     def frequencies(self) -> Frequencies:
         """How many units were seen once, twice, and so on."""
         units = np.bincount(self.matrix.sum(axis=1), self.counts, self.occasions + 1)
-        return Frequencies(dict(enumerate(units[1:], start=1)), occasions=self.occasions)
+        classes = dict(enumerate(units[1:], start=1))
+        return self._derive(Frequencies(classes, occasions=self.occasions))
 
     def removals(self) -> Removals:
         """How many units were seen for the first time on each occasion."""
-        return Removals(np.bincount(self.matrix.argmax(axis=1), self.counts, self.occasions))
+        catches = np.bincount(self.matrix.argmax(axis=1), self.counts, self.occasions)
+        return self._derive(Removals(catches))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -84,7 +83,8 @@ class Histories:
 
     def __repr__(self) -> str:
         known = f", {self.unseen:,} known to be unseen" if self.complete else ""
-        return f"<Histories: {plural(self.n, 'unit')} seen on {self.occasions} occasions{known}>"
+        seen = f"{plural(self.n, 'unit')} seen on {self.occasions} occasions"
+        return self._with_origin(f"<Histories: {seen}{known}>")
 
     # What inference asks of any kind of data.
 
@@ -119,7 +119,12 @@ class Histories:
                 f"The table includes {plural(self.unseen or 0, 'unit')} never seen, so N is "
                 "known, not estimated. To estimate it, leave out the all-zero history."
             ]
-        return self._recapture_cautions() + (self._occasion_cautions() or self._never_alone())
+        about_occasions = self._occasion_cautions() or [
+            f"No unit was seen only on {name!r}. If that column describes the units, or was drawn "
+            "from the other lists, leave it out with columns= (--columns): it makes N too low."
+            for name in self._never_alone()
+        ]
+        return [*self._source_cautions, *self._recapture_cautions(), *about_occasions]
 
     def _recapture_cautions(self) -> list[str]:
         times_seen = self.matrix.sum(axis=1)
@@ -134,12 +139,7 @@ class Histories:
             return []
         alone = self.matrix[self.matrix.sum(axis=1) == 1].any(axis=0)
         odd = ~alone & (seen * missed.prod() / missed >= _EXPECTED_ALONE)
-        return [
-            f"No unit was seen only on {name!r}. If that column describes the units, or was drawn "
-            "from the other lists, leave it out with columns= (--columns): it makes N too low."
-            for name in np.array(self.names)[odd].tolist()
-            if alone.any()
-        ]
+        return list(np.array(self.names)[odd & alone.any()].tolist())
 
     def _occasion_cautions(self) -> list[str]:
         if (self.matrix == self.matrix[0]).all() and (self.n == 1 or self.matrix.all()):

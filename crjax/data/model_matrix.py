@@ -57,7 +57,7 @@ def _values(factor: Factor, frame: Any, records: Records) -> Any:
         bare = factor.label == name and not isinstance(frame[name].dtype, pd.CategoricalDtype)
         looks_numeric = is_number | [bool(_WRITTEN_NUMBER.fullmatch(level)) for level in levels]
         if as_number or (bare and looks_numeric[codes].mean() >= 0.5):
-            row = int(np.argmin(is_number[codes]))
+            row = int(np.argmin((is_number if looks_numeric.all() else looks_numeric)[codes]))
             raise DataError(
                 f"Column {name!r} has {levels[codes[row]]!r} in {records.table.row(row)}, which is "
                 f"not a number. Correct it or, if the values are categories, write C({name})."

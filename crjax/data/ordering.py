@@ -1,10 +1,9 @@
 """Whether the columns of a table are occasions in time, or lists in no order."""
 
 import re
+from collections.abc import Sequence
 
-from crjax.data import Histories
-
-_LIST_WORD = re.compile(r"list|source|regist|^(l|s|src|db)[ _.-]?\d+$", re.IGNORECASE)
+LIST_WORD = re.compile(r"list|source|regist|^(l|s|src|db)[ _.-]?\d+$", re.IGNORECASE)
 _TIME_WORD = re.compile(
     r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
     r"|oct(ober)?|nov(ember)?|dec(ember)?|(mon|tues|wednes|thurs|fri|satur|sun)day"
@@ -14,9 +13,9 @@ _TIME_WORD = re.compile(
 )
 
 
-def seems_ordered(data: Histories) -> bool:
+def seems_ordered(names: Sequence[str]) -> bool:
     """Names such as day1, 2019, 3 May or June are taken for times; list1 and police are not."""
     return all(
-        _TIME_WORD.fullmatch(name) or (re.search(r"\d", name) and not _LIST_WORD.search(name))
-        for name in data.names
+        _TIME_WORD.fullmatch(name) or (re.search(r"\d", name) and not LIST_WORD.search(name))
+        for name in names
     )

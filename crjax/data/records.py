@@ -11,7 +11,6 @@ from crjax.data.checks import DataError
 if TYPE_CHECKING:
     from crjax.data.table import Table
 
-_MISSING = ("", "na", "n/a", "nan", "null", ".", "?", "#n/a", "<na>")
 _ROWS_NAMED = 5
 
 
@@ -27,20 +26,20 @@ class Records:
     def take(self, rows: np.ndarray) -> "Records":
         return Records(self.outcomes[rows], self.units[rows], self.table.take(rows))
 
-    def complete_columns(self, names: Sequence[str]) -> Any:
+    def complete_columns(self, names: Sequence[str], as_labels: bool = False) -> Any:
         """A DataFrame of these columns, in which text that is all numbers has become numbers."""
         import pandas as pd
 
-        columns = {}
+        table, columns = self.table, {}
         for name in names:
-            column = self.table.frame[name]
-            if not pd.api.types.is_numeric_dtype(column):
-                blanks = [v for v in column.unique() if str(v).strip().lower() in _MISSING]
-                column = column.mask(column.isin(blanks))
-            self._refuse_gaps(name, column.isna().to_numpy())
+            column = table.frame[name]
+            is_number = pd.api.types.is_numeric_dtype(column)
+            self._refuse_gaps(name, np.asarray(column.isna()) if is_number else table.missing(name))
             if pd.api.types.is_object_dtype(column) or pd.api.types.is_string_dtype(column):
-                numbers = self.table.numbers(name)
-                column = column if np.isnan(numbers).any() else pd.to_numeric(column.astype(object))
+                numbers = table.numbers(name) if as_labels else table.measurements(name)
+                if not np.isnan(numbers).any():
+                    whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
+                    column = pd.Series(numbers.astype(np.int64) if whole else numbers)
             columns[name] = column.reset_index(drop=True)
         return pd.DataFrame(columns, index=range(len(self.units)))
 
@@ -52,7 +51,7 @@ class Records:
     def labels(self, names: Sequence[str]) -> Any:
         """`complete_columns`, but with numbers only where that loses nothing: sites 01 and 1
         differ, and so do plots 2.1 and 2.10."""
-        frame = self.complete_columns(names)
+        frame = self.complete_columns(names, as_labels=True)
         for name in names:
             written = self.table.frame[name]
             if written.dtype.kind == "O" and written.dtype.name != "category":

@@ -6,10 +6,10 @@ import numpy as np
 
 from crjax.common.formatting import plural
 from crjax.data.checks import DataError, as_array, read_only, whole_counts
-from crjax.data.records import Records
+from crjax.data.origin import Sourced
 
 
-class Removals:
+class Removals(Sourced):
     """The catch of each pass, for one sample (a list) or several (samples by passes).
 
     Attributes:
@@ -19,8 +19,6 @@ class Removals:
 
     complete = False
     unseen = None
-    ignored_columns: tuple[str, ...] = ()
-    _records: Records | None = None
 
     def __init__(self, catches: Any, *, ages: Any = None) -> None:
         table = np.atleast_2d(as_array(catches, "the catches"))
@@ -39,7 +37,7 @@ class Removals:
 
     def __repr__(self) -> str:
         samples, passes = self.catches.shape
-        return (
+        return self._with_origin(
             f"<Removals: {plural(self.n, 'unit')} caught in {passes} passes over "
             f"{plural(samples, 'sample')}>"
         )
@@ -74,7 +72,7 @@ class Removals:
                 "These are catches by age, not by pass, so an N from them is not a population "
                 "size. Use the catch curve for survival."
             ]
-        catches, cautions = self.catches.sum(axis=0), []
+        catches, cautions = self.catches.sum(axis=0), list(self._source_cautions)
         if lacks_depletion(catches):
             cautions.append(
                 "There is no depletion: later passes caught as many as earlier ones, or more. "

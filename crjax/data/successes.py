@@ -10,9 +10,10 @@ from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
 from crjax.data.checks import DataError, as_array, read_only, whole_counts
 from crjax.data.histories import _check_counts, _check_names
+from crjax.data.origin import Sourced
 
 
-class Successes:
+class Successes(Sourced):
     """A table of numbers of successes, with a column per response and a count per row.
 
     `trials` is one number for all the responses, or one for each. Equal rows are merged. An
@@ -25,8 +26,6 @@ class Successes:
         names: the names of the responses.
         unseen: the count of the all-zero row in a complete table, otherwise None.
     """
-
-    ignored_columns: tuple[str, ...] = ()
 
     def __init__(
         self, matrix: Any, counts: Any = None, *, trials: Any, names: Sequence[str] | None = None

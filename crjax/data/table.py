@@ -1,93 +1,121 @@
 """A file or DataFrame as named columns of raw values, each able to say where it came from."""
 
-import os
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from crjax.common.formatting import listed
 from crjax.data.checks import DataError, whole_counts
-from crjax.data.delimited import read_table
+from crjax.data.numerals import DecimalMark, Numbers, is_missing, parse
+
+_ROWS_SAMPLED = 2000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     frame: pd.DataFrame
     row_word: str
+    decimal: DecimalMark = field(default_factory=DecimalMark)
+    headed: bool = True
+    """Without a header, the columns are named 1, 2, and so on."""
+    notes: list[str] = field(default_factory=list)
+    """What was skipped or inferred on the way, for the user to check."""
+
+    def __len__(self) -> int:
+        return len(self.frame)
 
     @property
     def names(self) -> list[str]:
         return list(self.frame.columns)
 
-    def values(self, names: list[str]) -> np.ndarray:
+    def check_names(self, names: Sequence[str]) -> None:
         for name in names:
-            if name not in self.names:
-                raise DataError(f"No column is named {name!r}. There are: {', '.join(self.names)}.")
-        return np.asarray(self.frame[names].to_numpy())
+            if name not in self.frame.columns:
+                raise DataError(f"No column is named {name!r}. There are: {listed(self.names)}.")
+
+    def coded(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """(each row's code, the distinct values in order of appearance)."""
+        codes, distinct = pd.factorize(self.frame[name], use_na_sentinel=False)
+        return codes, distinct.to_numpy(object)
 
     def numbers(self, name: str) -> np.ndarray:
         """The column, with NaN for whatever is not a number."""
-        column = self.frame[name]
-        if column.dtype.kind in "biuf":
-            return np.asarray(column.to_numpy(float, na_value=np.nan))
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        return np.asarray(pd.to_numeric(distinct.astype(object), errors="coerce"), float)[codes]
+        return self._parsed(name).values
 
-    def is_binary(self, name: str) -> bool:
-        return bool(np.isin(self.numbers(name), (0, 1)).all())
+    def measurements(self, name: str) -> np.ndarray:
+        """`numbers`, for when their size matters."""
+        parsed = self._parsed(name)
+        if not np.isnan(parsed.values).any():
+            self._refuse_doubt(parsed.doubtful[:, None], [name])
+        return parsed.values
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether most values are numbers, so that any other is probably a slip."""
+        sample = self.sample(name)
+        return bool(len(sample) and 2 * np.isfinite(sample.numbers(name)).sum() > len(sample))
+
+    def sample(self, name: str) -> "Table":
+        """Rows from all along the column, less those with no value: enough to tell its kind."""
+        column = self.only([name])
+        spaced = column.take(np.arange(0, len(self), len(self) // _ROWS_SAMPLED + 1))
+        for table in (spaced, column):
+            if (present := np.flatnonzero(~table.missing(name))).size:
+                break
+        return table.take(present[:_ROWS_SAMPLED])
+
+    def missing(self, name: str) -> np.ndarray:
+        codes, distinct = self.coded(name)
+        return np.array([is_missing(value) for value in distinct], bool)[codes]
+
+    def counts(self, names: Sequence[str], *, signed: bool = False) -> np.ndarray:
+        self.check_names(names)
+        cells = self.frame[list(names)].to_numpy()
+        numbers = cells
+        if cells.dtype.kind not in "biuf":
+            codes, distinct = pd.factorize(cells.astype(object).ravel(), use_na_sentinel=False)
+            parsed = parse(distinct, self.decimal, whole=True)
+            self._refuse_doubt(parsed.doubtful[codes].reshape(cells.shape), names)
+            numbers = parsed.values[codes].reshape(cells.shape)
+            if parsed.example:
+                self.note(f"The mark in counts such as {parsed.example} separates thousands.")
+        sizes = whole_counts(
+            np.abs(numbers.astype(float)) if signed else numbers,
+            lambda i, j: self.cell(i, names[j]),
+            written=cells,
+        )
+        return np.where(numbers < 0, -sizes, sizes) if signed else sizes
 
     def take(self, rows: np.ndarray) -> "Table":
-        return Table(self.frame.iloc[rows], self.row_word)
+        return replace(self, frame=self.frame.iloc[rows])
 
     def only(self, names: Sequence[str]) -> "Table":
-        return Table(self.frame[list(names)], self.row_word)
+        return replace(self, frame=self.frame[list(names)])
 
     def row(self, position: int) -> str:
         return f"{self.row_word} {self.frame.index[position]}"
 
-    def counts(self, names: list[str]) -> np.ndarray:
-        return whole_counts(self.values(names), lambda i, j: f"{self.row(i)}, column {names[j]!r}")
+    def cell(self, position: int, name: str) -> str:
+        return f"{self.row(position)}, column {name!r}"
 
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
 
-def open_table(source: object) -> Table:
-    if isinstance(source, pd.DataFrame):
-        frame, header, row_word = source, list(source.columns), "the row with index"
-    elif isinstance(source, str | os.PathLike):
-        frame, header = _split_header(read_table(Path(source)))
-        row_word = "line"
-    else:
-        raise TypeError(
-            f"read() takes a path or a DataFrame, not {type(source).__name__}. For an array, "
-            "use crjax.Histories(matrix)."
-        )
-    names = [str(name).strip() for name in header]
-    for position, name in enumerate(names):
-        if not name:
-            raise DataError(f"Column {position + 1} has no name. Name it, or remove it.")
-        if name in names[:position]:
-            raise DataError(f"Two columns are named {name!r}. Give each its own name.")
-    if frame.empty:
-        raise DataError("The table has no rows of data.")
-    return Table(frame.set_axis(names, axis=1), row_word)
+    def _parsed(self, name: str) -> Numbers:
+        column = self.frame[name]
+        if column.dtype.kind in "biuf":
+            return Numbers(column.to_numpy(float, na_value=np.nan), np.zeros(len(self), bool))
+        codes, distinct = self.coded(name)
+        parsed = parse(distinct, self.decimal)
+        return Numbers(parsed.values[codes], parsed.doubtful[codes])
 
-
-def _split_header(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Never take a row of data for the header: that would lose its units."""
-    first = list(table.iloc[0])
-    if first == ["0", "1"]:
-        raise DataError(
-            f"Line {table.index[0]} could be a unit, or the names that pandas gives two columns. "
-            "Start the file with names such as a,b."
-        )
-    if set(first) <= {"0", "1"}:
-        return table, [str(position + 1) for position in range(len(first))]
-    indicators = sum(bool(re.fullmatch(r"[01](\.0*)?", field)) for field in first)
-    if indicators > 1:
-        raise DataError(
-            f"Line {table.index[0]} looks like data, not like the names of columns. Add a header "
-            "that names each occasion, and names a column of counts 'count'."
-        )
-    return table.iloc[1:], first
+    def _refuse_doubt(self, doubtful: np.ndarray, names: Sequence[str]) -> None:
+        if doubtful.any():
+            row, column = np.argwhere(doubtful)[0]
+            raise DataError(
+                f"The value in {self.cell(row, names[column])} is "
+                f"{self.frame[names[column]].iloc[row]!r}. Does its mark separate thousands, or "
+                "decimals? Give the file's decimal mark with decimal= (--decimal): '.' or ','."
+            )

@@ -1,11 +1,11 @@
 """Published data sets, bundled with their credits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Any
 
 from crjax.data import Data
-from crjax.data.reading import read
+from crjax.reading.entry import read
 
 __all__ = ["describe", "load", "names"]
 
@@ -101,7 +101,9 @@ def load(name: str) -> Data:
 def _read(name: str, **options: Any) -> Data:
     entry = _entry(name)
     with resources.as_file(resources.files(__name__) / f"{name}.csv") as path:
-        return read(path, **{"complete": entry.complete, "occasions": entry.occasions, **options})
+        data = read(path, **{"complete": entry.complete, "occasions": entry.occasions, **options})
+    data._origin = replace(data._origin, source=name, credit=describe(name), options=options)
+    return data
 
 
 def _entry(name: str) -> _Entry:

@@ -99,13 +99,7 @@ class Posterior:
         """Write a netCDF file, for `crjax.load_posterior` or `arviz.from_netcdf`."""
         from crjax.posterior import storage
 
-        if Path(path).is_dir():
-            raise ValueError(f"Cannot write {Path(path)}: it is a folder. Name a file.")
-        try:
-            storage.write(Path(path), self.to_dict(), self._groups)
-        except OSError as error:
-            reason = os.strerror(error.errno) if error.errno else str(error)
-            raise ValueError(f"Cannot write {path}: {reason}.") from None
+        storage.write(Path(path), self.to_dict(), self._groups)
 
     def to_dict(self) -> dict[str, Any]:
         """All but the draws, as strict JSON values."""

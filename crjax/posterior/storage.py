@@ -1,8 +1,6 @@
 """Posteriors as netCDF files, which ArviZ opens too. The layout is in docs/posterior.md."""
 
 import json
-import os
-import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ from typing import Any
 import numpy as np
 from xarray import DataArray, Dataset, DataTree, open_datatree
 
+from crjax.common.files import replacing
 from crjax.posterior.groups import Group, Variable
 
 FORMAT_VERSION = 1
@@ -31,18 +30,13 @@ def datasets(groups: Mapping[str, Group]) -> dict[str, Dataset]:
 
 
 def write(path: Path, summary: Mapping[str, Any], groups: Mapping[str, Group]) -> None:
-    """Whole or not at all: the file takes its name only once it is complete."""
     tree = DataTree.from_dict({"/": Dataset(attrs=attributes(summary)), **datasets(groups)})
     packed = {"zlib": True, "complevel": 1}
     encoding = {
         f"/{title}": dict.fromkeys(tree[title].data_vars, packed) for title in tree.children
     }
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
+    with replacing(path) as partial:
         tree.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Group]]:

@@ -104,7 +104,7 @@ def analyze(
         raise ValueError("ordered= (--ordered) applies to histories, with the default models.")
     chosen, found, assumed = main_models(data) if models is None else models, None, []
     if isinstance(data, Histories) and models is None:
-        is_ordered = seems_ordered(data) if ordered is None else ordered
+        is_ordered = seems_ordered(data.names) if ordered is None else ordered
         assumed = [_assumed(is_ordered)] * (ordered is None and data.occasions > 2)
         if not is_ordered:
             chosen, found = _for_lists(data, level)

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from crjax.common.formatting import number, percent
 from crjax.data import Data
-from crjax.data.summary import describe
+from crjax.data.summary import understood
 from crjax.diagnostics.chi_square_tests import p_text
 
 _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
@@ -237,7 +237,8 @@ def _plain_table() -> Table:
 
 
 def _understood(data: Data) -> Text:
-    return Text(describe(data), "bold")
+    seen, *how = understood(data)
+    return Text.assemble((seen, "bold"), *(f"\n{sentence}" for sentence in how))
 
 
 def _notes(marked: Sequence[tuple[str, str]]) -> list[RenderableType]:

@@ -1,0 +1,166 @@
+"""Options that go together, declared once and added to each command that takes them."""
+
+import csv
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import crjax
+from crjax.cli.options import given
+
+if TYPE_CHECKING:
+    from crjax.data import Data
+    from crjax.models import Model
+
+
+def _either(flags: str, meaning: str) -> Any:
+    return Option(flags, help=meaning, show_default=False)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file, and the options of `crjax.read`."""
+
+    file: Annotated[
+        str,
+        Argument(
+            metavar="FILE",
+            help="A CSV, TSV, .xlsx or MARK .inp file; - for standard input; or a bundled data "
+            "set such as 'hares'.",
+        ),
+    ]
+    layout: Annotated[
+        str | None,
+        Option(
+            help="If it cannot be told: histories, ch, mark, long, frequencies, abundance, "
+            "incidence, incidence-frequencies, species-rows, species-columns or removals."
+        ),
+    ] = None
+    columns: Annotated[
+        str | None, Option(help="The columns that hold the captures, in order, with commas.")
+    ] = None
+    count: Annotated[
+        str | None, Option(help="The column of counts. Default: count, freq, frequency or n.")
+    ] = None
+    no_count: Annotated[bool, Option("--no-count", help="Each row is one unit.")] = False
+    covariates: Annotated[
+        str | None, Option(help="Columns that describe the units and are no lists, with commas.")
+    ] = None
+    complete: Annotated[
+        bool | None,
+        _either("--complete/--incomplete", "An all-zero history counts the unseen / is left out."),
+    ] = None
+    occasions: Annotated[
+        str | None, Option(help="Their number or, for long records, their names in order.")
+    ] = None
+    tally: Annotated[
+        str | None, Option(help="occasions counts a unit once on each; captures adds them all.")
+    ] = None
+    groups: Annotated[
+        str | None, Option(help="For MARK: the number of groups, or their names.")
+    ] = None
+    day_first: Annotated[
+        bool | None, _either("--day-first/--month-first", "How to read a date like 01/02/2024.")
+    ] = None
+    match_case: Annotated[
+        bool | None, _either("--match-case/--ignore-case", "Ids a1 and A1 are two units / one.")
+    ] = None
+    sheet: Annotated[str | None, Option(help="The name of a workbook's sheet.")] = None
+    encoding: Annotated[str | None, Option(help="That of a text file, such as cp1250.")] = None
+    decimal: Annotated[str | None, Option(help="The file's decimal mark: . or ,")] = None
+
+    def read(self, covariates: Sequence[str] = ()) -> "Data":
+        options = given(**asdict(self))
+        file = options.pop("file")
+        if options.pop("no_count"):
+            if "count" in options:
+                raise ValueError("Give --count or --no-count, not both.")
+            options["count"] = False
+        for name in options.keys() & {"columns", "covariates", "occasions", "groups"}:
+            is_number = name in ("occasions", "groups") and options[name].isdecimal()
+            options[name] = int(options[name]) if is_number else _split(options[name])
+        if covariates:
+            options["covariates"] = [*options.get("covariates", ()), *covariates]
+        if file in crjax.datasets.names() and not Path(file).is_file():
+            return crjax.datasets._read(file, **options)
+        return crjax.read(sys.stdin.buffer if file == "-" else file, **options)
+
+
+def _split(names: str) -> list[str]:
+    """A name with a comma of its own goes in double quotes."""
+    return next(csv.reader([" ".join(names.split())], skipinitialspace=True))
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    nodes: Annotated[
+        int | None, Option(help="Fixed Gauss-Hermite nodes, to reproduce published fits.")
+    ] = None
+    classes: Annotated[
+        int | None, Option(help="Classes of a latent class model or finite mixture.")
+    ] = None
+    floor: Annotated[
+        float | None, Option(help="For npmle: the least capture probability that any unit has.")
+    ] = None
+    separate: Annotated[
+        bool, Option("--separate", help="Give each removal sample its own capture probability.")
+    ] = False
+    formula: Annotated[
+        str | None,
+        Option(help="Covariates, such as 'sex + log(weight)', for huggins or a count model."),
+    ] = None
+    one_inflated: Annotated[
+        str | None, Option(help="Spare counts of 1, added before or after truncation.")
+    ] = None
+    no_time: Annotated[bool, Option("--no-time", help="For huggins: one intercept.")] = False
+    behaviour: Annotated[
+        bool, Option("--behaviour", help="For huggins: a response to capture.")
+    ] = False
+    random_effect: Annotated[
+        bool, Option("--random-effect", help="For huggins: a normal effect for each unit.")
+    ] = False
+
+    def columns(self) -> tuple[str, ...]:
+        from crjax.data.formula import parse
+
+        return () if self.formula is None else parse(self.formula).columns
+
+    def build(self, name: str) -> "Model":
+        """An option that is None, or a flag that is off, was not given."""
+        from crjax.models.registry import build
+
+        chosen = {key: value for key, value in given(**asdict(self)).items() if value is not False}
+        time = {"time": False} if chosen.pop("no_time", False) else {}
+        return build(name, **chosen, **time)
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the fields of each dataclass argument, after the command's own options."""
+    own = dict(inspect.signature(command).parameters)
+    groups = {name: own.pop(name).annotation for name in list(own) if _is_group(own[name])}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        for name, group in groups.items():
+            options[name] = group(**{field: options.pop(field) for field in members[name]})
+        command(**options)
+
+    flat = [
+        *own.values(),
+        *(field for group in reversed(members.values()) for field in group.values()),
+    ]
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in keywords}
+    return run
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return is_dataclass(parameter.annotation)

@@ -1,0 +1,54 @@
+"""Where data came from, and what the reader made of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from crjax.common.formatting import listed, printable
+from crjax.data.records import Records
+
+
+@dataclass(frozen=True)
+class Origin:
+    layout: str | None = None
+    layout_words: str = ""
+    source: str | None = None
+    """A path as the user gave it, "-" for a stream, or the name of a bundled data set."""
+    file: str | None = None
+    """The absolute path, which no output may replace."""
+    sha256: str | None = None
+    credit: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    covariates: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def sentences(self) -> list[str]:
+        if self.layout is None:
+            return []
+        lists = {"covariates": self.covariates, "columns ignored": self.ignored}
+        columns = "".join(f"; {title}: {listed(names)}" for title, names in lists.items() if names)
+        return [f"Read as {self.layout_words}{columns}.", *map(printable, self.notes)]
+
+
+Derived = TypeVar("Derived", bound="Sourced")
+
+
+class Sourced:
+    """What every kind of data carries when it was read from a table."""
+
+    _origin = Origin()
+    _records: Records | None = None
+    _source_cautions: tuple[str, ...] = ()
+    """Faults of the file that bias any estimate, so they follow the data everywhere."""
+
+    @property
+    def ignored_columns(self) -> tuple[str, ...]:
+        return self._origin.ignored
+
+    def _derive(self, data: Derived) -> Derived:
+        data._source_cautions = self._source_cautions
+        return data
+
+    def _with_origin(self, headline: str) -> str:
+        return "\n".join([headline, *self._origin.sentences()])

@@ -1,0 +1,85 @@
+"""Cells that say seen or not seen: 1 and 0, yes and no, TRUE and FALSE, a mark and a blank."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crjax.data.checks import refuse_cells
+from crjax.data.numerals import is_missing
+from crjax.data.table import Table
+from crjax.reading.vocabulary import FLAGS, SPELLINGS, flag_word
+
+_BLANK, _OTHER = -1, -2
+_SPELLING_OF = {word: pair[0] for pair in SPELLINGS for word in pair}
+_MOST_SPELLINGS = 1000
+
+
+@dataclass(frozen=True)
+class FlagColumn:
+    spelling: str
+    """Its word for seen."""
+    two_valued: bool
+    clean: bool
+
+
+def flag_columns(table: Table, names: Sequence[str]) -> dict[str, FlagColumn]:
+    """Those in which at least half the values are flags. A stray value is then a slip to report,
+    and no reason to pass over a list."""
+    found = {name: column for name in names if (column := _as_flags(table, name))}
+    usual = Counter(column.spelling for column in found.values() if column.clean).most_common(1)
+    # F beside M is not FALSE.
+    return {
+        name: column
+        for name, column in found.items()
+        if column.clean or column.two_valued or column.spelling in ("1", *dict(usual))
+    }
+
+
+def _as_flags(table: Table, name: str) -> FlagColumn | None:
+    codes, distinct = table.sample(name).coded(name)
+    words = _words(distinct)
+    is_flag = np.array([word is not None for word in words], bool)
+    if not len(codes) or 2 * is_flag[codes].sum() < len(codes):
+        return None
+    spelt = [word for word in words if word]
+    two_valued = len({FLAGS[word] for word in spelt}) > 1
+    return FlagColumn(_SPELLING_OF[spelt[0]], two_valued, clean=len(spelt) == len(words))
+
+
+def read_flags(table: Table, names: Sequence[str], advice: str = "") -> np.ndarray:
+    """Rows by `names`, as 0 and 1."""
+    matrix = np.empty((len(table), len(names)), np.int8, order="F")
+    for index, name in enumerate(names):
+        codes, distinct = table.coded(name)
+        meanings = np.full(len(distinct), _OTHER, np.int8)
+        first = distinct[:_MOST_SPELLINGS]
+        meanings[:_MOST_SPELLINGS] = list(map(_meaning, first, _words(first)))
+        matrix[:, index] = meanings[codes]
+    # Where nothing is written for "not seen", a blank can mean nothing else.
+    if (blank := matrix == _BLANK).any() and not (matrix == 0).any():
+        matrix[blank] = 0
+        table.note("Blank cells mean not seen.")
+    if (wrong := matrix < 0).any():
+        row, column = divmod(int(np.argmax(wrong)), len(names))
+        value = table.frame[names[column]].iloc[[row]].to_numpy(object)
+        fix = "Write 1 for seen and 0 for not seen, or yes and no. "
+        fix += "Every unit must have been sought there." if is_missing(value[0]) else advice
+        refuse_cells(np.ones(1, bool), value, lambda _: table.cell(row, names[column]), fix.strip())
+    return np.ascontiguousarray(matrix)
+
+
+def _words(values: np.ndarray) -> list[str | None]:
+    """Among other spellings, an x or a dash could mean anything, such as not surveyed."""
+    words = list(map(flag_word, values))
+    marks_only = set(words) <= {"x", "-", None}
+    return words if marks_only else [None if word in ("x", "-") else word for word in words]
+
+
+def _meaning(value: object, word: str | None) -> int:
+    if word is not None:
+        return FLAGS[word]
+    blank = value.strip() == "" if isinstance(value, str) else pd.isna(value) is True
+    return _BLANK if blank else _OTHER

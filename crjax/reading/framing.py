@@ -1,0 +1,179 @@
+"""Find the table in a grid: below its title, under its header, above its footnotes."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from crjax.common.formatting import listed, shortened
+from crjax.data import DataError
+from crjax.data.numerals import DecimalMark, is_missing, is_numeral
+from crjax.data.table import Table
+from crjax.reading.grid import Grid
+from crjax.reading.vocabulary import SAMPLE, UNIT, flag_word, is_named, is_value
+
+UNNAMED = "(unnamed)"
+_ROWS_SAMPLED = 60
+_FOOTNOTE = re.compile(r"[#*]|(source|notes?|exported|generated|printed)\b", re.IGNORECASE)
+
+
+def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], ragged: bool) -> Table:
+    """Rows may be `ragged` where a short one cannot mean that its fields have shifted."""
+    start, stop = _title_rows(grid), _footnote_start(grid)
+    for what, rows in (("a title", range(start)), ("a footnote", range(stop, len(grid)))):
+        if rows:
+            notes.append(
+                f"Skipped {row_word} {listed(grid.lines[rows].tolist())} as {what}: "
+                f"{shortened(' '.join(grid.filled(rows[0])))!r}."
+            )
+    grid = grid.take(slice(start, stop))
+    headed = _has_header(grid, row_word)
+    if headed:
+        grid = _without_repeated_header(_with_row_names(grid), row_word, notes)
+    used = np.flatnonzero(grid.codes.any(axis=0))
+    if headed and not ragged:
+        _check_widths(grid, used[-1] + 1)
+    names = list(grid.texts[grid.codes[0, used]]) if headed else range(1, len(used) + 1)
+    body = grid.take(slice(int(headed), None))
+    cells = pd.DataFrame(body.texts[body.codes[:, used]], body.lines, dtype=object, copy=False)
+    return Table(cells.set_axis(column_names(names), axis=1), row_word, decimal, headed, notes)
+
+
+def column_names(header: "list[object] | range") -> list[str]:
+    names = [" ".join(str(name).split()) for name in header]
+    # R and pandas write their row labels under no name.
+    if names and (not names[0] or names[0] == "Unnamed: 0"):
+        names[0] = UNNAMED
+    if "" in names:
+        raise DataError(f"Column {names.index('') + 1} has no name. Name it, or remove it.")
+    for name, uses in Counter(names).most_common(1):
+        if uses > 1:
+            raise DataError(f"Two columns are named {shortened(name)!r}. Give each its own name.")
+    return names
+
+
+def _title_rows(grid: Grid) -> int:
+    rows = [grid.filled(row) for row in range(min(len(grid), _ROWS_SAMPLED))]
+    width = max(map(len, rows[len(rows) // 2 :]))
+    wordy = [not any(is_value(cell) or is_missing(cell) for cell in row) for row in rows]
+    for index, cells in enumerate(rows[:-1]):
+        if all(map(is_value, cells)):
+            return index
+        remark = cells[0].endswith(":") or (cells[0].startswith("#") and len(cells) != width)
+        narrow = 2 * len(cells) <= width and sum(map(is_value, cells)) < 2
+        # A row of words is a better header if it is wider, or if the numbers start right under it.
+        starts_numbers = index + 2 < len(rows) and not any(wordy[index + 2 :])
+        outdone = wordy[index + 1] and (
+            (starts_numbers and len(rows[index + 1]) >= min(width, len(cells)))
+            or len(rows[index + 1]) > len(cells) + (grid.codes[index, 0] == 0)
+        )
+        is_header = grid.codes[index, 0] == 0 and len(cells) == width - 1 and not wordy[index + 1]
+        if is_header or not (remark or narrow or outdone):
+            return index
+    return len(rows) - 1
+
+
+def _footnote_start(grid: Grid) -> int:
+    """Footnotes follow a blank line or start as footnotes do, and hold no number of their own."""
+    start = len(grid)
+    widest = (grid.codes[:_ROWS_SAMPLED] > 0).sum(axis=1).max()
+    for row in range(len(grid) - 1, max(len(grid) - _ROWS_SAMPLED, 1), -1):
+        cells = grid.filled(row)
+        marked = bool(_FOOTNOTE.match(cells[0]))
+        is_prose = " " in cells[0] or grid.widths[row] == 1
+        if any(map(is_value, cells)) or not (is_prose or marked):
+            break
+        if len(cells) >= widest and not (marked and is_prose):
+            break
+        if marked or grid.lines[row] > grid.lines[row - 1] + 1:
+            start = row
+    return start
+
+
+def _has_header(grid: Grid, row_word: str) -> bool:
+    """Never take a row of data for the header, which would lose its units, nor the reverse."""
+    sample = grid.texts[grid.codes[:_ROWS_SAMPLED]]
+    first, below = list(sample[0]), [[cell for cell in column if cell] for column in sample[1:].T]
+    cells = grid.filled(0)
+    numerals = [cell for cell in cells if is_numeral(cell)]
+    counts_up = _counts_up(numerals)
+    if cells == ["0", "1"]:
+        raise DataError(
+            f"{row_word.capitalize()} {grid.lines[0]} could be a unit, or the names that pandas "
+            "gives two columns. Start the file with names such as a,b."
+        )
+    spelt_below = {flag_word(cell) for column in below for cell in column} - {None}
+    flags = [word for word in map(flag_word, cells) if word in ("0", "1") or word in spelt_below]
+    if len(flags) > 1 and not (counts_up and len(numerals) > 2):
+        return False
+    if not numerals:
+        return True
+    if any(
+        cell and not is_value(cell) and not is_missing(cell) and _mostly_values(column)
+        for cell, column in zip(first, below, strict=True)
+        if not re.fullmatch(r"[\d>\u2265].*", cell)
+    ) or is_named(cells[0], UNIT, SAMPLE):
+        return True
+    numbered = [column for cell, column in zip(first, below, strict=True) if is_numeral(cell)]
+    above_flags = all(column and all(map(flag_word, column)) for column in numbered)
+    if len(numerals) > 1 and len(set(numerals)) == len(numerals) and above_flags:
+        return True
+    if counts_up and len(numerals) > 2 and len(grid) > 1:
+        if not first[0]:
+            return True
+        raise DataError(
+            f"{row_word.capitalize()} {grid.lines[0]} could be data, or could number the columns. "
+            "Start the file with names that are not bare numbers."
+        )
+    return False
+
+
+def _counts_up(numerals: list[str]) -> bool:
+    whole = [int(cell) for cell in numerals if re.fullmatch(r"\d{1,9}", cell)]
+    return len(whole) == len(numerals) and bool((np.diff(whole) == 1).all())
+
+
+def _mostly_values(column: list[str]) -> bool:
+    return 2 * sum(map(is_value, column)) > len(column)
+
+
+def _with_row_names(grid: Grid) -> Grid:
+    """R's write.table leaves the row labels out of the header, which is then one field short."""
+    labels, header = grid.codes[1:, 0], grid.codes[0]
+    is_short = len(grid) > 2 and (grid.widths[1:] == grid.widths[0] + 1).all()
+    if not (is_short and grid.codes[1:, grid.widths[0]].all()):
+        return grid
+    if len(np.unique(labels)) < len(labels) or all(map(flag_word, grid.texts[labels[:3]])):
+        return grid
+    codes, widths = grid.codes.copy(), grid.widths.copy()
+    codes[0], widths[0] = np.roll(header, 1), widths[0] + 1
+    return replace(grid, codes=codes, widths=widths)
+
+
+def _without_repeated_header(grid: Grid, row_word: str, notes: list[str]) -> Grid:
+    """As when files are joined end to end."""
+    repeats = (grid.codes == grid.codes[0]).all(axis=1)
+    repeats[0] = False
+    if not repeats.any():
+        return grid
+    lines = listed(grid.lines[repeats].tolist())
+    notes.append(f"Skipped {row_word} {lines}, where the header is repeated.")
+    return grid.take(~repeats)
+
+
+def _check_widths(grid: Grid, width: int) -> None:
+    named = int(np.flatnonzero(grid.codes[0])[-1]) + 1
+    too_long = np.asarray(grid.codes[:, grid.widths[0] :].any(axis=1))
+    # A line may stop short of a last column that is mostly empty, such as one for remarks.
+    usual = np.flatnonzero(2 * (grid.codes[1:, :width] > 0).sum(axis=0) >= len(grid) - 1)
+    too_short = grid.widths < min(named, int(usual.max(initial=0)) + 1)
+    for row in np.flatnonzero(too_long | too_short)[:_ROWS_SAMPLED]:
+        if too_long[row] or not any(
+            is_named(cell, r"(grand_)?totals?") for cell in grid.filled(row)
+        ):
+            raise DataError(
+                f"Line {grid.lines[row]} has {grid.widths[row]} fields, but line {grid.lines[0]} "
+                f"has {grid.widths[0]}. The file must hold one table, with a field for each column."
+            )

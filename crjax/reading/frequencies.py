@@ -1,0 +1,160 @@
+"""Frequency tables, a count for each unit, and the bare runs of numbers that stand for them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from crjax.common.formatting import shortened
+from crjax.data import DataError
+from crjax.data.records import Records
+from crjax.data.table import Table
+from crjax.reading.count_column import find_count, is_label, units_by_row
+from crjax.reading.parsed import Parsed, as_frequencies, exact, one_each
+from crjax.reading.request import Request
+from crjax.reading.vocabulary import ABUNDANCE, CAPTURES, CLASS, CLASS_COUNT, COUNT, named
+
+_OPEN_ENDED = re.compile(
+    r"(?:>=|\u2265)\s*(?P<a>\d+)|>\s*(?P<over>\d+)"
+    r"|(?P<b>\d+)\s*(?:\+|(?:or|and) (?:more|over|above|up))",
+    re.IGNORECASE,
+)
+_NOT_FOR_COUNTS = ("tally", "day_first", "match_case")
+
+
+def read_frequencies(table: Table, request: Request) -> Parsed:
+    """A row per class with its count. Other columns are covariates or strata."""
+    request.refuse("a frequency table", *_NOT_FOR_COUNTS)
+    if not table.headed and request.columns is None:
+        return _pairs(flat_run(table), request, request.number_of_occasions)
+    names = request.candidates(table)
+    if request.columns is None:
+        numeric = [name for name in names if table.is_numeric(name)]
+        unlabelled = [name for name in numeric if not is_label(table, name)]
+        in_order = unlabelled if len(unlabelled) + bool(request.count) == 2 else numeric
+        found = named(names, CAPTURES) or named(names, CLASS)
+        names = found or in_order[: 1 if len(in_order) + bool(request.count) == 2 else None]
+    captures = _one_column(names, "the numbers of captures")
+    rest = table.only([name for name in table.names if name != captures])
+    count = find_count(rest, request, f"{COUNT}|{CLASS_COUNT}")
+    if count is None and request.count is None and request.layout == "frequencies":
+        numeric = [name for name in rest.names if rest.is_numeric(name)]
+        count = numeric[0] if len(numeric) == 1 else None
+    outcomes = _classes(table, captures)
+    # A class may repeat across units or strata. In a plain table, a repeat is a mistake.
+    if count is not None and len(table.names) == 2:
+        _refuse_repeats(table, outcomes)
+    records = Records(outcomes, units_by_row(table, count), table)
+    return as_frequencies(
+        records, [captures, count], request, occasions=request.number_of_occasions
+    )
+
+
+def read_abundance(table: Table, request: Request) -> Parsed:
+    request.refuse("a count for each unit", *_NOT_FOR_COUNTS)
+    occasions = request.number_of_occasions
+    table, column = _vector(table, request)
+    records = Records(_classes(table, column), one_each(table), table)
+    return as_frequencies(records, [column], request, occasions=occasions, zeros_expected=True)
+
+
+def read_incidence(table: Table, request: Request) -> Parsed:
+    """The number of samples comes first, as in SpadeR and iNEXT."""
+    request.refuse("a layout that starts with the number of samples", *_NOT_FOR_COUNTS, "occasions")
+    paired = request.layout == "incidence-frequencies"
+    table, column = (flat_run(table), "value") if paired else _vector(table, request)
+    samples = int(table.take(np.arange(1)).counts([column])[0, 0])
+    rest = table.take(np.arange(1, len(table)))
+    if samples < 2 or not len(rest):
+        raise DataError("The number of samples, from 2 up, must come first, and then the counts.")
+    outcomes = _classes(rest.take(np.arange(0, len(rest), 1 + paired)), column)
+    if (largest := outcomes[:, 0].max()) > samples:
+        raise DataError(
+            f"A unit has {largest:,} captures, but the first number gives {samples:,} samples. "
+            "For abundances, give layout='abundance' or 'frequencies' (--layout)."
+        )
+    if paired:
+        return _pairs(rest, request, samples)
+    records = Records(outcomes, one_each(rest), rest)
+    return as_frequencies(records, [column], request, occasions=samples, zeros_expected=True)
+
+
+def flat_run(table: Table) -> Table:
+    """Every value, line by line, in a column named value."""
+    cells = table.frame.to_numpy(object).ravel()
+    lines = np.repeat(table.frame.index.to_numpy(), len(table.names))
+    # A short line is padded on the right. A blank before a value is a gap, to be reported.
+    blank = (pd.isna(cells) | (cells.astype(str) == "")).reshape(table.frame.shape)
+    kept = np.logical_or.accumulate(~blank[:, ::-1], axis=1)[:, ::-1].ravel()
+    run = pd.DataFrame({"value": cells[kept]}, lines[kept], dtype=object)
+    if run.empty:
+        raise DataError("The table holds no values.")
+    return Table(run, table.row_word, table.decimal, headed=False, notes=table.notes)
+
+
+def _vector(table: Table, request: Request) -> tuple[Table, str]:
+    """The column with a count for each unit. In a single row, the units are the columns."""
+    names = request.candidates(table)
+    if request.columns is not None or request.count:
+        return table, _one_column([request.count] if request.count else names, "the counts")
+    if found := named(names, CAPTURES, ABUNDANCE) or named(names, COUNT):
+        return table, _one_column(found, "the counts")
+    numeric = [name for name in names[:100] if table.is_numeric(name)]
+    is_run = len(numeric) == len(names[:100]) and (len(table) == 1 or not table.headed)
+    if is_run and (len(names) != 2 or len(table) == 1):
+        return flat_run(table), "value"
+    unlabelled = [name for name in numeric if not (table.headed and is_label(table, name))]
+    return table, _one_column(unlabelled or numeric, "the counts")
+
+
+def _one_column(names: list[str], what: str) -> str:
+    if len(names) != 1:
+        raise DataError(
+            f"Which column holds {what}? Name it with columns= (--columns). A table of samples and "
+            "species has the layout 'species-rows' or 'species-columns'."
+        )
+    return names[0]
+
+
+def _pairs(run: Table, request: Request, occasions: int | None) -> Parsed:
+    if len(run) % 2:
+        raise DataError(
+            f"There are {len(run):,} numbers, which do not pair up as captures and units. If the "
+            "number of samples comes first, give layout='incidence-frequencies' (--layout)."
+        )
+    classes, counts = (run.take(np.arange(start, len(run), 2)) for start in (0, 1))
+    outcomes = _classes(classes, "value")
+    _refuse_repeats(classes, outcomes)
+    records = Records(outcomes, counts.counts(["value"])[:, 0], classes)
+    return as_frequencies(records, ["value"], request, occasions=occasions)
+
+
+def _classes(table: Table, name: str) -> np.ndarray:
+    """Rows of (captures, whether open-ended)."""
+    codes, distinct = table.coded(name)
+    matches = [_OPEN_ENDED.fullmatch(str(value).strip()) for value in distinct]
+    if not any(matches):
+        return exact(table.counts([name])[:, 0])
+    starts = [
+        (match["a"] or match["b"] or str(int(match["over"][:20]) + 1)) if match else value
+        for match, value in zip(matches, distinct, strict=True)
+    ]
+    column = pd.DataFrame({name: np.array(starts, object)[codes]}, table.frame.index, dtype=object)
+    captures = Table(column, table.row_word, table.decimal, notes=table.notes).counts([name])[:, 0]
+    is_open = np.array(list(map(bool, matches)))[codes]
+    if (wrong := is_open & (captures == 0)).any():
+        row = int(wrong.argmax())
+        raise DataError(
+            f"The class in {table.cell(row, name)} is {shortened(str(distinct[codes[row]]))!r}. An "
+            "open-ended class must start at 1 or more."
+        )
+    return np.column_stack([captures, is_open])
+
+
+def _refuse_repeats(table: Table, outcomes: np.ndarray) -> None:
+    if (repeats := pd.Series(outcomes[:, 0]).duplicated().to_numpy()).any():
+        row = int(repeats.argmax())
+        raise DataError(
+            f"Class {outcomes[row, 0]} is given twice, the second time in {table.row(row)}. Add "
+            "its counts together. For each unit's own count, give layout='abundance' (--layout)."
+        )

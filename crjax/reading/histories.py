@@ -1,0 +1,82 @@
+"""Capture histories, from a column per occasion."""
+
+import numpy as np
+
+from crjax.common.formatting import shortened
+from crjax.data import DataError, Histories
+from crjax.data.records import Records
+from crjax.data.table import Table
+from crjax.reading.count_column import find_count, refuse_row_total, units_by_row
+from crjax.reading.flags import read_flags
+from crjax.reading.occasion_columns import SPECIES_LAYOUTS, ask_if_list, in_order, occasion_columns
+from crjax.reading.parsed import Parsed, as_histories
+from crjax.reading.request import Request
+from crjax.reading.vocabulary import UNIT, named
+
+_ADVICE = (
+    "If that column holds counts, name it with count= (--count); if a covariate, with covariates= "
+    f"(--covariates). For abundances by sample, give {SPECIES_LAYOUTS}."
+)
+
+
+def read_histories(table: Table, request: Request) -> Parsed:
+    request.refuse("a table of histories", "occasions", "tally", "day_first", "match_case")
+    count = find_count(table, request)
+    names = [name for name in request.candidates(table) if name != count]
+    if request.columns is None:
+        names = in_order(table, occasion_columns(table, names, explicit=request.layout is not None))
+    if len(names) < 2:
+        raise DataError(
+            "Histories need at least 2 occasions, each a column of 0 and 1. For any other kind of "
+            "table, give layout= (--layout)."
+        )
+    matrix = read_flags(table, names, _ADVICE)
+    if count is not None and request.count is None:
+        refuse_row_total(table, count, matrix)
+    records = Records(matrix, units_by_row(table, count), table)
+    if request.columns is None:
+        _refuse_doubtful_columns(records, names, count, request)
+    if count is None:
+        refuse_repeated_units(table, request, names)
+    return as_histories(records, names, [*names, count], request)
+
+
+def _refuse_doubtful_columns(
+    records: Records, names: list[str], count: str | None, request: Request
+) -> None:
+    matrix, table = records.outcomes, records.table
+    ends_in_ones = min(matrix.shape) > 2 and matrix[:, -1].all() and not matrix.all()
+    if ends_in_ones and not table.headed and count is None and request.count is None:
+        raise DataError(
+            f"The last column, {names[-1]!r}, is 1 in every row. If it is the count, name it with "
+            "count= (--count). If it is an occasion, say count=False (--no-count)."
+        )
+    numbered = all(any(map(str.isdigit, name)) for name in names)
+    if numbered or request.complete or not records.units[matrix.any(axis=1)].any():
+        return
+    histories = Histories(matrix, records.units, names=names)
+    # A trait needs two true lists beside it, and a numbered occasion is none.
+    odd = histories._never_alone() if (histories.matrix.sum(axis=1) == 1).sum() > 1 else []
+    if odd := [name for name in odd if not any(map(str.isdigit, name))]:
+        ask_if_list(odd, names, "no unit was seen only there")
+
+
+def refuse_repeated_units(table: Table, request: Request, used: list[str]) -> None:
+    """One unit on two rows would count twice, and lose its recaptures."""
+    others = [name for name in table.names if name not in used]
+    labels = [name for name in named(others, UNIT) if name not in request.covariates]
+    if not labels or (labels == named(labels, "species|taxon|taxa") and len(others) > 1):
+        return
+    labelled = np.flatnonzero(~table.missing(labels[0]))
+    rest = table.take(labelled)
+    if rest.frame[labels[0]].is_unique:
+        return
+    # Ids may start afresh at each site.
+    if (repeats := rest.frame[others].duplicated().to_numpy()).any():
+        row = int(repeats.argmax())
+        raise DataError(
+            f"{shortened(str(rest.frame[labels[0]].iloc[row]))!r} comes again in "
+            f"{rest.cell(row, labels[0])}. Give each unit one row. If that column does not tell "
+            "units apart, name it with covariates= (--covariates)."
+        )
+    table.note(f"Values of {labels[0]!r} repeat, and each row is taken for another unit.")

@@ -1,0 +1,122 @@
+"""Program MARK's .inp files, as a table with the columns ch, count, group, cov1, cov2, ..."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from crjax.common.formatting import plural, shortened
+from crjax.data import DataError
+from crjax.data.table import Table
+from crjax.reading.grid import Grid
+from crjax.reading.limits import check_shape
+
+_RECORD = re.compile(r"\s*[01.]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*[\r\n]")
+_LABEL = re.compile(r"\s*glabel\s*\(\s*(\d{1,4})\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)
+
+
+def looks_like_mark(text: str) -> bool:
+    return text.lstrip().startswith("/*") or bool(_RECORD.match(text) or _LABEL.match(text[:100]))
+
+
+def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -> Table:
+    """A record is a history, a frequency for each group, any covariates, and a semicolon."""
+    check_shape(text.count(";"))
+    labels: dict[int, str] = {}
+    grid = Grid.of(_records(_without_comments(text), labels))
+    if not len(grid):
+        raise DataError("The file holds no records, such as '0110 2;'.")
+    _check_widths(grid)
+    numbers = int(grid.widths[0]) - 1
+    names = _group_names(groups, labels, numbers)
+    covariates = [f"cov{index + 1}" for index in range(numbers - len(names))]
+    counted = [f"frequency {index + 1}" for index in range(len(names))]
+    cells = grid.texts[grid.codes[:, : numbers + 1]]
+    wide = Table(pd.DataFrame(cells, grid.lines, ["ch", *counted, *covariates], object), "line")
+    counts = wide.counts(counted, signed=True)
+    rows, group = np.nonzero(counts)
+    if not rows.size:
+        raise DataError("Every frequency is 0, so there is nothing to analyse.")
+    table = wide.frame[["ch", *covariates]].iloc[rows].assign(count=counts[rows, group])
+    if len(names) > 1:
+        table["group"] = pd.Categorical.from_codes(group, names).remove_unused_categories()
+        notes.append(f"The {len(names)} groups are pooled, unless fitted by 'group'.")
+    return Table(table, "line", notes=notes)
+
+
+def _without_comments(text: str) -> str:
+    """Line breaks stay, so that lines keep their numbers."""
+    text, parts, start = text.replace("\r\n", "\n").replace("\r", "\n"), [], 0
+    while (opening := text.find("/*", start)) >= 0:
+        closing = text.find("*/", opening + 2)
+        # A second opening means that the first lost its end, and has swallowed records.
+        if closing < 0 or re.search(r";\s*/\*", text[opening:closing]):
+            line = text.count("\n", 0, opening) + 1
+            raise DataError(f"The comment that opens in line {line} is not closed. Add */.")
+        parts += [text[start:opening], " " + "\n" * text.count("\n", opening, closing)]
+        start = closing + 2
+    return "".join([*parts, text[start:]])
+
+
+def _records(text: str, labels: dict[int, str]) -> Iterator[tuple[int, list[str]]]:
+    *records, rest = text.split(";")
+    line = 1
+    for record in records:
+        body = record.lstrip()
+        line += record.count("\n", 0, len(record) - len(body))
+        if body[:1] in "gG" and (label := _LABEL.fullmatch(body)):
+            labels[int(label[1])] = label[2].strip()
+        elif body:
+            yield line, body.split()
+        line += body.count("\n")
+    if body := rest.lstrip():
+        line += rest.count("\n", 0, len(rest) - len(body))
+        raise DataError(f"The record in line {line} does not end in a semicolon. Add one.")
+
+
+def _check_widths(grid: Grid) -> None:
+    """Records that run together show as too many fields, or as a history among the numbers."""
+    least = grid.widths.min()
+    if least < 2:
+        row = int(grid.widths.argmin())
+        raise DataError(
+            f"The record in line {grid.lines[row]}, {shortened(' '.join(grid.filled(row)))!r}, has "
+            "no frequency. Write the history, a space and the number of units."
+        )
+    length = len(grid.texts[grid.codes[0, 0]])
+    is_history = np.array([bool(re.fullmatch(rf"0[01]{{{length - 1}}}", t)) for t in grid.texts])
+    joined = is_history[grid.codes[:, 2:]].any(axis=1) & (length > 1)
+    if (wrong := (grid.widths > least) | joined).any():
+        row = int(wrong.argmax())
+        shortest = f"line {grid.lines[grid.widths.argmin()]} has {least}"
+        others = shortest if grid.widths[row] > least else "one of them is a second history"
+        raise DataError(
+            f"The record in line {grid.lines[row]} has {grid.widths[row]} fields, but {others}. "
+            "Is a semicolon or a number missing?"
+        )
+
+
+def _group_names(
+    groups: int | Sequence[str] | None, labels: dict[int, str], numbers: int
+) -> list[str]:
+    if groups is None and numbers > 1 and sorted(labels) != list(range(1, numbers + 1)):
+        raise DataError(
+            f"Each record has {numbers} numbers after its history, and the file does not say how "
+            "many are the frequencies of groups and how many are covariates. Give the number of "
+            "groups, or their names, with groups= (--groups)."
+        )
+    groups = numbers if groups is None else groups
+    size = groups if isinstance(groups, int) else len(groups)
+    if size > numbers:
+        raise DataError(
+            f"groups= (--groups) gives {size} groups, but each record has "
+            f"{plural(numbers, 'number')} after its history."
+        )
+    if max(labels, default=0) > size:
+        raise DataError(f"The file labels group {max(labels)}, but has {plural(size, 'group')}.")
+    default = [labels.get(index + 1) or str(index + 1) for index in range(size)]
+    names = default if isinstance(groups, int) else list(groups)
+    if len(set(names)) < size:
+        raise DataError("Two groups have the same name. Give each its own with groups= (--groups).")
+    return names

@@ -1,0 +1,139 @@
+"""Which columns of a table are occasions. A trait taken for a list makes N far too low."""
+
+import re
+from collections import Counter
+from typing import NoReturn
+
+from crjax.common.formatting import listed
+from crjax.data import DataError
+from crjax.data.histories import MAX_OCCASIONS
+from crjax.data.ordering import LIST_WORD, seems_ordered
+from crjax.data.table import Table
+from crjax.reading.count_column import is_label
+from crjax.reading.flags import FlagColumn, flag_columns
+from crjax.reading.vocabulary import CAPTURES, COUNT, SAMPLE, TOTAL, TRAIT, UNIT, is_named, named
+
+_LEAST_RUN = 4
+_MOST_COLUMNS = 10 * MAX_OCCASIONS
+_MANY_COLUMNS = 20
+SPECIES_LAYOUTS = "layout='species-rows' or 'species-columns' (--layout)"
+
+
+def occasion_columns(table: Table, names: list[str], *, explicit: bool) -> list[str]:
+    """With an `explicit` layout, the rows are known to be units."""
+    if len(names) > _MOST_COLUMNS:
+        _refuse_width(len(names))
+    names = [name for name in names if not is_named(name, CAPTURES, TOTAL)]
+    flags = flag_columns(table, [name for name in names if not _is_identifier(table, name)])
+    flags = {name: flag for name, flag in flags.items() if flag.clean or not is_named(name, COUNT)}
+    run = _run(list(flags)) if table.headed else []
+    # An empty or faulty column within the run is an occasion still, and is reported as one.
+    run = [name for name in names if run and _stem(name) == _stem(run[0])]
+    occasions = [name for name in names if name in flags or name in run]
+    if len(occasions) > MAX_OCCASIONS:
+        _refuse_width(len(occasions))
+    if not explicit:
+        _refuse_samples_in_rows(table, names, occasions)
+    beside = [name for name in occasions if name not in run] if run else []
+    if beside and _stand_among_covariates(table, names, run, flags):
+        table.note(
+            f"Only {run[0]} to {run[-1]} are occasions, since the rest stand among covariates. To "
+            f"add {listed(beside)}, give columns= (--columns)."
+        )
+        return run
+    if traits := named(occasions, TRAIT):
+        ask_if_list(traits, occasions, "is named like a trait of the units")
+    if beside and all(flags[name].clean for name in beside):
+        ask_if_list(beside, occasions, f"is not named like {run[0]!r} and {run[-1]!r}")
+    usual = Counter(column.spelling for column in flags.values()).most_common(1)
+    odd = [
+        name for name, column in flags.items() if column.clean and column.spelling != usual[0][0]
+    ]
+    if odd:
+        ask_if_list(odd, occasions, "is not written like the other occasions")
+    return occasions
+
+
+def in_order(table: Table, names: list[str]) -> list[str]:
+    """A pivot table sorts day10 before day2, but some models depend on the order in time."""
+    matches = [match for name in names if (match := re.fullmatch(r"(\D*)(\d{1,9})", name))]
+    if len(matches) < len(names) or len({match[1].lower() for match in matches}) != 1:
+        return names
+    numbers = [int(match[2]) for match in matches]
+    if numbers == sorted(numbers) or not seems_ordered(names):
+        return names
+    # Days 30, 31, 1 are in order already.
+    if max(numbers) - min(numbers) >= len(numbers):
+        table.note("The occasions keep the order of the columns, not that of their numbers.")
+        return names
+    table.note("The occasions were put in the order of their numbers.")
+    return [name for _, name in sorted(zip(numbers, names, strict=True))]
+
+
+def ask_if_list(doubted: list[str], occasions: list[str], reason: str) -> NoReturn:
+    every = f" {','.join(occasions)}" * (listed(occasions) == ", ".join(occasions))
+    raise DataError(
+        f"Is column {doubted[0]!r} a list, or a covariate? It holds two values, but {reason}. Name "
+        f"any covariates with covariates= (--covariates {listed(doubted).replace(', ', ',')}), or "
+        f"else name all the occasions with columns= (--columns{every})."
+    )
+
+
+def _is_identifier(table: Table, name: str) -> bool:
+    """Ids 0 and 1 look like flags, but so does a list that happens to be named id."""
+    return is_label(table, name) and (len(table) <= 4 or table.frame[name].nunique() > 2)
+
+
+def _stem(name: str) -> str | None:
+    """What day1 and day2 share. Dates share the stem 0."""
+    if not re.search(r"\d", name):
+        return None
+    months = r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+    stem = re.sub(r"[\d\W_]+", "", name.lower())
+    return "0" if not stem or re.fullmatch(rf"({months})[a-z]*", stem) else stem
+
+
+def _run(names: list[str]) -> list[str]:
+    """The largest set of columns that differ only in a number, if they are at least half."""
+    stems = Counter(filter(None, map(_stem, names)))
+    for stem, size in stems.most_common(1):
+        if size >= 2 and 2 * size >= len(names):
+            return [name for name in names if _stem(name) == stem]
+    return []
+
+
+def _stand_among_covariates(
+    table: Table, names: list[str], run: list[str], flags: dict[str, FlagColumn]
+) -> bool:
+    """As in y1, y2, y3, y4, sex, weight, where weight shows what follows the occasions."""
+    others = [name for name in names if name not in run]
+    return (
+        len(run) >= _LEAST_RUN
+        and not any(map(LIST_WORD.search, [*run, *(name for name in others if name in flags)]))
+        and all(_stem(name) is None for name in others if name in flags)
+        and any(name not in flags and not is_label(table, name) for name in others)
+    )
+
+
+def _refuse_samples_in_rows(table: Table, names: list[str], occasions: list[str]) -> None:
+    if len(occasions) < 2 or named(names, UNIT):
+        return
+    sites = [
+        name
+        for name in names
+        if name not in occasions and is_named(name, SAMPLE) and table.frame[name].is_unique
+    ]
+    is_wide = len(occasions) > max(len(table), _MANY_COLUMNS)
+    has_species = not seems_ordered(occasions) or is_named(_stem(occasions[0]) or "", UNIT, "spp?")
+    if (sites and len(table) > 2) or (is_wide and (has_species or not table.headed)):
+        raise DataError(
+            "Is each row a unit, or a sample with the species in columns? Say which with "
+            "layout='histories' or 'species-columns' (--layout)."
+        )
+
+
+def _refuse_width(columns: int) -> NoReturn:
+    raise DataError(
+        f"There are {columns:,} columns, above the limit of {MAX_OCCASIONS} occasions. For a table "
+        f"of samples and species, give {SPECIES_LAYOUTS}."
+    )

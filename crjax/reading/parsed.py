@@ -1,0 +1,89 @@
+"""What each layout's reader returns, and the two ways in which they finish."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from crjax.common.formatting import plural
+from crjax.data import DataError, Frequencies, Histories, Removals
+from crjax.data.records import Records
+from crjax.data.table import Table
+from crjax.reading.request import Request
+
+
+@dataclass(frozen=True)
+class Parsed:
+    data: Histories | Frequencies | Removals
+    records: Records
+    used: Sequence[str | None]
+    """The columns that held the captures and the counts."""
+
+
+def as_histories(
+    records: Records, names: Sequence[str], used: Sequence[str | None], request: Request
+) -> Parsed:
+    histories = Histories(records.outcomes, records.units, names=names)
+    seen = records.outcomes.any(axis=1)
+    if request.complete is None and histories.unseen is not None:
+        first = int(np.argmax(~seen & (records.units > 0)))
+        raise DataError(
+            f"The history in {records.table.row(first)} is all zeros "
+            f"({plural(histories.unseen, 'unit')} in all). If the table lists the whole "
+            "population, use complete=True (--complete). To leave these out and estimate N, use "
+            "complete=False (--incomplete)."
+        )
+    if request.complete:
+        if not histories.complete:
+            raise DataError(
+                "A complete table needs an all-zero history with the number of units never seen, "
+                "and this one has none. Leave out complete=True (--complete) to estimate N."
+            )
+        return Parsed(histories, records, used)
+    if seen.all():
+        return Parsed(histories, records, used)
+    _note_unseen(records.table, histories.unseen or 0)
+    return Parsed(histories.incomplete(), records.take(np.flatnonzero(seen)), used)
+
+
+def as_frequencies(
+    records: Records,
+    used: Sequence[str | None],
+    request: Request,
+    *,
+    occasions: int | None,
+    zeros_expected: bool = False,
+) -> Parsed:
+    """Each outcome is (captures, whether open-ended)."""
+    if request.complete:
+        raise DataError("complete=True (--complete) applies to histories, but these are counts.")
+    unseen = records.outcomes[:, 0] == 0
+    never = int(records.units[unseen].sum())
+    if never and not zeros_expected and request.complete is None:
+        first = int(np.argmax(unseen & (records.units > 0)))
+        raise DataError(
+            f"The number of captures in {records.table.row(first)} is 0 "
+            f"({plural(never, 'unit')} in all), but units never seen cannot be counted. To "
+            "leave these out and estimate N, use complete=False (--incomplete)."
+        )
+    if unseen.any():
+        _note_unseen(records.table, never)
+        records = records.take(np.flatnonzero(~unseen))
+    keys, cell = np.unique(2 * records.outcomes[:, 0] + records.outcomes[:, 1], return_inverse=True)
+    labels = [f"{key // 2}{'+' * (key % 2)}" for key in keys.tolist()]
+    classes = dict(zip(labels, np.bincount(cell, records.units, len(keys)), strict=True))
+    return Parsed(Frequencies(classes, occasions=occasions), records, used)
+
+
+def exact(captures: np.ndarray) -> np.ndarray:
+    """Outcomes for numbers of captures of which none is open-ended."""
+    return np.column_stack([captures, np.zeros_like(captures)]).astype(np.int64)
+
+
+def one_each(table: Table) -> np.ndarray:
+    return np.ones(len(table), np.int64)
+
+
+def _note_unseen(table: Table, units: int) -> None:
+    if units:
+        table.note(f"Left out {plural(units, 'unit')} never seen.")

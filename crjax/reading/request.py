@@ -1,0 +1,147 @@
+"""What the caller of `read` said about the file."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from numbers import Integral
+from typing import Any, Literal
+
+from crjax.data import DataError
+from crjax.data.table import Table
+
+LAYOUTS = {
+    "histories": "a table of capture histories",
+    "ch": "capture histories in strings",
+    "mark": "a MARK file",
+    "long": "a record of each capture",
+    "frequencies": "a frequency table",
+    "abundance": "a count for each unit",
+    "incidence": "the number of samples, then a count for each unit",
+    "incidence-frequencies": "the number of samples, then a frequency table",
+    "species-rows": "a table with species in rows and samples in columns",
+    "species-columns": "a table with samples in rows and species in columns",
+    "removals": "removal catches",
+}
+_CHOICES = {"layout": tuple(LAYOUTS), "tally": ("occasions", "captures"), "decimal": (".", ",")}
+_SWITCHES = {
+    "complete": ("--complete", "--incomplete"),
+    "day_first": ("--day-first", "--month-first"),
+    "match_case": ("--match-case", "--ignore-case"),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    layout: str | None = None
+    columns: tuple[str, ...] | None = None
+    count: str | Literal[False] | None = None
+    covariates: tuple[str, ...] = ()
+    complete: bool | None = None
+    occasions: int | tuple[str, ...] | None = None
+    tally: str | None = None
+    groups: int | tuple[str, ...] | None = None
+    day_first: bool | None = None
+    match_case: bool | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    @classmethod
+    def of(cls, **options: Any) -> "Request":
+        given = {name: value for name, value in options.items() if value is not None}
+        for name, value in given.items():
+            if name in _CHOICES and value not in _CHOICES[name]:
+                choices = ", ".join(map(repr, _CHOICES[name]))
+                raise DataError(f"{spelt(name)} must be one of {choices}; not {value!r}.")
+            if name in ("occasions", "groups") and not isinstance(value, Iterable):
+                given[name] = _whole(name, value)
+            elif name in ("columns", "covariates", "occasions", "groups"):
+                given[name] = _names(name, value)
+            elif name in _SWITCHES:
+                given[name] = bool(value)
+            elif value is not False or name != "count":
+                given[name] = _name(value)
+        return cls(**given)
+
+    def given(self) -> dict[str, Any]:
+        options = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in options.items() if value not in (None, ())}
+
+    def refuse(self, what: str, *options: str) -> None:
+        """An option that does nothing here means that the file is not what the caller thinks."""
+        for name in options:
+            if getattr(self, name) is not None and (name, getattr(self, name)) != ("count", False):
+                raise DataError(f"{spelt(name)} does not apply to {what}.")
+
+    @property
+    def number_of_occasions(self) -> int | None:
+        if isinstance(self.occasions, tuple):
+            raise DataError(
+                f"Here {spelt('occasions')} takes a number. Names are for long records."
+            )
+        return self.occasions
+
+    def matched(self, table: Table) -> Table:
+        """The table, with its columns spelt as the caller spelt them."""
+        wanted = [*(self.columns or ()), *([self.count] if self.count else ()), *self.covariates]
+        folded: dict[str, list[str]] = {}
+        for name in table.names:
+            folded.setdefault(name.lower(), []).append(name)
+        spellings = {
+            twins[0]: name for name in wanted if len(twins := folded.get(name.lower(), [])) == 1
+        }
+        table = replace(table, frame=table.frame.rename(columns=spellings))
+        table.check_names(wanted)
+        if self.count in (self.columns or ()):
+            raise DataError(f"Column {self.count!r} cannot be both an occasion and the count.")
+        for name in self.covariates:
+            if name == self.count or name in (self.columns or ()):
+                raise DataError(
+                    f"Column {name!r} cannot be a covariate and also hold the captures."
+                )
+        return table
+
+    def candidates(self, table: Table) -> list[str]:
+        """The columns that may hold the captures."""
+        apart = {self.count, *self.covariates}
+        return list(self.columns or (name for name in table.names if name not in apart))
+
+
+def spelt(option: str) -> str:
+    """As in Python, and as on the command line."""
+    return f"{option}= (--{option.replace('_', '-')})"
+
+
+def flags(options: dict[str, Any]) -> list[str]:
+    """The command line's words for these options of `read`."""
+    words = []
+    for name, value in options.items():
+        if name in _SWITCHES:
+            words.append(_SWITCHES[name][not value])
+        elif value is False:
+            words.append(f"--no-{name}")
+        elif isinstance(value, tuple | list):
+            quoted = (f'"{item}"' if "," in item else item for item in value)
+            words += [f"--{name}", ",".join(quoted)] if value else []
+        else:
+            words += [f"--{name}", str(value)]
+    return words
+
+
+def _name(value: object) -> str:
+    return " ".join(str(value).split())
+
+
+def _names(option: str, value: Any) -> tuple[str, ...]:
+    names = tuple(map(_name, [value] if isinstance(value, str) else value))
+    if option == "covariates":
+        return tuple(dict.fromkeys(names))
+    if len(set(names)) < len(names) or not names:
+        raise DataError(f"{spelt(option)} must list each name once, and at least one.")
+    return names
+
+
+def _whole(option: str, value: Any) -> int:
+    least = 2 if option == "occasions" else 1
+    if not isinstance(value, Integral) or not least <= int(value) <= 10**9:
+        raise DataError(f"{spelt(option)} must be a whole number from {least} up, not {value!r}.")
+    return int(value)

@@ -1,0 +1,119 @@
+"""A path, a stream or a DataFrame as a table."""
+
+import hashlib
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from crjax.common.formatting import printable
+from crjax.data import DataError
+from crjax.data.numerals import DecimalMark
+from crjax.data.origin import Origin
+from crjax.data.table import Table
+from crjax.reading import limits
+from crjax.reading.decoding import decode
+from crjax.reading.delimited import read_delimited
+from crjax.reading.framing import column_names, frame
+from crjax.reading.mark import looks_like_mark, read_mark
+from crjax.reading.request import Request
+from crjax.reading.workbook import read_workbook
+
+_BLOCK = 1 << 24
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"\x1f\x8b": "compressed with gzip, as R's data files are",
+    b"%PDF": "a PDF",
+}
+
+
+def open_table(source: Any, request: Request) -> tuple[Table, Origin]:
+    if isinstance(source, pd.DataFrame | pd.Series):
+        request.refuse("a DataFrame", "sheet", "encoding", "groups")
+        if request.layout == "mark":
+            raise DataError("The layout 'mark' is for .inp files. For a DataFrame, use 'ch'.")
+        return _from_frame(pd.DataFrame(source), request), Origin()
+    if isinstance(source, str | os.PathLike):
+        name = os.fsdecode(source)
+        content: bytes | str = _read_file(Path(source))
+        origin = Origin(source=name, file=os.path.abspath(name))
+    elif hasattr(source, "read"):
+        name, content, origin = "The input", _read_stream(source, "The input"), Origin(source="-")
+    else:
+        raise TypeError(
+            f"read() takes a path, an open file or a DataFrame, not {type(source).__name__}. For "
+            "an array, use crjax.Histories(matrix)."
+        )
+    raw = content.encode(errors="replace") if isinstance(content, str) else content
+    request = replace(request, encoding="utf-8") if isinstance(content, str) else request
+    table, is_mark = _from_bytes(raw, printable(name), request)
+    digest = hashlib.sha256(raw).hexdigest()
+    return table, replace(origin, sha256=digest, layout="mark" if is_mark else None)
+
+
+def _read_file(path: Path) -> bytes | str:
+    name = printable(str(path))
+    try:
+        limits.check_bytes(path.stat().st_size, name)
+        with path.open("rb") as stream:
+            return _read_stream(stream, name)
+    except OSError as error:
+        raise DataError(f"Cannot read {name}: {error.strerror}.") from None
+
+
+def _read_stream(stream: Any, name: str) -> bytes | str:
+    blocks, size = [], 0
+    try:
+        while block := stream.read(_BLOCK):
+            blocks.append(block)
+            limits.check_bytes(size := size + len(block), name)
+    except UnicodeError:
+        raise DataError(f"{name} cannot be decoded. Open it in binary mode, 'rb'.") from None
+    return blocks[0][:0].join(blocks) if blocks else b""
+
+
+def _from_bytes(raw: bytes, name: str, request: Request) -> tuple[Table, bool]:
+    """(the table, whether it is from MARK). Content decides, since names of files often lie."""
+    notes: list[str] = []
+    for start, kind in _OTHER_FORMATS.items():
+        if raw.startswith(start):
+            raise DataError(f"{name} is {kind}. Save the table as CSV or as .xlsx.")
+    if is_workbook := raw.startswith(b"PK\x03\x04"):
+        request.refuse("a workbook", "encoding")
+        grid, delimiter = read_workbook(raw, request.sheet, name, notes), ","
+    else:
+        request.refuse("a text file", "sheet")
+        text = decode(raw, request.encoding, name, notes)
+        may_be_mark = request.layout is None
+        if request.layout == "mark" or (
+            may_be_mark and (name.lower().endswith(".inp") or looks_like_mark(text))
+        ):
+            request.refuse("a MARK file", "columns", "count", "decimal")
+            return read_mark(text, request.groups, notes), True
+        grid, delimiter = read_delimited(text)
+    request.refuse("anything but a MARK file", "groups")
+    if not len(grid):
+        raise DataError(f"{name} is empty.")
+    decimal = _decimal_mark(request, "." if delimiter == "," else None)
+    row_word = "row" if is_workbook else "line"
+    return frame(grid, row_word, decimal, notes, ragged=is_workbook), False
+
+
+def _from_frame(source: pd.DataFrame, request: Request) -> Table:
+    limits.check_shape(*source.shape)
+    headed = list(source.columns) != list(range(source.shape[1]))
+    table = source.set_axis(column_names(list(source.columns)), axis=1)
+    for name in table.columns[table.dtypes == "object"]:
+        try:
+            table[name].unique()
+        except TypeError:
+            raise DataError(
+                f"Column {name!r} holds lists or the like, not single values."
+            ) from None
+    return Table(table, "the row with index", _decimal_mark(request, "."), headed)
+
+
+def _decimal_mark(request: Request, usual: str | None) -> DecimalMark:
+    return DecimalMark(request.decimal or usual, stated=request.decimal is not None)

@@ -1,0 +1,131 @@
+"""Capture histories, from strings such as 0110: RMark's ch tables, and MARK's own files."""
+
+import re
+
+import numpy as np
+
+from crjax.common.formatting import plural, shortened
+from crjax.data import DataError
+from crjax.data.histories import MAX_OCCASIONS
+from crjax.data.numerals import is_missing
+from crjax.data.records import Records
+from crjax.data.table import Table
+from crjax.reading.count_column import find_count
+from crjax.reading.histories import refuse_repeated_units
+from crjax.reading.parsed import Parsed, as_histories, one_each
+from crjax.reading.request import Request
+from crjax.reading.vocabulary import HISTORY, named
+
+# A spreadsheet keeps this many digits of a number.
+_EXACT_DIGITS = 15
+_ENOUGH_TO_TELL = 20
+
+
+def string_columns(table: Table, names: list[str]) -> list[str]:
+    """By name or, failing that, by content."""
+    return named(names, HISTORY) or [name for name in names[:50] if _holds_strings(table, name)]
+
+
+def _holds_strings(table: Table, name: str) -> bool:
+    texts = [str(value).strip("'") for value in table.sample(name).coded(name)[1]]
+    is_history = [bool(re.fullmatch(r"[01]{2,}", text)) for text in texts]
+    return len(texts) > 1 and all(is_history) and any(text[0] == "0" for text in texts)
+
+
+def read_strings(table: Table, request: Request) -> Parsed:
+    request.refuse("histories in strings", "tally", "day_first", "match_case")
+    count = find_count(table, request)
+    names = [name for name in request.candidates(table) if name != count]
+    found = names if request.columns else string_columns(table, names) or names[:1]
+    if len(found) != 1:
+        raise DataError("Name the one column of histories with columns= (--columns).")
+    matrix = _matrix(table, found[0], request.number_of_occasions)
+    signed = one_each(table) if count is None else table.counts([count], signed=True)[:, 0]
+    if request.layout is None:
+        _refuse_live_and_dead(matrix, np.abs(signed))
+    if count is None:
+        refuse_repeated_units(table, request, found)
+    occasions = [str(number + 1) for number in range(matrix.shape[1])]
+    records = Records(matrix, np.abs(signed), table)
+    parsed = as_histories(records, occasions, [*found, count], request)
+    if (signed < 0).any():
+        table.note("A negative frequency counts units that were not released.")
+    if lost := -int(signed[(signed < 0) & (matrix[:, -1] == 0)].sum()):
+        parsed.data._source_cautions = (
+            f"{plural(lost, 'unit')} left the study at capture, before the last occasion. The "
+            "models count them as missed from then on, which tends to make N too high.",
+        )
+    return parsed
+
+
+def _matrix(table: Table, name: str, occasions: int | None) -> np.ndarray:
+    codes, distinct = table.coded(name)
+    texts = [_text(value) for value in distinct]
+
+    def refuse(index: int, fault: str) -> DataError:
+        where = table.cell(int(np.argmax(codes == index)), name)
+        found = "missing" if is_missing(distinct[index]) else repr(shortened(str(distinct[index])))
+        return DataError(f"The history in {where} is {found}. {fault}")
+
+    for index, text in enumerate(texts):
+        if not text or text.strip("01"):
+            raise refuse(index, _fault(text))
+    lengths = np.array(list(map(len, texts)))
+    longest, shortest = int(lengths.argmax()), int(lengths.argmin())
+    width = occasions or lengths[longest]
+    if max(width, lengths[longest]) > MAX_OCCASIONS:
+        raise refuse(longest, f"The limit is {MAX_OCCASIONS} occasions.")
+    if lengths[longest] > width:
+        raise refuse(longest, f"It is longer than the {width} occasions given.")
+    has_zeros = any(text[0] == "0" and len(text) > 1 for text in texts)
+    if lengths[shortest] < width and has_zeros:
+        raise refuse(
+            shortest, f"It has {lengths[shortest]} digits, but there are {width} occasions."
+        )
+    if occasions is None and (lengths[shortest] < width or not isinstance(distinct[0], str)):
+        raise refuse(
+            shortest,
+            "Read as numbers, histories lose their leading zeros. To restore them, give the number "
+            "of occasions with occasions= (--occasions).",
+        )
+    if lengths[shortest] < width:
+        if lengths[longest] > _EXACT_DIGITS and not any("1" in t[_EXACT_DIGITS:] for t in texts):
+            raise refuse(longest, _fault("1e+15"))
+        table.note(f"Short histories were padded with leading zeros to {width} occasions.")
+    digits = np.frombuffer("".join(text.zfill(width) for text in texts).encode(), np.int8)
+    return (digits.reshape(len(texts), width) - ord("0"))[codes]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return f"{value:.0f}" if abs(value) < 10**_EXACT_DIGITS else f"{value:e}"
+    return str(value).strip().strip("'").replace(" ", "")
+
+
+def _fault(text: str) -> str:
+    if re.fullmatch(r"[\d.,]+e\+?\d+", text, re.IGNORECASE):
+        return (
+            "It was stored as a number, which loses digits. That cannot be repaired: export the "
+            "histories again, as text."
+        )
+    if "." in text and not text.strip("01."):
+        return (
+            "A dot means not surveyed, but these models need every unit sought on every occasion."
+        )
+    if not is_missing(text) and re.fullmatch(r"[01A-Za-z]+", text):
+        return "Letters mark states, as in multistate data. For a closed population, write 1."
+    return "Write a 0 or 1 for each occasion."
+
+
+def _refuse_live_and_dead(matrix: np.ndarray, units: np.ndarray) -> None:
+    """MARK's live/dead format has two digits an occasion, and the second ends the history."""
+    width, second = matrix.shape[1], matrix[:, 1::2]
+    if width % 2 or width < 4 or units.sum() < _ENOUGH_TO_TELL or not second.any():
+        return
+    last = width - 1 - matrix[:, ::-1].argmax(axis=1)
+    if (matrix.argmax(axis=1) % 2 == 0).all() and (second.sum(axis=1) <= last % 2).all():
+        raise DataError(
+            "No unit is first seen on an even occasion, or seen again after one. Are these live "
+            "and dead encounters, with two digits an occasion? If they are plain captures, say so "
+            "with layout='mark' for a MARK file, or 'ch' for a table (--layout)."
+        )

@@ -1,0 +1,82 @@
+"""A sheet of an .xlsx workbook as a grid of cells."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime, time
+from typing import Any
+
+from crjax.common.formatting import listed
+from crjax.data import DataError
+from crjax.reading.grid import Grid
+from crjax.reading.limits import check_bytes, check_shape
+
+
+def read_workbook(raw: bytes, sheet: str | None, name: str, notes: list[str]) -> Grid:
+    from openpyxl import load_workbook
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            check_bytes(sum(part.file_size for part in archive.infolist()), f"Unpacked, {name}")
+        with warnings.catch_warnings():
+            # They are about styles and extensions, which hold no data.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
+            chosen = _choose(book.worksheets, sheet)
+            if len(book.worksheets) > 1:
+                notes.append(f"The sheet is {chosen.title!r}.")
+            return Grid.of(_rows(chosen))
+    except DataError:
+        raise
+    # A damaged archive can fail in any of the libraries that open it.
+    except Exception as error:
+        raise DataError(
+            f"{name} is damaged, or is not an .xlsx workbook. Save it again, as .xlsx or CSV."
+        ) from error
+
+
+def _choose(sheets: list[Any], wanted: str | None) -> Any:
+    if wanted is not None:
+        for sheet in sheets:
+            if sheet.title.strip().lower() == wanted.strip().lower():
+                return sheet
+        titles = listed([sheet.title for sheet in sheets])
+        raise DataError(f"No sheet is named {wanted!r}. There are: {titles}.")
+    used = [sheet for sheet in sheets if any(any(fields) for _, fields in _rows(sheet))]
+    if len(used) > 1:
+        raise DataError(
+            f"Several sheets hold something: {listed([sheet.title for sheet in used])}. Choose "
+            "one with sheet= (--sheet)."
+        )
+    return (used or sheets)[0]
+
+
+def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    # Some programs record too small an extent, and the rows beyond it would be lost.
+    sheet.reset_dimensions()
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        check_shape(number - 1)
+        fields = list(map(_text, cells))
+        while fields and not fields[-1]:
+            fields.pop()
+        yield number, fields
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None or isinstance(value, str | bool):
+        return "" if value is None else str(value)
+    if isinstance(value, datetime):
+        return str(value.date() if value.time() == time() else value)
+    if not isinstance(value, int | float):
+        return str(value)
+    # Beyond 15 digits a spreadsheet has rounded, and the exponent lets readers see that.
+    if abs(value) >= 1e15:
+        return f"{value:.14e}"
+    if value % 1:
+        # The zero keeps 1.234 from being taken for a number with a thousands separator.
+        return repr(value) + "0" * (len(repr(value).partition(".")[2]) == 3)
+    # A format such as 000000 shows leading zeros that the number lacks.
+    shown = cell.number_format or ""
+    return str(int(value)).zfill(len(shown) if set(shown) == {"0"} else 0)
