@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: run test test-slow test-arviz lint bench
 
 run: $(VENV)/.installed
-	$(BIN)/crjax analyze crjax/datasets/hares.csv
+	$(BIN)/crjax analyze hares
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"

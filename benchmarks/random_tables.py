@@ -14,7 +14,7 @@ from scipy.special import expit
 import crjax
 from crjax.inference.comparison import default_models
 from crjax.models.mixing import MixingModel
-from crjax.report.analysis import main_models
+from crjax.report.findings import main_models
 
 RESTARTS = 20
 # In -2 log likelihood: far below what would move an interval, and far above the stopping rule.

@@ -1,5 +1,6 @@
 import os
 from contextlib import contextmanager
+from pathlib import Path
 
 import jax
 import matplotlib
@@ -27,6 +28,7 @@ def shared_cache(tmp_path_factory):
     """Workers and subprocesses share compiled kernels for one run, and leave the user's alone."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "kernels"
+    folder = Path(os.environ.get("CRJAX_TEST_CACHE_DIR", folder))
     os.environ["CRJAX_CACHE_DIR"] = str(folder)
     assert crjax.enable_cache() == folder
 

@@ -1,6 +1,7 @@
 """The plain readings of `diagnose` and `analyze`."""
 
 import json
+import re
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -126,6 +127,10 @@ def check_reports(data):
         assert row["status"] != "not-converged"
         assert row["lower"] >= data.n
         assert row["N"] is not None or row["warnings"]
+    answer = analysis.answer
+    assert answer.kind == "none" or data.n <= answer.lower <= answer.upper
+    assert np.isnan(answer.N) or answer.lower <= answer.N <= answer.upper
+    assert not re.search(r"\b(nan|inf)\b| -[ .,]", " ".join([analysis.headline, *analysis.summary]))
 
 
 counts = st.sampled_from([0, 0, 1, 2, 9, 400])
@@ -146,10 +151,13 @@ def test_any_catches_get_a_report(catches):
     check_reports(Removals(catches))
 
 
-@pytest.mark.skipif(not PEERS.is_dir(), reason="the peers' data are absent")
-@pytest.mark.parametrize(
-    "name",
-    ["butterfly", "bbs_birds", "farm_submissions", "removal_no_depletion", "brook_trout_ages"],
-)
-def test_other_public_data_get_a_report(name):
-    check_reports(crjax.read(PEERS / "data" / f"{name}.csv"))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", crjax.datasets.names())
+def test_every_bundled_data_set_gets_a_report(name):
+    check_reports(crjax.datasets.load(name))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(PEERS.glob("data/*.csv")), ids=lambda path: path.stem)
+def test_other_public_data_get_a_report(path):
+    check_reports(crjax.read(path))

@@ -39,9 +39,7 @@ def test_analyze_says_when_there_is_only_a_lower_limit():
     rows = {row["model"]: row for row in content["models"]}
     assert (rows["latent-class"]["N"], rows["latent-class"]["status"]) == (None, "not-identified")
     assert rows["logistic-normal"]["upper"] is None
-    assert (
-        "Under these models there is a lower limit only: N is at least 407." in content["summary"]
-    )
+    assert [content["answer"][key] for key in ("kind", "N", "upper")] == ["lower-limit", None, None]
 
 
 def test_fit_json():
@@ -76,8 +74,7 @@ def test_every_kind_of_data_ends_in_a_reading(name, tmp_path):
     content = run_json("diagnose", name, "--plot", tmp_path / "plots.png")
     assert (tmp_path / "plots.png").read_bytes().startswith(b"\x89PNG")
     assert run_json("analyze", name)["diagnosis"]["summary"] == content["summary"]
-    for command in ("diagnose", "analyze"):
-        assert " ".join(run(command, name).stdout.split()).endswith(" ".join(content["summary"]))
+    assert " ".join(run("diagnose", name).stdout.split()).endswith(" ".join(content["summary"]))
 
 
 def test_fit_on_counts_and_removals():
@@ -102,6 +99,8 @@ def test_models():
         (["diagnose", "voles", "--plot", "voles.csv"], ".png, .pdf or .svg"),
         (["diagnose", "voles", "--plot", "absent/folder.png"], "Cannot write"),
         (["diagnose", "voles", "--occasions", "4"], "4 occasions"),
+        (["analyze", "hares", "--report", "report.pdf"], ".html, .json, .csv or .txt"),
+        (["analyze", "hares", "--report", "absent/report.html"], "there is no folder"),
         (["analyze", "hares", "--level", "95"], "between 0 and 1"),
         (["analyze", "hares", "--columns", "day1,day9"], "No column is named 'day9'"),
         (["fit", "hares", "--model", "ho3"], "Did you mean 'ho2'"),

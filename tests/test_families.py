@@ -9,7 +9,7 @@ from scipy.stats import chisquare
 
 import crjax
 from crjax.models import first_capture, occasions
-from crjax.report.analysis import main_models
+from crjax.report.findings import main_models
 
 NESTED = [
     ("M0", "independence", "Mtb"),

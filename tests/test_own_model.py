@@ -83,4 +83,4 @@ def test_misfit_is_noticed_in_a_sparse_table():
     sample = TrapResponse().simulate({"first": -2.0, "change": 2.5}, 400, occasions=6, seed=1)
     analysis = crjax.analyze(sample, ["M0", "independence"])
     assert all("fits poorly" in warnings[0] for warnings in analysis.table.warnings)
-    assert "fit poorly" in " ".join(analysis.summary)
+    assert "No model fits" in " ".join(analysis.summary)

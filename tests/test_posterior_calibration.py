@@ -7,7 +7,7 @@ from scipy import stats
 
 import crjax
 from crjax.datasets import load
-from crjax.report.analysis import main_models
+from crjax.report.findings import main_models
 
 STUDIES = 200
 # For each parameter: the prior as crjax reads it, and as SciPy draws it.

@@ -199,15 +199,15 @@ def test_names_say_whether_columns_are_in_order(names, ordered):
 
 def test_analyze_searches_lists_and_leaves_out_the_models_of_time(hepatitis):
     report = crjax.analyze(hepatitis)
-    assert report.search.model == "[12,13,23]"
+    assert report.searches[0].model == "[12,13,23]"
     assert set(report.table["model"]) >= {"ho2", "[12,13,23]"}
     assert not report.table["model"].str.contains("serial|Mb").any()
     assert "taken for lists in no order" in repr(report).replace("\n", " ")
     in_time = crjax.analyze(hepatitis, ordered=True)
-    assert (in_time.search, "Mb" in set(in_time.table["model"])) == (None, True)
+    assert (in_time.searches, "Mb" in set(in_time.table["model"])) == ((), True)
 
 
 @pytest.mark.slow
 def test_the_range_of_a_report_spans_the_models_of_its_search():
     summary = " ".join(crjax.analyze(KOSOVO, ordered=False).summary)
-    assert "Their estimates disagree" in summary
+    assert "Equally good models disagree" in summary

@@ -23,6 +23,7 @@ from crjax.cli.options import (
     NoCache,
     Plot,
     Replicates,
+    SimulationSeed,
     bootstrap_options,
     named_priors,
 )
@@ -56,6 +57,12 @@ def _options(
 @with_option_groups
 def analyze(
     source: Source,
+    report: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="Save the report to this .html, .json, .csv or .txt file. Can be repeated."
+        ),
+    ] = None,
     model: Annotated[
         list[str] | None, typer.Option(help="Fit only this model. Can be repeated.")
     ] = None,
@@ -67,15 +74,24 @@ def analyze(
             help="Occasions in time, or lists in no order. By default their names decide.",
         ),
     ] = None,
+    seed: SimulationSeed = 0,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
-    """Fit the models side by side, with intervals and a plain reading."""
+    """Fit the main models, and say what N the data support."""
+    from crjax.report.document import REPORT_SUFFIXES
+
     with _bad_input_exits():
+        for path in report or ():
+            check_output("--report", path, REPORT_SUFFIXES, source)
         data = source.read()
         with _working(no_cache):
-            analysis = crjax.analyze(data, model or None, level=level, ordered=ordered)
+            analysis = crjax.analyze(data, model or None, level=level, ordered=ordered, seed=seed)
+        for path in report or ():
+            analysis.save(path)
     _print(analysis.to_dict() if as_json else analysis)
+    for path in report or ():
+        _tell(f"Saved {path}")
 
 
 @app.command()
@@ -251,7 +267,7 @@ def diagnose(
     source: Source,
     plot: Plot = None,
     level: Level = 0.95,
-    seed: Annotated[int, typer.Option(help="Fixes any simulated p-value.")] = 0,
+    seed: SimulationSeed = 0,
     as_json: AsJson = False,
     no_cache: NoCache = False,
 ) -> None:
@@ -295,10 +311,14 @@ def _bad_input_exits() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        from crjax.common.formatting import printable
-
-        typer.echo(f"crjax: {printable(str(error))}", err=True)
+        _tell(f"crjax: {error}")
         raise typer.Exit(2) from None
+
+
+def _tell(message: str) -> None:
+    from crjax.common.formatting import printable
+
+    typer.echo(printable(message), err=True)
 
 
 @contextmanager
@@ -316,4 +336,5 @@ def _print(result: Any) -> None:
     if isinstance(result, dict):
         typer.echo(json.dumps(result, indent=2, allow_nan=False))
     else:
-        Console(highlight=False, width=None if sys.stdout.isatty() else 100).print(result)
+        console = Console(highlight=False, width=None if sys.stdout.isatty() else 100)
+        console.print(result, crop=False)

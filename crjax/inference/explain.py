@@ -86,7 +86,9 @@ def misfit(
         tests = [by_group, ("G2", deviance, discounted, df)]
     consequence = "" if data.complete else ", so its estimate and interval may be far off"
     for name, shown, tested, degrees in tests:
-        if degrees >= 1 and chdtrc(float(degrees), max(tested, 0)) < POOR_FIT:
+        # A model with a parameter for every count can still miss them, at the edge of its range.
+        is_testable = degrees >= 1 or name == "G2"
+        if is_testable and chdtrc(max(degrees, 1.0), max(tested, 0)) < POOR_FIT:
             return [f"{FITS_POORLY} ({name} = {shown:,.1f} on {degrees} df){consequence}."]
     return []
 

@@ -41,6 +41,8 @@ def open_table(source: Any, request: Request) -> tuple[Table, Origin]:
         origin = Origin(source=name, file=os.path.abspath(name))
     elif hasattr(source, "read"):
         name, content, origin = "The input", _read_stream(source, "The input"), Origin(source="-")
+        if isinstance(opened := getattr(source, "name", None), str):
+            origin = replace(origin, file=os.path.abspath(opened))
     else:
         raise TypeError(
             f"read() takes a path, an open file or a DataFrame, not {type(source).__name__}. For "

@@ -1,7 +1,7 @@
 """`diagnose`: the tests that suit the data, and a plain reading of them."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -19,6 +19,7 @@ from crjax.report import text
 from crjax.report.verdict import Verdict, judge_counts, judge_removals
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _SIMULATIONS = 10_000
@@ -40,12 +41,9 @@ class Diagnosis:
         """The diagnostic plots, in one figure."""
         import matplotlib.pyplot as plt
 
-        from crjax.plots.catches import plot_catches
-
         if isinstance(self._data, Removals):
             figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
-            data = self._data
-            plot_catches(data.catches.sum(axis=0), _expected_catches(data), data.ages, ax=ax)
+            self._plot_catches(ax)
             return figure
         figure, axes = plt.subplots(2, 2, figsize=(12.0, 8.0), layout="constrained")
         for name, ax in zip(_CURVES, axes.flat, strict=True):
@@ -56,9 +54,15 @@ class Diagnosis:
                 self.tests[name].plot(ax)
         return figure
 
+    def _plot_catches(self, ax: "Axes") -> "Axes":
+        from crjax.plots.catches import plot_catches
+
+        data = cast(Removals, self._data)
+        return plot_catches(data.catches.sum(axis=0), _expected_catches(data), data.ages, ax)
+
     def to_dict(self) -> dict[str, Any]:
         """The diagnosis as strict JSON values."""
-        return dict(to_json_ready({**header(self._data), **self._content(), "tests": self.tests}))
+        return dict(to_json_ready({**header(self._data), **self._content()}))
 
     def _content(self) -> dict[str, Any]:
         return {
@@ -67,6 +71,7 @@ class Diagnosis:
             "estimate": self._verdict.estimate,
             "estimate_is_lower_bound": self._verdict.lower_bound,
             "warnings": self.warnings,
+            "tests": self.tests,
         }
 
     def __rich__(self) -> Any:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from crjax.common.formatting import to_json_ready
-from crjax.report import text
+from crjax.report import listings, text
 from crjax.selection.reselection import SearchBootstrap
 from crjax.selection.result import Search
 
@@ -36,7 +36,7 @@ class SearchReport:
                 f"Choosing afresh in each of {len(resampled.replicates):,} replicates (seed "
                 f"{resampled.seed}) gives a {resampled._headline()}."
             )
-        table = text.ranked_models(search._rows(self.top), search.criterion, search.level)
+        table = listings.ranked_models(search._rows(self.top), search.criterion, search.level)
         return text.search(search._data, table, self._warnings(), [chosen, [interval]])
 
     def _warnings(self) -> list[str]:

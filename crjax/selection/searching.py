@@ -22,6 +22,7 @@ from crjax.selection.result import Search, summarise
 from crjax.selection.sizes import sizes_of
 from crjax.selection.strategies import TIE, WALKS, Rule, ranking, scores
 
+OVERLOOKED_HETEROGENEITY = "Units may differ in catchability"
 MOST_LISTS = 12
 _USUAL_THRESHOLD = 0.02
 _BATCHES_TO_A_THREAD = 16
@@ -84,7 +85,7 @@ def _overlooked_heterogeneity(data: Histories, rule: Rule, best: float, level: f
         return []
     size = f"gives N = {number(row['N'][0], 0)}" if np.isfinite(row["N"][0]) else "has no finite N"
     return [
-        f"Units may differ in catchability: ho2 beats the chosen model by {gain:,.1f} in "
+        f"{OVERLOOKED_HETEROGENEITY}: ho2 beats the chosen model by {gain:,.1f} in "
         f"{rule.criterion.upper()}, and {size}. Search with heterogeneity='darroch' too."
     ]
 

@@ -1,0 +1,160 @@
+"""The rules that turn many models into one answer. docs/report.md states them for users.
+
+Fit to the seen units can rule a model out, but cannot choose among those that remain, since they
+differ in what they assume of the unseen (Coull 1997, 3.7). So the answer spans them all.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crjax.data import Removals
+from crjax.report.findings import EQUAL_CATCHABILITY, Findings, Row
+from crjax.report.verdict import fits_poorly
+from crjax.selection.result import SUPPORT
+
+AS_GOOD = SUPPORT["aic"]
+BY_BIC = SUPPORT["bic"]
+NOT_RULED_OUT = 10.0
+_ON_TRUST = 2.0
+DISAGREEMENT = 1.5
+TOO_WIDE = 4.0
+# Where the mixtures' likelihoods are flat, these hold their coverage with narrower intervals.
+_PREFERRED = ("ho2", "Mh-darroch")
+
+
+@dataclass(frozen=True)
+class Answer:
+    """See docs/report.md."""
+
+    kind: str
+    """estimate, conditional, range, lower-limit, known or none."""
+    N: float
+    lower: float
+    upper: float
+    model: str | None = None
+    """The one that N comes from."""
+    supported: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """What the answer rests on."""
+
+    supported: list[Row]
+    bound: Row | None
+    """The nonparametric mixture, unless it failed or does not fit."""
+    failed: bool = False
+    """Whether the diagnostics reject the removal method itself."""
+
+    @property
+    def sizes(self) -> list[float]:
+        return [row["N"] for row in self.supported if np.isfinite(row["N"])]
+
+    @property
+    def disagree(self) -> bool:
+        return bool(self.sizes) and max(self.sizes) > DISAGREEMENT * min(self.sizes)
+
+    @property
+    def open_ended(self) -> list[Row]:
+        return [row for row in self.supported if np.isinf(upper_limit(row))]
+
+
+def find_grounds(findings: Findings) -> Grounds:
+    usable = filter(is_usable, findings.bounds)
+    failed = isinstance(findings.data, Removals) and findings.diagnosis.reading == "none"
+    return Grounds([] if failed else _supported(findings), next(usable, None), failed)
+
+
+def decide(findings: Findings, grounds: Grounds) -> Answer:
+    data, rows = findings.data, grounds.supported
+    names = tuple(row["model"] for row in rows)
+    if data.complete:
+        total = float(data.n + (data.unseen or 0))
+        return Answer("known", total, total, total)
+    if not (findings.fits and data.n):
+        return Answer("none", np.nan, np.nan, np.nan)
+    limits = [lower_limit(row) for row in rows]
+    lower = float(np.fmax(np.fmin.reduce(limits, initial=np.nan), data.n))
+    upper = float(np.fmax.reduce([upper_limit(row) for row in rows], initial=np.nan))
+    if chosen := _assumed(findings, grounds):
+        return Answer(
+            "conditional", chosen["N"], chosen["lower"], chosen["upper"], chosen["model"], names
+        )
+    # One model alone has nothing to check its extrapolation against.
+    if len(rows) < 2 or not np.isfinite(upper):
+        floors = [lower] * bool(rows) + [row["lower"] for row in [grounds.bound] if row]
+        least = data.n if lacks_depletion(findings) else min(floors, default=data.n)
+        return Answer("lower-limit", np.nan, float(least), np.inf, supported=names)
+    if grounds.disagree or upper > TOO_WIDE * lower or len(grounds.sizes) < len(rows):
+        return Answer("range", np.nan, lower, upper, supported=names)
+    middle = sorted(rows, key=lambda row: row["N"])[(len(rows) - 1) // 2]
+    wanted = EQUAL_CATCHABILITY if findings.diagnosis.reading == "homogeneous" else _PREFERRED
+    chosen = next((row for row in rows if row["model"] in wanted), middle)
+    return Answer("estimate", chosen["N"], lower, upper, chosen["model"], names)
+
+
+def is_usable(bound: Row) -> bool:
+    return bool(np.isfinite(bound["lower"])) and not fits_poorly(bound)
+
+
+def lacks_depletion(findings: Findings) -> bool:
+    return isinstance(findings.data, Removals) and findings.models[0]["status"] == "unbounded"
+
+
+def lower_limit(row: Row) -> float:
+    return float(np.fmin(row["lower"], row["N"]))
+
+
+def upper_limit(row: Row) -> float:
+    """A model that estimates a lower bound sets no upper limit, whatever its interval."""
+    if np.isfinite(row["lower_bound"]) or (not np.isfinite(row["N"]) and np.isnan(row["upper"])):
+        return np.inf
+    return float(np.fmax(row["upper"], row["N"]))
+
+
+def _assumed(findings: Findings, grounds: Grounds) -> Row | None:
+    """The model to quote on trust, where the others cannot set limits or were not fitted."""
+    data, reading, rows = findings.data, findings.diagnosis.reading, grounds.supported
+    firm = [
+        row for row in rows if np.isfinite(row["N"]) and upper_limit(row) <= TOO_WIDE * row["N"]
+    ]
+    if findings.settings.models is not None:
+        return firm[0] if firm and len(rows) == 1 else None
+    if isinstance(data, Removals):
+        quoted = findings.diagnosis._verdict.estimate or {}
+        return next((row for row in firm if row["model"] == quoted.get("model")), None)
+    is_loose = grounds.open_ended or grounds.disagree or len(rows) < 2
+    if reading == "untestable" or (reading == "homogeneous" and is_loose):
+        # M0 is independence with equal occasions, so its better fit is no mark against that.
+        least = min((row["aic"] for row in rows if row["model"] != "M0"), default=np.nan)
+        simple = (row for row in firm if row["model"] in EQUAL_CATCHABILITY)
+        return next((row for row in simple if row["aic"] <= least + _ON_TRUST), None)
+    return None
+
+
+def _supported(findings: Findings) -> list[Row]:
+    rows = findings.models + findings.rivals
+    least = np.fmin.reduce([row["aic"] for row in rows], initial=np.nan)
+    searched = [row for found in findings.searches for row in found._rows_within("bic", BY_BIC)]
+    least_bic = min((row["bic"] for row in searched), default=np.nan)
+    by_bic = {row["model"] for row in searched if row["bic"] <= least_bic + BY_BIC}
+    rows = [row for row in rows if np.isfinite(row["aic"]) and not fits_poorly(row)]
+
+    def is_good(row: Row) -> bool:
+        return bool(row["aic"] <= least + AS_GOOD or (row["model"] in by_bic and is_near(row)))
+
+    def is_near(row: Row) -> bool:
+        return bool(row["aic"] <= least + NOT_RULED_OUT)
+
+    # A model that fits a little worse may still be right about the unseen. It is kept if it allows
+    # more of them; one that allows fewer has merely ignored differences among the units.
+    reach = max((upper_limit(row) for row in rows if is_good(row)), default=0)
+    widens = not isinstance(findings.data, Removals)
+    own = {row["model"] for row in findings.models}
+    return [
+        row
+        for row in rows
+        if is_good(row)
+        or (widens and row["model"] in own and is_near(row) and upper_limit(row) > reach)
+    ]

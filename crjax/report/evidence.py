@@ -1,0 +1,25 @@
+"""Each diagnostic test's result, in a line or a few."""
+
+from typing import Any
+
+from crjax.common.formatting import number
+from crjax.diagnostics.chi_square_tests import p_text
+
+_ROWS_SHOWN = 12
+
+
+def evidence(name: str, test: Any) -> str:
+    if name == "heterogeneity":
+        return f"Units differ, allowing for unequal occasions (one-sided): {test}"
+    if name != "robust_turing":
+        return repr(test)
+    lines = ["Robust Turing: does one Poisson fit the classes up to k + 1?"]
+    lines.append(f"  {'k':>3} {'chi-square':>12} {'p':>9} {'N':>12}")
+    for index in range(min(len(test.k), test.chosen + 2, _ROWS_SHOWN)):
+        figures = (
+            number(test.chi_square[index], 2),
+            p_text(test.p_value[index]),
+            number(test.N[index]),
+        )
+        lines.append("  {:>3} {:>12} {:>9} {:>12}".format(test.k[index], *figures))
+    return "\n".join([*lines, f"  chosen: k = {test.chosen}"])

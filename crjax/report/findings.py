@@ -1,0 +1,177 @@
+"""What `analyze` computes: which models and estimators, and their results."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
+from crjax.data.ordering import seems_ordered
+from crjax.estimators.registry import applicable
+from crjax.inference.closed_form import estimate
+from crjax.inference.comparison import Models, default_models, estimator_row, fit_all, summary_row
+from crjax.inference.explain import misfit
+from crjax.inference.fit_result import Fit
+from crjax.inference.profile import Profile
+from crjax.inference.residuals import Residuals
+from crjax.models import Removal
+from crjax.models.interactions import brackets
+from crjax.report.diagnosis import Diagnosis, diagnose
+from crjax.selection.result import SUPPORT, Search
+from crjax.selection.searching import MOST_LISTS, search
+
+Row = dict[str, Any]
+
+IN_TIME_ORDER = ("serial", "ho2-serial", "mixed-serial", "quasi-symmetry-serial", "Mb", "Mtb")
+EQUAL_CATCHABILITY = ("independence", "binomial", "poisson", "removal")
+# One of each kind of assumption: every model costs a compilation, and `compare` has them all.
+_MODELS = (
+    "M0", "independence", "ho2", "serial", "ho2-serial", "Mb", "logistic-normal", "latent-class",
+    "mixed-serial", "binomial", "poisson", "geometric", "negative-binomial", "removal",
+)  # fmt: skip
+_MODELS_FOR_FREQUENCIES = ("Mh-darroch", "beta-binomial", "binomial-mixture", "poisson-mixture")
+_FOR_OCCASIONS = ("chapman", "sample-coverage", "sample-coverage-N1", "chao2", "ice", "jackknife")
+_FOR_COUNTS = (
+    "turing", "zelterman", "robust-turing", "generalised-turing", "chao", "ace", "jackknife"
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Settings:
+    models: Models
+    level: float
+    ordered: bool | None
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    data: Data
+    settings: Settings
+    fits: list[tuple[Fit, Profile]]
+    estimators: list[Row]
+    samples: list[Row]
+    bounds: list[Row]
+    diagnosis: Diagnosis
+    searches: tuple[Search, ...]
+    """For lists: without a term for differences among units, and with one."""
+    ordered: bool | None
+    """Whether histories were taken to be in time order, where that chose the models."""
+
+    @cached_property
+    def models(self) -> list[Row]:
+        return [summary_row(*pair) for pair in self.fits]
+
+    @cached_property
+    def rivals(self) -> list[Row]:
+        """The well-ranked models of the searches that are not among `models`."""
+        close = {
+            row["model"]: row
+            for found in self.searches
+            for criterion, gap in SUPPORT.items()
+            for row in found._rows_within(criterion, gap)
+        }
+        own = {row["model"] for row in self.models}
+        return [
+            {
+                **row,
+                "lower_bound": np.nan,
+                "warnings": misfit(self.data, row["deviance"], row["df"]),
+            }
+            for name, row in close.items()
+            if name not in own and _has_interactions(name, self.searches[0]._data)
+        ]
+
+    @cached_property
+    def residuals(self) -> list[Residuals]:
+        """Of the model with equal catchability, and of the one that fits best."""
+        fits = sorted((fit for fit, _ in self.fits if np.isfinite(fit.aic)), key=lambda f: f.aic)
+        simple = [fit for fit in fits if fit.model in EQUAL_CATCHABILITY]
+        found = (_residuals(fit) for fit in dict.fromkeys([*simple[:1], *fits[:1]]))
+        return [residuals for residuals in found if residuals is not None]
+
+
+def find(data: Data, settings: Settings) -> Findings:
+    level, is_default = settings.level, settings.models is None
+    models, ordered = main_models(data) if is_default else settings.models, None
+    searches: tuple[Search, ...] = ()
+    if isinstance(data, Histories) and is_default:
+        ordered = seems_ordered(data.names) if settings.ordered is None else settings.ordered
+        if not ordered:
+            models, searches = _for_lists(data, level)
+    fits = fit_all(data, models, "conditional", level, "G2") if models or not is_default else []
+    estimators, samples, bounds = [], [], []
+    if fits and is_default and not data.complete:
+        estimators = [
+            estimator_row(estimate(data, name, level=level)) for name in _estimators(data)
+        ]
+        samples = _sample_rows(data, level)
+        bounds = [_model_row(data, "npmle", level)]
+    diagnosis = diagnose(data, level=level, seed=settings.seed)
+    return Findings(data, settings, fits, estimators, samples, bounds, diagnosis, searches, ordered)
+
+
+def main_models(data: Data) -> list[Any]:
+    wanted = _MODELS + _MODELS_FOR_FREQUENCIES * isinstance(data, Frequencies)
+    names = sorted(set(default_models(data)).intersection(wanted), key=wanted.index)
+    if not isinstance(data, Removals):
+        return names
+    if data.ages is not None:
+        return []
+    return [*names, Removal(separate=True)] if len(data.catches) > 1 else names
+
+
+def _for_lists(data: Histories, level: float) -> tuple[list[Any], tuple[Search, ...]]:
+    """The models that need no order, with the search's best among them."""
+    names = [name for name in main_models(data) if not name.startswith(IN_TIME_ORDER)]
+    if data.complete or not 2 < data.occasions <= MOST_LISTS:
+        return names, ()
+    # Interactions can mimic differences among units, and then agree on too low an N.
+    searches = tuple(search(data, heterogeneity=term, level=level) for term in (None, "darroch"))
+    best = searches[0].model
+    return [*names, *[best] * _has_interactions(best, data)], searches
+
+
+def _has_interactions(name: str, data: Histories) -> bool:
+    """Without any, a model of the search is independence or ho2."""
+    return not name.startswith(brackets((), data.occasions))
+
+
+def _estimators(data: Data) -> list[str]:
+    wanted: tuple[str, ...] = ("carle-strub",)
+    if not isinstance(data, Removals):
+        wanted = _FOR_OCCASIONS if as_frequencies(data, "analyze").occasions else _FOR_COUNTS
+    possible = applicable(data)
+    return [name for name in wanted if name in possible]
+
+
+def _model_row(data: Data, model: str, level: float) -> Row:
+    return summary_row(*fit_all(data, model, "conditional", level, "G2")[0])
+
+
+def _sample_rows(data: Data, level: float) -> list[Row]:
+    if not isinstance(data, Removals) or len(data.catches) == 1:
+        return []
+    labelled = zip(_sample_labels(data), data.catches, strict=True)
+    return [
+        {"sample": index, "label": label, **_model_row(Removals(catches), "removal", level)}
+        for index, (label, catches) in enumerate(labelled, start=1)
+    ]
+
+
+def _sample_labels(data: Removals) -> list[str | None]:
+    """From the fewest leading columns that tell the samples apart."""
+    if data._records is not None:
+        frame = data._records.table.frame
+        for width in range(1, min(frame.shape[1], 3) + 1):
+            if not frame.iloc[:, :width].duplicated().any():
+                return [", ".join(map(str, row)) for row in frame.iloc[:, :width].to_numpy(object)]
+    return [None] * len(data.catches)
+
+
+def _residuals(fit: Fit) -> Residuals | None:
+    try:
+        return fit.residuals()
+    except ValueError:
+        return None

@@ -1,0 +1,122 @@
+"""Rows of results as tables of text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from crjax.common.formatting import number, percent
+from crjax.diagnostics.chi_square_tests import p_text
+from crjax.inference.residuals import Residuals
+from crjax.report.document import Listing
+
+Rows = Sequence[Mapping[str, Any]]
+
+_CLASSES_SHOWN = 12
+
+
+def estimates(
+    key: str, rows: Rows, level: float, notes: Sequence[str], caption: str = ""
+) -> Listing:
+    """`key` names each row. A warning that is among `notes` appears as its number."""
+    figures = {
+        **({"seen": [f"{row['n']:,}" for row in rows]} if key in ("group", "sample") else {}),
+        "N": [size(row) for row in rows],
+        f"{percent(level)} interval": [limits(row) for row in rows],
+    }
+    if key == "model":
+        least_aic = np.fmin.reduce([row["aic"] for row in rows])
+        figures["G2"] = [number(row["deviance"]) for row in rows]
+        figures["df"] = [degrees(row["df"]) for row in rows]
+        figures["dAIC"] = [number(row["aic"] - least_aic) for row in rows]
+    names = [str(row.get("label") or row[key]) for row in rows]
+    columns = {key: names, **figures, "status": [row["status"] for row in rows]}
+    marks = [sorted(notes.index(w) + 1 for w in row["warnings"] if w in notes) for row in rows]
+    if any(marks):
+        columns["notes"] = [",".join(map(str, numbers)) for numbers in marks]
+    return Listing(columns, frozenset(figures), caption)
+
+
+def ranked_models(rows: Rows, criterion: str, level: float | None, caption: str = "") -> Listing:
+    """Without a `level`, the intervals are left out."""
+    least = np.fmin.reduce([row[criterion] for row in rows])
+    spans = [limits(row) if row["lower"] > 0 else "-" for row in rows]
+    figures = {
+        "N": [size(row) for row in rows],
+        **({} if level is None else {f"{percent(level)} interval": spans}),
+        "G2": [number(row["deviance"]) for row in rows],
+        "df": [degrees(row["df"]) for row in rows],
+        f"d{criterion.upper()}": [number(row[criterion] - least) for row in rows],
+        "weight": [number(row["weight"], 2) for row in rows],
+    }
+    names, statuses = ([row[key] for row in rows] for key in ("model", "status"))
+    return Listing(
+        {"interactions": names, **figures, "status": statuses}, frozenset(figures), caption
+    )
+
+
+def residuals(found: Sequence[Residuals]) -> Listing:
+    """Side by side, as far as the models share their classes."""
+    classes = min(_CLASSES_SHOWN, *(len(one.captures) - one.open_ended for one in found))
+    figures = {
+        "times seen": [str(times) for times in found[0].captures[:classes]],
+        "units": [f"{units:,}" for units in found[0].observed[:classes]],
+    }
+    for one in found:
+        pairs = zip(one.fitted[:classes], one.standardised[:classes], strict=True)
+        figures[one.model] = [f"{number(fitted)} ({residual:+z.1f})" for fitted, residual in pairs]
+    is_cut = any(len(one.captures) > classes for one in found)
+    caption = "Units fitted, with the residual in brackets" + f", up to {classes} times" * is_cut
+    return Listing(figures, frozenset(figures), f"{caption}.")
+
+
+def coefficients(rows: Rows, level: float) -> Listing:
+    def figure(value: float) -> str:
+        return "-" if np.isnan(value) else f"{value:.4g}"
+
+    figures = {
+        "estimate": [figure(row["estimate"]) for row in rows],
+        "se": [figure(row["se"]) for row in rows],
+        f"{percent(level)} interval": [
+            f"{figure(r['lower'])} to {figure(r['upper'])}" for r in rows
+        ],
+        "p": ["-" if np.isnan(row["p"]) else p_text(row["p"]) for row in rows],
+    }
+    return Listing({"term": [row["term"] for row in rows], **figures}, frozenset(figures))
+
+
+def strata(by: Sequence[str], rows: Rows, level: float) -> Listing:
+    figures = {
+        "seen": [f"{row['n']:,}" for row in rows],
+        "N": [number(row["N"]) for row in rows],
+        "se": [number(row["se"]) for row in rows],
+        f"{percent(level)} interval": [limits(row) for row in rows],
+    }
+    return Listing({", ".join(by): [label(by, row) for row in rows], **figures}, frozenset(figures))
+
+
+def parameters(rows: Rows, level: float) -> Listing:
+    figures = {
+        "median": [number(row["median"], 3) for row in rows],
+        f"{percent(level)} interval": [limits(row, 3) for row in rows],
+        "R-hat": [number(row["r_hat"], 3) for row in rows],
+        "effective": [number(row["ess_bulk"], 0) for row in rows],
+    }
+    return Listing({"parameter": [row["parameter"] for row in rows], **figures}, frozenset(figures))
+
+
+def label(by: Sequence[str], row: Mapping[str, Any]) -> str:
+    return ", ".join(str(row[name]) for name in by)
+
+
+def size(row: Mapping[str, Any]) -> str:
+    bound = row.get("lower_bound", np.nan)
+    return f">= {number(bound)}" if bound > 0 else number(row["N"])
+
+
+def limits(interval: Mapping[str, Any], decimals: int = 1) -> str:
+    return f"{number(interval['lower'], decimals)} to {number(interval['upper'], decimals)}"
+
+
+def degrees(df: int) -> str:
+    return f"{df:,}" if df < 10**6 else f"{df:.1e}"

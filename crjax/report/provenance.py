@@ -1,0 +1,50 @@
+"""What it takes to repeat an analysis: the file, the versions, the seed and the command."""
+
+import platform
+import shlex
+from importlib import import_module
+from typing import Any
+
+from crjax._version import __version__
+from crjax.reading.request import flags
+from crjax.report.findings import Findings
+
+_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
+_DEFAULT_LEVEL = 0.95
+
+
+def provenance(findings: Findings) -> dict[str, Any]:
+    origin = findings.data._origin
+    libraries = {name: import_module(name).__version__ for name in _LIBRARIES}
+    return {
+        "source": origin.source,
+        "sha256": origin.sha256,
+        "credit": origin.credit,
+        "versions": {"crjax": __version__, "python": platform.python_version(), **libraries},
+        "seed": findings.settings.seed,
+        "command": _command(findings) or _call(findings),
+    }
+
+
+def _command(findings: Findings) -> str | None:
+    """None if the data or the models were made in Python."""
+    origin, settings = findings.data._origin, findings.settings
+    models = settings.models or ()
+    if origin.source is None or not all(isinstance(model, str) for model in models):
+        return None
+    looks_like_flag = origin.source.startswith("-") and origin.source != "-"
+    words = ["crjax", "analyze", "./" * looks_like_flag + origin.source]
+    words += flags(dict(origin.options))
+    words += [word for model in models for word in ("--model", str(model))]
+    words += ["--level", str(settings.level)] * (settings.level != _DEFAULT_LEVEL)
+    if findings.ordered is not None:
+        words.append("--ordered" if findings.ordered else "--unordered")
+    command = shlex.join([*words, "--seed", str(settings.seed)])
+    return command + " < FILE" * (origin.source == "-")
+
+
+def _call(findings: Findings) -> str:
+    settings = findings.settings
+    options = {"models": settings.models, "level": settings.level, "ordered": findings.ordered}
+    given = "".join(f"{name}={value!r}, " for name, value in options.items() if value is not None)
+    return f"crjax.analyze(data, {given}seed={settings.seed})"

@@ -1,0 +1,46 @@
+"""The report's figures as CSV."""
+
+import csv
+import io
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from crjax.common.formatting import printable
+from crjax.report.answer import Answer
+from crjax.report.findings import Findings
+
+_COLUMNS = (
+    "row", "name", "n", "N", "se", "lower_bound", "lower", "upper", "deviance", "df", "aic", "bic",
+    "status", "supported", "warnings",
+)  # fmt: skip
+_STARTS_FORMULA = ("=", "+", "-", "@")
+
+
+def spreadsheet(findings: Findings, answer: Answer, headline: str) -> str:
+    data = findings.data
+    first = {"row": "answer", "name": headline, "n": data.n, "status": answer.kind}
+    rows = [{**asdict(answer), **first, "supported": None, "warnings": data.cautions()}]
+    rows += [
+        {**row, "row": "model", "name": row["model"], "supported": row["model"] in answer.supported}
+        for row in findings.models
+    ]
+    rows += [{**row, "row": "bound", "name": row["model"]} for row in findings.bounds]
+    rows += [{**row, "row": "estimator", "name": row["estimator"]} for row in findings.estimators]
+    rows += [
+        {**row, "row": "sample", "name": row["label"] or row["sample"]} for row in findings.samples
+    ]
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([_COLUMNS, *([_cell(r.get(c)) for c in _COLUMNS] for r in rows)])
+    return buffer.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        value = " ".join(value)
+    if isinstance(value, str):
+        # A spreadsheet would run such text as a formula.
+        text = printable(value)
+        return "'" * text.lstrip().startswith(_STARTS_FORMULA) + text
+    return None if isinstance(value, float) and np.isnan(value) else value
