@@ -21,7 +21,8 @@ def lists_by_site(tables):
         pd.DataFrame(CELLS, columns=list("abc")).assign(count=counts, site=site)
         for site, counts in enumerate(tables)
     ]
-    return crjax.read(pd.concat(frames), covariates=["site"])
+    # A random list may hold no unit alone, as a trait does, so the lists are named.
+    return crjax.read(pd.concat(frames), columns=list("abc"), covariates=["site"])
 
 
 def assert_each_row_is_its_own_fit(table, parts, model):

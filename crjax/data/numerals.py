@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-MISSING = frozenset(["", "na", "n/a", "nan", "null", ".", "?", "#n/a", "<na>", "nat"])
+_SHEET_ERRORS = ["#n/a", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!"]
+MISSING = frozenset(["", "na", "n/a", "nan", "null", ".", "?", "<na>", "nat", *_SHEET_ERRORS])
 _LONG = 1000
 _SPACERS = " \u00a0\u2009\u202f'\u2019"
 

@@ -1,6 +1,7 @@
 """Which column, if any, says how many units each row stands for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from crjax.data.table import Table
 from crjax.reading.framing import UNNAMED
 from crjax.reading.parsed import Parsed, one_each
 from crjax.reading.request import Request
-from crjax.reading.vocabulary import COUNT, UNIT, is_named, named
+from crjax.reading.vocabulary import COUNT, COUNTABLE, UNIT, is_named, named
 
 _MOST_STRATIFIED_ROWS = 1000
+_NEVER_A_COUNT = r"sex|gender|age(_.*)?|year|site|grid|plot"
 _COUNT_WORD = r"(.*_)?(counts?|freq\w*|num\w*|total|n|nb|units|cases|individuals|animals)(_.*)?"
 
 
@@ -34,22 +36,40 @@ def find_count(table: Table, request: Request, names: str = COUNT) -> str | None
     return found[0] if found else None
 
 
-def units_by_row(table: Table, count: str | None) -> np.ndarray:
-    return one_each(table) if count is None else table.counts([count])[:, 0]
+def units_by_row(table: Table, count: str | None, unseen: np.ndarray) -> np.ndarray:
+    """The count of the `unseen` is what is sought, so people write NA or ? for it."""
+    if count is None:
+        return one_each(table)
+    if unseen.any() and (unknown := unseen & table.missing(count)).any():
+        table.note(f"Skipped {table.row(int(unknown.argmax()))}, the unknown number never seen.")
+        table = replace(table, frame=table.frame[[count]].astype(object).mask(unknown[:, None], 0))
+    return table.counts([count])[:, 0]
 
 
 def is_label(table: Table, name: str) -> bool:
     """An identifier by its name, or a numbering of the rows."""
-    if name == UNNAMED or is_named(name, UNIT):
-        return True
+    return name == UNNAMED or is_named(name, UNIT) or numbers_rows(table, name)
+
+
+def numbers_rows(table: Table, name: str, least: int = 4) -> bool:
     start = table.take(np.arange(min(len(table), 100))).numbers(name)
-    return len(start) > 3 and start[0] in (0, 1) and bool((start[1:] == start[:-1] + 1).all())
+    return len(start) >= least and start[0] in (0, 1) and bool((start[1:] == start[:-1] + 1).all())
+
+
+def _may_count(table: Table, name: str) -> bool:
+    """Under a name such as fish, ids would rise and counts would not."""
+    if not is_named(name, COUNTABLE) or not table.is_numeric(name):
+        return False
+    numbers = table.numbers(name)
+    return not (numbers[1:] > numbers[:-1]).all()
 
 
 def refuse_hidden_count(table: Table, parsed: Parsed, ignored: Sequence[str]) -> None:
     """Rows that never repeat are probably classes, with their counts under an unusual name."""
-    labels = [name for name in ignored if is_label(table, name)]
+    labels = [name for name in ignored if is_label(table, name) and not _may_count(table, name)]
     for name in ignored:
+        if is_named(name, _NEVER_A_COUNT):
+            continue
         if name in labels or not table.is_numeric(name) or _is_row_total(parsed, name):
             continue
         numbers = table.numbers(name)
@@ -66,6 +86,17 @@ def refuse_hidden_count(table: Table, parsed: Parsed, ignored: Sequence[str]) ->
             raise DataError(
                 f"Is {name!r} the number of units in each row? If so, name it with count= "
                 "(--count). If each row is one unit, say so with count=False (--no-count)."
+            )
+
+
+def refuse_hidden_classes(table: Table, parsed: Parsed, ignored: Sequence[str]) -> None:
+    """Abundances that never repeat are probably the classes of a frequency table."""
+    for name in ignored if _never_repeats(parsed) else ():
+        is_count = is_named(name, _COUNT_WORD) and table.is_numeric(name)
+        if is_count or _may_count(table, name):
+            raise DataError(
+                f"Is {name!r} the number of units in each row? If so, give layout='frequencies' "
+                "(--layout). If each row is one unit, give layout='abundance'."
             )
 
 

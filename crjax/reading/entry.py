@@ -8,8 +8,9 @@ from typing import IO, Any, Literal
 import pandas as pd
 
 from crjax.data import Data, DataError
-from crjax.reading.count_column import refuse_hidden_count
+from crjax.reading.count_column import refuse_hidden_classes, refuse_hidden_count
 from crjax.reading.layouts import READERS, detect
+from crjax.reading.repeats import refuse_repeated_units
 from crjax.reading.request import LAYOUTS, Request
 from crjax.reading.sources import open_table
 from crjax.reading.totals import without_totals
@@ -80,8 +81,13 @@ def read(
     # A bare run of numbers has no columns to leave out.
     others = [] if used == {"value"} else [name for name in table.names if name not in used]
     ignored = [name for name in others if name not in request.covariates]
-    if layout in ("histories", "ch", "frequencies") and None in used and request.count is None:
+    uncounted = layout in ("histories", "ch", "frequencies") and None in used
+    if uncounted and request.count is None:
         refuse_hidden_count(table, parsed, ignored)
+    if layout == "abundance" and request.layout is None:
+        refuse_hidden_classes(table, parsed, ignored)
+    if uncounted or layout in ("abundance", "species-rows"):
+        refuse_repeated_units(table, request, ignored, layout)
     if kept := [name for name in others if name in records.table.frame]:
         data._records = replace(records, table=records.table.only(kept))
     data._origin = replace(

@@ -12,7 +12,7 @@ from crjax.data.numerals import is_missing
 from crjax.data.table import Table
 from crjax.reading.vocabulary import FLAGS, SPELLINGS, flag_word
 
-_BLANK, _OTHER = -1, -2
+_BLANK, _DASH, _OTHER = -1, -2, -3
 _SPELLING_OF = {word: pair[0] for pair in SPELLINGS for word in pair}
 _MOST_SPELLINGS = 1000
 
@@ -42,7 +42,9 @@ def _as_flags(table: Table, name: str) -> FlagColumn | None:
     codes, distinct = table.sample(name).coded(name)
     words = _words(distinct)
     is_flag = np.array([word is not None for word in words], bool)
-    if not len(codes) or 2 * is_flag[codes].sum() < len(codes):
+    # However many dashes a list has, it is a list.
+    is_dash = np.array([flag_word(value) == "-" for value in distinct], bool)
+    if not is_flag.any() or 2 * (is_flag | is_dash)[codes].sum() < len(codes):
         return None
     spelt = [word for word in words if word]
     two_valued = len({FLAGS[word] for word in spelt}) > 1
@@ -59,9 +61,10 @@ def read_flags(table: Table, names: Sequence[str], advice: str = "") -> np.ndarr
         meanings[:_MOST_SPELLINGS] = list(map(_meaning, first, _words(first)))
         matrix[:, index] = meanings[codes]
     # Where nothing is written for "not seen", a blank can mean nothing else.
-    if (blank := matrix == _BLANK).any() and not (matrix == 0).any():
-        matrix[blank] = 0
-        table.note("Blank cells mean not seen.")
+    blank, dash = matrix == _BLANK, matrix == _DASH
+    if blank.any() != dash.any() and not (matrix == 0).any():
+        matrix[blank | dash] = 0
+        table.note(f"{'Blank cells' if blank.any() else 'Dashes'} mean not seen.")
     if (wrong := matrix < 0).any():
         row, column = divmod(int(np.argmax(wrong)), len(names))
         value = table.frame[names[column]].iloc[[row]].to_numpy(object)
@@ -82,4 +85,4 @@ def _meaning(value: object, word: str | None) -> int:
     if word is not None:
         return FLAGS[word]
     blank = value.strip() == "" if isinstance(value, str) else pd.isna(value) is True
-    return _BLANK if blank else _OTHER
+    return _BLANK if blank else _DASH if flag_word(value) == "-" else _OTHER

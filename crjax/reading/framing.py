@@ -11,12 +11,19 @@ from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
 from crjax.data.numerals import DecimalMark, is_missing, is_numeral
 from crjax.data.table import Table
+from crjax.reading import vocabulary as words
 from crjax.reading.grid import Grid
 from crjax.reading.vocabulary import SAMPLE, UNIT, flag_word, is_named, is_value
 
 UNNAMED = "(unnamed)"
 _ROWS_SAMPLED = 60
-_FOOTNOTE = re.compile(r"[#*]|(source|notes?|exported|generated|printed)\b", re.IGNORECASE)
+_FOOTNOTE = re.compile(
+    r"[#*]|```|\(\d+ rows?\b|.* = |(source|notes?|key|exported|generated|printed)\b", re.IGNORECASE
+)
+_KNOWN_NAMES = (
+    UNIT, SAMPLE, words.OCCASION, words.COUNT, words.CAPTURES, words.ABUNDANCE, words.HISTORY,
+    words.PASS, words.NUMBERED_PASS, words.CATCH,
+)  # fmt: skip
 
 
 def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], ragged: bool) -> Table:
@@ -35,10 +42,20 @@ def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], rag
     used = np.flatnonzero(grid.codes.any(axis=0))
     if headed and not ragged:
         _check_widths(grid, used[-1] + 1)
-    names = list(grid.texts[grid.codes[0, used]]) if headed else range(1, len(used) + 1)
+    names = (
+        [_heading(grid, column) for column in used.tolist()] if headed else range(1, len(used) + 1)
+    )
     body = grid.take(slice(int(headed), None))
     cells = pd.DataFrame(body.texts[body.codes[:, used]], body.lines, dtype=object, copy=False)
     return Table(cells.set_axis(column_names(names), axis=1), row_word, decimal, headed, notes)
+
+
+def _heading(grid: Grid, column: int) -> object:
+    """Remarks in the margin need no name, but what may be data does."""
+    if grid.codes[0, column] or not grid.codes[0, :column].any():
+        return grid.texts[grid.codes[0, column]]
+    texts = grid.texts[np.unique(grid.codes[:, column])]
+    return "" if any(is_value(t) or flag_word(t) for t in texts) else f"(column {column + 1})"
 
 
 def column_names(header: "list[object] | range") -> list[str]:
@@ -59,7 +76,15 @@ def _title_rows(grid: Grid) -> int:
     width = max(map(len, rows[len(rows) // 2 :]))
     wordy = [not any(is_value(cell) or is_missing(cell) for cell in row) for row in rows]
     for index, cells in enumerate(rows[:-1]):
-        if all(map(is_value, cells)):
+        if sum(map(is_value, cells)) > 1:
+            break
+        if len(cells) >= width and wordy[index] and _is_known_header(cells, rows[index + 1 :]):
+            return index
+    for index, cells in enumerate(rows[:-1]):
+        is_year = len(cells) == 1 < len(rows[index + 1]) and wordy[index + 1]
+        # Where a blank means not seen, a unit seen once is as short as a title.
+        is_ticked = all(any(map(flag_word, row[1:])) for row in rows[index : index + 2])
+        if (all(map(is_value, cells)) and not is_year) or (is_ticked and not wordy[index]):
             return index
         remark = cells[0].endswith(":") or (cells[0].startswith("#") and len(cells) != width)
         narrow = 2 * len(cells) <= width and sum(map(is_value, cells)) < 2
@@ -75,6 +100,13 @@ def _title_rows(grid: Grid) -> int:
     return len(rows) - 1
 
 
+def _is_known_header(cells: list[str], below: list[list[str]]) -> bool:
+    """Words such as fish and night are values where they come again below."""
+    known = set(words.named(cells, *_KNOWN_NAMES))
+    recurs = any(known.intersection(row) for row in below if row != cells)
+    return len(known) > max(1, len(cells) / 2) and not recurs
+
+
 def _footnote_start(grid: Grid) -> int:
     """Footnotes follow a blank line or start as footnotes do, and hold no number of their own."""
     start = len(grid)
@@ -82,10 +114,11 @@ def _footnote_start(grid: Grid) -> int:
     for row in range(len(grid) - 1, max(len(grid) - _ROWS_SAMPLED, 1), -1):
         cells = grid.filled(row)
         marked = bool(_FOOTNOTE.match(cells[0]))
-        is_prose = " " in cells[0] or grid.widths[row] == 1
-        if any(map(is_value, cells)) or not (is_prose or marked):
+        is_prose = " " in cells[0] or cells[0].endswith(":") or grid.widths[row] == 1
+        if any(map(is_value, cells)) or not is_prose:
             break
-        if len(cells) >= widest and not (marked and is_prose):
+        # A name and a date, or a name and a tick, are a record even after a blank line.
+        if len(cells) >= min(widest, 2) and not (marked and re.search(r"[^\W\d]", cells[0])):
             break
         if marked or grid.lines[row] > grid.lines[row - 1] + 1:
             start = row

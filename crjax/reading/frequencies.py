@@ -10,6 +10,7 @@ from crjax.data import DataError
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.count_column import find_count, is_label, units_by_row
+from crjax.reading.framing import UNNAMED
 from crjax.reading.parsed import Parsed, as_frequencies, exact, one_each
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import ABUNDANCE, CAPTURES, CLASS, CLASS_COUNT, COUNT, named
@@ -27,27 +28,38 @@ def read_frequencies(table: Table, request: Request) -> Parsed:
     request.refuse("a frequency table", *_NOT_FOR_COUNTS)
     if not table.headed and request.columns is None:
         return _pairs(flat_run(table), request, request.number_of_occasions)
-    names = request.candidates(table)
-    if request.columns is None:
-        numeric = [name for name in names if table.is_numeric(name)]
-        unlabelled = [name for name in numeric if not is_label(table, name)]
-        in_order = unlabelled if len(unlabelled) + bool(request.count) == 2 else numeric
-        found = named(names, CAPTURES) or named(names, CLASS)
-        names = found or in_order[: 1 if len(in_order) + bool(request.count) == 2 else None]
+    names = list(request.columns or _class_columns(table, request))
     captures = _one_column(names, "the numbers of captures")
     rest = table.only([name for name in table.names if name != captures])
     count = find_count(rest, request, f"{COUNT}|{CLASS_COUNT}")
     if count is None and request.count is None and request.layout == "frequencies":
-        numeric = [name for name in rest.names if rest.is_numeric(name)]
+        numeric = [name for name in rest.names if name != UNNAMED and rest.is_numeric(name)]
         count = numeric[0] if len(numeric) == 1 else None
     outcomes = _classes(table, captures)
     # A class may repeat across units or strata. In a plain table, a repeat is a mistake.
     if count is not None and len(table.names) == 2:
         _refuse_repeats(table, outcomes)
-    records = Records(outcomes, units_by_row(table, count), table)
+    records = Records(outcomes, units_by_row(table, count, outcomes[:, 0] == 0), table)
     return as_frequencies(
         records, [captures, count], request, occasions=request.number_of_occasions
     )
+
+
+def _class_columns(table: Table, request: Request) -> list[str]:
+    names = request.candidates(table)
+    if found := named(names, CAPTURES) or named(names, CLASS) or named(names, ABUNDANCE):
+        return found
+    numeric = [name for name in names if name != UNNAMED and table.is_numeric(name)]
+    if len(numeric) + bool(request.count) > 2:
+        numeric = [name for name in numeric if not is_label(table, name)]
+    if len(numeric) == 2 and not request.count:
+        # Unless the first column rises, the two may be the other way round.
+        return numeric[:1] if _rises(table.numbers(numeric[0])) else numeric
+    return [] if named(numeric, COUNT) and not request.count else numeric
+
+
+def _rises(numbers: np.ndarray) -> bool:
+    return not (numbers[1:] < numbers[:-1]).any()
 
 
 def read_abundance(table: Table, request: Request) -> Parsed:
@@ -55,7 +67,13 @@ def read_abundance(table: Table, request: Request) -> Parsed:
     occasions = request.number_of_occasions
     table, column = _vector(table, request)
     records = Records(_classes(table, column), one_each(table), table)
-    return as_frequencies(records, [column], request, occasions=occasions, zeros_expected=True)
+    parsed = as_frequencies(records, [column], request, occasions=occasions, zeros_expected=True)
+    *others, last = records.outcomes[:, 0].tolist()
+    if len(others) > 2 and last == sum(others) > max(others):
+        parsed.data._source_cautions = (
+            "The last count equals the sum of the others. Is it a row of totals?",
+        )
+    return parsed
 
 
 def read_incidence(table: Table, request: Request) -> Parsed:
@@ -125,6 +143,11 @@ def _pairs(run: Table, request: Request, occasions: int | None) -> Parsed:
     classes, counts = (run.take(np.arange(start, len(run), 2)) for start in (0, 1))
     outcomes = _classes(classes, "value")
     _refuse_repeats(classes, outcomes)
+    if not _rises(outcomes[:, 0]):
+        raise DataError(
+            "The numbers of captures do not rise, so these may not be pairs of captures and units. "
+            "Put them in two columns, named captures and count."
+        )
     records = Records(outcomes, counts.counts(["value"])[:, 0], classes)
     return as_frequencies(records, ["value"], request, occasions=occasions)
 

@@ -1,8 +1,5 @@
 """Capture histories, from a column per occasion."""
 
-import numpy as np
-
-from crjax.common.formatting import shortened
 from crjax.data import DataError, Histories
 from crjax.data.records import Records
 from crjax.data.table import Table
@@ -11,8 +8,8 @@ from crjax.reading.flags import read_flags
 from crjax.reading.occasion_columns import SPECIES_LAYOUTS, ask_if_list, in_order, occasion_columns
 from crjax.reading.parsed import Parsed, as_histories
 from crjax.reading.request import Request
-from crjax.reading.vocabulary import UNIT, named
 
+_ENOUGH_ROWS = 5
 _ADVICE = (
     "If that column holds counts, name it with count= (--count); if a covariate, with covariates= "
     f"(--covariates). For abundances by sample, give {SPECIES_LAYOUTS}."
@@ -33,11 +30,9 @@ def read_histories(table: Table, request: Request) -> Parsed:
     matrix = read_flags(table, names, _ADVICE)
     if count is not None and request.count is None:
         refuse_row_total(table, count, matrix)
-    records = Records(matrix, units_by_row(table, count), table)
+    records = Records(matrix, units_by_row(table, count, matrix.max(axis=1) == 0), table)
     if request.columns is None:
         _refuse_doubtful_columns(records, names, count, request)
-    if count is None:
-        refuse_repeated_units(table, request, names)
     return as_histories(records, names, [*names, count], request)
 
 
@@ -54,29 +49,11 @@ def _refuse_doubtful_columns(
     numbered = all(any(map(str.isdigit, name)) for name in names)
     if numbered or request.complete or not records.units[matrix.any(axis=1)].any():
         return
+    full = [name for name, column in zip(names, matrix.T, strict=True) if column.all()]
+    if full and len(names) - len(full) > 1 and len(matrix) >= _ENOUGH_ROWS:
+        ask_if_list(full, names, "every unit is on it")
     histories = Histories(matrix, records.units, names=names)
     # A trait needs two true lists beside it, and a numbered occasion is none.
     odd = histories._never_alone() if (histories.matrix.sum(axis=1) == 1).sum() > 1 else []
     if odd := [name for name in odd if not any(map(str.isdigit, name))]:
         ask_if_list(odd, names, "no unit was seen only there")
-
-
-def refuse_repeated_units(table: Table, request: Request, used: list[str]) -> None:
-    """One unit on two rows would count twice, and lose its recaptures."""
-    others = [name for name in table.names if name not in used]
-    labels = [name for name in named(others, UNIT) if name not in request.covariates]
-    if not labels or (labels == named(labels, "species|taxon|taxa") and len(others) > 1):
-        return
-    labelled = np.flatnonzero(~table.missing(labels[0]))
-    rest = table.take(labelled)
-    if rest.frame[labels[0]].is_unique:
-        return
-    # Ids may start afresh at each site.
-    if (repeats := rest.frame[others].duplicated().to_numpy()).any():
-        row = int(repeats.argmax())
-        raise DataError(
-            f"{shortened(str(rest.frame[labels[0]].iloc[row]))!r} comes again in "
-            f"{rest.cell(row, labels[0])}. Give each unit one row. If that column does not tell "
-            "units apart, name it with covariates= (--covariates)."
-        )
-    table.note(f"Values of {labels[0]!r} repeat, and each row is taken for another unit.")

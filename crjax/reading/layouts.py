@@ -1,5 +1,6 @@
 """Tell the layout from a table's names and cells, or ask."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -43,9 +44,10 @@ def detect(table: Table, request: Request) -> str:
     lists = [name for name in flags if not words.is_named(name, words.UNIT, words.CAPTURES)]
     if step_and_catch(names, request) or _has_passes(table, request, names):
         return "removals"
-    if named(names, words.HISTORY) or (len(lists) < 2 and string_columns(table, names)):
+    if _has_strings(table, names, lists):
         return "ch"
     if captures := named(names, words.CAPTURES):
+        _refuse_catches(table, request, names, captures[0])
         return _captures_or_histories(table, captures[0], lists)
     if _is_long(table, names, lists):
         return "long"
@@ -63,18 +65,38 @@ def detect(table: Table, request: Request) -> str:
     raise _unknown(table, names)
 
 
+def _has_strings(table: Table, names: list[str], lists: list[str]) -> bool:
+    """Beside lists, a column named history may be a medical one, and CH a hospital."""
+    if len(lists) < 2:
+        return bool(string_columns(table, names))
+    texts = (table.sample(name).coded(name)[1] for name in named(names, words.HISTORY))
+    return any(re.fullmatch(r"'?[01.]{2,}", str(text)) for column in texts for text in column)
+
+
+def _refuse_catches(table: Table, request: Request, names: list[str], captures: str) -> None:
+    steps = [name for name in named(names, words.OCCASION) if table.frame[name].is_unique]
+    is_counted = request.count is not None or named(names, words.COUNT, words.UNIT)
+    if steps and not is_counted and len(table) > 1:
+        raise DataError(
+            f"Is {captures!r} the catch of each {steps[0]!r}, or the captures of one unit? Say "
+            "which with layout='removals' or 'frequencies' (--layout)."
+        )
+
+
 def _has_passes(table: Table, request: Request, names: list[str]) -> bool:
     """Without a larger catch or a label, columns named for passes may as well hold histories."""
     passes = named(names, words.NUMBERED_PASS)
     if len(passes) < 2 or request.count or named(names, words.COUNT):
         return False
-    if any((table.numbers(name) > 1).any() for name in passes):
+    large = np.mean([table.numbers(name) > 1 for name in passes])
+    # Among the histories of tagged animals, a rare 2 is a slip.
+    if large > (0.2 if named(names, words.UNIT) and not named(names, words.SAMPLE) else 0):
         return True
     if named(names, words.SAMPLE) and not named(names, words.UNIT):
         return True
     if len(names) > len(passes) or request.covariates:
         raise DataError(
-            "No catch is above 1. Is each row a sample, or a unit? Say which with "
+            "Few catches, or none, are above 1. Is each row a sample, or a unit? Say which with "
             "layout='removals' or 'histories' (--layout)."
         )
     return False
@@ -113,7 +135,7 @@ def _unknown(table: Table, names: list[str]) -> DataError:
             "for captures and units, 'removals' for passes and catches, or 'long' for ids and "
             "occasions."
         )
-    if len(numeric) == 1 or (numeric and len(table) == 1):
+    if (len(numeric) == 1 and len(names) <= 2) or (numeric and len(table) == 1):
         return DataError(
             "A bare list of numbers fits several layouts. Give layout= (--layout): 'abundance' for "
             "each unit's count, 'frequencies' for pairs of captures and units, 'incidence' or "

@@ -17,14 +17,29 @@ from crjax.reading.limits import check_shape
 from crjax.reading.occasion_order import order_occasions
 from crjax.reading.parsed import Parsed, as_frequencies, as_histories, exact, one_each
 from crjax.reading.request import Request
-from crjax.reading.vocabulary import OCCASION, UNIT, is_named, named
+from crjax.reading.vocabulary import (
+    ABUNDANCE,
+    CAPTURES,
+    COUNT,
+    OCCASION,
+    SAMPLE,
+    SPECIES,
+    STRATUM,
+    UNIT,
+    is_named,
+    named,
+)
 
 # What stands in place of an id on an animal without a tag. It is not one much-caught animal.
-_NO_ID = r"(un|not_?|no_?)(known|marked|tagged|tag|id|banded|ringed)|unk|none|"
+_NO_ID = r"(un|not_?|no_?)(known|marked|tagged|tag|id|banded|ringed)|unk|none|new|escaped|"
+_ID_LIKE = r".*_(id|no|num|number|code|tag|mark|name)|mark|mrn|ssn"
+_SEEN = r"seen|detect(ed|ion)|present|presence|caught|captured|observed"
+_TIME_LIKE = r"(.*_)?(occasion|date|day|night|session)(_.*)?"
+_RECAPTURE = r"(is_?)?(re_?cap\w*|re_?trap\w*|new|marked|tagged)"
 
 
 def read_long(table: Table, request: Request) -> Parsed:
-    count = find_count(table, request)
+    count = find_count(table, request, f"{COUNT}|{ABUNDANCE}")
     unit, occasion = _key_columns(table, request, count)
     used = [unit, occasion, count]
     units = _units(table, unit, request.match_case)
@@ -33,7 +48,13 @@ def read_long(table: Table, request: Request) -> Parsed:
     others = [name for name in table.names if name not in used]
     varying = [name for name in others if _varies(table, name, units, firsts, request)]
     if request.count is None and count is None:
-        _refuse_misses(table, varying)
+        _refuse_misses(table, others, varying, (unit, occasion))
+    if request.columns is None:
+        _refuse_other_keys(table, unit, occasion, others, varying)
+    keys = f"{unit!r}, and occasions by {occasion!r}" if occasion else repr(unit)
+    table.note(f"Units are told apart by {keys}.")
+    for name in named(varying, STRATUM, "sex") if occasion else ():
+        table.note(f"Records with one id are one unit, even where their {name!r} differs.")
     by_unit = replace(table, frame=table.frame.drop(columns=varying).iloc[firsts])
     if occasion is None or request.tally == "captures":
         request.refuse("a tally of captures", "occasions", "day_first")
@@ -60,6 +81,7 @@ def _key_columns(table: Table, request: Request, count: str | None) -> tuple[str
     if request.columns is not None and needs_occasion < len(names) <= 2:
         return names[0], names[1] if len(names) > 1 else None
     units, occasions = named(names, UNIT), named(names, OCCASION)
+    units = [name for name in units if not is_named(name, SPECIES)] or units
     if request.columns is None and len(units) == 1 and (len(occasions) == 1 or not needs_occasion):
         return units[0], occasions[0] if needs_occasion else None
     raise DataError(
@@ -69,10 +91,26 @@ def _key_columns(table: Table, request: Request, count: str | None) -> tuple[str
     )
 
 
+def _refuse_other_keys(
+    table: Table, unit: str, occasion: str | None, others: list[str], varying: list[str]
+) -> None:
+    """A species or a record's number may stand beside the true id, and a year beside the date."""
+    rivals = named(varying, SPECIES)
+    if is_named(unit, SPECIES) or table.frame[unit].is_unique:
+        rivals = [name for name in named(others, _ID_LIKE) if not is_named(name, SAMPLE, OCCASION)]
+    times = named(varying, _TIME_LIKE) if occasion else []
+    for what, key, found in (("units", unit, rivals), ("occasions", occasion, times)):
+        if found:
+            raise DataError(
+                f"Does column {key!r} or {found[0]!r} tell the {what} apart? Give layout='long' "
+                "(--layout long), and the unit's column and the occasion's as columns= (--columns)."
+            )
+
+
 def _units(table: Table, name: str, match_case: bool | None) -> np.ndarray:
     """Each row's unit, numbered from 0. Ids are text, so 007 and 7 differ."""
     codes, distinct = table.coded(name)
-    ids = [str(value).strip() for value in distinct]
+    ids = [" ".join(str(value).split()) for value in distinct]
     blank = [
         is_missing(text) or (not text[-1].isdigit() and is_named(text, _NO_ID)) for text in ids
     ]
@@ -91,12 +129,16 @@ def _units(table: Table, name: str, match_case: bool | None) -> np.ndarray:
             f"Column {name!r} holds {rounded!r}. Long ids were stored as numbers, which rounds "
             "different ones alike. Export them again, as text."
         )
-    bare = pd.factorize(np.array([text.lower().lstrip("0") for text in ids], dtype=object))[0]
+    bare = pd.factorize(np.array([_bare(text) for text in ids], dtype=object))[0]
     if bare.max() < folded.max():
         table.note(
             f"Ids such as {_twins([text.lower() for text in ids], bare)} are different units."
         )
     return np.asarray(units[codes])
+
+
+def _bare(text: str) -> str:
+    return text.lower().removesuffix(".0").replace(" ", "").replace("-", "").lstrip("0")
 
 
 def _twins(ids: list[str], groups: np.ndarray) -> str:
@@ -128,10 +170,23 @@ def _varies(
     return bool(changed.any())
 
 
-def _refuse_misses(table: Table, varying: list[str]) -> None:
+def _refuse_misses(
+    table: Table, others: list[str], varying: list[str], keys: tuple[str, str | None]
+) -> None:
     """Some files have a row for each miss too."""
-    for name in varying:
-        if flag_columns(table, [name]) or (table.sample(name).numbers(name) == 0).mean() > 0.1:
+    units, occasions = (len(table.coded(key)[1]) if key else 0 for key in keys)
+    for name in named(others, CAPTURES) if keys[1] is None else ():
+        raise DataError(
+            f"Is {name!r} the number of captures in each row? If so, name it with count= "
+            "(--count). If each row is one capture, say so with count=False (--no-count)."
+        )
+    is_full = units > 1 and len(table) == units * occasions
+    for name in others:
+        if is_named(name, _RECAPTURE) or not (name in varying or is_named(name, _SEEN)):
+            continue
+        flag = flag_columns(table, [name]).get(name)
+        has_misses = flag and (flag.two_valued or (flag.clean and name in varying))
+        if has_misses or is_full or (table.sample(name).numbers(name) == 0).mean() > 0.1:
             raise DataError(
                 f"Does column {name!r} say whether the unit was seen? If so, name it with count= "
                 "(--count). If every row is a capture, say so with count=False (--no-count)."

@@ -8,11 +8,13 @@ import pandas as pd
 
 from crjax.common.formatting import plural, shortened
 from crjax.data import DataError
+from crjax.data.numerals import DecimalMark
 from crjax.data.table import Table
 from crjax.reading.grid import Grid
 from crjax.reading.limits import check_shape
 
-_RECORD = re.compile(r"\s*[01.]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*[\r\n]")
+_RECORD = re.compile(r"\s*[01.]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*([\r\n]|/\*|[01]{2,}[ \t]|$)")
+_RECORD_START = re.compile(r"[01]{2}\s+-?\d")
 _LABEL = re.compile(r"\s*glabel\s*\(\s*(\d{1,4})\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)
 
 
@@ -33,7 +35,8 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
     covariates = [f"cov{index + 1}" for index in range(numbers - len(names))]
     counted = [f"frequency {index + 1}" for index in range(len(names))]
     cells = grid.texts[grid.codes[:, : numbers + 1]]
-    wide = Table(pd.DataFrame(cells, grid.lines, ["ch", *counted, *covariates], object), "line")
+    frame = pd.DataFrame(cells, grid.lines, ["ch", *counted, *covariates], object)
+    wide = Table(frame, "line", DecimalMark(".", stated=True))
     counts = wide.counts(counted, signed=True)
     rows, group = np.nonzero(counts)
     if not rows.size:
@@ -51,7 +54,8 @@ def _without_comments(text: str) -> str:
     while (opening := text.find("/*", start)) >= 0:
         closing = text.find("*/", opening + 2)
         # A second opening means that the first lost its end, and has swallowed records.
-        if closing < 0 or re.search(r";\s*/\*", text[opening:closing]):
+        second = text.rfind("/*", opening, closing)
+        if closing < 0 or _RECORD_START.search(text, opening, second):
             line = text.count("\n", 0, opening) + 1
             raise DataError(f"The comment that opens in line {line} is not closed. Add */.")
         parts += [text[start:opening], " " + "\n" * text.count("\n", opening, closing)]
@@ -67,12 +71,20 @@ def _records(text: str, labels: dict[int, str]) -> Iterator[tuple[int, list[str]
         line += record.count("\n", 0, len(record) - len(body))
         if body[:1] in "gG" and (label := _LABEL.fullmatch(body)):
             labels[int(label[1])] = label[2].strip()
+        elif "\n" in body and _runs_on(body):
+            raise DataError(f"The record in line {line} does not end in a semicolon. Add one.")
         elif body:
             yield line, body.split()
         line += body.count("\n")
     if body := rest.lstrip():
         line += rest.count("\n", 0, len(rest) - len(body))
         raise DataError(f"The record in line {line} does not end in a semicolon. Add one.")
+
+
+def _runs_on(record: str) -> bool:
+    """A record may span lines, but no further line starts with a history."""
+    first, *rest = (line.split()[0] for line in record.splitlines() if line.strip())
+    return len(first) > 2 and any(len(word) == len(first) and not word.strip("01") for word in rest)
 
 
 def _check_widths(grid: Grid) -> None:

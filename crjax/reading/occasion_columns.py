@@ -11,7 +11,18 @@ from crjax.data.ordering import LIST_WORD, seems_ordered
 from crjax.data.table import Table
 from crjax.reading.count_column import is_label
 from crjax.reading.flags import FlagColumn, flag_columns
-from crjax.reading.vocabulary import CAPTURES, COUNT, SAMPLE, TOTAL, TRAIT, UNIT, is_named, named
+from crjax.reading.occasion_order import by_date
+from crjax.reading.vocabulary import (
+    CAPTURES,
+    COUNT,
+    SAMPLE,
+    STRATUM,
+    TOTAL,
+    TRAIT,
+    UNIT,
+    is_named,
+    named,
+)
 
 _LEAST_RUN = 4
 _MOST_COLUMNS = 10 * MAX_OCCASIONS
@@ -25,7 +36,7 @@ def occasion_columns(table: Table, names: list[str], *, explicit: bool) -> list[
         _refuse_width(len(names))
     names = [name for name in names if not is_named(name, CAPTURES, TOTAL)]
     flags = flag_columns(table, [name for name in names if not _is_identifier(table, name)])
-    flags = {name: flag for name, flag in flags.items() if flag.clean or not is_named(name, COUNT)}
+    flags = {name: flag for name, flag in flags.items() if _may_be_list(name, flag)}
     run = _run(list(flags)) if table.headed else []
     # An empty or faulty column within the run is an occasion still, and is reported as one.
     run = [name for name in names if run and _stem(name) == _stem(run[0])]
@@ -41,29 +52,33 @@ def occasion_columns(table: Table, names: list[str], *, explicit: bool) -> list[
             f"add {listed(beside)}, give columns= (--columns)."
         )
         return run
-    if traits := named(occasions, TRAIT):
-        ask_if_list(traits, occasions, "is named like a trait of the units")
+    if traits := named(occasions, TRAIT, STRATUM):
+        ask_if_list(traits, occasions, "it is named like a trait of the units")
     if beside and all(flags[name].clean for name in beside):
-        ask_if_list(beside, occasions, f"is not named like {run[0]!r} and {run[-1]!r}")
+        ask_if_list(beside, occasions, f"it is not named like {run[0]!r} and {run[-1]!r}")
     usual = Counter(column.spelling for column in flags.values()).most_common(1)
     odd = [
         name for name, column in flags.items() if column.clean and column.spelling != usual[0][0]
     ]
     if odd:
-        ask_if_list(odd, occasions, "is not written like the other occasions")
+        ask_if_list(odd, occasions, "it is not written like the other occasions")
     return occasions
 
 
 def in_order(table: Table, names: list[str]) -> list[str]:
     """A pivot table sorts day10 before day2, but some models depend on the order in time."""
-    matches = [match for name in names if (match := re.fullmatch(r"(\D*)(\d{1,9})", name))]
-    if len(matches) < len(names) or len({match[1].lower() for match in matches}) != 1:
+    if (dated := by_date(names)) is not None:
+        if dated != names:
+            table.note("The occasions were put in the order of their dates.")
+        return dated
+    matches = [match for name in names if (match := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name))]
+    if len(matches) < len(names) or len({(m[1].lower(), m[3].lower()) for m in matches}) != 1:
         return names
     numbers = [int(match[2]) for match in matches]
     if numbers == sorted(numbers) or not seems_ordered(names):
         return names
     # Days 30, 31, 1 are in order already.
-    if max(numbers) - min(numbers) >= len(numbers):
+    if max(numbers) - min(numbers) >= len(numbers) and names != sorted(names):
         table.note("The occasions keep the order of the columns, not that of their numbers.")
         return names
     table.note("The occasions were put in the order of their numbers.")
@@ -73,10 +88,17 @@ def in_order(table: Table, names: list[str]) -> list[str]:
 def ask_if_list(doubted: list[str], occasions: list[str], reason: str) -> NoReturn:
     every = f" {','.join(occasions)}" * (listed(occasions) == ", ".join(occasions))
     raise DataError(
-        f"Is column {doubted[0]!r} a list, or a covariate? It holds two values, but {reason}. Name "
+        f"Is column {doubted[0]!r} a list, or a covariate? It could be a list, but {reason}. Name "
         f"any covariates with covariates= (--covariates {listed(doubted).replace(', ', ',')}), or "
         f"else name all the occasions with columns= (--columns{every})."
     )
+
+
+def _may_be_list(name: str, flag: FlagColumn) -> bool:
+    """Sex as F and M, or as 1 and 2, is no list with slips in it. Nor are small counts."""
+    if is_named(name, TRAIT, STRATUM):
+        return flag.two_valued or (flag.clean and flag.spelling != "t")
+    return flag.clean or not is_named(name, COUNT, "all")
 
 
 def _is_identifier(table: Table, name: str) -> bool:

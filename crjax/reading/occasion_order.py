@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import date, datetime
 
 import numpy as np
+import pandas as pd
 from dateutil import parser
 
 from crjax.common.formatting import listed, shortened
@@ -30,8 +31,11 @@ def order_occasions(table: Table, name: str, request: Request) -> tuple[np.ndarr
     """(each row's occasion, from 0; the names of the occasions)."""
     codes, distinct = table.coded(name)
     stated = request.occasions if isinstance(request.occasions, tuple) else ()
+    kind = table.frame[name].dtype
+    if request.occasions is None and isinstance(kind, pd.CategoricalDtype) and kind.ordered:
+        stated = tuple(" ".join(str(v).split()) for v in kind.categories if v in set(distinct))
     written = [" ".join(str(value).split()) for value in distinct]
-    labels = [*_without_times(table, written), *stated]
+    labels = _without_times(table, [*written, *stated])
     spellings = {label.lower(): label for label in reversed(labels)}
     _check_number(len(spellings), _MOST_LABELS)
     key_of = _keys(list(spellings), name, request.day_first, is_ordered=bool(stated))
@@ -46,6 +50,8 @@ def order_occasions(table: Table, name: str, request: Request) -> tuple[np.ndarr
     else:
         order = _sorted(table, name, list(dict.fromkeys(keys)))
         names = [spellings[key] if isinstance(key, str) else str(key) for key in order]
+        if isinstance(order[0], str) and not any(map(str.isdigit, order[0])):
+            table.note(f"The occasions are in alphabetical order: {listed(names)}.")
         if request.occasions not in (None, len(order)):
             raise DataError(f"Column {name!r} has {len(order)} occasions. {_LIST_THEM}")
     _check_number(len(order))
@@ -58,6 +64,17 @@ def order_occasions(table: Table, name: str, request: Request) -> tuple[np.ndarr
             f"is not among those given: {listed(names)}."
         )
     return places, names
+
+
+def by_date(names: list[str]) -> list[str] | None:
+    """The names in the order of time, if they are dates and that order is beyond doubt."""
+    if not all(_DATE.fullmatch(name.lower()) for name in names):
+        return None
+    try:
+        days = _dates([name.lower() for name in names], "", None, is_ordered=False)
+    except DataError:
+        return None
+    return sorted(names, key=lambda name: days[name.lower()])
 
 
 def _check_number(occasions: int, limit: int = MAX_OCCASIONS) -> None:
@@ -106,6 +123,11 @@ def _dates(
         clash = f"{faults[0]!r} and {faults[-1]!r}, which put day and month in different orders"
         fault = clash if len(set(faults)) > 1 else f"{faults[0]!r}, which is not a date"
         raise DataError(f"Column {name!r} holds {fault}. Write dates as 2024-05-31.")
+    if day_first is None and _may_start_with_year(labels):
+        raise DataError(
+            f"In column {name!r}, is the year first in {labels[0]!r}? If so, write dates as "
+            "2024-05-31. If not, give day_first=True or False (--day-first, --month-first)."
+        )
     first, last = (
         [days[label] or date.min for label in labels] for days in (readings[0], readings[-1])
     )
@@ -124,6 +146,14 @@ def _dates(
         f"In column {name!r}, is the day or the month first in {example!r}? Say which with "
         "day_first=True or False (--day-first, --month-first)."
     )
+
+
+def _may_start_with_year(labels: list[str]) -> bool:
+    """Read from the day, 24-05-31 and 24-06-01 would lie thirty years apart."""
+    if not all(re.fullmatch(r"\d\d\D\d\d\D\d\d", label) for label in labels):
+        return False
+    starts, ends = {label[:2] for label in labels}, {label[-2:] for label in labels}
+    return len(starts) < len(ends) and all(_date("20" + label, True) for label in labels)
 
 
 class _Undecided(date):
@@ -159,12 +189,15 @@ def _ranks(days: Sequence[date]) -> list[int]:
 
 
 def _sorted(table: Table, name: str, keys: list[Key]) -> list[Key]:
+    texts = list(map(str, keys))
+    # As numbers, 31052024 would come after 01062024.
+    if all(re.fullmatch(r"\d{3,4}(19|20)\d\d", text) for text in texts):
+        raise DataError(f"Column {name!r} does not give the order of {listed(texts)}. {_LIST_THEM}")
     if not isinstance(keys[0], str):
         days = [key.toordinal() if isinstance(key, date) else int(key) for key in keys]
         order = [keys[index] for index in np.argsort(days)]
         _note_gaps(table, sorted(days))
         return order
-    texts = list(map(str, keys))
     numbered = [re.fullmatch(r"(\D*)(\d{1,9})(\D*)", text) for text in texts]
     if all(numbered) and len({(match[1], match[3]) for match in numbered if match}) == 1:
         pairs = sorted((int(match[2]), match[0]) for match in numbered if match)

@@ -7,10 +7,22 @@ import numpy as np
 from crjax.data import DataError, Removals
 from crjax.data.records import Records
 from crjax.data.table import Table
-from crjax.reading.count_column import is_label
+from crjax.reading.count_column import is_label, numbers_rows
 from crjax.reading.parsed import Parsed, one_each
 from crjax.reading.request import Request
-from crjax.reading.vocabulary import CATCH, COUNT, NUMBERED_PASS, PASS, SAMPLE, is_named, named
+from crjax.reading.vocabulary import (
+    CAPTURES,
+    CATCH,
+    COUNT,
+    NUMBERED_PASS,
+    PASS,
+    SAMPLE,
+    is_named,
+    named,
+)
+
+_NAME_THEM = "Name the columns of the passes, in order, with columns= (--columns)."
+_EFFORT = r".*effort.*|(.*_)?(seconds|secs|minutes|hours|duration|traps|nets|trap_?nights)"
 
 
 def read_removals(table: Table, request: Request) -> Parsed:
@@ -29,6 +41,8 @@ def read_removals(table: Table, request: Request) -> Parsed:
 def step_and_catch(names: list[str], request: Request) -> tuple[str, str] | None:
     """The columns of a table with a row per pass, or per age."""
     catches = [request.count] if request.count else named(names, CATCH)
+    if named(names, PASS) or request.layout == "removals":
+        catches = catches or named(names, CAPTURES)
     steps = named(names, PASS) or named(names, "age") * bool(catches)
     if len(names) <= 2 or request.layout == "removals":
         catches = catches or named(names, COUNT) * bool(steps)
@@ -71,8 +85,12 @@ def _check_steps(table: Table, name: str, rows: np.ndarray, steps: np.ndarray, f
 
 
 def _by_column(table: Table, request: Request, names: list[str]) -> Parsed:
-    if passes := named(names, NUMBERED_PASS):
+    passes = named(names, NUMBERED_PASS)
+    if passes and (request.columns is None or passes == names):
         passes.sort(key=_number)
+        further = rf"(.*_)?(pass|run|sweep|removal)_?{len(passes) + 1}(_.*)?"
+        for name in named([name for name in names if name not in passes], further):
+            raise DataError(f"Is column {name!r} a pass? {_NAME_THEM}")
         for number, name in enumerate(passes, start=1):
             if _number(name) != number:
                 raise DataError(f"Column {name!r} stands where pass {number} should be.")
@@ -83,36 +101,39 @@ def _by_column(table: Table, request: Request, names: list[str]) -> Parsed:
         return Parsed(
             data, Records(data.catches, np.ones(1, int), table.take(np.arange(1))), passes
         )
-    could_be_steps = len(passes) == 2 and not (request.columns or named(names, NUMBERED_PASS))
-    if (
-        could_be_steps
-        and len(table) > 1
-        and list(table.numbers(passes[0]) - 1) == [*range(len(table))]
-    ):
+    is_guess = not (request.columns or named(names, NUMBERED_PASS))
+    if is_guess and passes and _numbers_passes(table, passes[0]):
+        if len(passes) > 2:
+            raise DataError(f"Does column {passes[0]!r} number the samples? {_NAME_THEM}")
         table.note(f"Column {passes[0]!r} numbers the passes.")
         return _by_row(table, passes[0], passes[1], labels=[])
     data = Removals(table.counts(passes))
     return Parsed(data, Records(data.catches, one_each(table), table), passes)
 
 
+def _numbers_passes(table: Table, name: str) -> bool:
+    return numbers_rows(table, name, least=2) and table.numbers(name)[0] == 1
+
+
 def _catch_columns(table: Table, names: list[str]) -> list[str]:
     numeric = [name for name in names if table.is_numeric(name)]
-    if not table.headed or (len(numeric) <= 2 and not named(numeric, SAMPLE)):
+    is_pair = len(numeric) == 2 and _numbers_passes(table, numeric[0])
+    if not table.headed or ((len(numeric) < 2 or is_pair) and not named(numeric, SAMPLE)):
         return numeric
     if found := named(numeric, CATCH, COUNT):
         return found
     passes = [name for name in numeric if not (is_label(table, name) or is_named(name, SAMPLE))]
     if len({re.sub(r"\d+", "", name) for name in passes}) > 1:
-        raise DataError("Name the columns of the passes, in order, with columns= (--columns).")
+        raise DataError(_NAME_THEM)
     return passes
 
 
 def _number(name: str) -> int:
-    return int(re.sub(r"\D", "", name))
+    return int(re.findall(r"\d+", name)[0])
 
 
 def _refuse_unequal_effort(table: Table, ignored: list[str]) -> None:
-    efforts = [name for name in ignored if "effort" in name.lower()]
+    efforts = named(ignored, _EFFORT)
     # With a row per sample, each pass has its own column of efforts.
     if efforts and (table.frame[efforts].nunique(axis=int(len(efforts) > 1)) > 1).any():
         raise DataError(

@@ -107,6 +107,14 @@ def _from_frame(source: pd.DataFrame, request: Request) -> Table:
     limits.check_shape(*source.shape)
     headed = list(source.columns) != list(range(source.shape[1]))
     table = source.set_axis(column_names(list(source.columns)), axis=1)
+    # After set_index, groupby or value_counts, the index holds columns of the table.
+    levels = [(at, name) for at, name in enumerate(source.index.names) if isinstance(name, str)]
+    for level, name in reversed(levels if headed else []):
+        if name not in table.columns:
+            table.insert(0, name, source.index.get_level_values(level))
+    table = table.rename_axis(index=[None] * table.index.nlevels)
+    # In a single column, a blank is a missing value and no blank row.
+    table = table.dropna(how="all") if table.shape[1] > 1 else table
     for name in table.columns[table.dtypes == "object"]:
         try:
             table[name].unique()

@@ -14,12 +14,14 @@ from crjax.reading.count_column import is_label
 from crjax.reading.flags import flag_columns, read_flags
 from crjax.reading.parsed import Parsed, as_frequencies, as_histories, exact, one_each
 from crjax.reading.request import Request
-from crjax.reading.vocabulary import OCCASION, SAMPLE, TOTAL, flag_word, is_named, is_value
+from crjax.reading.vocabulary import OCCASION, SAMPLE, SUMMARY, TOTAL, flag_word, is_named, is_value
 
 _ROWS_SAMPLED = 50
 _DESCRIBES_SAMPLE = (
     r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alt(itude)?|depth|area|effort|rep(licate)?"
+    r"|label|group|num_?otus"
 )
+_DESCRIBES_SPECIES = r"(body_?)?(mass|weight|length|size)"
 
 
 def read_species(table: Table, request: Request) -> Parsed:
@@ -30,6 +32,12 @@ def read_species(table: Table, request: Request) -> Parsed:
     if not used:
         raise DataError("No column holds counts. Name those that do with columns= (--columns).")
     cells = _cells(table, used)
+    sums = cells[:, :-1].sum(axis=1)
+    if not request.columns and min(cells.shape) > 2 and np.array_equal(sums, cells[:, -1]):
+        raise DataError(
+            f"Column {used[-1]!r} equals the sum of the others. If it is a total, name it with "
+            "covariates= (--covariates). If not, name all the counts with columns= (--columns)."
+        )
     units, samples = table, used
     if request.layout == "species-columns":
         if request.covariates:
@@ -59,7 +67,8 @@ def _value_columns(table: Table, request: Request) -> list[str]:
     names = request.candidates(table)
     start = table.frame[names].iloc[:: len(table) // _ROWS_SAMPLED + 1].to_numpy(object)
     in_columns = request.layout == "species-columns"
-    labels = (TOTAL, *([SAMPLE, OCCASION, _DESCRIBES_SAMPLE] * in_columns))
+    labels = [TOTAL, "total_.*", SUMMARY]
+    labels += [SAMPLE, OCCASION, _DESCRIBES_SAMPLE] if in_columns else [_DESCRIBES_SPECIES]
     return [
         name
         for index, (name, column) in enumerate(zip(names, start.T, strict=True))
@@ -90,7 +99,7 @@ def _cells(table: Table, names: list[str]) -> np.ndarray:
 
 def _sample_names(table: Table, used: list[str]) -> list[str]:
     taken = set(used)
-    labels = [table.frame[name] for name in table.names if name not in taken][:1]
+    labels = [table.frame[name] for name in table.names if name not in taken][:2]
     labels += [table.frame.index.to_series()] * (table.frame.index.dtype.kind == "O")
     for column in labels:
         if len(set(names := list(map(str, column)))) == len(names) and all(names):

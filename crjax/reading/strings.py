@@ -11,7 +11,6 @@ from crjax.data.numerals import is_missing
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.count_column import find_count
-from crjax.reading.histories import refuse_repeated_units
 from crjax.reading.parsed import Parsed, as_histories, one_each
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import HISTORY, named
@@ -43,8 +42,6 @@ def read_strings(table: Table, request: Request) -> Parsed:
     signed = one_each(table) if count is None else table.counts([count], signed=True)[:, 0]
     if request.layout is None:
         _refuse_live_and_dead(matrix, np.abs(signed))
-    if count is None:
-        refuse_repeated_units(table, request, found)
     occasions = [str(number + 1) for number in range(matrix.shape[1])]
     records = Records(matrix, np.abs(signed), table)
     parsed = as_histories(records, occasions, [*found, count], request)

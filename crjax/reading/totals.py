@@ -9,18 +9,21 @@ from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.data.numerals import parse
 from crjax.data.table import Table
-from crjax.reading.vocabulary import TOTAL, is_named
+from crjax.reading.vocabulary import COUNT, FLAGS, SUMMARY, TOTAL, UNIT, flag_word, is_named, named
 
 _MOST_TOTALS = 1000
+_MOST_SUMMARIES = 10
 _COLUMNS_CHECKED = 40
 _LONGEST_LABEL = 40
-_TOTAL_PART = re.compile("tot|sum|all|somme|gesamt")
+_TOTAL_PART = re.compile(rf"tot|all|both|combined|pooled|{TOTAL}")
 # These mark a total only where the row adds up: a site may be called All Saints or Sum Lake.
-_PERHAPS_TOTAL = rf"all(_.*)?|overall|(.*_)?({TOTAL})(_.*)?"
+_PERHAPS_TOTAL = rf"(all|both)(_.*)?|overall|combined|pooled|(.*_)?({TOTAL})(_.*)?"
+_SURE_TOTAL = rf"{TOTAL}|total_.*"
 
 
 def without_totals(table: Table) -> Table:
     """A row is dropped only if it adds up. One that should and does not is an error."""
+    table = _without_summaries(table)
     sure, perhaps = _labelled(table)
     perhaps[-1] |= _ends_unlabelled(table)
     candidates = sure | perhaps
@@ -31,6 +34,8 @@ def without_totals(table: Table) -> Table:
     names = names if len(names) <= _COLUMNS_CHECKED else names[: _COLUMNS_CHECKED - 1] + names[-1:]
     numbers = np.column_stack([_as_counts(table, name) for name in names])
     is_total, previous = sure.copy(), 0
+    if not named(names, UNIT) and _pools_the_rest(numbers, names, candidates):
+        is_total, rows = candidates, rows[:0]
     for row in rows.tolist():
         is_total[row] = True
         if _adds_up(numbers, row, previous, ~is_total, strictly=not sure[row]):
@@ -49,10 +54,24 @@ def without_totals(table: Table) -> Table:
     return replace(table, frame=table.frame[~is_total])
 
 
+def _without_summaries(table: Table) -> Table:
+    """Rows such as Mean, under the data."""
+    stop = len(table)
+    while stop > max(2, len(table) - _MOST_SUMMARIES):
+        if not is_named(str(table.frame.iat[stop - 1, 0]), SUMMARY, r"(number|no)_of_.*"):
+            break
+        stop -= 1
+    if stop == len(table):
+        return table
+    where = listed(table.frame.index[stop:].tolist())
+    table.note(f"Skipped {table.row_word} {where} as a summary: {table.frame.iat[stop, 0]!r}.")
+    return table.take(np.arange(stop))
+
+
 def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
     sure, perhaps = np.zeros((2, len(table)), bool)
-    columns = [table.frame[name] for name in table.names[:_COLUMNS_CHECKED]]
-    for column in (table.frame.index.to_flat_index(), *columns):
+    names = table.names[:_COLUMNS_CHECKED]
+    for column in (table.frame.index.to_flat_index(), *(table.frame[name] for name in names)):
         if column.dtype.kind != "O":
             continue
         labels = [value for value in column.unique().tolist() if isinstance(value, str)]
@@ -60,23 +79,44 @@ def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
         if not _TOTAL_PART.search("\n".join(labels).lower()):
             continue
         short = [label for label in labels if _TOTAL_PART.search(label[:_LONGEST_LABEL].lower())]
-        sure |= np.asarray(column.isin([label for label in short if is_named(label, TOTAL)]))
-        perhaps |= np.asarray(
-            column.isin([text for text in short if is_named(text, _PERHAPS_TOTAL)])
-        )
+        for found, pattern in ((sure, _SURE_TOTAL), (perhaps, _PERHAPS_TOTAL)):
+            found |= np.asarray(column.isin([text for text in short if is_named(text, pattern)]))
+    # In a row with an id of its own, "total" is a remark or a diagnosis.
+    if ids := named(names, UNIT):
+        rows = np.flatnonzero(sure)
+        keys = table.frame[list({names[0], *ids})].iloc[rows].to_numpy(object)
+        is_key = [any(is_named(str(cell), _SURE_TOTAL) for cell in cells) for cells in keys]
+        sure[rows] = np.array(is_key, bool) | table.take(rows).missing(ids[0])
     return sure, perhaps
 
 
 def _ends_unlabelled(table: Table) -> bool:
-    """Whether the last row is blank in a column that is otherwise full."""
+    """Whether the last row is blank in a column that is otherwise full, or ends a 0/1 table."""
     tail = table.frame.iloc[-1000:, :_COLUMNS_CHECKED]
     blank = (tail.isna() | (tail.astype(object) == "")).to_numpy(bool)
-    return len(table) > 2 and bool((blank[-1] & ~blank[:-1].any(axis=0)).any())
+    above, last = (part.to_numpy(object).ravel() for part in (tail.iloc[:-1], tail.iloc[-1:]))
+    sums_flags = all(map(flag_word, above)) and not all(map(flag_word, last))
+    return len(table) > 2 and (sums_flags or bool((blank[-1] & ~blank[:-1].any(axis=0)).any()))
 
 
 def _as_counts(table: Table, name: str) -> np.ndarray:
+    """A total under yes and no is the number of yeses."""
     codes, distinct = table.coded(name)
-    return parse(distinct, table.decimal, whole=True).values[codes]
+    values = parse(distinct, table.decimal, whole=True).values
+    if len(distinct) <= _MOST_TOTALS:
+        flags = [FLAGS.get(flag_word(value) or "", np.nan) for value in distinct]
+        values = np.where(np.isnan(values), flags, values)
+    return np.asarray(values[codes])
+
+
+def _pools_the_rest(numbers: np.ndarray, names: list[str], block: np.ndarray) -> bool:
+    """As when the rows of each sex are followed by rows for both."""
+    numbers = np.where(np.abs(numbers) < 1e100, numbers, 0)
+    pooled, rest = numbers[block], numbers[~block]
+    counts = np.isin(names, named(names, COUNT))
+    counts = counts if counts.any() else pooled.max(axis=0) > 1
+    equal = pooled.sum(axis=0) == rest.sum(axis=0)
+    return 1 < len(pooled) < len(rest) and bool(counts.any() and equal[counts].all())
 
 
 def _adds_up(numbers: np.ndarray, row: int, since: int, kept: np.ndarray, strictly: bool) -> bool:

@@ -10,24 +10,32 @@ CLASS = r"[kj]"
 CLASS_COUNT = r"f_?[kj]?"
 ABUNDANCE = r"abundances?|abund"
 HISTORY = r"ch|((capture|encounter)_?)?history|caphist"
-_THING = r"animal|individual|indiv|fish|bird|person|patient|subject|case|unit|tag|record|victim"
-UNIT = (
-    rf"(({_THING}|species|pit|band|ring)_?)?(id|name|code)|({_THING}|band|ring)(_?(no|num|number))?"
-    r"|species|taxon|taxa|otu|otu_?id|asv"
-)
+SPECIES = r"species(_?(id|name|code))?|taxon|taxa|otu(_?id)?|asv"
+_THING = r"animal|individual|indiv|fish|bird|person|patient|subject|case|unit|record|victim"
+_MARK = r"((ear|pit|floy|wing|leg)_?)?(tag|band|ring)|(micro)?chip"
+UNIT = rf"id|name|code|pit_?(id|code)|({_THING}|{_MARK})(_?(id|name|code|no|num|number))?|{SPECIES}"
+# These head a column of ids, or as well a column that says how many there were.
+COUNTABLE = rf"{_THING}|species|taxa|otu"
 OCCASION = (
     r"((capture|trap|sampling|survey)_?)?(occasion|occ|date|day|night|session|event|visit|survey"
     r"|period|time|datetime|week|month|year|list|source|sample)(_?(no|num|number|id|name))?"
 )
 SAMPLE = r"(site|sample|plot|quadrat|transect|station|trap)s?(_?(no|id|name))?"
+STRATUM = r"(site|plot|grid|area|region|colony|group|species|year)(_?(no|id|name|code))?"
 PASS = r"(pass|run|sweep|removal)(_?(no|number))?"
-NUMBERED_PASS = r"(pass|sweep|removal|catch)_?\d{1,4}"
+_PASS = r"(pass|run|sweep|removal|catch)"
+NUMBERED_PASS = rf"{_PASS}_?\d{{1,4}}|\d{{1,4}}(st|nd|rd|th)_?{_PASS}"
 CATCH = r"catch(es)?|caught|removed"
 TRAIT = (
     r"(is_?)?(sex|gender|male|female|age(_?class)?|adult|juvenile|young|mature|pregnant|dead|died"
     r"|alive|group|treatment|treated|control|stratum|urban|rural)"
 )
-TOTAL = r"(grand_?|sub_?)?(totals?|sum)|totaal|totale|totalt|summe|gesamt|suma|somme"
+TOTAL = (
+    r"(grand_?|sub_?)?(totals?|sum)|totaal|totale|totalt|summe|(ins)?gesamt|suma|somme|razem"
+    r"|celkem|toplam|yhteensä|итого|всего|合计|合計|总计"
+)
+SUMMARY = r"mean|average|avg|median|sd|st(an)?d(ard)?_?dev\w*|(species_)?richness"
+_BRACKETED = re.compile(r"(?<=[\w ])\((n|no\.?|number|fish|k?g|[cm]m|s|min|[dmy]+[-/.dmy]+)\)$")
 
 # Each is (seen, not seen).
 SPELLINGS = (
@@ -36,11 +44,17 @@ SPELLINGS = (
     ("verdadero", "falso"),
 )  # fmt: skip
 FLAGS = {word: int(word == pair[0]) for pair in SPELLINGS for word in pair}
+_SYNONYMS = {
+    **dict.fromkeys(["sí", "si", "sim", "checked"], "yes"),
+    **dict.fromkeys(["não", "unchecked"], "no"),
+    **dict.fromkeys("+✓✔√", "x"),
+    "\u2013": "-",
+}
 
 
 def is_named(name: str, *patterns: str) -> bool:
-    """In any letter case, with any punctuation between the words."""
-    plain = re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+    """In any letter case, with any punctuation between the words, and any unit in brackets."""
+    plain = re.sub(r"[\W_]+", "_", _BRACKETED.sub("", name.lower())).strip("_")
     return any(re.fullmatch(pattern, plain) for pattern in patterns)
 
 
@@ -53,7 +67,7 @@ def flag_word(value: object) -> str | None:
     text = str(value).strip().lower()
     if match := re.fullmatch(r"([01])[.,]0*", text):
         return match[1]
-    return text if text in FLAGS else None
+    return text if text in FLAGS else _SYNONYMS.get(text)
 
 
 def is_value(text: str) -> bool:

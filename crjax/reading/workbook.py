@@ -11,6 +11,9 @@ from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.reading.grid import Grid
 from crjax.reading.limits import check_bytes, check_shape
+from crjax.reading.vocabulary import is_named
+
+_ABOUT = r"read_?me|notes?|meta_?data|about|info|key|legend|codebook|instructions"
 
 
 def read_workbook(raw: bytes, sheet: str | None, name: str, notes: list[str]) -> Grid:
@@ -44,6 +47,7 @@ def _choose(sheets: list[Any], wanted: str | None) -> Any:
         titles = listed([sheet.title for sheet in sheets])
         raise DataError(f"No sheet is named {wanted!r}. There are: {titles}.")
     used = [sheet for sheet in sheets if any(any(fields) for _, fields in _rows(sheet))]
+    used = [sheet for sheet in used if not is_named(sheet.title, _ABOUT)] or used
     if len(used) > 1:
         raise DataError(
             f"Several sheets hold something: {listed([sheet.title for sheet in used])}. Choose "
