@@ -51,6 +51,7 @@ def read(read):
         ("id,a,b|A,1,-|B,1,1|C,-,1", THREE),
         ("id,a,b|A,✓,|B,✓,✓|C,,✓", THREE),
         ("record_id,a,b|1,Checked,Unchecked|2,Checked,Checked|3,Unchecked,Checked", THREE),
+        ("a,b,Remarks|1,0,checked|1,1,|0,1,", THREE),
         ("id,a,b|A,Sí,No|B,Sí,Sí|C,No,Sí", THREE),
         ("id,sex,d1,d2|A,1,1,0|B,2,1,1|C,1,0,1", THREE),
         ("id,sex,a,b|A,F,T,F|B,F,T,T|C,M,F,T", THREE),
@@ -58,11 +59,16 @@ def read(read):
         ("a,b,Freq|0,0,NA|1,0,1|0,1,1|1,1,1", THREE),
         ("captures,count|0,?|1,20|2,5|3,1", CLASSES),
         ("site,id,d1,d2|N,1,1,0|N,2,1,1|S,1,0,1", THREE),
+        ("Study ID,NHS number,Name,Surname,a,b|17,91,Al,X,1,0|4,52,Al,Y,1,1|9,73,Bo,Y,0,1", THREE),
+        ("d1am,d1pm,d2am|1,0,0|0,1,1", {"011": 1, "100": 1}),
         ("id,day1,day10,day2|A,1,1,0|B,0,0,1", {"010": 1, "101": 1}),
         ("id,2024-05-03,2024-05-01,2024-05-02|A,1,1,0|B,0,0,1", {"010": 1, "101": 1}),
         # Long records.
         ("species,Ear tag,day,recap|vole,A,1,N|vole,A,2,Y|vole,B,1,N|vole,C,2,N", THREE),
         ("name,Date (dd/mm/yyyy)|A  L,13/05/24|A L,14/05/24|B,13/05/24|C,14/05/24", THREE),
+        ("mouse_id,Date of capture|A,2024-05-01|A,2024-05-02|B,2024-05-01|C,2024-05-02", THREE),
+        ("tag,day,time|A,1,06:00|A,2,06:10|B,1,06:20|C,2,06:30", THREE),
+        ("source,id,notes|Source A,P,late|Source A,Q,|Source B,P,|Source B,R,", THREE),
         # Removals and MARK.
         ("site,1st pass,2nd pass|A,10,4", [[10, 4]]),
         ("site,run1,run2,Run 3 (fish)|A,10,4,1", [[10, 4, 1]]),
@@ -95,9 +101,9 @@ def test_read_as_meant(content, expected, read):
             THREE_SPECIES,
         ),
         (
-            "record_id,nhs_no,source|1,111,lab|2,222,lab|3,111,gp|4,333,gp",
-            "'record_id' or 'nhs_no' tell the units",
-            {**LONG, "columns": ["nhs_no", "source"]},
+            "record_id,passport_no,source|1,111,lab|2,222,lab|3,111,gp|4,333,gp",
+            "'record_id' or 'passport_no' tell the units",
+            {**LONG, "columns": ["passport_no", "source"]},
             THREE,
         ),
         (
@@ -125,6 +131,18 @@ def test_read_as_meant(content, expected, read):
             {"01": 2, "10": 2, "11": 1},
         ),
         (
+            "d1,d2,d3,d4,resight,sex|1,0,0,1,0,M|0,0,0,0,1,M",
+            "'resight' a list",
+            {"columns": ["d1", "d2", "d3", "d4", "resight"]},
+            {"00001": 1, "10010": 1},
+        ),
+        (
+            "gp,lab,hiv" + "|1,0,0|1,0,1|0,1,0|0,1,1" * 5,
+            "'hiv' a list.*no unit was seen only there",
+            {"covariates": ["hiv"]},
+            {"01": 10, "10": 10},
+        ),
+        (
             "pass,catch,seconds|1,100,900|2,50,400",
             "equal effort",
             {"columns": ["pass", "catch"]},
@@ -150,6 +168,7 @@ def test_asked_and_settled(content, question, answer, expected, read):
         (SPECIES + "|Total individuals,17", {}, "total in line 5 is not the sum"),
         ('"",id,d1,d2|1,A,1,0|2,B,0,1|3,A,0,1', {}, "'A' comes again in line 4"),
         ("Ear tag,d1,d2,weight|K1,1,0,2.5|K2,1,0,2.1|k1,0,1,2.6", {}, "'k1' comes again"),
+        ("nhs_number,lab,gp|111,1,0|222,0,1|111,0,1", {}, "'111' comes again"),
         ("id,captures|A,1|B,2|A,1", {}, "'A' comes again"),
         ("id,captures|A,1|B,2|A,1", {**LONG, "tally": "captures"}, "number of captures in each"),
         ("species,s1,s2|fox,1,0|owl,1,1|fox,0,1", {"layout": "species-rows"}, "'fox' comes again"),
@@ -190,6 +209,7 @@ def test_doubts_that_do_not_stop_are_shown(read):
     assert "alphabetical order: evening, morning" in shown
     assert "their 'site' differs" in shown
     assert "'a 1' and 'a1' are different" in shown
+    assert "Took line 1 for the header: 1O" in repr(read("1O|5|3", layout="abundance"))
     assert "row of totals" in read(SPECIES + "|Kopā,16").cautions()[0]
 
 

@@ -16,9 +16,11 @@ from crjax.reading.request import LAYOUTS
 
 fuzzed = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "200")))
 NAMES = "a b d1 d2 id day date ch count n captures k pass catch age pass1 pass2 site sex Total"
+NAMES += " species abundance fish name year seen run1 2024-05-01 2024-05-02"
 CELLS = (
     '0|1|1|0|1|2|3|-1|8+|>3|0+||NA|yes|no|x|0011|101|1.01|1,5|1.200|1e400|inf|"|;|Total|a|A|'
     "2024-01-02|01/02/2024|13.1.24|3 May 2024|May|\u0663|\u00b2|/*|*/|#|\r|99999999999999999999"
+    "|Mean|All|-|24-05-31|31052024"
 )
 names = st.sampled_from(NAMES.split())
 cells = st.sampled_from(CELLS.split("|"))

@@ -13,7 +13,7 @@ from crjax.reading.request import Request
 from crjax.reading.vocabulary import COUNT, COUNTABLE, UNIT, is_named, named
 
 _MOST_STRATIFIED_ROWS = 1000
-_NEVER_A_COUNT = r"sex|gender|age(_.*)?|year|site|grid|plot"
+_NEVER_A_COUNT = r"sex|gender|age(_.*)?|year|site|grid|plot|.*_id|.*code|zip"
 _COUNT_WORD = r"(.*_)?(counts?|freq\w*|num\w*|total|n|nb|units|cases|individuals|animals)(_.*)?"
 
 

@@ -10,11 +10,12 @@ import pandas as pd
 from crjax.data.checks import refuse_cells
 from crjax.data.numerals import is_missing
 from crjax.data.table import Table
-from crjax.reading.vocabulary import FLAGS, SPELLINGS, flag_word
+from crjax.reading.vocabulary import FLAGS, SPELLINGS, flag_word, is_named
 
 _BLANK, _DASH, _OTHER = -1, -2, -3
 _SPELLING_OF = {word: pair[0] for pair in SPELLINGS for word in pair}
 _MOST_SPELLINGS = 1000
+_REMARKS = r"(note|remark|comment)s?"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class FlagColumn:
 def flag_columns(table: Table, names: Sequence[str]) -> dict[str, FlagColumn]:
     """Those in which at least half the values are flags. A stray value is then a slip to report,
     and no reason to pass over a list."""
+    names = [name for name in names if not is_named(name, _REMARKS)]
     found = {name: column for name in names if (column := _as_flags(table, name))}
     usual = Counter(column.spelling for column in found.values() if column.clean).most_common(1)
     # F beside M is not FALSE.

@@ -20,6 +20,7 @@ _ROWS_SAMPLED = 60
 _FOOTNOTE = re.compile(
     r"[#*]|```|\(\d+ rows?\b|.* = |(source|notes?|key|exported|generated|printed)\b", re.IGNORECASE
 )
+_REMARK = re.compile(r"[#*]+ ?[^\W\d]{2}|[^:]*[:=]|exported|generated|printed", re.IGNORECASE)
 _KNOWN_NAMES = (
     UNIT, SAMPLE, words.OCCASION, words.COUNT, words.CAPTURES, words.ABUNDANCE, words.HISTORY,
     words.PASS, words.NUMBERED_PASS, words.CATCH,
@@ -40,6 +41,11 @@ def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], rag
     if headed:
         grid = _without_repeated_header(_with_row_names(grid), row_word, notes)
     used = np.flatnonzero(grid.codes.any(axis=0))
+    first = grid.filled(0)
+    # A slip in a short first row can make it look like names.
+    is_doubtful = len(first) == 1 or (len(first) == 2 and any(map(is_value, first)))
+    if headed and is_doubtful and not words.named(first, *_KNOWN_NAMES):
+        notes.append(f"Took {row_word} {grid.lines[0]} for the header: {listed(first)}.")
     if headed and not ragged:
         _check_widths(grid, used[-1] + 1)
     names = (
@@ -118,7 +124,7 @@ def _footnote_start(grid: Grid) -> int:
         if any(map(is_value, cells)) or not is_prose:
             break
         # A name and a date, or a name and a tick, are a record even after a blank line.
-        if len(cells) >= min(widest, 2) and not (marked and re.search(r"[^\W\d]", cells[0])):
+        if len(cells) >= min(widest, 2) and not (marked and _REMARK.match(cells[0])):
             break
         if marked or grid.lines[row] > grid.lines[row - 1] + 1:
             start = row

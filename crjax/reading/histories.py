@@ -1,5 +1,7 @@
 """Capture histories, from a column per occasion."""
 
+import numpy as np
+
 from crjax.data import DataError, Histories
 from crjax.data.records import Records
 from crjax.data.table import Table
@@ -10,6 +12,7 @@ from crjax.reading.parsed import Parsed, as_histories
 from crjax.reading.request import Request
 
 _ENOUGH_ROWS = 5
+_EXPECTED_ALONE = 2
 _ADVICE = (
     "If that column holds counts, name it with count= (--count); if a covariate, with covariates= "
     f"(--covariates). For abundances by sample, give {SPECIES_LAYOUTS}."
@@ -36,6 +39,16 @@ def read_histories(table: Table, request: Request) -> Parsed:
     return as_histories(records, names, [*names, count], request)
 
 
+def _never_alone(matrix: np.ndarray, names: list[str]) -> list[str]:
+    """A row for each unit often has its traits too, so less evidence is enough to ask."""
+    alone = matrix[matrix.sum(axis=1) == 1].any(axis=0)
+    share = matrix.mean(axis=0)
+    if alone.sum() < 2 or share.max() == 1:
+        return []
+    expected = len(matrix) * share / (1 - share) * (1 - share).prod()
+    return [names[index] for index in np.flatnonzero(~alone & (expected >= _EXPECTED_ALONE))]
+
+
 def _refuse_doubtful_columns(
     records: Records, names: list[str], count: str | None, request: Request
 ) -> None:
@@ -55,5 +68,6 @@ def _refuse_doubtful_columns(
     histories = Histories(matrix, records.units, names=names)
     # A trait needs two true lists beside it, and a numbered occasion is none.
     odd = histories._never_alone() if (histories.matrix.sum(axis=1) == 1).sum() > 1 else []
+    odd = odd or (_never_alone(matrix, names) if count is None else [])
     if odd := [name for name in odd if not any(map(str.isdigit, name))]:
         ask_if_list(odd, names, "no unit was seen only there")

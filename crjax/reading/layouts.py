@@ -12,7 +12,7 @@ from crjax.reading import vocabulary as words
 from crjax.reading.flags import flag_columns
 from crjax.reading.frequencies import read_abundance, read_frequencies, read_incidence
 from crjax.reading.histories import read_histories
-from crjax.reading.long_records import read_long
+from crjax.reading.long_records import possible_keys, read_long
 from crjax.reading.occasion_columns import SPECIES_LAYOUTS
 from crjax.reading.parsed import Parsed
 from crjax.reading.removals import read_removals, step_and_catch
@@ -60,6 +60,8 @@ def detect(table: Table, request: Request) -> str:
         counted and len(table.names) - len(request.covariates) == 2
     ):
         return "abundance"
+    if all(possible_keys(names)):
+        return "long"
     if lists and table.headed:
         return "histories"
     raise _unknown(table, names)

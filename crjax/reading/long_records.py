@@ -74,14 +74,22 @@ def read_long(table: Table, request: Request) -> Parsed:
     return as_histories(Records(matrix, one_each(by_unit), by_unit), names, used, request)
 
 
+def possible_keys(names: list[str]) -> tuple[list[str], list[str]]:
+    """The columns that may hold the unit, and the occasion: those with the plainest names."""
+    units = [name for name in named(names, UNIT) if not is_named(name, SPECIES)]
+    ids = [name for name in named(names, ".*_id") if not is_named(name, SAMPLE, OCCASION)]
+    occasions = named(names, OCCASION) or named(names, _TIME_LIKE)
+    days = [name for name in occasions if not is_named(name, "time")]
+    return units or named(names, SPECIES) or ids, days or occasions
+
+
 def _key_columns(table: Table, request: Request, count: str | None) -> tuple[str, str | None]:
     """(the unit, the occasion). A tally of captures needs no occasion."""
     names = [name for name in request.candidates(table) if name != count]
     needs_occasion = request.tally != "captures"
     if request.columns is not None and needs_occasion < len(names) <= 2:
         return names[0], names[1] if len(names) > 1 else None
-    units, occasions = named(names, UNIT), named(names, OCCASION)
-    units = [name for name in units if not is_named(name, SPECIES)] or units
+    units, occasions = possible_keys(names)
     if request.columns is None and len(units) == 1 and (len(occasions) == 1 or not needs_occasion):
         return units[0], occasions[0] if needs_occasion else None
     raise DataError(
@@ -124,7 +132,9 @@ def _units(table: Table, name: str, match_case: bool | None) -> np.ndarray:
             "so, or match_case=True (--match-case) if not."
         )
     units = exact_ids if match_case else folded
-    if rounded := next((text for text in ids if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text)), None):
+    if rounded := next(
+        (text for text in ids if "+" in text and re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text)), None
+    ):
         raise DataError(
             f"Column {name!r} holds {rounded!r}. Long ids were stored as numbers, which rounds "
             "different ones alike. Export them again, as text."
@@ -174,6 +184,8 @@ def _refuse_misses(
     table: Table, others: list[str], varying: list[str], keys: tuple[str, str | None]
 ) -> None:
     """Some files have a row for each miss too."""
+    if not others:
+        return
     units, occasions = (len(table.coded(key)[1]) if key else 0 for key in keys)
     for name in named(others, CAPTURES) if keys[1] is None else ():
         raise DataError(

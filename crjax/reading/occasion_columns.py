@@ -10,7 +10,7 @@ from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.ordering import LIST_WORD, seems_ordered
 from crjax.data.table import Table
 from crjax.reading.count_column import is_label
-from crjax.reading.flags import FlagColumn, flag_columns
+from crjax.reading.flags import FlagColumn, flag_columns, read_flags
 from crjax.reading.occasion_order import by_date
 from crjax.reading.vocabulary import (
     CAPTURES,
@@ -46,7 +46,7 @@ def occasion_columns(table: Table, names: list[str], *, explicit: bool) -> list[
     if not explicit:
         _refuse_samples_in_rows(table, names, occasions)
     beside = [name for name in occasions if name not in run] if run else []
-    if beside and _stand_among_covariates(table, names, run, flags):
+    if beside and _stand_among_covariates(table, names, run, flags) and _all_seen(table, run):
         table.note(
             f"Only {run[0]} to {run[-1]} are occasions, since the rest stand among covariates. To "
             f"add {listed(beside)}, give columns= (--columns)."
@@ -111,7 +111,7 @@ def _stem(name: str) -> str | None:
     if not re.search(r"\d", name):
         return None
     months = r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-    stem = re.sub(r"[\d\W_]+", "", name.lower())
+    stem = re.sub(r"\d[ _]?[ap]m$|[\d\W_]", "", name.lower())
     return "0" if not stem or re.fullmatch(rf"({months})[a-z]*", stem) else stem
 
 
@@ -135,6 +135,11 @@ def _stand_among_covariates(
         and all(_stem(name) is None for name in others if name in flags)
         and any(name not in flags and not is_label(table, name) for name in others)
     )
+
+
+def _all_seen(table: Table, run: list[str]) -> bool:
+    """A unit seen on none of these was seen somewhere, perhaps in the column beside them."""
+    return bool(read_flags(table, run).any(axis=1).all())
 
 
 def _refuse_samples_in_rows(table: Table, names: list[str], occasions: list[str]) -> None:

@@ -15,7 +15,7 @@ _MOST_TOTALS = 1000
 _MOST_SUMMARIES = 10
 _COLUMNS_CHECKED = 40
 _LONGEST_LABEL = 40
-_TOTAL_PART = re.compile(rf"tot|all|both|combined|pooled|{TOTAL}")
+_TOTAL_PARTS = ["tot", "all", "both", "combined", "pooled", *re.findall(r"\w\w+", TOTAL)]
 # These mark a total only where the row adds up: a site may be called All Saints or Sum Lake.
 _PERHAPS_TOTAL = rf"(all|both)(_.*)?|overall|combined|pooled|(.*_)?({TOTAL})(_.*)?"
 _SURE_TOTAL = rf"{TOTAL}|total_.*"
@@ -76,9 +76,9 @@ def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
             continue
         labels = [value for value in column.unique().tolist() if isinstance(value, str)]
         # A quick sieve, since a column may hold a million names.
-        if not _TOTAL_PART.search("\n".join(labels).lower()):
+        if not _has_total_part("\n".join(labels)):
             continue
-        short = [label for label in labels if _TOTAL_PART.search(label[:_LONGEST_LABEL].lower())]
+        short = [label for label in labels if _has_total_part(label[:_LONGEST_LABEL])]
         for found, pattern in ((sure, _SURE_TOTAL), (perhaps, _PERHAPS_TOTAL)):
             found |= np.asarray(column.isin([text for text in short if is_named(text, pattern)]))
     # In a row with an id of its own, "total" is a remark or a diagnosis.
@@ -88,6 +88,10 @@ def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
         is_key = [any(is_named(str(cell), _SURE_TOTAL) for cell in cells) for cells in keys]
         sure[rows] = np.array(is_key, bool) | table.take(rows).missing(ids[0])
     return sure, perhaps
+
+
+def _has_total_part(text: str) -> bool:
+    return any(map(text.lower().__contains__, _TOTAL_PARTS))
 
 
 def _ends_unlabelled(table: Table) -> bool:

@@ -13,7 +13,10 @@ HISTORY = r"ch|((capture|encounter)_?)?history|caphist"
 SPECIES = r"species(_?(id|name|code))?|taxon|taxa|otu(_?id)?|asv"
 _THING = r"animal|individual|indiv|fish|bird|person|patient|subject|case|unit|record|victim"
 _MARK = r"((ear|pit|floy|wing|leg)_?)?(tag|band|ring)|(micro)?chip"
-UNIT = rf"id|name|code|pit_?(id|code)|({_THING}|{_MARK})(_?(id|name|code|no|num|number))?|{SPECIES}"
+UNIT = (
+    rf"id|name|code|mrn|({_THING}|{_MARK})(_?(id|name|code|no|num|number))?|{SPECIES}"
+    r"|(pit|nhs|study|participant)_?(id|code|no|number)"
+)
 # These head a column of ids, or as well a column that says how many there were.
 COUNTABLE = rf"{_THING}|species|taxa|otu"
 OCCASION = (
