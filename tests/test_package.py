@@ -2,13 +2,19 @@
 
 import ast
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+from typer.testing import CliRunner
+
 import crjax
+from crjax.cli.app import app
 
 ROOT = Path(__file__).parent.parent
+README = (ROOT / "README.md").read_text(encoding="utf-8")
 LAYERS = [
     "cli",
     "report",
@@ -89,11 +95,34 @@ def test_every_public_name_is_documented():
 
 
 def test_the_readme_runs_and_shows_real_output(capsys):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    (code,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
+    (code,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
     exec(code, {})
     printed = capsys.readouterr().out + repr(crjax.analyze(crjax.datasets.load("hares")))
-    shown = re.findall(r"```text\n(.*?)```", readme, re.DOTALL)
+    shown = re.findall(r"```text\n(.*?)```", README, re.DOTALL)
     assert len(shown) == 2
     for line in "".join(shown).splitlines():
-        assert line in printed
+        assert line in printed or line == "..."
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", re.findall(r"^crjax .*", README, re.MULTILINE))
+def test_the_readme_commands_run(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = shlex.split(command, comments=True)[1:]
+    result = CliRunner().invoke(app, words)
+    assert result.exit_code == 0, result.output
+    assert "seen on" in result.stdout
+    assert {path.name for path in tmp_path.iterdir()} == {word for word in words if "." in word}
+
+
+def test_links_in_the_manual_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]
+    for page in pages:
+        for link in re.findall(r"\]\((?!https?:)([\w./#-]+)\)", page.read_text(encoding="utf-8")):
+            file, _, anchor = link.partition("#")
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, link)
+            if anchor and target.suffix == ".md":
+                titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+                assert anchor in anchors, (page.name, link)
