@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,8 +10,13 @@ from hypothesis import HealthCheck, settings
 
 import crjax
 
-# Compiling is most of the test time, and lighter optimisation saves a quarter of it.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+# Tracing and compiling are most of the test time, and every core already has a worker.
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
+    "--xla_cpu_parallel_codegen_split_count=1",
+)
+gc.set_threshold(100_000, 20, 100)
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
