@@ -49,6 +49,7 @@ POPULATIONS: dict[str, Draw] = {
         rng, days(0.5 - 2.0 * (rng.random(SIZE) < 0.3))
     ),
     "6 days, trap-happy by 1": lambda rng: histories(rng, days(np.zeros(SIZE)), response=1.0),
+    "6 days, trap-shy by 1": lambda rng: histories(rng, days(np.zeros(SIZE)), response=-1.0),
     "4 lists, one pair dependent": lists,
     "counts, one rate": lambda rng: counts(rng, np.full(SIZE, 1.2)),
     "counts, gamma rates, shape 2": lambda rng: counts(rng, rng.gamma(2, 0.8, SIZE)),
@@ -61,18 +62,19 @@ POPULATIONS: dict[str, Draw] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=40)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     options = parser.parse_args()
     crjax.enable_cache()
     kinds = ("estimate", "conditional", "range", "lower-limit")
-    print(f"| population | {' | '.join(kinds)} |\n|{' --- |' * 5}")
+    print(f"| population | {' | '.join(kinds)} | `at_least` |\n|{' --- |' * 6}")
     for name, draw in POPULATIONS.items():
         rng = np.random.default_rng(options.seed)
         answers = [crjax.analyze(draw(rng)).answer for _ in range(options.samples)]
         given = Counter(answer.kind for answer in answers)
         held = Counter(answer.kind for answer in answers if answer.lower <= SIZE <= answer.upper)
         cells = (f"{held[kind]} of {given[kind]}" if given[kind] else "" for kind in kinds)
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        floors = sum(answer.at_least <= SIZE for answer in answers)
+        print(f"| {name} | {' | '.join(cells)} | {floors} of {len(answers)} |", flush=True)
 
 
 if __name__ == "__main__":

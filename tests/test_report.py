@@ -13,6 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from answers import POPULATIONS, SIZE
 from test_cli import run, run_json
 from test_peers import PEERS
 
@@ -82,6 +83,22 @@ def test_answers_to_awkward_data(data, kind, headline):
     assert analysis.headline.startswith(headline)
     assert (", if " in analysis.headline) == (kind == "conditional")
     assert analysis.headline in repr(analysis)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("response", ["trap-happy", "trap-shy"])
+def test_a_response_to_capture_on_unequal_days_does_not_raise_the_limit(response):
+    """Rising catches mislead Mb, and trap-shy units mislead every model without a response."""
+    rng = np.random.default_rng(1)
+    for _ in range(4):
+        answer = crjax.analyze(POPULATIONS[f"6 days, {response} by 1"](rng)).answer
+        assert answer.at_least <= SIZE
+
+
+def test_a_conditional_answer_says_what_holds_without_its_condition():
+    analysis = crjax.analyze(Histories([[1, 0], [0, 1], [1, 1]], [30, 20, 10]))
+    assert analysis.headline.endswith("; otherwise at least 60")
+    assert analysis.answer.at_least == 60
 
 
 def test_a_model_that_was_asked_for_is_quoted_with_its_condition(hepatitis):

@@ -93,7 +93,7 @@ class _OneTerm(TabulatedModel):
 
 
 class MhDarroch(_OneTerm):
-    """ho2, with all occasions alike.
+    """Units differ in catchability, as in ho2, and all occasions are alike.
 
     log mu(y) = c + beta S + lambda S (S - 1) / 2 (Darroch et al. 1993).
     """

@@ -21,6 +21,7 @@ DISAGREEMENT = 1.5
 TOO_WIDE = 4.0
 # Where the mixtures' likelihoods are flat, these hold their coverage with narrower intervals.
 _PREFERRED = ("ho2", "Mh-darroch")
+_ALIKE_OCCASIONS = ("M0", "Mb")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Answer:
     N: float
     lower: float
     upper: float
+    at_least: float
+    """`lower`, but for a conditional answer the limit that holds without its condition."""
     model: str | None = None
     """The one that N comes from."""
     supported: tuple[str, ...] = ()
@@ -71,27 +74,35 @@ def decide(findings: Findings, grounds: Grounds) -> Answer:
     names = tuple(row["model"] for row in rows)
     if data.complete:
         total = float(data.n + (data.unseen or 0))
-        return Answer("known", total, total, total)
+        return Answer("known", total, total, total, total)
     if not (findings.fits and data.n):
-        return Answer("none", np.nan, np.nan, np.nan)
+        return Answer("none", np.nan, np.nan, np.nan, np.nan)
     limits = [lower_limit(row) for row in rows]
     lower = float(np.fmax(np.fmin.reduce(limits, initial=np.nan), data.n))
     upper = float(np.fmax.reduce([upper_limit(row) for row in rows], initial=np.nan))
+    floor = _floor(findings, grounds, lower)
     if chosen := _assumed(findings, grounds):
-        return Answer(
-            "conditional", chosen["N"], chosen["lower"], chosen["upper"], chosen["model"], names
-        )
+        is_tested = findings.settings.models is None and findings.diagnosis.reading != "untestable"
+        figures = (chosen["N"], chosen["lower"], chosen["upper"])
+        at_least = floor if is_tested else float(data.n)
+        return Answer("conditional", *figures, at_least, chosen["model"], names)
     # One model alone has nothing to check its extrapolation against.
     if len(rows) < 2 or not np.isfinite(upper):
-        floors = [lower] * bool(rows) + [row["lower"] for row in [grounds.bound] if row]
-        least = data.n if lacks_depletion(findings) else min(floors, default=data.n)
-        return Answer("lower-limit", np.nan, float(least), np.inf, supported=names)
+        return Answer("lower-limit", np.nan, floor, np.inf, floor, supported=names)
     if grounds.disagree or upper > TOO_WIDE * lower or len(grounds.sizes) < len(rows):
-        return Answer("range", np.nan, lower, upper, supported=names)
+        return Answer("range", np.nan, lower, upper, lower, supported=names)
     middle = sorted(rows, key=lambda row: row["N"])[(len(rows) - 1) // 2]
     wanted = EQUAL_CATCHABILITY if findings.diagnosis.reading == "homogeneous" else _PREFERRED
     chosen = next((row for row in rows if row["model"] in wanted), middle)
-    return Answer("estimate", chosen["N"], lower, upper, chosen["model"], names)
+    return Answer("estimate", chosen["N"], lower, upper, lower, chosen["model"], names)
+
+
+def _floor(findings: Findings, grounds: Grounds, supported_lower: float) -> float:
+    """The least of the lower limits. A bound that fits poorly can lower it, but never set it."""
+    if lacks_depletion(findings) or not (grounds.supported or grounds.bound):
+        return float(findings.data.n)
+    limits = [row["lower"] for row in findings.bounds] + [supported_lower] * bool(grounds.supported)
+    return float(np.fmin.reduce(limits))
 
 
 def is_usable(bound: Row) -> bool:
@@ -135,7 +146,11 @@ def _assumed(findings: Findings, grounds: Grounds) -> Row | None:
 
 def _supported(findings: Findings) -> list[Row]:
     rows = findings.models + findings.rivals
-    least = np.fmin.reduce([row["aic"] for row in rows], initial=np.nan)
+    # A trend over the occasions can cancel a response to capture. So that alike occasions fit
+    # with fewer parameters is no mark against the models that let them differ.
+    left_out = _ALIKE_OCCASIONS * (findings.settings.models is None)
+    scores = [row["aic"] for row in rows if row["model"] not in left_out]
+    least = np.fmin.reduce(scores, initial=np.nan)
     searched = [row for found in findings.searches for row in found._rows_within("bic", BY_BIC)]
     least_bic = min((row["bic"] for row in searched), default=np.nan)
     by_bic = {row["model"] for row in searched if row["bic"] <= least_bic + BY_BIC}

@@ -25,8 +25,13 @@ def headline(findings: Findings, answer: Answer) -> str:
             return f"At least {lower}: the data give a lower limit only"
         case "range":
             return f"Between {lower} and {upper}: the data give no single estimate"
-    condition = f", if {_condition(findings, answer)}" * (answer.kind == "conditional")
-    return f"About {_about(answer)} ({lower} to {upper}){condition}"
+    about = f"About {_about(answer)} ({lower} to {upper})"
+    if answer.kind == "estimate":
+        return about
+    otherwise = f"; otherwise at least {_whole(answer.at_least)}"
+    return f"{about}, if {_condition(findings, answer)}" + otherwise * (
+        findings.settings.models is None
+    )
 
 
 def sentences(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
@@ -67,7 +72,7 @@ def _bound(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     limit = f"{_whole(bound['lower'])} ({percent(findings.settings.level)} limit)"
     if grounds.bound is not None:
         # A response to capture, or dependent lists, can put N under this bound.
-        if round(answer.lower) < round(bound["lower"]):
+        if round(answer.at_least) < round(bound["lower"]):
             return [f"If the units differ only in catchability, there are at least {limit}."]
         return [f"Allowing for any differences in catchability, there are at least {limit}."]
     if not np.isfinite(bound["lower"]):
@@ -126,7 +131,7 @@ def _trust(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
         ]
         least = _whole(answer.lower)
         is_lower = grounds.bound is not None and _whole(grounds.bound["lower"]) != least
-        why = ", the lowest limit of any model that fits" * (is_lower and bool(grounds.supported))
+        why = ", the lowest of the models' limits" * (is_lower and bool(grounds.supported))
         advice = f"The data give a lower limit only: quote at least {least}{why}."
         return [*several, *unchecked * alone, advice]
     if findings.settings.models is not None:

@@ -1,6 +1,7 @@
 """What the report of `analyze` says, and in what order."""
 
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import cast
 
 from crjax.data import Histories
@@ -31,9 +32,9 @@ def document(findings: Findings, answer: Answer, headline: str, summary: Sequenc
         Section("Methods", _methods(findings)),
         Section("To repeat this", _repetition(findings)),
     ]
-    source = findings.data._origin.source
+    source = PurePath(findings.data._origin.source or "-").name
     return Document(
-        title="Population size" + f": {source}" * (source not in (None, "-")),
+        title="Population size" + f": {source}" * (source != "-"),
         understood=[*understood(findings.data), *order_assumed(findings)],
         headline=headline,
         answer=[Paragraph(" ".join(summary)), Notes.warning(findings.data.cautions())],
@@ -105,7 +106,11 @@ def _diagnostics(findings: Findings) -> list[Block]:
         if name not in ("ratios", "log_ratios", "residuals", "gradient")
     ]
     # Its estimate is left out, since the answer has weighed more than these tests.
-    return [Paragraph(diagnosis.summary[0]), Code("\n".join(tests)), charts.diagnostics(findings)]
+    return [
+        Paragraph(diagnosis.summary[0]),
+        Code("\n".join(tests), in_columns=True),
+        charts.diagnostics(findings),
+    ]
 
 
 def _residuals(findings: Findings) -> list[Block]:

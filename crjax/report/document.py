@@ -47,6 +47,8 @@ class Listing:
 @dataclass(frozen=True)
 class Code:
     text: str
+    in_columns: bool = False
+    """Whether wrapping its lines would misalign them."""
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,9 @@ IN_TIME_ORDER = ("serial", "ho2-serial", "mixed-serial", "quasi-symmetry-serial"
 EQUAL_CATCHABILITY = ("independence", "binomial", "poisson", "removal")
 # One of each kind of assumption: every model costs a compilation, and `compare` has them all.
 _MODELS = (
-    "M0", "independence", "ho2", "serial", "ho2-serial", "Mb", "logistic-normal", "latent-class",
-    "mixed-serial", "binomial", "poisson", "geometric", "negative-binomial", "removal",
+    "M0", "independence", "ho2", "serial", "ho2-serial", "Mb", "Mtb", "logistic-normal",
+    "latent-class", "mixed-serial", "binomial", "poisson", "geometric", "negative-binomial",
+    "removal",
 )  # fmt: skip
 _MODELS_FOR_FREQUENCIES = ("Mh-darroch", "beta-binomial", "binomial-mixture", "poisson-mixture")
 _FOR_OCCASIONS = ("chapman", "sample-coverage", "sample-coverage-N1", "chao2", "ice", "jackknife")

@@ -130,6 +130,8 @@ def _fitting(findings: Findings) -> list[str]:
             f"selected. Those within {AS_GOOD:g} of the least AIC{by_bic} were kept unless they "
             f"fitted poorly, as were those within {NOT_RULED_OUT:g} that allowed a larger N."
         )
+        if findings.settings.models is None and "M0" in names:
+            sentences.append("The least AIC was that of the models in which the occasions differ.")
     if findings.bounds:
         sentences.append(
             "The lower bound is the lower profile limit under a nonparametric mixture (Norris and "
