@@ -82,7 +82,7 @@ def test_answers_to_awkward_data(data, kind, headline):
     assert analysis.answer.kind == kind
     assert analysis.headline.startswith(headline)
     assert (", if " in analysis.headline) == (kind == "conditional")
-    assert analysis.headline in repr(analysis)
+    assert analysis.headline in words(repr(analysis))
 
 
 @pytest.mark.slow
