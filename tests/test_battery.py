@@ -15,7 +15,10 @@ from crjax.models.registry import MODELS
 
 # The costly model takes these same checks on four occasions, in test_multivariate*.py.
 FITTED = [name for name, model in MODELS.items() if not (model.costly or model.needs_prior)]
-pytestmark = pytest.mark.parametrize("name", FITTED)
+SLOW_TO_COMPILE = ("general-latent-class", "overdispersed-poisson")
+pytestmark = pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW_TO_COMPILE)) for n in FITTED]
+)
 
 OCCASIONS = 6
 # Small enough that every cell keeps a fair probability, whatever the parameter.

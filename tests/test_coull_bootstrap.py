@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+pytestmark = pytest.mark.slow
+
 REFERENCE_REPLICATES = 1000
 REPLICATES = 2000
 

@@ -10,6 +10,8 @@ from crjax import Frequencies, Histories, Removals, datasets
 from crjax.inference.closed_form import estimate
 from crjax.inference.closed_form_bootstrap import _draw
 
+pytestmark = pytest.mark.slow
+
 N, RUNS = 500, 400
 DYSTROPHIN = datasets.load("dystrophin")
 

@@ -16,6 +16,8 @@ from crjax.inference.problem import Problem
 from crjax.models import OverdispersedPoisson
 from crjax.numerics.batching import minimize
 
+pytestmark = pytest.mark.slow
+
 LATENT_CLASS, LOGISTIC_NORMAL, OVERDISPERSED = CASES
 # Recomputed from the dissertation's tables with NumPy and SciPy, with converged integrals.
 LEAST_G2 = {

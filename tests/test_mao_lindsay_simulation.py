@@ -12,6 +12,8 @@ from crjax.diagnostics.class_curves import log_ratio_curve, residual_curve
 from crjax.diagnostics.dispersion import dispersion_test
 from crjax.diagnostics.gradient import gradient_curve
 
+pytestmark = pytest.mark.slow
+
 with (Path(__file__).parent / "data" / "mao_lindsay.csv").open(encoding="utf-8") as file:
     SIZES = {
         row["quantity"]: float(row["recomputed"])

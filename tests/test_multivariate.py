@@ -14,6 +14,8 @@ from crjax.inference.comparison import default_models
 from crjax.inference.problem import Problem
 from crjax.models import MultivariateLogitNormal
 
+pytestmark = pytest.mark.slow
+
 NAME = "multivariate-logit-normal"
 # One variance; the first three outbreaks share a correlation, and have another with the fourth.
 COMMON = MultivariateLogitNormal(

@@ -19,6 +19,8 @@ import crjax
 from crjax.models import OverdispersedPoisson, PoissonLognormal
 from crjax.numerics.poisson_normal import LogRate, log_count_integral
 
+pytestmark = pytest.mark.slow
+
 FIGURES = pd.read_csv(Path(__file__).parent / "data" / "coull_overdispersed.csv")
 integrate = jax.jit(log_count_integral, static_argnums=2)
 

@@ -107,6 +107,7 @@ def test_a_seed_repeats_the_run(hepatitis):
     assert crjax.sample(hepatitis, "ho2", draws=1000, seed=first.seed).to_dict() == first.to_dict()
 
 
+@pytest.mark.slow
 def test_a_second_data_set_or_prior_compiles_nothing(hepatitis, compilations):
     crjax.sample(hepatitis, "logistic-normal", priors={"sigma": "HalfNormal(2)"}, seed=1).loo()
     second = crjax.Histories(hepatitis.matrix[1:], hepatitis.counts[1:][::-1] + 3)

@@ -14,6 +14,8 @@ from crjax.diagnostics import removal_distribution as exact
 from crjax.diagnostics.removal_fit import removal_test
 from crjax.diagnostics.removal_samples import removal_homogeneity
 
+pytestmark = pytest.mark.slow
+
 RUNS = int(os.environ.get("CRJAX_SIZE_RUNS", "250"))
 REFERENCE_RUNS = 2000
 
