@@ -1,6 +1,5 @@
 """Capture histories: on which occasions, or in which lists, each unit was seen."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,16 +7,16 @@ import numpy as np
 
 from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
-from crjax.data.checks import DataError, as_array, read_only, whole_counts, zeros_and_ones
+from crjax.data.checks import DataError, as_array, zeros_and_ones
 from crjax.data.frequencies import Frequencies
-from crjax.data.origin import Sourced
 from crjax.data.removals import Removals
+from crjax.data.response_table import ResponseTable, check_counts, check_names
 
 MAX_OCCASIONS = 200
 _EXPECTED_ALONE = 5
 
 
-class Histories(Sourced):
+class Histories(ResponseTable):
     """A table of 0/1 histories, with a column per occasion and a count per row.
 
     Equal rows are merged. An all-zero row with a positive count makes the table *complete*:
@@ -35,32 +34,10 @@ class Histories(Sourced):
     ) -> None:
         table = as_array(matrix, "the histories")
         _check_shape(table)
-        self.names = _check_names(getattr(matrix, "columns", None), names, table.shape[1])
+        self.names = check_names(getattr(matrix, "columns", None), names, table.shape[1])
         rows = zeros_and_ones(table, lambda i, j: f"row {i + 1}, column {self.names[j]!r}")
-        rows, units = _merge(rows, _check_counts(counts, len(rows)))
-        seen = rows.any(axis=1)
-        if not seen.any():
-            raise DataError("No unit was seen on any occasion, so there is nothing to analyse.")
-        self.matrix = read_only(rows[seen])
-        self.counts = read_only(units[seen])
-        self.unseen = None if seen.all() else int(units[~seen].sum())
-
-    @property
-    def n(self) -> int:
-        """The number of units seen at least once."""
-        return int(self.counts.sum())
-
-    @property
-    def occasions(self) -> int:
-        return len(self.names)
-
-    @property
-    def complete(self) -> bool:
-        return self.unseen is not None
-
-    def incomplete(self) -> "Histories":
-        """The same table with the all-zero cell treated as unknown."""
-        return self._derive(Histories(self.matrix, self.counts, names=self.names))
+        rows, units = _merge(rows, check_counts(counts, len(rows)))
+        self._hold(rows, units, "No unit was seen on any occasion")
 
     def frequencies(self) -> Frequencies:
         """How many units were seen once, twice, and so on."""
@@ -73,32 +50,12 @@ class Histories(Sourced):
         catches = np.bincount(self.matrix.argmax(axis=1), self.counts, self.occasions)
         return self._derive(Removals(catches))
 
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Histories)
-            and (self.names, self.unseen) == (other.names, other.unseen)
-            and np.array_equal(self.matrix, other.matrix)
-            and np.array_equal(self.counts, other.counts)
-        )
-
     def __repr__(self) -> str:
-        known = f", {self.unseen:,} known to be unseen" if self.complete else ""
-        seen = f"{plural(self.n, 'unit')} seen on {self.occasions} occasions"
-        return self._with_origin(f"<Histories: {seen}{known}>")
+        return self._with_origin(self._headline(f"seen on {self.occasions} occasions"))
 
     # What inference asks of any kind of data.
 
-    @property
-    def cells(self) -> np.ndarray:
-        """The distinct outcomes observed, aligned with `cell_counts`."""
-        return self.matrix
-
-    @property
-    def cell_counts(self) -> np.ndarray:
-        return self.counts
-
     def with_cells(self, cells: np.ndarray, counts: np.ndarray) -> "Histories":
-        """Data of the same shape with other outcomes."""
         return Histories(cells, counts, names=self.names)
 
     @property
@@ -186,29 +143,6 @@ def _check_shape(table: np.ndarray) -> None:
             f"There are {table.shape[1]:,} occasions, above the limit of {MAX_OCCASIONS}. "
             "Are the units in columns? They belong in rows."
         )
-
-
-def _check_names(columns: Any, names: Sequence[str] | None, occasions: int) -> tuple[str, ...]:
-    default = range(1, occasions + 1) if columns is None else columns
-    labels = tuple(str(name) for name in (default if names is None else names))
-    if len(labels) != occasions:
-        raise DataError(f"There are {occasions} occasions but {plural(len(labels), 'name')}.")
-    name, uses = Counter(labels).most_common(1)[0]
-    if uses > 1:
-        raise DataError(f"{uses} occasions are named {name!r}. Give each its own name.")
-    return labels
-
-
-def _check_counts(counts: Any, rows: int) -> np.ndarray:
-    if counts is None:
-        return np.ones(rows, dtype=np.int64)
-    values = as_array(counts, "the counts")
-    if values.shape != (rows,):
-        raise DataError(
-            f"The counts must be a flat list with one number for each of the {rows:,} rows; "
-            f"their shape is {values.shape}."
-        )
-    return whole_counts(values, lambda i: f"row {i + 1} of the counts")
 
 
 def _merge(rows: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

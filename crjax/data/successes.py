@@ -8,12 +8,11 @@ import numpy as np
 
 from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
-from crjax.data.checks import DataError, as_array, read_only, whole_counts
-from crjax.data.histories import _check_counts, _check_names
-from crjax.data.origin import Sourced
+from crjax.data.checks import DataError, as_array, whole_counts
+from crjax.data.response_table import ResponseTable, check_counts, check_names
 
 
-class Successes(Sourced):
+class Successes(ResponseTable):
     """A table of numbers of successes, with a column per response and a count per row.
 
     `trials` is one number for all the responses, or one for each. Equal rows are merged. An
@@ -37,7 +36,7 @@ class Successes(Sourced):
                 f"2 responses, such as [[3, 0], [1, 2]]; its shape is {table.shape}. For one "
                 "response, use crjax.Frequencies."
             )
-        self.names = _check_names(getattr(matrix, "columns", None), names, table.shape[1])
+        self.names = check_names(getattr(matrix, "columns", None), names, table.shape[1])
         self.trials = _check_trials(trials, self.names)
         rows = whole_counts(table, lambda i, j: f"row {i + 1}, column {self.names[j]!r}")
         if (rows > self.trials).any():
@@ -47,53 +46,18 @@ class Successes(Sourced):
                 f"response has {plural(self.trials[j], 'trial')}. Correct it, or `trials`."
             )
         distinct, group = np.unique(rows, axis=0, return_inverse=True)
-        units = np.bincount(group.ravel(), _check_counts(counts, len(rows))).astype(np.int64)
-        seen = distinct.any(axis=1) & (units > 0)
-        if not seen.any():
-            raise DataError("No unit has any success, so there is nothing to analyse.")
-        self.matrix = read_only(distinct[seen])
-        self.counts = read_only(units[seen])
-        self.unseen = int(units[~seen].sum()) or None
-
-    @property
-    def n(self) -> int:
-        """The number of units with at least one success."""
-        return int(self.counts.sum())
-
-    @property
-    def occasions(self) -> int:
-        """The number of responses."""
-        return len(self.names)
-
-    @property
-    def complete(self) -> bool:
-        return self.unseen is not None
-
-    def incomplete(self) -> "Successes":
-        """The same table with the all-zero cell treated as unknown."""
-        return self.with_cells(self.matrix, self.counts)
+        units = np.bincount(group.ravel(), check_counts(counts, len(rows))).astype(np.int64)
+        self._hold(distinct[units > 0], units[units > 0], "No unit has any success")
 
     def __eq__(self, other: object) -> bool:
         return (
-            isinstance(other, Successes)
-            and (self.names, self.trials, self.unseen) == (other.names, other.trials, other.unseen)
-            and np.array_equal(self.matrix, other.matrix)
-            and np.array_equal(self.counts, other.counts)
+            isinstance(other, Successes) and self.trials == other.trials and super().__eq__(other)
         )
 
     def __repr__(self) -> str:
-        known = f", {self.unseen:,} known to be unseen" if self.complete else ""
-        return f"<Successes: {plural(self.n, 'unit')} seen, out of {self.trials} trials{known}>"
+        return self._headline(f"seen, out of {self.trials} trials")
 
     # What inference asks of any kind of data.
-
-    @property
-    def cells(self) -> np.ndarray:
-        return self.matrix
-
-    @property
-    def cell_counts(self) -> np.ndarray:
-        return self.counts
 
     def with_cells(self, cells: np.ndarray, counts: np.ndarray) -> "Successes":
         return Successes(cells, counts, trials=self.trials, names=self.names)
