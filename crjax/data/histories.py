@@ -128,6 +128,11 @@ def all_histories(occasions: int) -> np.ndarray:
     return ((codes[:, None] >> np.arange(occasions)[::-1]) & 1).astype(np.int8)
 
 
+def history_codes(histories: Any) -> Any:
+    """Each history read as a binary number: its place among all 2^t, the unseen one first."""
+    return (histories.astype(int) * 2 ** np.arange(histories.shape[-1])[::-1]).sum(axis=-1)
+
+
 def _check_shape(table: np.ndarray) -> None:
     if table.size == 0:
         raise DataError("The table of histories is empty.")

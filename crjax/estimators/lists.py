@@ -7,7 +7,7 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, as_kind
-from crjax.data.histories import all_histories
+from crjax.data.histories import all_histories, history_codes
 from crjax.estimators.contract import NO_RECAPTURES, ONLY_BY_CORRECTION, Case, Outcome, Setup
 
 _ON_LIST = all_histories(3).T.astype(float)
@@ -131,5 +131,4 @@ def _cells(data: Data, lists: int, name: str) -> Cells:
         raise DataError(
             f"{name} needs exactly {lists} lists, but these data have {data.occasions}."
         )
-    codes = data.matrix @ (2 ** np.arange(lists)[::-1])
-    return Cells(np.bincount(codes, data.counts, 2**lists)[1:])
+    return Cells(np.bincount(history_codes(data.matrix), data.counts, 2**lists)[1:])

@@ -408,6 +408,14 @@ def unconditional_log_prob(is_seen: Any, given_seen: Any, log_odds: Any) -> Arra
     return jnp.where(is_seen, given_seen - jax.nn.softplus(log_odds), -jax.nn.softplus(-log_odds))
 
 
+def history_log_prob(model: Model, params: Params, cells: Any) -> Array:
+    """`log_prob`, for a model of histories whose `design` needs only the shape of the cells."""
+    cells = jnp.asarray(cells)
+    coordinates = model.encode({name: jnp.asarray(value) for name, value in params.items()})
+    log_probs, log_odds = model.log_prob_given_seen(coordinates, model.design(None, cells), cells)
+    return unconditional_log_prob(cells.any(axis=-1), log_probs, log_odds)
+
+
 def linear_tally(
     features: Callable[[np.ndarray], np.ndarray], cells: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:

@@ -9,7 +9,7 @@ from jax import Array
 from jax.nn import log_sigmoid
 
 from crjax.data import Histories
-from crjax.models.base import Params, linear_tally, unconditional_log_prob
+from crjax.models.base import Params, history_log_prob, linear_tally
 from crjax.models.default_priors import INTERACTION, Priors, occasion_effects
 from crjax.models.first_capture import Chances, FirstCaptureModel
 from crjax.models.score import marginal_logits
@@ -33,10 +33,7 @@ class _Response(FirstCaptureModel):
         """Of a first capture and of a recapture, on each occasion."""
 
     def log_prob(self, params: Params, cells: Any) -> Array:
-        cells = jnp.asarray(cells)
-        coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
-        log_probs, log_odds = self.log_prob_given_seen(coordinates, self.design(None, cells), cells)
-        return unconditional_log_prob(cells.any(axis=-1), log_probs, log_odds)
+        return history_log_prob(self, params, cells)
 
     def design(self, data: Any, cells: Any) -> OccasionDesign:
         return OccasionDesign(np.arange(cells.shape[-1], dtype=float))

@@ -11,6 +11,7 @@ from jax import Array
 from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.data import DataError, Histories
+from crjax.data.histories import history_codes
 from crjax.models import heterogeneity, interactions
 from crjax.models.base import Grouped, Model, Params, linear_tally, unconditional_log_prob
 from crjax.models.default_priors import INTERACTION, Priors, occasion_effects
@@ -124,7 +125,7 @@ class Hierarchical(Model):
     def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """The number of units, and then the total of each column."""
         matrix = design_matrix(self._terms, len(self._lists), self.heterogeneity)
-        return linear_tally(lambda some: matrix[_rows(some)], cells, counts)
+        return linear_tally(lambda some: matrix[history_codes(some)], cells, counts)
 
     def log_likelihood(self, coordinates: Params, design: Any, tally: Array) -> tuple[Array, Array]:
         theta, log_means = self._log_means(coordinates, design)
@@ -136,7 +137,7 @@ class Hierarchical(Model):
     ) -> tuple[Array, Array]:
         log_means = self._log_means(coordinates, design)[1]
         log_seen = logsumexp(log_means[1:])
-        return log_means[_rows(cells)] - log_seen, -log_seen
+        return log_means[history_codes(cells)] - log_seen, -log_seen
 
     def _log_means(self, coordinates: Params, design: Any) -> tuple[Array, Array]:
         theta = jnp.hstack([coordinates[name] for name in ("beta", *self._scalars)])
@@ -237,7 +238,7 @@ def design_matrix(terms: Terms, lists: int, kind: str | None) -> np.ndarray:
 
 def whole_table(data: Histories) -> np.ndarray:
     """The count of each of the 2^t histories, with 0 for the unseen one."""
-    return np.bincount(_rows(data.matrix), data.counts, 2**data.occasions)
+    return np.bincount(history_codes(data.matrix), data.counts, 2**data.occasions)
 
 
 def limit_of_size(rises: bool, falls: bool) -> Status | None:
@@ -245,10 +246,6 @@ def limit_of_size(rises: bool, falls: bool) -> Status | None:
     if rises:
         return Status.NOT_IDENTIFIED if falls else Status.UNBOUNDED
     return Status.BOUNDARY if falls else None
-
-
-def _rows(cells: Any) -> Any:
-    return (cells.astype(int) * 2 ** np.arange(cells.shape[-1])[::-1]).sum(axis=-1)
 
 
 def _checked_terms(text: str, names: tuple[str, ...]) -> Terms:

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from crjax.data import Frequencies, Histories, Removals, as_removals
-from crjax.models.base import Params, linear_tally, unconditional_log_prob
+from crjax.models.base import Params, history_log_prob, linear_tally, unconditional_log_prob
 from crjax.models.counts import CountModel
 from crjax.models.default_priors import RATE, Priors
 from crjax.models.first_capture import Chances, FirstCaptureModel
@@ -164,10 +164,7 @@ class RaschMixing(MixingModel, FirstCaptureModel):
         return Histories(np.ones((1, occasions or np.size(params.get("beta", ())))))
 
     def log_prob(self, params: Params, cells: Any) -> Array:
-        cells = jnp.asarray(cells)
-        coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
-        log_probs, log_odds = self.log_prob_given_seen(coordinates, self.design(None, cells), cells)
-        return unconditional_log_prob(cells.any(axis=-1), log_probs, log_odds)
+        return history_log_prob(self, params, cells)
 
     def design(self, data: Any, cells: Any) -> Classes:
         return Classes(np.arange(1.0, cells.shape[-1] + 1), float(cells.shape[-1]))

@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.special import xlogy
 
 from crjax.data import DataError, Histories
-from crjax.data.histories import all_histories
+from crjax.data.histories import all_histories, history_codes
 from crjax.models.base import Grouped, Params
 from crjax.models.default_priors import Priors, occasion_effects
 from crjax.models.loglinear import Independence
@@ -101,7 +101,7 @@ class OverdispersedPoisson(NormalEffect):
     def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """The count of every history but the unseen one."""
         table = np.zeros((*counts.shape[:-1], 2 ** cells.shape[1] - 1))
-        table[..., cells @ 2 ** np.arange(cells.shape[1])[::-1] - 1] = counts
+        table[..., history_codes(cells) - 1] = counts
         return table
 
     def log_likelihood(

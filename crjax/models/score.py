@@ -23,8 +23,8 @@ from crjax.models.base import (
     Grouped,
     Model,
     Params,
+    history_log_prob,
     linear_tally,
-    unconditional_log_prob,
 )
 from crjax.models.default_priors import INTERACTION, Priors, occasion_effects
 from crjax.numerics.compiling import jit_small
@@ -64,10 +64,7 @@ class ScoreModel(Model):
         """log h(s) for s = 0..t, up to a constant."""
 
     def log_prob(self, params: Params, cells: Any) -> Array:
-        cells = jnp.asarray(cells)
-        coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
-        log_probs, log_odds = self.log_prob_given_seen(coordinates, self.design(None, cells), cells)
-        return unconditional_log_prob(cells.any(axis=-1), log_probs, log_odds)
+        return history_log_prob(self, params, cells)
 
     def design(self, data: Any, cells: Any) -> ScoreDesign:
         return ScoreDesign(np.arange(cells.shape[-1] + 1.0))
