@@ -14,6 +14,7 @@ from scipy.optimize import nnls
 from crjax.common.formatting import plural
 from crjax.data import Frequencies
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
+from crjax.estimators.tally import known_classes
 
 Factor = Callable[[np.ndarray], np.ndarray]
 """Maps x to c_x."""
@@ -103,9 +104,7 @@ def shape_tests(data: Frequencies, factor: Factor) -> Shape:
 
 def last_exact_class(data: Frequencies) -> float:
     """The largest number of captures whose frequency is known, be it 0."""
-    if data.censored and data.censored_from:
-        return data.censored_from - 1
-    return data.occasions or np.inf
+    return min(known_classes(data), data.occasions or np.inf)
 
 
 def _classes(data: Frequencies) -> tuple[np.ndarray, np.ndarray]:

@@ -11,12 +11,11 @@ import jax.numpy as jnp
 
 from crjax.data import Data, as_frequencies
 from crjax.estimators.contract import (
-    NO_DOUBLETONS,
-    NO_RECAPTURES,
     NO_SINGLETONS,
     ONLY_BY_CORRECTION,
     Outcome,
     Setup,
+    sparse_cases,
 )
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes, require_occasions
 
@@ -77,7 +76,7 @@ def _by_captures(
 
 def _bound(tally: Tally, factor: Any) -> Outcome:
     f1, f2 = tally.f(1), tally.f(2)
-    cases = ((NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n), (NO_DOUBLETONS, f2 == 0))
+    cases = sparse_cases(tally, needs_f2=True)
     return Outcome(factor * f1**2 / (2 * f2), cases, {})
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from jax.tree_util import register_static
 
 from crjax.common.status import Status
+from crjax.estimators.tally import Tally
 
 
 @register_static
@@ -72,6 +73,13 @@ ONLY_BY_CORRECTION = Case(
     "rough lower bound.",
     keeps_value=True,
 )
+
+
+def sparse_cases(tally: Tally, *, needs_f2: bool = False) -> tuple[tuple[Case, Any], ...]:
+    """For a formula that scales f_1 by the recaptures, and perhaps divides by f_2."""
+    f1 = tally.f(1)
+    cases = (NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n)
+    return (*cases, (NO_DOUBLETONS, tally.f(2) == 0)) if needs_f2 else cases
 
 
 def check_alpha(alpha: float) -> None:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from crjax.common.options import require_whole
 from crjax.common.status import Status
 from crjax.data import Data, Frequencies, as_frequencies
-from crjax.estimators.contract import NO_RECAPTURES, NO_SINGLETONS, Case, Outcome, Setup
+from crjax.estimators.contract import Case, Outcome, Setup, sparse_cases
 from crjax.estimators.tally import (
     Tally,
     known_classes,
@@ -63,6 +63,6 @@ def _formula(tally: Tally, cutoff: Any, factor: Any, doubles: Any) -> Outcome:
     missed = f1 / captures * f1 / (f1 + doubles * tally.f(2))
     coverage = 1 - missed
     variation = jnp.maximum(units / coverage * factor * pairs / (captures * (captures - 1)) - 1, 0)
-    cases = ((NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n), (_NO_COVERAGE, f1 == units))
+    cases = (*sparse_cases(tally), (_NO_COVERAGE, f1 == units))
     details = {"cutoff": cutoff, "coverage": coverage, "cv": jnp.sqrt(variation)}
     return Outcome((units * missed + f1 * variation) / coverage, cases, details)

@@ -9,15 +9,7 @@ import jax.numpy as jnp
 
 from crjax.common.status import Status
 from crjax.data import Data, as_frequencies
-from crjax.estimators.contract import (
-    NO_DOUBLETONS,
-    NO_RECAPTURES,
-    NO_SINGLETONS,
-    Case,
-    Outcome,
-    Setup,
-    require_positive,
-)
+from crjax.estimators.contract import Case, Outcome, Setup, require_positive, sparse_cases
 from crjax.estimators.poisson import odds_unseen
 from crjax.estimators.ratio_regression import fit_line
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes, require_total
@@ -61,9 +53,7 @@ def _turing(tally: Tally, kappa: Any) -> Outcome:
     f1 = tally.f(1)
     inverse, cases, details = _inverse_shape(tally, kappa)
     unseen = tally.n * odds_unseen(jnp.log(tally.total_captures / f1) / (1 + inverse))
-    return Outcome(
-        unseen, ((NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n), *cases), details
-    )
+    return Outcome(unseen, sparse_cases(tally) + cases, details)
 
 
 def generalised_chao(data: Data, name: str, *, kappa: float | None = None) -> Setup:
@@ -77,7 +67,7 @@ def generalised_chao(data: Data, name: str, *, kappa: float | None = None) -> Se
 def _chao(tally: Tally, kappa: Any) -> Outcome:
     f1, f2 = tally.f(1), tally.f(2)
     inverse, cases, details = _inverse_shape(tally, kappa)
-    sparse = ((NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n), (NO_DOUBLETONS, f2 == 0))
+    sparse = sparse_cases(tally, needs_f2=True)
     return Outcome((1 + inverse) * f1**2 / (2 * f2), sparse + cases, details)
 
 

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from crjax.common.options import require_whole
 from crjax.data import Data, as_frequencies
-from crjax.estimators.contract import NO_RECAPTURES, NO_SINGLETONS, Outcome, Setup, check_alpha
+from crjax.estimators.contract import Outcome, Setup, check_alpha, sparse_cases
 from crjax.estimators.tally import Tally, known_classes, require_classes, require_occasions
 from crjax.numerics.arrays import namespace
 
@@ -105,6 +105,5 @@ def _formula(tally: Tally, weights: Any, order: Any, critical: Any) -> Outcome:
         # Orders past the last available one repeat it, so the search stops there.
         differs = abs(_statistics(tally, weights)) > critical
         order = namespace(differs).where(differs, MAX_ORDER, _ORDERS[:-1]).min()
-    f = tally.f(_ORDERS)
-    cases = ((NO_SINGLETONS, f[0] == 0), (NO_RECAPTURES, f[0] == tally.n))
-    return Outcome((weights[order - 1] * f).sum(), cases, {"order": order})
+    unseen = (weights[order - 1] * tally.f(_ORDERS)).sum()
+    return Outcome(unseen, sparse_cases(tally), {"order": order})

@@ -9,12 +9,12 @@ from jax import Array
 from crjax.common.status import Status
 from crjax.data import Data, as_frequencies
 from crjax.estimators.contract import (
-    NO_DOUBLETONS,
     NO_RECAPTURES,
     NO_SINGLETONS,
     Case,
     Outcome,
     Setup,
+    sparse_cases,
 )
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes, require_total
 
@@ -48,7 +48,7 @@ def zelterman(data: Data, name: str) -> Setup:
 def _zelterman(tally: Tally) -> Outcome:
     f1, f2 = tally.f(1), tally.f(2)
     rate = 2 * f2 / f1
-    cases = ((NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n), (NO_DOUBLETONS, f2 == 0))
+    cases = sparse_cases(tally, needs_f2=True)
     return Outcome(tally.n * odds_unseen(rate), cases, {"rate": rate})
 
 

@@ -14,14 +14,7 @@ from scipy.special import chdtrc, chdtri
 from crjax.common.options import require_whole
 from crjax.common.status import Status
 from crjax.data import Data, Frequencies, Histories, as_frequencies
-from crjax.estimators.contract import (
-    NO_RECAPTURES,
-    NO_SINGLETONS,
-    Case,
-    Outcome,
-    Setup,
-    check_alpha,
-)
+from crjax.estimators.contract import Case, Outcome, Setup, check_alpha, sparse_cases
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes
 from crjax.numerics.arrays import namespace
 from crjax.numerics.special import peak
@@ -106,7 +99,7 @@ def _formula(tally: Tally, k: Any, critical: Any) -> Outcome:
     k = _choose_k(tally, critical) if k is None else k
     f1 = tally.f(1)
     rate = ((tally.up_to(k + 1) * tally.captures).sum() - f1) / tally.up_to(k).sum()
-    cases = ((NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n), (_NO_RATE, rate == 0))
+    cases = (*sparse_cases(tally), (_NO_RATE, rate == 0))
     return Outcome(f1 / rate, cases, {"k": k, "rate": rate})
 
 

@@ -17,7 +17,6 @@ from crjax.numerics.threads import in_threads
 from crjax.posterior.joint import Joint
 from crjax.posterior.target import point_at
 
-MOST_STEPS = 2**10 - 1
 # Beyond this many dimensions, a warm-up holds too few draws to estimate every correlation.
 _MOST_DENSE = 40
 _BLOCK = 250
