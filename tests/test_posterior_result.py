@@ -1,9 +1,12 @@
 """What a posterior offers: ArviZ, cross-validation, files, plots and the command."""
 
+import hashlib
 import json
+import shutil
 import warnings
 from pathlib import Path
 
+import h5py
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -12,7 +15,9 @@ from scipy.special import betaln
 from test_cli import run, run_json
 
 import crjax
+from crjax.posterior import storage
 from crjax.posterior.arviz_adapter import arviz
+from crjax.posterior.groups import Variable
 from crjax.posterior.result import PLOTS
 
 pytestmark = pytest.mark.arviz
@@ -104,7 +109,16 @@ def test_files_that_are_not_posteriors(posterior, tmp_path):
     xarray.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     later = xarray.Dataset(attrs={"crjax_format_version": 2})
     later.to_netcdf(tmp_path / "later.nc", engine="h5netcdf")
+    (tmp_path / "empty.nc").touch()
+    (tmp_path / "folder.nc").mkdir()
+    (tmp_path / "stub.nc").write_bytes(STORED.read_bytes()[:4])
+    xarray.Dataset({"x": 1}).to_netcdf(tmp_path / "classic.nc", engine="scipy")
     for name, message in [
+        ("empty.nc", "is empty"),
+        ("folder.nc", "it is a folder"),
+        ("text.nc/inside.nc", "Cannot read"),
+        ("stub.nc", "damaged"),
+        ("classic.nc", "not a posterior saved by crjax"),
         ("absent.nc", "no file"),
         ("text.nc", "not a netCDF file"),
         ("cut.nc", "damaged"),
@@ -115,6 +129,47 @@ def test_files_that_are_not_posteriors(posterior, tmp_path):
             crjax.load_posterior(tmp_path / name)
     with pytest.raises(ValueError, match="Cannot write"):
         posterior.save(tmp_path / "absent" / "ho2.nc")
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"crjax_format_version": [1, 2]},
+        {"crjax_summary": "{"},
+        {"crjax_summary": "{}"},
+        {"crjax_summary": "7"},
+    ],
+)
+def test_a_damaged_summary_is_refused(attributes, tmp_path):
+    shutil.copy(STORED, tmp_path / "p.nc")
+    with h5py.File(tmp_path / "p.nc", "r+") as file:
+        file.attrs.update(attributes)
+    with pytest.raises(ValueError, match=r"p\.nc is damaged"):
+        crjax.load_posterior(tmp_path / "p.nc")
+
+
+@pytest.mark.parametrize("part", ["posterior/N", "posterior/draw", "summary", "group"])
+def test_a_file_changed_since_it_was_saved_is_refused(part, tmp_path):
+    crjax.load_posterior(STORED).save(tmp_path / "p.nc")
+    with h5py.File(tmp_path / "p.nc", "r+") as file:
+        if part == "summary":
+            file.attrs["crjax_summary"] = file.attrs["crjax_summary"].replace('"n": 27', '"n": 28')
+        elif part == "group":
+            del file["prior"]
+        else:
+            file[part][0] += 1
+    with pytest.raises(ValueError, match="damaged"):
+        crjax.load_posterior(tmp_path / "p.nc")
+
+
+def test_the_checksum_of_format_version_1(tmp_path):
+    """Any change to it would refuse every file already saved."""
+    draws = Variable(np.array([[3, -np.nan]]), {"chain": np.arange(1), "draw": ["a", "é"]})
+    storage.write(tmp_path / "p.nc", {"n": 2}, {"posterior": {"N": draws}})
+    text = rb'{"n": 2}["posterior", "N", {"chain": [0], "draw": ["a", "\u00e9"]}]'
+    numbers = bytes.fromhex("0000000000000840 000000000000f87f")
+    with h5py.File(tmp_path / "p.nc") as file:
+        assert file.attrs["crjax_sha256"] == hashlib.sha256(text + numbers).hexdigest()
 
 
 @pytest.mark.parametrize("kind", PLOTS)

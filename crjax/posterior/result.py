@@ -148,7 +148,10 @@ def load_posterior(path: str | os.PathLike[str]) -> Posterior:
     from crjax.posterior import storage
 
     summary, groups = storage.read(Path(path))
-    public = {f.name: summary.pop(f.name) for f in fields(Posterior) if f.name[0] != "_"}
+    names = [f.name for f in fields(Posterior) if f.name[0] != "_"]
+    if not {*names, "parameters", "sensitivity"} <= summary.keys():
+        raise storage.damaged(Path(path))
+    public = {name: summary.pop(name) for name in names}
     public = {name: np.nan if value is None else value for name, value in public.items()}
     public["warnings"] = tuple(public["warnings"])
     return Posterior(**public, _details=summary, _ready=groups)
