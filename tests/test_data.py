@@ -1,4 +1,5 @@
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -99,3 +100,21 @@ def test_bundled_data_sets_are_whole_and_credited():
     assert crjax.datasets.load("lungworm").catches.shape == (9, 3)
     with pytest.raises(ValueError, match="There are: downs"):
         crjax.datasets.load("../hares")
+
+
+@pytest.mark.parametrize("option", ["complete", "day_first", "match_case"])
+def test_text_is_not_taken_for_a_switch_of_read(option, read):
+    with pytest.raises(DataError, match=f"{option} must be True or False, not 'no'"):
+        read("id,date\na,01/02/2024\nb,02/01/2024\n", **{option: "no"})
+
+
+def test_text_is_not_taken_for_any_other_switch():
+    counts = Frequencies({1: 30, 2: 10, 3: 4})
+    for option, call in [
+        ("separate", crjax.models.Removal),
+        ("time", crjax.models.Huggins),
+        ("local", partial(crjax.diagnostics.gradient_curve, counts)),
+        ("log", crjax.diagnostics.ratio_plot(counts).plot),
+    ]:
+        with pytest.raises(ValueError, match=f"{option} must be True or False, not 'no'"):
+            call(**{option: "no"})

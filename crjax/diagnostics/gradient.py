@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from crjax.common.formatting import percent, with_warnings
 from crjax.common.options import check_level
 from crjax.data import Frequencies, Histories, as_frequencies
+from crjax.data.checks import require_switch
 from crjax.diagnostics.dispersion import score_test
 from crjax.diagnostics.homogeneous_fit import HomogeneousFit, Sample
 from crjax.diagnostics.pointwise_bands import Band, excess_with_band, no_points, overflow_warnings
@@ -78,6 +79,7 @@ def gradient_curve(
     deviation of the fitted mean, and `means` gives the values of mu outright.
     """
     check_level(level)
+    local = require_switch("local", local)
     sample = Sample.of(as_frequencies(data, "The gradient curve"))
     chosen = None if means is None else _checked_means(means, sample.kernel.most, local)
     if reason := sample.why_undefined():

@@ -11,7 +11,7 @@ from scipy.special import betaincinv, ndtri
 from crjax.common.formatting import percent, plural, with_warnings
 from crjax.common.options import check_choice, check_level
 from crjax.data import DataError, Frequencies, Histories, as_frequencies
-from crjax.data.checks import read_only
+from crjax.data.checks import read_only, require_switch
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.diagnostics.ratio_tests import Factor, last_exact_class, shape_tests
 from crjax.estimators.ratio_regression import RatioRegression, ratio_regression
@@ -257,6 +257,7 @@ def _least_odds(successes: np.ndarray, failures: np.ndarray, tail: float) -> np.
 def _draw(plots: Mapping[Any, RatioPlot], ax: "Axes | None", **options: bool) -> "Axes":
     from crjax.plots.ratios import Line, Series, plot_ratios
 
+    options = {name: require_switch(name, value) for name, value in options.items()}
     series = []
     for name, plot in plots.items():
         fitted = plot.regression or plot

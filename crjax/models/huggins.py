@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from crjax.data.checks import require_switch
 from crjax.data.units import Units
 from crjax.models.base import Model, Params
 from crjax.models.covariates import CovariateModel, UnitDesign
@@ -50,14 +51,9 @@ class Huggins(CovariateModel):
         random_effect: bool = False,
     ) -> None:
         super().__init__(formula)
-        for name, value in {
-            "time": time,
-            "behaviour": behaviour,
-            "random_effect": random_effect,
-        }.items():
-            if not isinstance(value, bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {value!r}.")
-        self.time, self.behaviour, self.random_effect = map(bool, (time, behaviour, random_effect))
+        self.time = require_switch("time", time)
+        self.behaviour = require_switch("behaviour", behaviour)
+        self.random_effect = require_switch("random_effect", random_effect)
         self._nodes = _NODES
 
     def baseline(self, units: Units) -> Params:

@@ -11,6 +11,7 @@ from jax import Array
 
 from crjax.common.options import check_choice, require_whole
 from crjax.data import DataError, Histories, Successes
+from crjax.data.checks import require_switch
 from crjax.models import logit_normal_coordinates as chart
 from crjax.models.base import MAX_LISTED_CELLS, Grouped, Model, Params
 from crjax.models.covariance import FORMS, Structure, named_labels, parse_labels
@@ -71,11 +72,9 @@ class MultivariateLogitNormal(Model):
     ) -> None:
         if isinstance(covariance, str):
             check_choice("covariance", covariance, FORMS)
-        if not isinstance(equal_means, bool | np.bool_):
-            raise ValueError(f"equal_means must be True or False, not {equal_means!r}.")
         self._pattern = None if isinstance(covariance, str) else parse_labels(covariance)
         self.covariance = covariance if self._pattern is None else "patterned"
-        self.equal_means = bool(equal_means)
+        self.equal_means = require_switch("equal_means", equal_means)
         self.nodes = None if nodes is None else require_whole("nodes", nodes, least=2, most=1000)
         self._trials: tuple[int, ...] = ()
         self._stage = 0

@@ -8,6 +8,7 @@ from jax import Array
 from jax.nn import log_sigmoid
 
 from crjax.data import DataError, Removals
+from crjax.data.checks import require_switch
 from crjax.models.base import Model, Params, unconditional_log_prob
 from crjax.models.default_priors import Priors, all_but_last, shares
 from crjax.numerics.arrays import pad_rows
@@ -43,7 +44,7 @@ class Removal(Model):
     axes: ClassVar = {"p": ("removal_sample",)}
 
     def __init__(self, *, separate: bool = False) -> None:
-        self.separate = bool(separate)
+        self.separate = require_switch("separate", separate)
 
     def prepare(self, data: Any) -> Removals:
         removals: Removals = super().prepare(data)

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any, Literal
 
 from crjax.data import DataError
+from crjax.data.checks import require_switch
 from crjax.data.table import Table
 
 LAYOUTS = {
@@ -57,7 +58,7 @@ class Request:
             elif name in ("columns", "covariates", "occasions", "groups"):
                 given[name] = _names(name, value)
             elif name in _SWITCHES:
-                given[name] = bool(value)
+                given[name] = require_switch(name, value, DataError)
             elif value is not False or name != "count":
                 given[name] = _name(value)
         return cls(**given)
