@@ -264,7 +264,9 @@ def test_the_registry_lists_what_applies(hepatitis):
     assert set(ESTIMATORS) - set(applicable(hepatitis)) == {
         "ichao", "ichao2", "lincoln-petersen", "chapman",
     }  # fmt: skip
-    gained = set(applicable(NEEDLES, total_captures=3596)) - set(applicable(NEEDLES))
+    takers = [entry for entry in ESTIMATORS.values() if "total_captures" in entry.options]
+    with_total = {entry.name for entry in takers if entry.prepare(NEEDLES, total_captures=3596)}
+    gained = with_total - set(applicable(NEEDLES))
     assert gained == {"turing", "plackett", "mvue", "generalised-turing"}
 
 

@@ -124,7 +124,7 @@ def test_coull(dataset, method, quantity, expected):
     elif method == "jackknife":
         value = estimate(data, "jackknife", order=int(quantity[-1])).N
     elif quantity.startswith("N"):
-        value = estimate(data, f"sample-coverage-{quantity}").N
+        value = estimate(data, f"sample-coverage-{quantity}".removesuffix("-N")).N
     else:
         value = estimate(data, "sample-coverage").details[{"C": "coverage", "D": "D"}[quantity]]
     assert float(f"{value:.6g}") == expected

@@ -56,7 +56,7 @@ def assert_covers(intervals):
         ("binomial", "ice", {}),
         ("two lists", "lincoln-petersen", {}),
         ("two lists", "chapman", {}),
-        *[("three lists", f"sample-coverage-{kind}", {}) for kind in ("N0", "N", "N1")],
+        *[("three lists", f"sample-coverage{kind}", {}) for kind in ("-N0", "", "-N1")],
         ("removal", "carle-strub", {}),
     ],
 )

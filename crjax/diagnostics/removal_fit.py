@@ -71,7 +71,7 @@ _ROW = "  {:>4} {:>9} {:>11} {:>9} {:>7} {:>9} {:>13}"
 
 
 def removal_test(
-    removals: Removals | Histories, *, replicates: int = 10_000, seed: int | None = None
+    data: Removals | Histories, *, replicates: int = 10_000, seed: int | None = None
 ) -> RemovalTest:
     """Test that every unit has the same chance of capture on every pass (Robson 1977).
 
@@ -83,7 +83,7 @@ def removal_test(
     Args:
         seed: fixes the draws. Without it, one is drawn and kept in the result.
     """
-    table = as_removals(removals, "Robson's test").catches
+    table = as_removals(data, "Robson's test").catches
     require_whole("replicates", replicates, least=1, most=10**7)
     seed = resolve_seed(seed)
     catches = read_only(table.sum(axis=0))

@@ -50,7 +50,7 @@ class RemovalHomogeneity:
 
 
 def removal_homogeneity(
-    removals: Removals | Histories,
+    data: Removals | Histories,
     *,
     groups: Iterable[Hashable] | None = None,
     replicates: int = 10_000,
@@ -68,7 +68,7 @@ def removal_homogeneity(
         replicates: draws for each `exact_p_value`. With 0, only chi-square p-values are given.
         seed: fixes the draws. Without it, one is drawn and kept in the result.
     """
-    table = as_removals(removals, "The homogeneity test").catches
+    table = as_removals(data, "The homogeneity test").catches
     require_whole("replicates", replicates, least=0, most=10**7)
     seed = resolve_seed(seed)
     members = {} if groups is None else _members(groups, len(table))

@@ -1,6 +1,7 @@
 """The closed-form estimators by name."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from inspect import signature
@@ -72,7 +73,6 @@ ESTIMATORS = {
 }
 
 _SPELLINGS = {name.lower(): entry for name, entry in ESTIMATORS.items()}
-_SPELLINGS["sample-coverage-n"] = ESTIMATORS["sample-coverage"]
 
 
 def resolve(name: str) -> Estimator:
@@ -85,16 +85,11 @@ def resolve(name: str) -> Estimator:
     raise ValueError(f"There is no estimator {name!r}.{hint} The names: {', '.join(ESTIMATORS)}.")
 
 
-def applicable(data: Data, *, total_captures: int | None = None) -> list[str]:
+def applicable(data: Data) -> list[str]:
     """The names that these data can be given to, whether or not the estimate is then finite."""
     names = []
     for name, entry in ESTIMATORS.items():
-        takes_total = "total_captures" in entry.options and total_captures is not None
-        try:
-            entry.prepare(data, **({"total_captures": total_captures} if takes_total else {}))
-        except DataError:
-            if takes_total:
-                raise
-        else:
+        with suppress(DataError):
+            entry.prepare(data)
             names.append(name)
     return names
