@@ -22,7 +22,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy crjax
 
 bench: $(VENV)/.installed
-	$(BIN)/python benchmarks/refits.py
+	$(BIN)/python benchmarks/targets.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

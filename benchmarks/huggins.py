@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from refits import banner, run_r
+from measuring import banner, run_r
 
 import crjax
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from crjax.inference.nested import likelihood_ratio_test
     from crjax.inference.objectives import objective
     from crjax.numerics.cache import enable_cache
+    from crjax.numerics.devices import use_device
     from crjax.posterior.joint import numpyro_model
     from crjax.posterior.result import load_posterior
     from crjax.posterior.sampling import sample
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from crjax.report.analysis import analyze
     from crjax.report.diagnosis import diagnose
     from crjax.selection.searching import search
+    from crjax.studies.entry import load_study, study
 
 __all__ = [
     "DataError",
@@ -41,12 +43,15 @@ __all__ = [
     "fit",
     "likelihood_ratio_test",
     "load_posterior",
+    "load_study",
     "models",
     "numpyro_model",
     "objective",
     "read",
     "sample",
     "search",
+    "study",
+    "use_device",
 ]
 
 # Names load on first use, so that `import crjax` and `crjax --help` do not wait for JAX.
@@ -66,11 +71,14 @@ _HOMES = {
     "fit": "inference.fitting",
     "likelihood_ratio_test": "inference.nested",
     "load_posterior": "posterior.result",
+    "load_study": "studies.entry",
     "numpyro_model": "posterior.joint",
     "objective": "inference.objectives",
     "read": "reading.entry",
     "sample": "posterior.sampling",
     "search": "selection.searching",
+    "study": "studies.entry",
+    "use_device": "numerics.devices",
 }
 
 

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from test_cli import run, run_json
 
 import crjax
-from crjax.data.grouping import split
-from crjax.inference.many_samples import fit_together
+from crjax.inference import by_group, many_samples
 
 CELLS = oracle.cells(3)[1:]
 FIGURES = ["n", "N", "se", "lower", "upper", "deviance", "df", "aic", "bic"]
@@ -51,11 +50,11 @@ def test_groups_of_histories(model, tables):
     )
 
 
-def test_plain_samples_need_no_fit_of_their_own():
+def test_plain_samples_need_no_fit_of_their_own(monkeypatch):
+    monkeypatch.delattr(by_group, "fit")
+    monkeypatch.delattr(many_samples, "fit")
     tables = np.random.default_rng(0).poisson([60, 50, 20, 70, 25, 15, 12], (40, 7))
-    data = lists_by_site(tables)
-    parts = [part for _, part in split(data, ["site"])]
-    assert len(fit_together(crjax.models.HO2(), data, parts, 0.95)) == 40
+    assert list(crjax.fit(lists_by_site(tables), "ho2", by="site")["status"]) == ["ok"] * 40
 
 
 def test_one_bad_sample_costs_its_own_row():

@@ -87,7 +87,7 @@ def test_grouping_keeps_every_unit_and_all_the_probability(data):
     ],
 )
 def test_an_undefined_diagnostic_says_why(data, reason):
-    result = dispersion_test(data, simulations=99)
+    result = dispersion_test(data, replicates=99)
     assert np.isnan([result.statistic, result.p_value, result.simulated_p_value]).all()
     assert reason in repr(result)
     for curve in CURVES:
@@ -99,7 +99,7 @@ def test_an_undefined_diagnostic_says_why(data, reason):
 @pytest.mark.parametrize(
     ("function", "options", "message"),
     [
-        (dispersion_test, {"simulations": 0.5}, "simulations must be a whole number"),
+        (dispersion_test, {"replicates": 0.5}, "replicates must be a whole number"),
         (dispersion_test, {"seed": -1}, "seed must be a whole number"),
         (log_ratio_curve, {"level": 95}, "level must be between 0 and 1"),
         (residual_curve, {"zeros": "drop"}, "zeros must be one of limit, truncate, group"),

@@ -54,7 +54,7 @@ def test_size(design, distribution, occasions, open_from):
 def test_the_simulated_p_value_holds_its_size_in_small_samples():
     count = 300
     p_values = [
-        dispersion_test(data, simulations=99, seed=seed).simulated_p_value
+        dispersion_test(data, replicates=99, seed=seed).simulated_p_value
         for seed, data in enumerate(samples(count, 25, stats.poisson(1.5)))
     ]
     assert np.mean(np.array(p_values) <= 0.1) == pytest.approx(0.1, abs=three_errors(0.1, count))
@@ -62,7 +62,7 @@ def test_the_simulated_p_value_holds_its_size_in_small_samples():
 
 def test_the_simulated_p_value_matches_enumeration():
     data = Frequencies({1: 4, 2: 1, 3: 1}, occasions=3)
-    result = dispersion_test(data, simulations=40_000, seed=1)
+    result = dispersion_test(data, replicates=40_000, seed=1)
     prob = stats.binom.pmf([1, 2, 3], 3, result.parameter)
     tables = [(a, b, 6 - a - b) for a in range(6) for b in range(7 - a) if a + b]
     mass = stats.multinomial.pmf(tables, 6, prob / prob.sum())
@@ -76,10 +76,10 @@ def test_the_simulated_p_value_matches_enumeration():
 
 def test_a_seed_repeats_the_simulation_and_one_is_recorded_if_not_given():
     data = Frequencies({1: 9, 2: 4, "3+": 3})
-    first = dispersion_test(data, simulations=999)
-    again = dispersion_test(data, simulations=999, seed=first.seed)
+    first = dispersion_test(data, replicates=999)
+    again = dispersion_test(data, replicates=999, seed=first.seed)
     assert first.simulated_p_value == again.simulated_p_value
-    assert "simulations=" in dispersion_test(data).warnings[0]
+    assert "replicates=" in dispersion_test(data).warnings[0]
 
 
 @pytest.mark.parametrize(

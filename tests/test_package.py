@@ -18,6 +18,7 @@ README = (ROOT / "README.md").read_text(encoding="utf-8")
 LAYERS = [
     "cli",
     "report",
+    "studies",
     "selection",
     "posterior",
     "inference",
@@ -59,7 +60,7 @@ def test_imports_point_down():
         for module in imports(path):
             if module.startswith("crjax."):
                 assert module.split(".")[1] in allowed, f"{path} imports {module}"
-            if layer in ("inference", "posterior") and module.startswith("crjax.models"):
+            if layer in ("inference", "posterior", "studies") and module.startswith("crjax.models"):
                 assert module.removeprefix("crjax.models.") in CONTRACT, path
 
 

@@ -1,26 +1,21 @@
 """The commands: parse, call the library, print."""
 
 import inspect
-import json
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 import crjax
-from crjax.cli.option_groups import ModelSettings, Source, with_option_groups
+from crjax.cli.console import bad_input_exits, show, tell
+from crjax.cli.option_groups import Machine, ModelSettings, Source, with_option_groups
 from crjax.cli.options import (
     AsJson,
     BootstrapSeed,
     Interval,
     Level,
-    NoCache,
     Plot,
     Replicates,
     SimulationSeed,
@@ -28,6 +23,7 @@ from crjax.cli.options import (
     named_priors,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, save_figure
+from crjax.cli.study import study
 
 app = typer.Typer(
     help="Estimate the size of a closed population from capture histories, counts or removals.",
@@ -57,6 +53,7 @@ def _options(
 @with_option_groups
 def analyze(
     source: Source,
+    machine: Machine,
     report: Annotated[
         list[Path] | None,
         typer.Option(
@@ -74,30 +71,46 @@ def analyze(
             help="Occasions in time, or lists in no order. By default their names decide.",
         ),
     ] = None,
+    check_coverage: Annotated[
+        bool,
+        typer.Option("--check-coverage", help="Simulate: do these intervals cover, on such data?"),
+    ] = False,
+    replicates: Annotated[
+        int | None, typer.Option(help="With --check-coverage: data sets from each model (400).")
+    ] = None,
     seed: SimulationSeed = 0,
     as_json: AsJson = False,
-    no_cache: NoCache = False,
 ) -> None:
     """Fit the main models, and say what N the data support."""
     from crjax.report.document import REPORT_SUFFIXES
 
-    with _bad_input_exits():
+    with bad_input_exits():
         for path in report or ():
-            check_output("--report", path, REPORT_SUFFIXES, source)
+            check_output("--report", path, REPORT_SUFFIXES, source.file)
         data = source.read()
-        with _working(no_cache):
-            analysis = crjax.analyze(data, model or None, level=level, ordered=ordered, seed=seed)
+        # A simulation shows its own progress.
+        with machine.in_use() if check_coverage else machine.working():
+            analysis = crjax.analyze(
+                data,
+                model or None,
+                level=level,
+                ordered=ordered,
+                check_coverage=check_coverage,
+                replicates=replicates,
+                seed=seed,
+            )
         for path in report or ():
             analysis.save(path)
-    _print(analysis.to_dict() if as_json else analysis)
+    show(analysis.to_dict() if as_json else analysis)
     for path in report or ():
-        _tell(f"Saved {path}")
+        tell(f"Saved {path}")
 
 
 @app.command()
 @with_option_groups
 def fit(
     source: Source,
+    machine: Machine,
     settings: ModelSettings,
     model: Annotated[str, typer.Option(help="A name from 'crjax models', or terms: [12,3].")],
     method: Annotated[
@@ -119,10 +132,9 @@ def fit(
     interval: Interval = None,
     seed: BootstrapSeed = None,
     as_json: AsJson = False,
-    no_cache: NoCache = False,
 ) -> None:
     """Fit one model, with its profile interval."""
-    with _bad_input_exits():
+    with bad_input_exits():
         resampling = bootstrap_options(bootstrap, resample, interval, seed)
         if by and (strata or bootstrap is not None):
             raise ValueError("--by gives profile intervals, and takes no --bootstrap or --strata.")
@@ -136,26 +148,28 @@ def fit(
 
         report: GroupsReport | FitReport
         if by:
-            with _working(no_cache):
+            with machine.working():
                 table = crjax.compare(
                     data, [chosen], method=method, level=level, kind=profile, by=by
                 )
             report = GroupsReport(data, by, table.to_dict("records"), level)
         else:
-            with _working(no_cache):
+            with machine.working():
                 fitted = crjax.fit(data, chosen, method=method)
                 limits = fitted.profile(level=level, kind=profile)
             resampled = None
             if bootstrap is not None:
-                resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
+                with machine.in_use():
+                    resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
             report = FitReport(fitted, limits, resampled, tuple(strata or ()))
-    _print(report.to_dict() if as_json else report)
+    show(report.to_dict() if as_json else report)
 
 
 @app.command()
 @with_option_groups
 def search(
     source: Source,
+    machine: Machine,
     criterion: Annotated[str, typer.Option(help="bic or aic.")] = "bic",
     strategy: Annotated[
         str | None, typer.Option(help="all, stepwise or overlap. By default, all if feasible.")
@@ -177,17 +191,16 @@ def search(
     seed: BootstrapSeed = None,
     plot: Plot = None,
     as_json: AsJson = False,
-    no_cache: NoCache = False,
 ) -> None:
     """Rank the hierarchical log-linear models of overlapping lists."""
-    with _bad_input_exits():
-        check_output("--plot", plot, IMAGE_SUFFIXES, source)
+    with bad_input_exits():
+        check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
         resampling = bootstrap_options(bootstrap, resample, interval, seed)
         data = source.read()
 
         from crjax.report.searches import SearchReport
 
-        with _working(no_cache):
+        with machine.working():
             found = crjax.search(
                 data,
                 criterion=criterion,
@@ -197,17 +210,19 @@ def search(
                 threshold=threshold,
                 level=level,
             )
-        resampled = None if bootstrap is None else found.bootstrap(bootstrap, **resampling)
+        with machine.in_use():
+            resampled = None if bootstrap is None else found.bootstrap(bootstrap, **resampling)
         if plot is not None:
             save_figure(found.plot().figure, plot)
     report = SearchReport(found, resampled, top)
-    _print(report.to_dict() if as_json else report)
+    show(report.to_dict() if as_json else report)
 
 
 @app.command()
 @with_option_groups
 def sample(
     source: Source,
+    machine: Machine,
     settings: ModelSettings,
     model: Annotated[
         str | None,
@@ -228,58 +243,59 @@ def sample(
     save: Annotated[Path | None, typer.Option(help="Save the posterior to this .nc file.")] = None,
     plot: Plot = None,
     as_json: AsJson = False,
-    no_cache: NoCache = False,
 ) -> None:
     """Draw the posterior of N, and show how much of it comes from the priors."""
-    with _bad_input_exits():
-        check_output("--plot", plot, IMAGE_SUFFIXES, source)
-        check_output("--save", save, (".nc",), source)
+    with bad_input_exits():
+        check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
+        check_output("--save", save, (".nc",), source.file)
         priors = named_priors(prior or [])
         data = source.read(settings.columns())
 
         from crjax.report.posterior import PosteriorReport, usual_model
 
-        if not no_cache:
-            crjax.enable_cache()
         chosen = settings.build(model or usual_model(data, settings.formula))
-        posterior = crjax.sample(
-            data,
-            chosen,
-            priors=priors,
-            draws=draws,
-            warmup=warmup,
-            chains=chains,
-            target_accept=target_accept,
-            level=level,
-            seed=seed,
-        )
+        with machine.in_use():
+            posterior = crjax.sample(
+                data,
+                chosen,
+                priors=priors,
+                draws=draws,
+                warmup=warmup,
+                chains=chains,
+                target_accept=target_accept,
+                level=level,
+                seed=seed,
+            )
         report = PosteriorReport(data, posterior)
         if save is not None:
             posterior.save(save)
         if plot is not None:
             save_figure(report.plot(), plot)
-    _print(posterior.to_dict() if as_json else report)
+    show(posterior.to_dict() if as_json else report)
 
 
 @app.command()
 @with_option_groups
 def diagnose(
     source: Source,
+    machine: Machine,
     plot: Plot = None,
     level: Level = 0.95,
     seed: SimulationSeed = 0,
     as_json: AsJson = False,
-    no_cache: NoCache = False,
 ) -> None:
     """Test whether units are equally catchable, and say which estimate follows."""
-    with _bad_input_exits():
-        check_output("--plot", plot, IMAGE_SUFFIXES, source)
+    with bad_input_exits():
+        check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
         data = source.read()
-        with _working(no_cache):
+        with machine.working():
             diagnosis = crjax.diagnose(data, level=level, seed=seed)
         if plot is not None:
             save_figure(diagnosis.plot(), plot)
-    _print(diagnosis.to_dict() if as_json else diagnosis)
+    show(diagnosis.to_dict() if as_json else diagnosis)
+
+
+app.command()(with_option_groups(study))
 
 
 @app.command()
@@ -303,38 +319,4 @@ def models(as_json: AsJson = False) -> None:
         aliases = "".join(f" ({alias})" for alias in row["aliases"])
         table.add_row(row["name"] + aliases, row["description"])
     table.add_row(Text("[12,3,4]"), "Any hierarchical log-linear model, by its highest terms.")
-    _print({"format_version": FORMAT_VERSION, "models": rows} if as_json else table)
-
-
-@contextmanager
-def _bad_input_exits() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        _tell(f"crjax: {error}")
-        raise typer.Exit(2) from None
-
-
-def _tell(message: str) -> None:
-    from crjax.common.formatting import printable
-
-    typer.echo(printable(message), err=True)
-
-
-@contextmanager
-def _working(no_cache: bool) -> Iterator[None]:
-    if not no_cache:
-        crjax.enable_cache()
-    if not sys.stderr.isatty():
-        yield
-        return
-    with Console(stderr=True).status("Fitting. A new shape of table takes longer: it is compiled."):
-        yield
-
-
-def _print(result: Any) -> None:
-    if isinstance(result, dict):
-        typer.echo(json.dumps(result, indent=2, allow_nan=False))
-    else:
-        console = Console(highlight=False, width=None if sys.stdout.isatty() else 100)
-        console.print(result, crop=False)
+    show({"format_version": FORMAT_VERSION, "models": rows} if as_json else table)

@@ -4,7 +4,8 @@ import csv
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import crjax
+from crjax.cli.console import waiting
 from crjax.cli.options import given
 
 if TYPE_CHECKING:
@@ -138,6 +140,31 @@ class ModelSettings:
         chosen = {key: value for key, value in given(**asdict(self)).items() if value is not False}
         time = {"time": False} if chosen.pop("no_time", False) else {}
         return build(name, **chosen, **time)
+
+
+@dataclass(frozen=True)
+class Machine:
+    device: Annotated[
+        str | None,
+        Option(help="cpu, gpu, or one of them such as gpu:1. By default, all there are."),
+    ] = None
+    no_cache: Annotated[
+        bool, Option("--no-cache", envvar="CRJAX_NO_CACHE", help="Keep no compiled code on disk.")
+    ] = False
+
+    def keep_compiled_code(self) -> None:
+        if not self.no_cache:
+            crjax.enable_cache()
+
+    def in_use(self) -> AbstractContextManager[None]:
+        self.keep_compiled_code()
+        return crjax.use_device(self.device)
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """`in_use`, for work that has no progress bar of its own."""
+        with self.in_use(), waiting("Fitting. A new shape of table takes longer: it is compiled."):
+            yield
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

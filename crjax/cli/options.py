@@ -8,13 +8,10 @@ import typer
 Replicates = Annotated[int | None, typer.Option(help="Add a bootstrap of this many replicates.")]
 Interval = Annotated[str | None, typer.Option(help="percentile (default) or bca.")]
 BootstrapSeed = Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")]
-SimulationSeed = Annotated[int, typer.Option(help="Fixes any simulated p-value.")]
+SimulationSeed = Annotated[int, typer.Option(help="Fixes whatever is simulated.")]
 Plot = Annotated[Path | None, typer.Option(help="Save the plots to this .png, .pdf or .svg file.")]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
-NoCache = Annotated[
-    bool, typer.Option("--no-cache", envvar="CRJAX_NO_CACHE", help="Keep no compiled code on disk.")
-]
 
 
 def bootstrap_options(

@@ -3,16 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from crjax.cli.option_groups import Source
 from crjax.common.files import check_target, replacing
 
 IMAGE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def check_output(option: str, path: Path | None, suffixes: tuple[str, ...], source: Source) -> None:
+def check_output(option: str, path: Path | None, suffixes: tuple[str, ...], source: str) -> None:
     """Before the work, so that none is lost to a slip."""
     if path is not None:
-        check_target(path, suffixes, "/dev/stdin" if source.file == "-" else source.file, option)
+        check_target(path, suffixes, "/dev/stdin" if source == "-" else source, option)
 
 
 def save_figure(figure: Any, path: Path) -> None:

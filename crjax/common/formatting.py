@@ -35,6 +35,17 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
+def p_text(p_value: float) -> str:
+    if np.isnan(p_value):
+        return "-"
+    return "< 1e-300" if p_value < 1e-300 else f"{p_value:.3g}"
+
+
+def p_phrase(p_value: float) -> str:
+    text = p_text(p_value)
+    return text if text.startswith("<") else f"= {text}"
+
+
 def with_warnings(headline: str, warnings: tuple[str, ...]) -> str:
     return "\n".join([headline, *(f"  ! {warning}" for warning in warnings)])
 

@@ -2,13 +2,22 @@
 
 import secrets
 from collections.abc import Collection
+from math import inf
 from numbers import Integral, Real
+from statistics import NormalDist
 from typing import Any
+
+import numpy as np
 
 
 def check_level(level: float) -> None:
     if not (isinstance(level, Real) and 0 < level < 1):
         raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def normal_quantile(level: float) -> float:
+    """How many standard errors a two-sided interval reaches."""
+    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def check_choice(name: str, value: str, choices: Collection[str]) -> None:
@@ -22,6 +31,24 @@ def require_whole(name: str, value: Any, *, least: int, most: int | None = None)
         span = "up" if most is None else f"to {most:,}"
         raise ValueError(f"{name} must be a whole number from {least} {span}, not {value!r}.")
     return int(value)
+
+
+def require_switch(name: str, value: Any, error: type[ValueError] = ValueError) -> bool:
+    """Text such as "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise error(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_alpha(alpha: float) -> None:
+    if not (isinstance(alpha, Real) and 0 < alpha < 1):
+        raise ValueError(f"alpha must be between 0 and 1, such as 0.05, not {alpha!r}.")
+
+
+def require_positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < inf):
+        raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
+    return float(value)
 
 
 def resolve_seed(seed: int | None) -> int:

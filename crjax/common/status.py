@@ -15,3 +15,7 @@ class Status(IntEnum):
     @property
     def text(self) -> str:
         return self.name.lower().replace("_", "-")
+
+    @classmethod
+    def named(cls, text: str) -> "Status":
+        return cls[text.upper().replace("-", "_")]

@@ -60,13 +60,6 @@ def zeros_and_ones(values: np.ndarray, locate: Locate) -> np.ndarray:
     return numbers.astype(np.int8)
 
 
-def require_switch(name: str, value: Any, error: type[ValueError] = ValueError) -> bool:
-    """Text such as "no" would otherwise count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise error(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
-
-
 def read_only(values: np.ndarray) -> np.ndarray:
     values.flags.writeable = False
     return values

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from crjax.common.formatting import number
+from crjax.common.formatting import number, p_phrase
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,17 +38,6 @@ def chi_square(statistic: float, df: int) -> ChiSquare:
         return ChiSquare()
     statistic = max(float(statistic), 0.0)
     return ChiSquare(statistic, int(df), float(chdtrc(df, statistic)))
-
-
-def p_text(p_value: float) -> str:
-    if np.isnan(p_value):
-        return "-"
-    return "< 1e-300" if p_value < 1e-300 else f"{p_value:.3g}"
-
-
-def p_phrase(p_value: float) -> str:
-    text = p_text(p_value)
-    return text if text.startswith("<") else f"= {text}"
 
 
 def simulated_p_value(as_extreme: np.ndarray) -> float:

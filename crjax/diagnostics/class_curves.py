@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.common.formatting import percent, plural, with_warnings
-from crjax.common.options import check_choice, check_level
+from crjax.common.options import check_choice, check_level, normal_quantile
 from crjax.data import Frequencies, Histories, as_frequencies
 from crjax.diagnostics.homogeneous_fit import HomogeneousFit, Sample
 from crjax.diagnostics.plotted_classes import ZEROS, Classes, choose_classes
@@ -15,7 +15,6 @@ from crjax.diagnostics.pointwise_bands import (
     Band,
     excess_with_band,
     no_points,
-    normal_quantile,
     overflow_warnings,
 )
 

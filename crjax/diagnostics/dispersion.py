@@ -31,7 +31,7 @@ class DispersionTest:
     mean: float = np.nan
     parameter: float = np.nan
     simulated_p_value: float = np.nan
-    simulations: int = 0
+    replicates: int = 0
     seed: int | None = None
     warnings: tuple[str, ...] = ()
 
@@ -45,13 +45,13 @@ class DispersionTest:
             else f"log10 p = {number(self.log10_p_value)}"
         )
         headline += f"T = {number(self.statistic, 3)}, {p_value}"
-        if self.simulations:
+        if self.replicates:
             headline += f", simulated p = {self.simulated_p_value:.3g}"
         return with_warnings(headline, self.warnings)
 
 
 def dispersion_test(
-    data: Frequencies | Histories, *, simulations: int = 0, seed: int | None = None
+    data: Frequencies | Histories, *, replicates: int = 0, seed: int | None = None
 ) -> DispersionTest:
     """Do captures vary more between units than one capture probability allows?
 
@@ -60,23 +60,23 @@ def dispersion_test(
     normal tail (Mao and Lindsay 2001, section 5). A unit in an open-ended class contributes the
     expectation of its term, which is the score test of the censored likelihood.
 
-    `simulations` also draws that many samples from the fit and refits each, for a p-value that
+    `replicates` also draws that many samples from the fit and refits each, for a p-value that
     does not rest on T being normal.
     """
     sample = Sample.of(as_frequencies(data, "The dispersion test"))
-    simulations = require_whole("simulations", simulations, least=0, most=10**8)
+    replicates = require_whole("replicates", replicates, least=0, most=10**8)
     seed = resolve_seed(seed)
     if reason := sample.why_undefined():
         return DispersionTest(sample.kernel.name, sample.n, warnings=(reason,))
 
     fit = HomogeneousFit.of(sample)
     result = score_test(fit)
-    if not simulations:
+    if not replicates:
         return replace(result, warnings=_doubts_about_normality(fit, result.tau))
-    simulated = _simulate(fit, simulations, np.random.default_rng(seed))
+    simulated = _simulate(fit, replicates, np.random.default_rng(seed))
     # Counts are discrete, so ties are common and must not be left to rounding.
     p_value = simulated_p_value(simulated >= result.statistic - 1e-7)
-    return replace(result, simulated_p_value=p_value, simulations=simulations, seed=seed)
+    return replace(result, simulated_p_value=p_value, replicates=replicates, seed=seed)
 
 
 def score_test(fit: HomogeneousFit) -> DispersionTest:
@@ -112,13 +112,13 @@ def _excess_and_tau(
     return excess, np.vecdot(scores.prob, scores.dispersion**2)
 
 
-def _simulate(fit: HomogeneousFit, simulations: int, rng: np.random.Generator) -> np.ndarray:
+def _simulate(fit: HomogeneousFit, replicates: int, rng: np.random.Generator) -> np.ndarray:
     """T for samples from the fit. One with no T is redrawn, as it would not have been tested."""
     sample, scores = fit.sample, fit.scores(fit.phi)
     is_open = scores.captures > sample.last_exact
     offsets = np.where(is_open, 0, scores.captures - fit.origin)
     at_limit = np.array([scores.captures == 1, is_open | (scores.captures == sample.kernel.most)])
-    found, missing = [], simulations
+    found, missing = [], replicates
     while missing:
         size = min(missing, _SAMPLES_AT_ONCE)
         counts = rng.multinomial(sample.n, scores.prob / scores.prob.sum(), size)
@@ -147,5 +147,5 @@ def _doubts_about_normality(fit: HomogeneousFit, tau: float) -> tuple[str, ...]:
         return ()
     return (
         "There are too few units or recaptures for the normal p-value to be accurate. Ask for a "
-        "simulated one, with simulations=9999.",
+        "simulated one, with replicates=9999.",
     )

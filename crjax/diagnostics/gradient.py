@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from crjax.common.formatting import percent, with_warnings
-from crjax.common.options import check_level
+from crjax.common.options import check_level, require_switch
 from crjax.data import Frequencies, Histories, as_frequencies
-from crjax.data.checks import require_switch
 from crjax.diagnostics.dispersion import score_test
 from crjax.diagnostics.homogeneous_fit import HomogeneousFit, Sample
 from crjax.diagnostics.pointwise_bands import Band, excess_with_band, no_points, overflow_warnings

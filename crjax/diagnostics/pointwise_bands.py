@@ -1,12 +1,12 @@
 """What Mao and Lindsay's three curves share: values about zero, with pointwise limits."""
 
 from dataclasses import dataclass, field
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from crjax.common.formatting import percent, plural
+from crjax.common.options import normal_quantile
 from crjax.data.checks import read_only
 
 _ROUNDING = 1e-12
@@ -56,10 +56,6 @@ class Excess(NamedTuple):
     se: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-
-
-def normal_quantile(level: float) -> float:
-    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def excess_with_band(

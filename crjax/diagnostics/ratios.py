@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from crjax.common.formatting import percent, plural, with_warnings
-from crjax.common.options import check_choice, check_level
+from crjax.common.options import check_choice, check_level, require_switch
 from crjax.data import DataError, Frequencies, Histories, as_frequencies
-from crjax.data.checks import read_only, require_switch
+from crjax.data.checks import read_only
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.diagnostics.ratio_tests import Factor, last_exact_class, shape_tests
 from crjax.estimators.ratio_regression import RatioRegression, ratio_regression

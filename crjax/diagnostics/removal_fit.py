@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import gammaln, ndtr, ndtri, softmax
 
-from crjax.common.formatting import number, plural, with_warnings
+from crjax.common.formatting import number, p_phrase, p_text, plural, with_warnings
 from crjax.common.options import require_whole, resolve_seed
 from crjax.data import Histories, Removals, as_removals
 from crjax.data.checks import read_only
 from crjax.data.removals import lacks_depletion
 from crjax.diagnostics import removal_distribution as exact
-from crjax.diagnostics.chi_square_tests import p_phrase, p_text, simulated_p_value
+from crjax.diagnostics.chi_square_tests import simulated_p_value
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,10 @@ import numpy as np
 from jax import Array, lax
 from scipy.special import chdtri
 
+from crjax.common.options import require_positive
 from crjax.common.status import Status
 from crjax.data import Data, DataError, as_removals
-from crjax.estimators.contract import Case, Outcome, Setup, require_positive
+from crjax.estimators.contract import Case, Outcome, Setup
 from crjax.numerics.arrays import bucket
 from crjax.numerics.special import log_rising
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from math import inf
-from numbers import Real
 from typing import Any, NamedTuple
 
 from jax.tree_util import register_static
@@ -80,14 +78,3 @@ def sparse_cases(tally: Tally, *, needs_f2: bool = False) -> tuple[tuple[Case, A
     f1 = tally.f(1)
     cases = (NO_SINGLETONS, f1 == 0), (NO_RECAPTURES, f1 == tally.n)
     return (*cases, (NO_DOUBLETONS, tally.f(2) == 0)) if needs_f2 else cases
-
-
-def check_alpha(alpha: float) -> None:
-    if not (isinstance(alpha, Real) and 0 < alpha < 1):
-        raise ValueError(f"alpha must be between 0 and 1, such as 0.05, not {alpha!r}.")
-
-
-def require_positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < inf):
-        raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
-    return float(value)

@@ -7,9 +7,10 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from crjax.common.options import require_positive
 from crjax.common.status import Status
 from crjax.data import Data, as_frequencies
-from crjax.estimators.contract import Case, Outcome, Setup, require_positive, sparse_cases
+from crjax.estimators.contract import Case, Outcome, Setup, sparse_cases
 from crjax.estimators.poisson import odds_unseen
 from crjax.estimators.ratio_regression import fit_line
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes, require_total

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from crjax.common.options import require_whole
+from crjax.common.options import check_alpha, require_whole
 from crjax.data import Data, as_frequencies
-from crjax.estimators.contract import Outcome, Setup, check_alpha, sparse_cases
+from crjax.estimators.contract import Outcome, Setup, sparse_cases
 from crjax.estimators.tally import Tally, known_classes, require_classes, require_occasions
 from crjax.numerics.arrays import namespace
 

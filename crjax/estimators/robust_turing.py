@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from crjax.common.options import require_whole
+from crjax.common.options import check_alpha, require_whole
 from crjax.common.status import Status
 from crjax.data import Data, Frequencies, Histories, as_frequencies
-from crjax.estimators.contract import Case, Outcome, Setup, check_alpha, sparse_cases
+from crjax.estimators.contract import Case, Outcome, Setup, sparse_cases
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes
 from crjax.numerics.arrays import namespace
 from crjax.numerics.special import peak

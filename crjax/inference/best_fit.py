@@ -13,7 +13,7 @@ from crjax.inference.maximum import (
     maximize,
     maximize_complete,
 )
-from crjax.inference.problem import Problem, Solutions, tie
+from crjax.inference.problem import Problem, Samples, Solutions, tie
 
 METHODS = ("conditional", "unconditional", "integer")
 FALSE_GAIN = 1.0
@@ -127,7 +127,7 @@ def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimat
     if starts is None:
         starts = problem.starts
         if problem.model.multimodal and not data.complete:
-            starts = np.concatenate([starts, _scout(problem)])
+            starts = np.concatenate([starts, scout(problem, problem.observed)[0]])
     maxima = _maximize(problem, method, starts)
     ordered = problem.model.relabelled(problem.layout.unflatten(maxima.solutions.theta[0]))
     if ordered is not None:
@@ -159,11 +159,13 @@ def _maximize(problem: Problem, method: str, starts: np.ndarray) -> Maxima:
     return maximize(problem, problem.observed, starts[None], method=method)
 
 
-def _scout(problem: Problem) -> np.ndarray:
-    count = len(_SCOUTING)
-    starts = np.broadcast_to(problem.starts, (count, *problem.starts.shape))
-    samples = problem.repeated(count)
-    return problem.solve(samples, starts, unseen=problem.data.n * _SCOUTING).theta
+def scout(problem: Problem, samples: Samples) -> np.ndarray:
+    """Further starts for each sample: its fits with N held at sizes far apart."""
+    count = len(samples.n)
+    held = samples.take(np.repeat(np.arange(count), len(_SCOUTING)))
+    starts = np.broadcast_to(problem.starts, (len(held.n), *problem.starts.shape))
+    solved = problem.solve(held, starts, unseen=held.n * np.tile(_SCOUTING, count))
+    return solved.theta.reshape(count, len(_SCOUTING), -1)
 
 
 def _has_rival(found: Estimate, starts: np.ndarray) -> bool:

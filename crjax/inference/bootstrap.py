@@ -19,6 +19,7 @@ from crjax.inference.problem import Problem, Samples
 from crjax.inference.progress import progress_bar
 from crjax.inference.refit import Refitter
 from crjax.inference.resampling import SCHEMES, Resampler, leave_one_out
+from crjax.numerics import devices
 from crjax.numerics.threads import in_threads
 
 if TYPE_CHECKING:
@@ -126,7 +127,7 @@ def resample_fit(
     options: BootstrapOptions,
     *,
     one_sided: bool = False,
-    batch: int = _BATCH_SIZE,
+    batch: int | None = None,
     simulate: Callable[[int, int, int], Replicates] | None = None,
     jackknife: Callable[[], np.ndarray] | None = None,
 ) -> Bootstrap:
@@ -192,7 +193,7 @@ def _replicate(
     refit: Refit,
     resampler: Resampler,
     total: int,
-    batch: int,
+    batch: int | None,
     chunk_size: int | None,
     progress: bool | None,
 ) -> Replicates:
@@ -202,7 +203,8 @@ def _replicate(
         return sizes, samples.n, status
 
     width = resampler.problem.observed.tally.shape[1]
-    batch = int(np.clip(2**20 // width, 1, batch))
+    usual = devices.total_width() * int(np.clip(2**20 // width, 1, _BATCH_SIZE))
+    batch = min(batch or usual, usual)
     return in_batches(solve, total, batch, chunk_size or batch, progress)
 
 

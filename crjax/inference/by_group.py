@@ -8,9 +8,10 @@ import numpy as np
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Removals
 from crjax.data.grouping import split
-from crjax.inference.comparison import Models, checked_models, summary_row
+from crjax.inference.comparison import Models, checked_models, fit_row, summary_row
 from crjax.inference.fitting import fit
-from crjax.inference.many_samples import fit_together
+from crjax.inference.many_samples import Batch, is_batched
+from crjax.inference.tables import Tables
 from crjax.models.base import Model
 from crjax.models.registry import label
 from crjax.numerics.threads import in_threads
@@ -44,11 +45,7 @@ def group_rows(
 def _rows(
     model: Model, whole: Data, parts: list[Any], method: str, level: float, kind: str
 ) -> list[Row]:
-    usable = [index for index, part in enumerate(parts) if not isinstance(part, DataError)]
-    done = {}
-    if (method, kind) == ("conditional", "G2"):
-        together = fit_together(model, whole, [parts[index] for index in usable], level)
-        done = {usable[place]: summary_row(*pair) for place, pair in together.items()}
+    done = _together(model, whole, parts, level) if (method, kind) == ("conditional", "G2") else {}
 
     def alone(index: int) -> Row:
         if isinstance(part := parts[index], DataError):
@@ -62,6 +59,24 @@ def _rows(
     rest = [index for index in range(len(parts)) if index not in done]
     done |= zip(rest, in_threads(alone, rest), strict=True)
     return [done[index] for index in range(len(parts))]
+
+
+def _together(model: Model, whole: Any, parts: list[Any], level: float) -> dict[int, Row]:
+    """The rows of the groups that have a clear maximum and finite limits, from one batch."""
+    usable = [index for index, part in enumerate(parts) if not isinstance(part, DataError)]
+    if whole.complete or not is_batched(model.for_data(whole)):
+        return {}
+    if isinstance(whole, Removals):
+        usable = [index for index in usable if len(parts[index].catches) == 1]
+        whole = Removals(whole.catches[0])
+    if not (samples := [parts[index] for index in usable]):
+        return {}
+    batch = Batch(model, Tables.joining(whole, [(one.cells, one.cell_counts) for one in samples]))
+    rows = {}
+    for place, (lower, upper) in zip(batch.members, batch.profile_limits(level), strict=True):
+        if np.isfinite(upper) and (fitted := batch.fit(place, samples[place])).status == "ok":
+            rows[usable[place]] = fit_row(fitted, float(lower), float(upper))
+    return rows
 
 
 def _without_fit(model: Model, n: int, error: DataError) -> Row:

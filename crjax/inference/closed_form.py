@@ -1,13 +1,13 @@
 """`estimate` and its result."""
 
-from dataclasses import dataclass, field
-from statistics import NormalDist
+from dataclasses import dataclass, field, replace
+from math import isfinite, sqrt
 from typing import Any
 
 import numpy as np
 
 from crjax.common.formatting import number, percent, with_warnings
-from crjax.common.options import check_level
+from crjax.common.options import check_level, normal_quantile
 from crjax.common.status import Status
 from crjax.data import Data, Histories, as_frequencies
 from crjax.diagnostics import dispersion_test
@@ -15,7 +15,7 @@ from crjax.estimators.contract import Setup
 from crjax.estimators.registry import resolve
 from crjax.inference.bootstrap import Bootstrap
 from crjax.inference.closed_form_bootstrap import bootstrap_closed_form
-from crjax.inference.closed_form_kernel import evaluate
+from crjax.inference.closed_form_kernel import Evaluation, evaluate
 
 _SHOWN_DETAILS = ("k", "kappa", "order", "cutoff")
 _ONE_RATE = ("turing", "plackett", "mvue")
@@ -95,35 +95,38 @@ def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> C
     check_level(level)
     estimator = resolve(name)
     setup = estimator.prepare(data, **options)
-    found, n = evaluate(setup), data.n
-    size, se, case = n + found.unseen, float(np.sqrt(found.variance)), found.case
-    status = case.status if case else Status.OK
-
-    lower, upper = float(n), np.inf
-    if setup.limits is not None and np.isfinite(size):
-        lower, upper = setup.limits(level, size)
-    elif np.isfinite(se):
-        lower, upper = log_normal_limits(n, found.unseen, found.variance, level)
-    open_ended = upper == np.inf or (case is not None and case.keeps_value)
-
+    found = evaluate(setup)
+    result, case = bare_result(estimator.name, data.n, setup, found, level), found.case
     warnings = [case.message] if case else []
     if isinstance(data, Histories) or not (case and case.covers_cautions):
         warnings += data.cautions()
-    if np.isfinite(size):
+    if np.isfinite(result.N):
         warnings += setup.cautions
         warnings += _unequal_rates(data) if estimator.name in _ONE_RATE else []
-    if se > size / 2 and not open_ended:
+    if result.se > result.N / 2 and not result._open_ended:
         warnings.append("The standard error is more than half of N, so the data say little.")
+    return replace(result, warnings=tuple(warnings))
+
+
+def bare_result(name: str, n: int, setup: Setup, found: Evaluation, level: float) -> ClosedForm:
+    """The figures, without the warnings."""
+    size, se, case = n + found.unseen, sqrt(found.variance), found.case
+    lower, upper = float(n), np.inf
+    if setup.limits is not None and isfinite(size):
+        lower, upper = setup.limits(level, size)
+    elif isfinite(se):
+        lower, upper = log_normal_limits(n, found.unseen, found.variance, level)
+    open_ended = upper == np.inf or (case is not None and case.keeps_value)
     return ClosedForm(
-        estimator=estimator.name,
+        estimator=name,
         n=n,
         N=size,
         se=se,
         lower=lower,
         upper=np.inf if open_ended else upper,
         level=level,
-        status=status.text,
-        warnings=tuple(warnings),
+        status=(case.status if case else Status.OK).text,
+        warnings=(),
         details={**found.details, **setup.details},
         _setup=setup,
         _open_ended=open_ended,
@@ -142,7 +145,7 @@ def _unequal_rates(data: Data) -> list[str]:
 def log_normal_limits(n: int, unseen: float, variance: float, level: float) -> tuple[float, float]:
     """Take log(N - n) to be normal (Chao 1987), which keeps the limits above n."""
     spread = np.sqrt(np.log1p(variance / unseen**2))
-    factor = float(np.exp(-NormalDist().inv_cdf((1 - level) / 2) * spread))
+    factor = float(np.exp(normal_quantile(level) * spread))
     # That form always excludes N = n, even when it is quite likely that nobody was missed.
     may_be_complete = np.exp(-unseen) > 1 - level
     return n + (0.0 if may_be_complete else unseen / factor), n + unseen * factor

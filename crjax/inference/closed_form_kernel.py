@@ -1,7 +1,7 @@
 """Evaluate a closed form, with its status: once with its variance, or on a batch of tables."""
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,7 +9,8 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.estimators.contract import Case, Outcome, Setup
-from crjax.numerics.compiling import jit_small, supported_options
+from crjax.numerics import devices
+from crjax.numerics.compiling import jit_small
 
 _NOBODY = Case(Status.NOT_IDENTIFIED, "Nothing was caught, which says nothing about N.")
 _NONE_UNSEEN = Case(
@@ -21,12 +22,7 @@ _FAILED = Case(Status.NOT_CONVERGED, "The formula gave no number. Please report 
 
 # Fewer unseen units than this, for each one seen, are rounding error.
 _ROUNDING = 1e-13
-
-_UNOPTIMISED: dict[str, Any] = {
-    "xla_backend_optimization_level": 0,
-    "xla_llvm_disable_expensive_passes": True,
-    "xla_cpu_parallel_codegen_split_count": 1,
-}
+_SETUPS_AT_ONCE = 128
 
 
 class Evaluation(NamedTuple):
@@ -37,45 +33,69 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(setup: Setup) -> Evaluation:
+    with jax.enable_x64(True):
+        kernel = jit_small(_with_gradient, static=1, brief=True)
+        found = jax.device_get(kernel(setup.formula, setup.counts, setup.settings))
+    gradient, outcome = jax.tree.map(lambda leaf: leaf[None], found)
+    return _evaluations(setup.counts.units[None], gradient, outcome)[0]
+
+
+def evaluate_each(setups: Sequence[Setup]) -> list[Evaluation]:
+    """`evaluate` for many data sets, in a batch for each shape among them."""
+    alike: dict[Any, list[tuple[int, list[Any]]]] = {}
+    for index, setup in enumerate(setups):
+        leaves, structure = jax.tree.flatten((setup.counts, setup.settings))
+        key = (setup.formula, structure, tuple(map(np.shape, leaves)))
+        alike.setdefault(key, []).append((index, leaves))
+    found: dict[int, Evaluation] = {}
+    size = _SETUPS_AT_ONCE * devices.total_width()
+    for (formula, structure, _), members in alike.items():
+        for first in range(0, len(members), size):
+            places, rows = zip(*members[first : first + size], strict=True)
+            padded = rows + rows[-1:] * (size - len(rows))
+            counts, settings = structure.unflatten(map(np.array, zip(*padded, strict=True)))
+            with jax.enable_x64(True):
+                kernel = jit_small(_each_with_gradient, static=1, rows=(0, 1))
+                gradient, outcome = jax.device_get(kernel(formula, counts, settings))
+            found |= zip(places, _evaluations(counts.units, gradient, outcome), strict=False)
+    return [found[index] for index in range(len(setups))]
+
+
+def _evaluations(units: np.ndarray, gradient: np.ndarray, outcome: Outcome) -> list[Evaluation]:
     """The variance is the delta method's, for N units spread over the classes and the unseen.
 
     That includes the sampling variance of n. It is NaN unless n < N < inf.
     """
-    with jax.enable_x64(True):
-        kernel = _gradient_kernel()
-        gradient, outcome = jax.device_get(kernel(setup.formula, setup.counts, setup.settings))
-    units = setup.counts.units
-    cases, index, resolved = _resolve(outcome, units.sum())
-    unseen, variance = float(resolved), np.nan
-    if 0 < unseen < np.inf:
-        weights, slopes = units[units > 0], gradient[units > 0]
-        # The mean of dN/df over all N units is 1 - shift. This form subtracts no large numbers.
-        shift = (unseen - weights @ slopes) / (weights.sum() + unseen)
-        variance = float(weights @ (slopes + shift) ** 2 + unseen * (1 - shift) ** 2)
-    details = {name: value.item() for name, value in outcome.details.items()}
-    return Evaluation(unseen, variance, cases[index], details)
+    seen = units.sum(axis=1)
+    cases, index, unseen = _resolve(outcome, seen)
+    has_variance = (unseen > 0) & np.isfinite(unseen)
+    slopes = np.where((units > 0) & has_variance[:, None], gradient, 0)
+    some = np.where(has_variance, unseen, np.nan)
+    # The mean of dN/df over all N units is 1 - shift. This form subtracts no large numbers.
+    shift = (some - (units * slopes).sum(axis=1)) / (seen + some)
+    variance = (units * (slopes + shift[:, None]) ** 2).sum(axis=1) + some * (1 - shift) ** 2
+    return [
+        Evaluation(
+            float(unseen[row]),
+            float(variance[row]),
+            cases[index[row]],
+            {name: values[row].item() for name, values in outcome.details.items()},
+        )
+        for row in range(len(units))
+    ]
 
 
 def evaluate_batch(setup: Setup, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """N and its status for each row of `units`."""
+    padded = np.pad(units, ((0, -len(units) % len(devices.current())), (0, 0)), "edge")
     with jax.enable_x64(True):
-        kernel = jit_small(_batched, 1)
-        outcome = jax.device_get(kernel(setup.formula, setup.counts, setup.settings, units))
+        kernel = jit_small(_batched, static=1, rows=(2,))
+        outcome = jax.device_get(kernel(setup.formula, setup.counts, setup.settings, padded))
+    outcome = jax.tree.map(lambda leaf: leaf[: len(units)], outcome)
     seen = units.sum(axis=1)
     cases, index, unseen = _resolve(outcome, seen)
     statuses = np.array([case.status if case else Status.OK for case in cases], np.int8)
     return seen + unseen, statuses[index]
-
-
-@cache
-def _gradient_kernel() -> Callable[..., Any]:
-    """It runs once, on 64 numbers, and compiles four times faster if it is not optimised."""
-    options = supported_options() | _UNOPTIMISED
-    try:
-        jax.jit(lambda: None).lower().compile(options)
-    except jax.errors.JaxRuntimeError:
-        return jit_small(_with_gradient, 1)
-    return jax.jit(_with_gradient, static_argnums=0, compiler_options=options)
 
 
 def _with_gradient(
@@ -86,6 +106,12 @@ def _with_gradient(
         return outcome.unseen, outcome
 
     return jax.grad(unseen, has_aux=True)(counts.units)
+
+
+def _each_with_gradient(
+    formula: Callable[..., Outcome], counts: Any, settings: Mapping[str, Any]
+) -> tuple[jax.Array, Outcome]:
+    return jax.vmap(partial(_with_gradient, formula))(counts, settings)
 
 
 def _batched(

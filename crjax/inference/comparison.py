@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from crjax.common.options import check_choice, check_level
 from crjax.data import Data, check_is_data
 from crjax.inference.best_fit import METHODS
-from crjax.inference.closed_form import ClosedForm
 from crjax.inference.fit_result import Fit
 from crjax.inference.fitting import fit
 from crjax.inference.profile import KINDS, Profile
@@ -19,6 +18,8 @@ from crjax.numerics.threads import in_threads
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from crjax.inference.closed_form import ClosedForm
 
 Models = Sequence[str | Model] | None
 
@@ -97,14 +98,18 @@ def _is_partial(model: Model) -> bool:
 def summary_row(fitted: Fit, interval: Profile) -> dict[str, Any]:
     # A profile without a curve only repeats what the fit has said.
     extra = interval.warnings if len(interval.values) else ()
+    return fit_row(fitted, interval.lower, interval.upper, extra)
+
+
+def fit_row(fitted: Fit, lower: float, upper: float, extra: Sequence[str] = ()) -> dict[str, Any]:
     return {
         "model": fitted.model,
         "n": fitted.n,
         "N": fitted.N,
         "se": fitted.se,
         "lower_bound": fitted.lower_bound,
-        "lower": interval.lower,
-        "upper": interval.upper,
+        "lower": lower,
+        "upper": upper,
         "deviance": fitted.deviance,
         "df": fitted.df,
         "aic": fitted.aic,
@@ -114,6 +119,6 @@ def summary_row(fitted: Fit, interval: Profile) -> dict[str, Any]:
     }
 
 
-def estimator_row(result: ClosedForm) -> dict[str, Any]:
+def estimator_row(result: "ClosedForm") -> dict[str, Any]:
     names = ("estimator", "n", "N", "se", "lower", "upper", "status", "warnings")
     return {name: getattr(result, name) for name in names}

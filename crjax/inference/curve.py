@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from crjax.common.options import normal_quantile
 from crjax.inference.problem import Solutions
+from crjax.numerics.roots import find_crossings
 
 
 class Points(NamedTuple):
@@ -28,7 +29,7 @@ _RELEVANT = 25.0
 
 
 def chi_square_cutoff(level: float) -> float:
-    return NormalDist().inv_cdf((1 + level) / 2) ** 2
+    return normal_quantile(level) ** 2
 
 
 @dataclass
@@ -95,16 +96,19 @@ class Curve:
     def pieces(self, cutoff: float, excess: Excess) -> list[tuple[float, float]]:
         """The intervals on which loss + excess <= cutoff. One that reaches an end of the curve
         gets an infinite limit there."""
-        from scipy.optimize import brentq
 
-        def height(value: float) -> float:
-            return min(self.at(value) + float(excess(np.asarray(value))) - cutoff, 1e6)
+        def heights(values: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, None]:
+            self.add(values)
+            loss = self.loss[np.searchsorted(self.values, values)]
+            return np.fmin(loss + excess(values) - cutoff, 1e6), None
 
-        values, inside = self.values, self.loss + excess(self.values) <= cutoff
-        limits = [-np.inf] * bool(inside[0])
-        for left in np.flatnonzero(inside[:-1] != inside[1:]):
-            limits.append(brentq(height, values[left], values[left + 1], xtol=1e-9, rtol=1e-9))
-        limits += [np.inf] * bool(inside[-1])
+        values, height = self.values, heights(self.values, self.values)[0]
+        inside = height <= 0
+        left = np.flatnonzero(inside[:-1] != inside[1:])
+        ends = left + ~inside[left], left + inside[left]
+        brackets = [*(values[end] for end in ends), *(height[end] for end in ends)]
+        limits = find_crossings(heights, *brackets, tolerance=1e-9).tolist()
+        limits = [-np.inf] * bool(inside[0]) + limits + [np.inf] * bool(inside[-1])
         return list(zip(limits[::2], limits[1::2], strict=True))
 
     def _starts(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -77,8 +77,6 @@ def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
 def misfit(
     data: Data, deviance: float, df: int, grouped: float = np.nan, grouped_df: int = 0
 ) -> list[str]:
-    from scipy.special import chdtrc
-
     tests = [("G2", deviance, deviance, df)]
     if data.n < _UNITS_PER_CELL * data.possible_cells:
         discounted = (deviance - _SPARSE_EXCESS * data.possible_cells) / (1 + _SPARSE_EXCESS)
@@ -88,15 +86,22 @@ def misfit(
     for name, shown, tested, degrees in tests:
         # A model with a parameter for every count can still miss them, at the edge of its range.
         is_testable = degrees >= 1 or name == "G2"
-        if is_testable and chdtrc(max(degrees, 1.0), max(tested, 0)) < POOR_FIT:
+        if is_testable and _is_too_large(tested, max(degrees, 1.0)):
             return [f"{FITS_POORLY} ({name} = {shown:,.1f} on {degrees} df){consequence}."]
     return []
 
 
+def _is_too_large(chi_square: float, df: float) -> bool:
+    # Within two standard deviations of its mean, p is above 0.04, and SciPy need not be loaded.
+    if not chi_square > df + 2 * (2 * df) ** 0.5:
+        return False
+    from scipy.special import chdtrc
+
+    return bool(chdtrc(df, chi_square) < POOR_FIT)
+
+
 def _grouped_deviance(found: Estimate) -> tuple[float, int]:
     """G2 and its df on the model's coarser table, with sparse neighbours joined."""
-    from scipy.special import xlogy
-
     problem, n = found.problem, found.problem.data.n
     grouped = problem.model.grouped(problem.layout.unflatten(found.theta), problem.data)
     if grouped is None:
@@ -107,7 +112,7 @@ def _grouped_deviance(found: Estimate) -> tuple[float, int]:
         if min(weight[starts[-1] : index].sum(), weight[index:].sum()) >= 1:
             starts.append(index)
     observed, expected = (np.add.reduceat(part, starts) for part in (grouped.observed, expected))
-    deviance = 2 * np.sum(xlogy(observed, observed / expected))
+    deviance = 2 * np.sum(observed * np.log(np.where(observed > 0, observed / expected, 1)))
     return float(deviance), len(starts) - 1 - grouped.parameters
 
 

@@ -4,7 +4,7 @@ A maximum with clear curvature in every direction speaks for itself. For any oth
 optimiser stopped says little, so the table is refitted with N held on either side of it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from crjax.models.base import Model
 from crjax.numerics.newton import TOLERANCE
 
 HORIZON = Model.horizon
+# A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
+# which leaves N right to about 7 digits.
+REFIT_TOLERANCE = 1e-6
 
 # A likelihood that is level only beyond this many times n is still rising, not flat.
 _FAR = 100.0
@@ -29,6 +32,9 @@ class Maxima(NamedTuple):
     solutions: Solutions
     status: np.ndarray
     N: np.ndarray
+
+    def take(self, index: Any) -> "Maxima":
+        return Maxima(self.solutions.take(index), self.status[index], self.N[index])
 
 
 def maximize(

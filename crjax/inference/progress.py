@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from crjax.common.options import require_switch
+
 _PATIENCE_SECONDS = 2.0
 
 
@@ -14,6 +16,8 @@ def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable
 
     With `show=None` it appears only in a terminal or notebook, after a couple of seconds.
     """
+    if show is not None:
+        require_switch("progress", show)
     interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if show is False or (show is None and not interactive):
         yield lambda done: None

@@ -6,12 +6,9 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.inference.best_fit import Estimate
-from crjax.inference.maximum import maximize
+from crjax.inference.maximum import REFIT_TOLERANCE, maximize
 from crjax.inference.problem import Problem, Samples
 
-# A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
-# which leaves N right to about 7 digits.
-_TOLERANCE = 1e-6
 _MAX_PREDICTED_MOVE = 1.5
 
 
@@ -48,7 +45,7 @@ class Refitter:
             samples = samples.take(usable)
             starts = self._starts(problem, samples)
             maxima = maximize(
-                problem, samples, starts, method=self.found.method, tolerance=_TOLERANCE
+                problem, samples, starts, method=self.found.method, tolerance=REFIT_TOLERANCE
             )
             sizes[usable], status[usable] = maxima.N, maxima.status
         return sizes, status

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from crjax.common.formatting import number, with_warnings
-from crjax.common.options import check_level
+from crjax.common.options import check_level, normal_quantile
 from crjax.common.status import Status
 from crjax.inference import explain, explain_regression
 from crjax.inference.best_fit import estimate
@@ -62,7 +61,7 @@ class RegressionFit(Fit):
         if found.status > Status.BOUNDARY:
             values[errors.isna() | total.runaway.all()] = np.nan
         errors[values.isna()] = np.nan
-        reach = NormalDist().inv_cdf((1 + level) / 2) * np.outer(errors, [-1, 1])
+        reach = normal_quantile(level) * np.outer(errors, [-1, 1])
         limits, z = values.to_numpy()[:, None] + reach, values / errors
         with np.errstate(all="ignore"):
             for name in set(total.problem.layout.owners) & set(_NOT_TESTED):

@@ -56,6 +56,9 @@ class Model(ABC):
     """Whether each refit needs several starts, and not just the estimate that it is near."""
     has_fixed_tally: ClassVar[bool] = False
     """Whether `tally` and `design` mean the same whichever cells a table happens to hold."""
+    log_linear: bool = False
+    """Whether log P(cell) is linear in some free parameters, so that the likelihood has one
+    maximum and the profile of N one valley."""
     estimates_size: ClassVar[bool] = True
     """False for a model that only describes the units seen."""
     bounds_size: bool = False
@@ -116,14 +119,15 @@ class Model(ABC):
         require_whole("N", N, least=1)
         if occasions is not None:
             require_whole("occasions", occasions, least=2)
-        template = self.template(params, occasions)
-        coordinates = self.encode(self.check_params(params, template))
+        model = self.for_params(params, occasions)
+        template = model.template(params, occasions)
+        coordinates = model.encode(model.check_params(params, template))
         rng = np.random.default_rng(seed)
-        if self.random_cells:
-            return template.with_cells(template.all_cells(), self.draw_table(coordinates, rng, N))
-        _, log_odds = self.cell_log_probs(coordinates, template, template.cells)
+        if model.random_cells:
+            return template.with_cells(template.all_cells(), model.draw_table(coordinates, rng, N))
+        _, log_odds = model.cell_log_probs(coordinates, template, template.cells)
         seen = rng.binomial(N, expit(-log_odds))
-        return template.with_cells(*self.sampler(coordinates, template)(rng, seen))
+        return template.with_cells(*model.sampler(coordinates, template)(rng, seen))
 
     # Data
 
@@ -134,6 +138,10 @@ class Model(ABC):
 
     def for_data(self, data: Any) -> "Model":
         """The form that the model takes for these data, if it has more than one."""
+        return self
+
+    def for_params(self, params: Params, occasions: int | None) -> "Model":
+        """The form from which to simulate with these parameters, if it has more than one."""
         return self
 
     def prepare(self, data: Any) -> Any:

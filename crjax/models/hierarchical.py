@@ -42,6 +42,7 @@ class Hierarchical(Model):
     """
 
     multimodal = False
+    log_linear = True
     has_fixed_tally = True
 
     def __init__(
@@ -83,11 +84,8 @@ class Hierarchical(Model):
             lists=[str(place + 1) for place in range(count)],
         )
 
-    def simulate(
-        self, params: Params, N: int, *, occasions: int | None = None, seed: int | None = None
-    ) -> Any:
-        bound = self._for_occasions(occasions or np.size(params.get("beta", [])))
-        return Model.simulate(bound, params, N, occasions=occasions, seed=seed)
+    def for_params(self, params: Params, occasions: int | None) -> "Hierarchical":
+        return self._for_occasions(occasions or np.size(params.get("beta", [])))
 
     def template(self, params: Params, occasions: int | None) -> Histories:
         return Histories(np.ones((1, len(self._lists))), names=self._lists)

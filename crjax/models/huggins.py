@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.data.checks import require_switch
+from crjax.common.options import require_switch
 from crjax.data.units import Units
 from crjax.models.base import Model, Params
 from crjax.models.covariates import CovariateModel, UnitDesign

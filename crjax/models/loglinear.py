@@ -19,6 +19,7 @@ class Independence(ScoreModel):
     """
 
     name = "independence"
+    log_linear = True
 
     def initial(self, data: Histories) -> Params:
         return {"beta": marginal_logits(data), **self._serial_start()}
@@ -53,6 +54,7 @@ class _OneTerm(ScoreModel):
     """log mu(y) = c + beta . y + lambda times a fixed function of S."""
 
     term: ClassVar[heterogeneity.Term]
+    log_linear = True
 
     def initial(self, data: Histories) -> Params:
         return {"beta": marginal_logits(data), "lambda": 0.0, **self._serial_start()}

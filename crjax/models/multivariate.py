@@ -9,9 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from crjax.common.options import check_choice, require_whole
+from crjax.common.options import check_choice, require_switch, require_whole
 from crjax.data import DataError, Histories, Successes
-from crjax.data.checks import require_switch
 from crjax.models import logit_normal_coordinates as chart
 from crjax.models.base import MAX_LISTED_CELLS, Grouped, Model, Params
 from crjax.models.covariance import FORMS, Structure, named_labels, parse_labels
@@ -83,7 +82,7 @@ class MultivariateLogitNormal(Model):
         self, params: Params, *, occasions: int | None = None, trials: Any = 1
     ) -> np.ndarray:
         """The matrix of correlations among the responses themselves (Coull 1997, Table 4.3)."""
-        model = self._for_params(params, occasions, trials)
+        model = self._for_trials(params, occasions, trials)
         structure = model._structure
         coordinates = model.encode(model.check_params(params, model.template(params, occasions)))
         latent = chart.latent(structure, coordinates)
@@ -99,13 +98,13 @@ class MultivariateLogitNormal(Model):
         trials: Any = None,
     ) -> Any:
         """The data on the units seen out of N: `Successes` if `trials` is given."""
-        model = self._for_params(params, occasions, 1 if trials is None else trials)
-        sample = Model.simulate(model._with(_stage=STAGES - 1), params, N, seed=seed)
+        model = self._for_trials(params, occasions, 1 if trials is None else trials)
+        sample = Model.simulate(model, params, N, seed=seed)
         return Histories(sample.matrix, sample.counts) if trials is None else sample
 
     def log_prob(self, params: Params, cells: Any, *, trials: Any = 1) -> Array:
         """No refit checks this integral, so it is by the finest rule."""
-        model = self._for_params(params, np.shape(cells)[1], trials)
+        model = self._for_trials(params, np.shape(cells)[1], trials)
         coordinates = model.encode({name: jnp.asarray(v, float) for name, v in params.items()})
         integral = model._integral.finest
         table = model._log_table(coordinates, integral.rule())
@@ -148,7 +147,12 @@ class MultivariateLogitNormal(Model):
     def template(self, params: Params, occasions: int | None) -> Successes:
         return Successes([self._trials], trials=self._trials)
 
-    def _for_params(
+    def for_params(self, params: Params, occasions: int | None) -> "MultivariateLogitNormal":
+        """No refit checks a simulation's integral, so it is by the last stage's rule."""
+        bound = self if self._trials else self._for_trials(params, occasions, 1)
+        return bound._with(_stage=STAGES - 1)
+
+    def _for_trials(
         self, params: Params, occasions: int | None, trials: Any
     ) -> "MultivariateLogitNormal":
         if occasions is None:

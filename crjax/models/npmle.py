@@ -50,14 +50,9 @@ class NPMLE(Model):
         return form.initial(form.prepare(data))
 
     def log_prob(self, params: Params, cells: Any, **occasions: int | None) -> Array:
-        return self._for_params(params).log_prob(params, cells, **occasions)
+        return self.for_params(params, None).log_prob(params, cells, **occasions)
 
-    def simulate(
-        self, params: Params, N: int, *, occasions: int | None = None, seed: int | None = None
-    ) -> Any:
-        return self._for_params(params).simulate(params, N, occasions=occasions, seed=seed)
-
-    def _for_params(self, params: Params) -> MixingModel:
+    def for_params(self, params: Params, occasions: int | None) -> MixingModel:
         for form in _FORMS:
             if form.point in params:
                 return form(self.floor)

@@ -48,6 +48,7 @@ class OnHistories(Model):
     def __init__(self, counts: OccasionModel) -> None:
         self._counts = counts
         self.multimodal = counts.multimodal
+        self.log_linear = counts.log_linear
         self.bounds_size = counts.bounds_size
         self.edge_reason = counts.edge_reason
 

@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 from jax.nn import log_sigmoid
 
+from crjax.common.options import require_switch
 from crjax.data import DataError, Removals
-from crjax.data.checks import require_switch
 from crjax.models.base import Model, Params, unconditional_log_prob
 from crjax.models.default_priors import Priors, all_but_last, shares
 from crjax.numerics.arrays import pad_rows

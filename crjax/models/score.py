@@ -110,7 +110,7 @@ class ScoreModel(Model):
 
     def _on_host(self, function: Callable[..., Any], coordinates: Params, data: Histories) -> Any:
         with jax.enable_x64(True):
-            kernel = jit_small(function, static=1)
+            kernel = jit_small(function, static=1, brief=True)
             return jax.device_get(kernel(self.traced(), coordinates, self.design(data, data.cells)))
 
     def check_normalised(self, coordinates: Params, data: Histories) -> None:

@@ -68,6 +68,7 @@ class TabulatedModel(OccasionModel):
 
 class _OneTerm(TabulatedModel):
     term: ClassVar[heterogeneity.Term]
+    log_linear = True
 
     def initial(self, data: Frequencies) -> Params:
         return {"beta": _binomial_logit(data), "lambda": 0.0}

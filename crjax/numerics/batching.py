@@ -3,7 +3,7 @@
 `vmap` over a `while_loop` would make every problem wait for the slowest. Here a fixed number of
 vmapped lanes each take one Newton step at a time, and a lane that finishes takes the next problem
 from a queue. The length of the queue is a run-time value, so a single fit, a profile and a
-bootstrap all reuse the same kernel.
+bootstrap all reuse the same kernel. Each device has a queue of its own.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.numerics import newton
+from crjax.numerics import devices, newton
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.newton import Minimum
 
@@ -51,17 +51,27 @@ def minimize(
     jobs = np.concatenate([starts, scales[:, None], rows], axis=1)
     lanes, capacity = _geometry(size, rows.shape[1])
     lanes = 1 if costly else lanes
-    kernel, parts = jit_small(_drain, static=3), []
+    kernel, parts = jit_small(_drain, static=3, rows=(0, 1)), []
+    queues = len(devices.current())
     with jax.enable_x64(True):
-        for first in range(0, len(jobs), capacity):
-            chunk = jobs[first : first + capacity]
-            queue = np.zeros((capacity, jobs.shape[1]))
-            queue[: len(chunk)] = chunk
+        for first in range(0, len(jobs), queues * capacity):
+            shares = np.array_split(jobs[first : first + queues * capacity], queues)
+            counts = np.array([len(share) for share in shares])
+            queue = np.zeros((queues, capacity, jobs.shape[1]))
+            for place, share in enumerate(shares):
+                queue[place, : len(share)] = share
             log = kernel(
-                function, lanes, outputs, queue, len(chunk), shared, free, tolerance, stride, floor
+                function, lanes, outputs, queue, counts, shared, free, tolerance, stride, floor
             )
-            tickets, minima = jax.device_get(log)
-            order = np.argsort(tickets[: len(chunk)])
+            tickets, minima = jax.tree.map(np.asarray, log)
+            order = np.concatenate(
+                [
+                    start + np.argsort(tickets[start : start + count])
+                    for start, count in zip(
+                        range(0, len(tickets), capacity + lanes), counts, strict=True
+                    )
+                ]
+            )
             parts.append(Minimum(*(field.take(order, axis=0) for field in minima)))
     joined: Any = map(np.concatenate, zip(*parts, strict=True))
     return parts[0] if len(parts) == 1 else Minimum(*joined)
@@ -69,10 +79,9 @@ def minimize(
 
 def _geometry(size: int, row_length: int) -> tuple[int, int]:
     """(lanes, queue capacity). A CPU wants the lanes to fit its cache; a GPU wants many."""
-    boost = 1 if jax.default_backend() == "cpu" else 64
-    footprint = size * size + row_length
-    lanes = boost * int(np.clip(_power_of_two_below(2400 / footprint), 2, 32))
-    return lanes, int(np.clip(_power_of_two_below(boost * 2**18 / footprint), lanes, boost * 1024))
+    width, footprint = devices.width(), size * size + row_length
+    lanes = width * int(np.clip(_power_of_two_below(2400 / footprint), 2, 32))
+    return lanes, int(np.clip(_power_of_two_below(width * 2**18 / footprint), lanes, width * 1024))
 
 
 def _power_of_two_below(value: float) -> float:
@@ -83,15 +92,16 @@ def _drain(
     function: BatchFunction,
     lanes: int,
     outputs: int,
-    queue: Array,
-    count: Array,
+    queues: Array,
+    counts: Array,
     shared: Any,
     free: Array,
     tolerance: Array,
     stride: Array,
     floor: Array,
 ) -> tuple[Array, Minimum]:
-    """The first `count` problems' positions in the queue and their minima, as they finished."""
+    """For one device's queue: its problems' positions and their minima, as they finished."""
+    (queue,), (count,) = queues, counts
     size, capacity = free.shape[0], queue.shape[0]
     lane = jnp.arange(lanes)
 

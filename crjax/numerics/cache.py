@@ -6,9 +6,11 @@ from pathlib import Path
 import jax
 from platformdirs import user_cache_path
 
+from crjax.numerics import executables
+
 
 def enable_cache(directory: str | os.PathLike[str] | None = None) -> Path | None:
-    """Turn on JAX's compilation cache for this process. Call it before the first fit.
+    """Keep this process's compiled code on disk. Call it before the first fit.
 
     The default folder is `CRJAX_CACHE_DIR`, or else the user's cache folder. Returns the folder,
     or None if it cannot be written or is open to other users: whoever can write to the cache
@@ -24,6 +26,7 @@ def enable_cache(directory: str | os.PathLike[str] | None = None) -> Path | None
         return None
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    executables.folder = folder
     return folder
 
 

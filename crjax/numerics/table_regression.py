@@ -12,6 +12,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import xlogy
 
+from crjax.numerics import devices
+from crjax.numerics.compiling import jit_small
+
 NO_TERM = -1
 _USUAL_STEPS, _MOST_STEPS = 8, 100
 _PIVOTS_AT_ONCE = 8
@@ -40,7 +43,7 @@ class _State(NamedTuple):
 
 
 def batch_size(cells: int) -> int:
-    return (1 if jax.default_backend() == "cpu" else 64) * max(1024 // cells, 4)
+    return devices.total_width() * max(1024 // cells, 4)
 
 
 def fit_tables(terms: np.ndarray, counts: np.ndarray, extra: np.ndarray) -> Regressions:
@@ -60,14 +63,12 @@ def fit_tables(terms: np.ndarray, counts: np.ndarray, extra: np.ndarray) -> Regr
 
 def _fit_rows(terms: np.ndarray, counts: np.ndarray, extra: np.ndarray, steps: int) -> Regressions:
     size, parts = batch_size(counts.shape[1]), []
+    kernel = jit_small(_fit_batch, static=0, rows=(0, 1))
     with jax.enable_x64(True):
         for first in range(0, len(terms), size):
             rows = np.minimum(first + np.arange(size), len(terms) - 1)
-            parts.append(
-                jax.device_get(
-                    _fit_batch(_padded(terms[rows], extra), 1.0 * counts[rows], extra, steps)
-                )
-            )
+            fits = kernel(_padded(terms[rows], extra), 1.0 * counts[rows], extra, steps)
+            parts.append(jax.device_get(fits))
     return Regressions(*(np.concatenate(part)[: len(terms)] for part in zip(*parts, strict=True)))
 
 
@@ -82,7 +83,6 @@ def _padded(terms: np.ndarray, extra: np.ndarray) -> np.ndarray:
     return padded
 
 
-@jax.jit
 def _fit_batch(terms: Array, counts: Array, extra: Array, most_steps: Array) -> Regressions:
     fits: Regressions = jax.vmap(_fit, (0, 0, None, None))(terms, counts, extra, most_steps)
     return fits

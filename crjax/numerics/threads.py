@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from crjax.numerics import devices
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -25,9 +27,15 @@ def in_threads(
     workers = min(cores or 1, _MAX_WORKERS)
     pool = ThreadPoolExecutor(workers)
     pending: deque[Future[Result]] = deque()
+    chosen = devices.chosen()
+
+    def run(item: Item) -> Result:
+        with devices.use_device(chosen):
+            return function(item)
+
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(pool.submit(run, item))
             if len(pending) > 4 * workers:
                 yield pending.popleft().result()
         while pending:

@@ -11,6 +11,7 @@ import numpyro
 from jax import Array, lax
 from numpyro.distributions import Distribution, ImproperUniform, constraints
 
+from crjax.common.options import require_switch
 from crjax.data import Data
 from crjax.inference.problem import Problem
 from crjax.models.base import Model, Params
@@ -198,7 +199,7 @@ def numpyro_model(
     drawn = {name: numpyro.sample(name, joint.prior(name)) for name, _ in joint.shapes}
     outcome = joint.outcome(drawn)
     numpyro.factor("likelihood", outcome.log_likelihood)
-    if draw_N:
+    if require_switch("draw_N", draw_N):
         numpyro.deterministic("N", joint.n + _drawn_on_host(outcome.unseen, joint.n.dtype))
     return outcome.params
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any, Literal
 
+from crjax.common.options import require_switch
 from crjax.data import DataError
-from crjax.data.checks import require_switch
 from crjax.data.table import Table
 
 LAYOUTS = {

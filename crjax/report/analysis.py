@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from crjax.common.files import check_target, replacing
 from crjax.common.formatting import to_json_ready
-from crjax.common.options import check_level, require_whole
+from crjax.common.options import check_level, require_switch, require_whole
 from crjax.data import Data, DataError, Histories, Successes, check_is_data
 from crjax.data.summary import header
 from crjax.inference.comparison import Models
 from crjax.models import Model
-from crjax.report import answer_words, charts, contents, methods, text
+from crjax.report import answer_words, charts, contents, coverage, methods, text
 from crjax.report.answer import Answer, decide, find_grounds
 from crjax.report.diagnosis import Diagnosis
 from crjax.report.document import REPORT_SUFFIXES, Document
@@ -26,6 +26,8 @@ from crjax.selection.result import Search
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+    from crjax.studies.result import Study
 
 _CURVE_KEYS = ("values", "deviance", "cutoff", "pieces")
 
@@ -40,6 +42,7 @@ class Analysis:
     warnings: tuple[str, ...]
     diagnosis: Diagnosis
     searches: tuple[Search, ...]
+    coverage: "Study | None"
     _findings: Findings = field(kw_only=True)
 
     @property
@@ -65,8 +68,7 @@ class Analysis:
             case ".txt":
                 content = f"{self!r}\n"
             case ".csv":
-                # Excel needs the byte-order mark to read UTF-8.
-                content = "\ufeff" + spreadsheet(findings, self.answer, self.headline)
+                content = spreadsheet(findings, self.answer, self.headline)
             case _:
                 from crjax.report.page import page
 
@@ -96,6 +98,7 @@ class Analysis:
             ],
             "diagnosis": self.diagnosis._content(),
             "residuals": findings.residuals,
+            "coverage": None if self.coverage is None else self.coverage._content(),
             "assumptions": methods.assumptions(findings),
             "methods": paragraph,
             "references": methods.references(paragraph),
@@ -105,7 +108,8 @@ class Analysis:
 
     @cached_property
     def _document(self) -> Document:
-        return contents.document(self._findings, self.answer, self.headline, self.summary)
+        checked = coverage.blocks(self._findings, self.coverage)
+        return contents.document(self._findings, self.answer, self.headline, self.summary, checked)
 
     def _repr_html_(self) -> str:
         from crjax.report.page import fragment
@@ -125,6 +129,8 @@ def analyze(
     *,
     level: float = 0.95,
     ordered: bool | None = None,
+    check_coverage: bool = False,
+    replicates: int | None = None,
     seed: int = 0,
 ) -> Analysis:
     """Fit the main models, add closed forms, a lower bound and diagnostics, and give an answer.
@@ -133,26 +139,41 @@ def analyze(
         models: fit only these, and add neither closed forms nor the bound.
         ordered: whether the columns of histories are occasions in time. If not, a search among
             interactions replaces the serial and behavioural models. By default their names decide.
-        seed: fixes any simulated p-value.
+        check_coverage: simulate from the fitted models, to see how often their intervals cover.
+        replicates: the data sets drawn from each of them; 400 by default.
+        seed: fixes whatever is simulated.
     """
     check_is_data(data)
     check_level(level)
     require_whole("seed", seed, least=0)
     if isinstance(data, Successes):
         raise DataError("analyze has no report for successes. Use crjax.fit or crjax.compare.")
+    if require_switch("check_coverage", check_coverage):
+        replicates = require_whole(
+            "replicates", coverage.REPLICATES if replicates is None else replicates, least=1
+        )
+    elif replicates is not None:
+        raise ValueError("replicates= (--replicates) applies only with a check of coverage.")
+    if ordered is not None:
+        ordered = require_switch("ordered", ordered)
     if ordered is not None and not (isinstance(data, Histories) and models is None):
         raise ValueError("ordered= (--ordered) applies to histories, with the default models.")
     if models is not None:
         models = [models] if isinstance(models, str | Model) else list(models)
-    findings = find(data, Settings(models, float(level), ordered, int(seed)))
+    findings = find(data, Settings(models, float(level), ordered, int(seed), replicates))
     grounds = find_grounds(findings)
     answer = decide(findings, grounds)
+    checked = coverage.check(findings, answer) if check_coverage else None
     return Analysis(
         headline=answer_words.headline(findings, answer),
-        summary=tuple(answer_words.sentences(findings, grounds, answer)),
+        summary=(
+            *answer_words.sentences(findings, grounds, answer),
+            *coverage.sentences(checked, answer),
+        ),
         answer=answer,
         warnings=tuple(data.cautions()),
         diagnosis=findings.diagnosis,
         searches=findings.searches,
+        coverage=checked,
         _findings=findings,
     )

@@ -21,9 +21,16 @@ _TABLE_KEY = (
 )
 
 
-def document(findings: Findings, answer: Answer, headline: str, summary: Sequence[str]) -> Document:
+def document(
+    findings: Findings,
+    answer: Answer,
+    headline: str,
+    summary: Sequence[str],
+    checked: Sequence[Block],
+) -> Document:
     sections = [
         Section("Models", _models(findings, answer)),
+        Section("Do the intervals cover?", checked),
         Section("Dependence among the lists", _search(findings)),
         Section("Profile curves", [charts.profiles(findings, answer)]),
         Section("Diagnostics", _diagnostics(findings)),
@@ -132,7 +139,7 @@ def _methods(findings: Findings) -> list[Block]:
 def _repetition(findings: Findings) -> list[Block]:
     facts = provenance(findings)
     versions = ", ".join(f"{name} {version}" for name, version in facts["versions"].items())
-    lines = [f"Versions: {versions}.", f"Seed: {facts['seed']}, for any simulated p-value."]
+    lines = [f"Versions: {versions}.", f"Seed: {facts['seed']}, for whatever was simulated."]
     lines += [f"Data: {facts['credit']}"] * bool(facts["credit"])
     lines += [f"SHA-256 of the file: {facts['sha256']}"] * bool(facts["sha256"])
     return [Code(facts["command"]), Notes.bulleted(lines)]

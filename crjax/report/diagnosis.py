@@ -108,7 +108,7 @@ def _count_tests(data: Frequencies | Histories, level: float, seed: int) -> dict
     frequencies = as_frequencies(data, "The diagnosis")
     dispersion = diagnostics.dispersion_test(data)
     if dispersion.warnings and np.isfinite(dispersion.statistic):
-        dispersion = diagnostics.dispersion_test(data, simulations=_SIMULATIONS, seed=seed)
+        dispersion = diagnostics.dispersion_test(data, replicates=_SIMULATIONS, seed=seed)
     tests: dict[str, Any] = {"dispersion": dispersion}
     if isinstance(data, Histories):
         tests["heterogeneity"] = _heterogeneity_test(data)

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from crjax.common.formatting import number
-from crjax.diagnostics.chi_square_tests import p_text
+from crjax.common.formatting import number, p_text
 
 _ROWS_SHOWN = 12
 

@@ -44,6 +44,8 @@ class Settings:
     level: float
     ordered: bool | None
     seed: int
+    replicates: int | None = None
+    """For each truth in a check of coverage, if one was asked for."""
 
 
 @dataclass(frozen=True, eq=False)

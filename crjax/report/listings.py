@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from crjax.common.formatting import number, percent
-from crjax.diagnostics.chi_square_tests import p_text
+from crjax.common.formatting import number, p_text, percent
 from crjax.inference.residuals import Residuals
 from crjax.report.document import Listing
 

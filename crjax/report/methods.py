@@ -93,6 +93,11 @@ def model_meanings(findings: Findings) -> dict[str, str]:
 
 def methods(findings: Findings) -> str:
     sentences = [*_fitting(findings), *_checks(findings)]
+    if replicates := findings.settings.replicates:
+        sentences.append(
+            f"Coverage was checked on {replicates:,} data sets simulated from each of the main "
+            "fitted models that had a finite estimate."
+        )
     return " ".join([f"The data were analysed with crjax {__version__}.", *sentences])
 
 

@@ -39,6 +39,8 @@ def _command(findings: Findings) -> str | None:
     words += ["--level", str(settings.level)] * (settings.level != _DEFAULT_LEVEL)
     if findings.ordered is not None:
         words.append("--ordered" if findings.ordered else "--unordered")
+    if settings.replicates is not None:
+        words += ["--check-coverage", "--replicates", str(settings.replicates)]
     command = shlex.join([*words, "--seed", str(settings.seed)])
     return command + " < FILE" * (origin.source == "-")
 
@@ -46,5 +48,7 @@ def _command(findings: Findings) -> str | None:
 def _call(findings: Findings) -> str:
     settings = findings.settings
     options = {"models": settings.models, "level": settings.level, "ordered": findings.ordered}
+    if settings.replicates is not None:
+        options |= {"check_coverage": True, "replicates": settings.replicates}
     given = "".join(f"{name}={value!r}, " for name, value in options.items() if value is not None)
     return f"crjax.analyze(data, {given}seed={settings.seed})"

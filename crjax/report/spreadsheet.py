@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -31,9 +32,14 @@ def spreadsheet(findings: Findings, answer: Answer, headline: str) -> str:
     rows += [
         {**row, "row": "sample", "name": row["label"] or row["sample"]} for row in findings.samples
     ]
+    return as_csv(_COLUMNS, rows)
+
+
+def as_csv(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> str:
     buffer = io.StringIO()
-    csv.writer(buffer).writerows([_COLUMNS, *([_cell(r.get(c)) for c in _COLUMNS] for r in rows)])
-    return buffer.getvalue()
+    csv.writer(buffer).writerows([columns, *([_cell(r.get(c)) for c in columns] for r in rows)])
+    # Excel needs the byte-order mark to read UTF-8.
+    return "\ufeff" + buffer.getvalue()
 
 
 def _cell(value: Any) -> Any:

@@ -39,6 +39,10 @@ def report(document: Document) -> RenderableType:
     return Group(*parts, Text(), headline)
 
 
+def titled(title: str, blocks: Sequence[Block]) -> RenderableType:
+    return Group(_literal(title, "bold"), *_blocks(blocks))
+
+
 def search(
     data: Data, table: Listing, warnings: Sequence[str], paragraphs: Sequence[Sequence[str]]
 ) -> RenderableType:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from crjax.common.formatting import number, percent
+from crjax.common.formatting import number, p_phrase, percent
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
-from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square, p_phrase
+from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
 from crjax.diagnostics.ratios import RatioPlot
 from crjax.estimators.robust_turing import RobustTuringTable
 from crjax.inference.closed_form import estimate
@@ -172,7 +172,7 @@ def _dispersion_p_value(data: Data, tests: dict[str, Any]) -> float:
     if isinstance(data, Histories):
         return float(tests["heterogeneity"].p_value)
     test = tests["dispersion"]
-    return float(test.simulated_p_value if test.simulations else test.p_value)
+    return float(test.simulated_p_value if test.replicates else test.p_value)
 
 
 def _rejects(test: ChiSquare, alpha: float = ALPHA) -> bool:

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 from numbers import Real
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
 from crjax.common.formatting import number
-from crjax.common.options import check_choice, check_level, require_whole
+from crjax.common.options import check_choice, check_level, normal_quantile, require_whole
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, as_kind
 from crjax.models import interactions
@@ -151,7 +150,7 @@ def _columns(
     n, (unseen, status) = data.n, sizes_of(fits, limits, data.n)
     estimated = np.where(np.isfinite(unseen) & (unseen > 0), unseen, np.nan)
     spread = np.sqrt(np.abs(fits.variance) + 1 / estimated)
-    ratio = np.exp(np.minimum(NormalDist().inv_cdf((1 + level) / 2) * spread, 100))
+    ratio = np.exp(np.minimum(normal_quantile(level) * spread, 100))
     deviance = np.where(fits.converged, fits.deviance, np.nan)
     loss = deviance - 2 * xlogy(data.counts, data.counts / n).sum()
     return {

@@ -1,5 +1,6 @@
-# Times bootstrap refits in R for refits.py. Arguments: the CSV file, the job, the replicates.
-# Prints N, the seconds of the first fit, and the wall and CPU seconds of each warm refit.
+# Times refits in R for targets.py. Arguments: the CSV file, the job, the replicates.
+# The job is glm.fit, normal or profile. With 0 replicates it fits once and prints nothing.
+# Otherwise it prints N, the seconds of the first fit, and the wall and CPU seconds of each refit.
 arguments <- commandArgs(trailingOnly = TRUE)
 table <- read.csv(arguments[1])
 job <- arguments[2]
@@ -22,8 +23,9 @@ if (job == "glm.fit") {
   }
 } else {
   if (!requireNamespace("Rcapture", quietly = TRUE)) quit(status = 3)
+  term <- if (job == "normal") "Normal" else "Darroch" # Darroch's is ho2, and gets a profile.
   estimate <- function(y) {
-    fit <- Rcapture::closedpCI.t(cbind(histories, y), dfreq = TRUE, m = "Mth", h = "Normal")
+    fit <- Rcapture::closedpCI.t(cbind(histories, y), dfreq = TRUE, m = "Mth", h = term)
     fit$results[1, "abundance"]
   }
 }
@@ -33,6 +35,7 @@ set.seed(1)
 began <- Sys.time()
 size <- estimate(counts)
 first <- as.numeric(Sys.time() - began, units = "secs")
+if (replicates == 0) quit()
 for (i in 1:3) estimate(counts) # R compiles a function on its second call.
 warm <- system.time(for (i in seq_len(replicates)) estimate(rmultinom(1, n, counts)[, 1]))
 cat(size, first, warm[["elapsed"]] / replicates, sum(warm[1:2]) / replicates, "\n")

@@ -1,0 +1,110 @@
+"""For data like these, how often does each model's interval hold the true N?
+
+Each truth is a fitted model, at its own estimate. Every one of them is fitted to the data of all
+the others too, since the data at hand cannot say which of them is right.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crjax.common.formatting import percent
+from crjax.inference.fit_result import Fit
+from crjax.models.covariates import CovariateModel
+from crjax.report.answer import Answer
+from crjax.report.document import Block, Chart, Charts, Notes, Paragraph
+from crjax.report.findings import EQUAL_CATCHABILITY, Findings
+
+if TYPE_CHECKING:
+    from crjax.studies.result import Study
+
+REPLICATES = 400
+
+_SHOWN = ("coverage", "se", "width", "median bias")
+_NOTHING_TO_CHECK = (
+    "Coverage was not checked: that needs a model with a finite estimate of an unknown N, and no "
+    "covariates, to simulate from."
+)
+_HOW_TO_READ = (
+    "Each group of dots is for data simulated from one fitted model. A model's intervals can be "
+    "trusted where its dot is near the dashed line. The bars show the error of the simulation."
+)
+
+
+def check(findings: Findings, answer: Answer) -> "Study | None":
+    from crjax.studies.entry import study
+
+    usable = {fit.model: fit for fit, _ in findings.fits if _can_simulate(fit)}
+    supported = [fit for name, fit in usable.items() if name in answer.supported]
+    by_size = sorted(supported or usable.values(), key=lambda fit: fit.N)
+    if findings.data.complete or not by_size:
+        return None
+    middle = usable.get(answer.model or "", by_size[len(by_size) // 2])
+    truths = sorted(
+        {fit.model: fit for fit in (by_size[0], middle, by_size[-1])}.values(), key=_size
+    )
+    simple = [fit for name, fit in usable.items() if name in EQUAL_CATCHABILITY]
+    fitted = {fit.model: fit._estimate.problem.model for fit in (*simple[:1], *truths)}
+    settings = findings.settings
+    return study(
+        truths,
+        models=[{"model": model, "name": name} for name, model in fitted.items()],
+        replicates=settings.replicates,
+        level=settings.level,
+        seed=settings.seed,
+    )
+
+
+def sentences(checked: "Study | None", answer: Answer) -> list[str]:
+    """For the answer: how the quoted model did, or else how each did on its own data."""
+    if checked is None:
+        return []
+    own = [row for row in checked._rows if row["model"] == row["truth"]]
+    quoted = [row for row in own if row["model"] == answer.model]
+    promise = f"{percent(checked.level)} interval"
+    if not quoted:
+        return [
+            f"On data simulated from each of {' and '.join(row['model'] for row in own)}, its own "
+            f"{promise} held the true N {_span(own)} of the time."
+        ]
+    held = f"held the true N {_span(quoted)} of the time"
+    said = f"On data simulated from {answer.model}, its {promise} {held}"
+    others = [row for row in checked._rows if row["model"] == answer.model != row["truth"]]
+    if not others:
+        return [f"{said}."]
+    return [f"{said}; from {' or '.join(row['truth'] for row in others)}, {_span(others)}."]
+
+
+def blocks(findings: Findings, checked: "Study | None") -> list[Block]:
+    if checked is None:
+        return [] if findings.settings.replicates is None else [Paragraph(_NOTHING_TO_CHECK)]
+    from crjax.report.studies import listings
+
+    method = (
+        f"From each fitted model below, {findings.settings.replicates:,} data sets were simulated. "
+        "Coverage is the share of profile intervals that held the true N, and should be near "
+        f"{percent(checked.level)}; se is the error of the simulation. This shows what to expect "
+        "if one of these models is right, and not that one is."
+    )
+    chart = Chart("Coverage", _HOW_TO_READ, partial(checked.plot, "coverage"), 3.6)
+    cautions = [warning for warning in checked.warnings if "rmse" not in warning]
+    return [
+        Paragraph(method),
+        Charts([chart], wide=True),
+        *listings(checked, _SHOWN),
+        Notes.warning(cautions),
+    ]
+
+
+def _can_simulate(fit: Fit) -> bool:
+    return bool(np.isfinite(fit.N)) and not isinstance(fit._estimate.problem.model, CovariateModel)
+
+
+def _size(fit: Fit) -> float:
+    return fit.N
+
+
+def _span(rows: list[dict[str, Any]]) -> str:
+    low, high = (f"{pick(row['coverage'] for row in rows):.0%}" for pick in (min, max))
+    return low if low == high else f"{low[:-1]} to {high}"

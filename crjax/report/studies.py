@@ -1,0 +1,60 @@
+"""A study for the terminal, as CSV, and as one figure."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from crjax.common.files import replacing
+from crjax.report import text
+from crjax.report.document import Block, Listing, Notes, Paragraph
+from crjax.report.spreadsheet import as_csv
+from crjax.studies.result import Study, figures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KEY = (
+    "Coverage is the share of intervals that held the true N, and se is its Monte Carlo error. "
+    "Width is the median. ok is the share of fits with that status."
+)
+_PANELS = ("coverage", "width", "median_bias", "rmse")
+
+
+@dataclass(frozen=True)
+class StudyReport:
+    study: Study
+
+    def save_table(self, path: Path) -> None:
+        rows = self.study._rows
+        if not rows:
+            raise ValueError("No block of this study has finished, so there is no table to save.")
+        with replacing(path) as partial:
+            partial.write_bytes(as_csv(list(rows[0]), rows).encode())
+
+    def plot(self) -> "Figure":
+        import matplotlib.pyplot as plt
+
+        figure, axes = plt.subplots(2, 2, figsize=(13, 8), layout="constrained")
+        for measure, ax in zip(_PANELS, axes.flat, strict=True):
+            self.study.plot(measure, ax)
+        return figure
+
+    def __rich__(self) -> Any:
+        blocks = [*listings(self.study), Paragraph(_KEY), Notes.warning(self.study.warnings)]
+        return text.titled(self.study._headline(), blocks)
+
+
+def listings(study: Study, shown: tuple[str, ...] | None = None) -> list[Block]:
+    """A table for each truth and N. `shown` picks among the figures, and drops the interval."""
+    settings: dict[str, list[dict[str, str]]] = {}
+    names = ("model", "interval") if shown is None else ("model",)
+    for row in study._rows:
+        caption = f"Truth: {row['truth']}, with N = {row['N']:,} (about {row['seen']:,.0f} seen)"
+        cells = {key: cell for key, cell in figures(row).items() if shown is None or key in shown}
+        settings.setdefault(caption, []).append({name: row[name] for name in names} | cells)
+    return [
+        Listing(
+            {key: [r[key] for r in rows] for key in rows[0]}, frozenset(rows[0]) - {*names}, caption
+        )
+        for caption, rows in settings.items()
+    ]
