@@ -433,7 +433,11 @@ def linear_tally(
     )
     # Not a matrix product: BLAS threads would spin against the solver's.
     totals = [
-        np.einsum("...i,ij->...j", counts[..., part].astype(float), features(cells[part]) * 1.0)
+        np.einsum(
+            "...i,ji->...j",
+            counts[..., part].astype(float),
+            features(cells[part]).T.astype(float, order="C"),
+        )
         for part in parts
     ]
     return sum(totals[1:], totals[0])

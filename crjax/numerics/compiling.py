@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache, partial, update_wrapper
+from functools import cache, partial
 from threading import Lock
 from typing import Any
 
@@ -54,10 +54,15 @@ class Kernel:
                     compiled = self._compiled[key] = executables.kept(identity, targets, build)
         return compiled(*values)
 
-    def jitted(self, fixed: tuple[Any, ...], count: int, targets: devices.Devices) -> Any:
+    def jitted(
+        self, fixed: tuple[Any, ...], count: int, targets: devices.Devices, tag: str = ""
+    ) -> Any:
         """The function of its `count` other arguments."""
-        function = update_wrapper(partial(self.function, *fixed), self.function, updated=())
-        del function.__wrapped__
+
+        def function(*values: Any) -> Any:
+            return self.function(*fixed, *values)
+
+        function.__name__ = self.function.__name__ + tag
         if len(targets) == 1:
             return jax.jit(function)
         split, whole = PartitionSpec("rows"), PartitionSpec()
@@ -67,9 +72,11 @@ class Kernel:
             jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
         )
 
-    def _compile(self, fixed: tuple[Any, ...], values: Any, targets: devices.Devices) -> Any:
+    def _compile(
+        self, fixed: tuple[Any, ...], values: Any, targets: devices.Devices, tag: str
+    ) -> Any:
         options = _supported_options(self._brief) if targets[0].platform == "cpu" else {}
-        return self.jitted(fixed, len(values), targets).lower(*values).compile(options)
+        return self.jitted(fixed, len(values), targets, tag).lower(*values).compile(options)
 
 
 @cache

@@ -10,6 +10,7 @@ import hashlib
 import os
 import pickle
 import platform
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum
@@ -35,18 +36,26 @@ class _ForeignCode(Exception):
     pass
 
 
-def kept(identity: Any, devices: Devices, build: Callable[[], Any]) -> Any:
-    """The executable stored under this identity, or else a new one, which is then stored."""
+def kept(identity: Any, devices: Devices, build: Callable[[str], Any]) -> Any:
+    """The executable stored under this identity, or else a new one, which is then stored.
+
+    `build(tag)` compiles the program, with the tag in its name.
+    """
     path = _path(identity, devices)
     if path is None:
-        return build()
+        return build("")
     # A file that is missing, damaged or cannot be written costs only the time to compile.
     with suppress(Exception):
         digest, content = (stored := path.read_bytes())[:32], stored[32:]
         if hashlib.sha256(content).digest() == digest:
             code, inputs, outputs = pickle.loads(content)
             return deserialize_and_load(code, inputs, outputs, devices[0].client, devices)
-    compiled = build()
+    # An executable that came from JAX's cache loses its code when it is saved again, and fails
+    # only when it runs. Under a fresh name it cannot come from there, and need not stay there.
+    compiled = build(tag := secrets.token_hex(8))
+    with suppress(OSError):
+        for copy in path.parent.glob(f"*{tag}*"):
+            copy.unlink()
     with suppress(Exception), replacing(path) as partial_file:
         content = pickle.dumps(serialize(compiled))
         partial_file.write_bytes(hashlib.sha256(content).digest() + content)

@@ -24,7 +24,8 @@ def in_threads(
     `on_exit` is called before waiting for the items under way, so that it can cut them short.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = min(cores or 1, _MAX_WORKERS)
+    # The spare one keeps the cores busy while another waits for the GIL.
+    workers = min(cores or 1, _MAX_WORKERS) + 1
     pool = ThreadPoolExecutor(workers)
     pending: deque[Future[Result]] = deque()
     chosen = devices.chosen()

@@ -37,6 +37,7 @@ def plot_measure(rows: Rows, measure: str, level: float, ax: Axes | None) -> Axe
         list(dict.fromkeys(row[key] for row in rows)) for key in ("model", "interval")
     )
     by_interval = measure in ("coverage", "width")
+    has_sizes = len(settings) > len(dict(settings))
     series: dict[tuple[str, str], dict[int, Mapping[str, Any]]] = {}
     for row in rows:
         key = (row["model"], row["interval"] if by_interval else intervals[0])
@@ -48,7 +49,11 @@ def plot_measure(rows: Rows, measure: str, level: float, ax: Axes | None) -> Axe
         name = f"{model}, {interval}" if by_interval and len(intervals) > 1 else model
         shown = np.where(np.isinf(values), np.nan, values)
         style = {"marker": _MARKERS[kind], "ls": _LINES[kind % len(_LINES)], "lw": 0.8, "ms": 4.5}
-        ax.plot(x, shown, color=colour, label=shortened(name), **style)  # type: ignore[arg-type]
+        # With several N, a line joins those of one truth.
+        truths = np.array([settings[setting][0] for setting in members])
+        breaks = 1 + np.flatnonzero((truths[1:] != truths[:-1]) & has_sizes)
+        line = (np.insert(part, breaks, np.nan) for part in (x, shown))
+        ax.plot(*line, color=colour, label=shortened(name), **style)  # type: ignore[arg-type]
         ax.vlines(x, *errors, color=colour, lw=1.2)
         endless = x[np.isinf(values)]
         if endless.size:

@@ -13,7 +13,7 @@ from crjax.inference.closed_form import bare_result, log_normal_limits
 from crjax.inference.closed_form_kernel import evaluate_each
 from crjax.inference.many_samples import Batch
 from crjax.inference.tables import Tables
-from crjax.studies.plan import FROM_SE, OWN, PROFILES, Plan
+from crjax.studies.plan import BOOTSTRAPS, FROM_SE, OWN, PROFILES, Plan
 from crjax.studies.specs import Fitted
 
 
@@ -145,6 +145,10 @@ class _Run:
 
     def _own_limits(self, interval: str, index: int) -> tuple[float, float]:
         self._stop_if_abandoned()
+        has_no_size = self.status[index] in (Status.UNBOUNDED, Status.NOT_IDENTIFIED)
+        if interval in BOOTSTRAPS and has_no_size and not np.isfinite(self.estimate[index]):
+            # Whatever its replicates, the bootstrap of such a fit sets no limits.
+            return self._n[index], np.inf
         if index not in self._results and self._batch is not None:
             self._results[index] = self._batch.fit(index)
         found, plan = self._results[index], self._plan

@@ -37,7 +37,7 @@ def measures(
         "median_bias": _median(placed),
         "median_error": _median(np.abs(placed)),
         "coverage": coverage,
-        "coverage_se": float(np.sqrt(coverage * (1 - coverage) / count)),
+        "coverage_se": _share_se(coverage, count),
         "too_low": float(np.mean(has_limits & (upper < size))),
         "too_high": float(np.mean(has_limits & (lower > size))),
         "no_interval": float(np.mean(~has_limits)),
@@ -45,6 +45,12 @@ def measures(
         "open_ended": float(np.mean(has_limits & ~bounded)),
         **{code.text.replace("-", "_"): float(np.mean(status == code)) for code in Status},
     }
+
+
+def _share_se(share: float, count: int) -> float:
+    """At 0 or 1 the usual formula would claim no error, so it is given one exception."""
+    least = min(1 / count, 0.5)
+    return float(np.sqrt(max(share * (1 - share), least * (1 - least)) / count))
 
 
 def _mean(values: np.ndarray) -> float:
