@@ -23,7 +23,7 @@ def models_under_heterogeneity(replicates=1000):
 
 
 def latent_class_on_three_lists(replicates=400, resamples=500):
-    """Its percentile interval almost never covers, and its profile interval does.
+    """The latent class percentile interval almost never covers, and its profile interval does.
 
     On three lists, every N above some least value fits the latent class model equally well. crjax
     says so, and does not resample an arbitrary point. An optimiser that stops at the least value,
@@ -42,20 +42,20 @@ def latent_class_on_three_lists(replicates=400, resamples=500):
 
 
 def jackknife(replicates=1000, occasions=(2, 3, 4, 5, 6, 8, 12)):
-    """It fails with 5 occasions or fewer."""
+    """The jackknife fails with 5 occasions or fewer."""
     truth = differing_units(*occasions)
     return crjax.study(truth, N=320, estimators="jackknife", replicates=replicates, seed=1)
 
 
 def trap_avoidance(replicates=400):
-    """Logistic-normal then overestimates N, and ho2-serial keeps its coverage."""
+    """Under trap avoidance, logistic-normal overestimates N, and ho2-serial keeps its coverage."""
     truth = {
+        "name": "avoidance",
         "model": "mixed-serial",
-        "occasions": 6,
-        "params": {"beta": -1.0, "sigma": 1.0},
-        "vary": {"gamma": [-0.5, -0.25, 0.25]},
+        "params": {"beta": -1.0, "gamma": -0.5},
+        "vary": {"occasions": [3, 6], "sigma": [0.0, 0.5, 1.0]},
     }
-    models = ["logistic-normal", "ho2", "ho2-serial"]
+    models = ["logistic-normal", "ho2-serial"]
     return crjax.study(truth, N=320, models=models, replicates=replicates, seed=1)
 
 

@@ -157,3 +157,21 @@ def test_a_second_data_set_compiles_nothing(name, case, compilations):
     with compilations() as lowered:
         jax.jit(lambda: 1)()
     assert len(lowered) == 1, "the counter no longer sees compilations"
+
+
+@pytest.mark.slow
+def test_a_study_of_a_fit_gives_each_replicate_its_own_fit(name, case):
+    from crjax.studies.truths import truths_from
+
+    truth = crjax.fit(case.data, name)
+    if not np.isfinite(truth.N):
+        truth = {"model": name, "params": truth.params, "occasions": case.occasions}
+    size = 2 * case.data.n
+    rows = crjax.study(truth, N=size, models=name, replicates=2, seed=1).replicates
+    tables = truths_from(truth)[0].draw(1, size, 0, 2)
+    for row in rows.itertuples():
+        fit = crjax.fit(tables[row.replicate], name)
+        limits = fit.profile()
+        assert row.status == fit.status
+        expected = [fit.lower_bound if np.isnan(fit.N) else fit.N, limits.lower, limits.upper]
+        np.testing.assert_allclose([row.estimate, row.lower, row.upper], expected, rtol=1e-5)

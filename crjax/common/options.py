@@ -4,7 +4,6 @@ import secrets
 from collections.abc import Collection
 from math import inf
 from numbers import Integral, Real
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,6 @@ import numpy as np
 def check_level(level: float) -> None:
     if not (isinstance(level, Real) and 0 < level < 1):
         raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
-
-
-def normal_quantile(level: float) -> float:
-    """How many standard errors a two-sided interval reaches."""
-    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def check_choice(name: str, value: str, choices: Collection[str]) -> None:

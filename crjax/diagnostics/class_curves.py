@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.common.formatting import percent, plural, with_warnings
-from crjax.common.options import check_choice, check_level, normal_quantile
+from crjax.common.normal import normal_quantile
+from crjax.common.options import check_choice, check_level
 from crjax.data import Frequencies, Histories, as_frequencies
 from crjax.diagnostics.homogeneous_fit import HomogeneousFit, Sample
 from crjax.diagnostics.plotted_classes import ZEROS, Classes, choose_classes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crjax.common.formatting import percent, plural
-from crjax.common.options import normal_quantile
+from crjax.common.normal import normal_quantile
 from crjax.data.checks import read_only
 
 _ROUNDING = 1e-12

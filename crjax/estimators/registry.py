@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from inspect import signature
 from typing import Any
 
@@ -24,7 +25,7 @@ class Estimator:
     """One of "frequencies", "histories" and "removals". Histories reduce to the other two."""
     description: str
 
-    @property
+    @cached_property
     def options(self) -> tuple[str, ...]:
         parameters = signature(self._prepare).parameters.values()
         return tuple(p.name for p in parameters if p.kind == p.KEYWORD_ONLY)

@@ -38,10 +38,10 @@ class Tally(NamedTuple):
                 mean = (total_captures - units @ captures) / data.censored
             units, captures = np.append(units, data.censored), np.append(captures, mean)
         size = bucket(len(units))
-        padding = (0, size - len(units))
+        padding = np.zeros(size - len(units))
         occasions = np.float64(data.occasions or np.inf)
         exact = np.arange(size) < listed
-        return cls(np.pad(units, padding), np.pad(captures, padding), exact, occasions)
+        return cls(np.append(units, padding), np.append(captures, padding), exact, occasions)
 
     @property
     def n(self) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import number, percent, with_warnings
-from crjax.common.options import check_level, normal_quantile
+from crjax.common.normal import log_normal_limits
+from crjax.common.options import check_level
 from crjax.common.status import Status
 from crjax.data import Data, Histories, as_frequencies
 from crjax.diagnostics import dispersion_test
@@ -140,12 +141,3 @@ def _unequal_rates(data: Data) -> list[str]:
         "The counts are too spread out for equal catchability, which this estimator assumes, so "
         "N is probably too low. Try robust-turing or chao."
     ]
-
-
-def log_normal_limits(n: int, unseen: float, variance: float, level: float) -> tuple[float, float]:
-    """Take log(N - n) to be normal (Chao 1987), which keeps the limits above n."""
-    spread = np.sqrt(np.log1p(variance / unseen**2))
-    factor = float(np.exp(normal_quantile(level) * spread))
-    # That form always excludes N = n, even when it is quite likely that nobody was missed.
-    may_be_complete = np.exp(-unseen) > 1 - level
-    return n + (0.0 if may_be_complete else unseen / factor), n + unseen * factor

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crjax.common.options import normal_quantile
+from crjax.common.normal import normal_quantile
 from crjax.inference.problem import Solutions
 from crjax.numerics.roots import find_crossings
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from crjax.common.normal import log_normal_limits
 from crjax.common.status import Status
 from crjax.data import DataError
 from crjax.data.records import records_with
 from crjax.inference.best_fit import Estimate
 from crjax.inference.binomial import LOG_ODDS_CAP
-from crjax.inference.closed_form import log_normal_limits
 from crjax.inference.maximum import NEGLIGIBLE_UNSEEN
 
 if TYPE_CHECKING:

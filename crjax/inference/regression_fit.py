@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.common.formatting import number, with_warnings
-from crjax.common.options import check_level, normal_quantile
+from crjax.common.normal import normal_quantile
+from crjax.common.options import check_level
 from crjax.common.status import Status
 from crjax.inference import explain, explain_regression
 from crjax.inference.best_fit import estimate

@@ -78,7 +78,8 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """The analysis as strict JSON values."""
-        findings, paragraph = self._findings, methods.methods(self._findings)
+        findings = self._findings
+        paragraph = methods.methods(findings, self.coverage is not None)
         content = {
             **header(findings.data),
             "level": findings.settings.level,
@@ -108,8 +109,9 @@ class Analysis:
 
     @cached_property
     def _document(self) -> Document:
-        checked = coverage.blocks(self._findings, self.coverage)
-        return contents.document(self._findings, self.answer, self.headline, self.summary, checked)
+        return contents.document(
+            self._findings, self.answer, self.headline, self.summary, self.coverage
+        )
 
     def _repr_html_(self) -> str:
         from crjax.report.page import fragment

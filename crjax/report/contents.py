@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from pathlib import PurePath
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from crjax.data import Histories
 from crjax.data.summary import understood
-from crjax.report import charts, listings, methods
+from crjax.report import charts, coverage, listings, methods
 from crjax.report.answer import Answer
 from crjax.report.document import Block, Code, Document, Listing, Notes, Paragraph, Section
 from crjax.report.evidence import evidence
 from crjax.report.findings import Findings
 from crjax.report.provenance import provenance
 from crjax.selection.searching import OVERLOOKED_HETEROGENEITY
+
+if TYPE_CHECKING:
+    from crjax.studies.result import Study
 
 SEARCHED_SHOWN = 5
 _TABLE_KEY = (
@@ -26,17 +29,17 @@ def document(
     answer: Answer,
     headline: str,
     summary: Sequence[str],
-    checked: Sequence[Block],
+    checked: "Study | None",
 ) -> Document:
     sections = [
         Section("Models", _models(findings, answer)),
-        Section("Do the intervals cover?", checked),
+        Section("Do the intervals cover?", coverage.blocks(findings, checked)),
         Section("Dependence among the lists", _search(findings)),
         Section("Profile curves", [charts.profiles(findings, answer)]),
         Section("Diagnostics", _diagnostics(findings)),
         Section("Residuals", _residuals(findings)),
         Section("Assumptions", _assumptions(findings)),
-        Section("Methods", _methods(findings)),
+        Section("Methods", _methods(findings, checked is not None)),
         Section("To repeat this", _repetition(findings)),
     ]
     source = PurePath(findings.data._origin.source or "-").name
@@ -131,8 +134,8 @@ def _assumptions(findings: Findings) -> list[Block]:
     return [Notes.bulleted(methods.assumptions(findings)), *[table] * bool(meanings)]
 
 
-def _methods(findings: Findings) -> list[Block]:
-    paragraph = methods.methods(findings)
+def _methods(findings: Findings, is_checked: bool) -> list[Block]:
+    paragraph = methods.methods(findings, is_checked)
     return [Paragraph(paragraph), Notes.bulleted(methods.references(paragraph))]
 
 

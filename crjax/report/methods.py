@@ -91,12 +91,12 @@ def model_meanings(findings: Findings) -> dict[str, str]:
     return meanings
 
 
-def methods(findings: Findings) -> str:
+def methods(findings: Findings, is_checked: bool) -> str:
     sentences = [*_fitting(findings), *_checks(findings)]
-    if replicates := findings.settings.replicates:
+    if is_checked:
         sentences.append(
-            f"Coverage was checked on {replicates:,} data sets simulated from each of the main "
-            "fitted models that had a finite estimate."
+            f"Coverage was checked on {findings.settings.replicates:,} data sets simulated from "
+            "each of up to three fitted models."
         )
     return " ".join([f"The data were analysed with crjax {__version__}.", *sentences])
 

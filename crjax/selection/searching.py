@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from crjax.common.formatting import number
-from crjax.common.options import check_choice, check_level, normal_quantile, require_whole
+from crjax.common.normal import normal_quantile
+from crjax.common.options import check_choice, check_level, require_whole
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, as_kind
 from crjax.models import interactions

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crjax.common.options import normal_quantile
+from crjax.common.normal import log_normal_limits, normal_quantile
 from crjax.common.status import Status
 from crjax.data import DataError
 from crjax.estimators import registry as estimators
-from crjax.inference.closed_form import bare_result, log_normal_limits
+from crjax.inference.closed_form import bare_result
 from crjax.inference.closed_form_kernel import evaluate_each
 from crjax.inference.many_samples import Batch
 from crjax.inference.tables import Tables
