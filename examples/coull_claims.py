@@ -41,9 +41,10 @@ def latent_class_on_three_lists(replicates=400, resamples=500):
     )
 
 
-def jackknife(replicates=1000, occasions=(2, 3, 4, 5, 6, 8, 12)):
+def jackknife(replicates=1000, occasions=(3, 4, 5, 8, 12)):
     """The jackknife fails with 5 occasions or fewer."""
     truth = differing_units(*occasions)
+    truth["vary"]["beta"] = [-1.0, -2.5]
     return crjax.study(truth, N=320, estimators="jackknife", replicates=replicates, seed=1)
 
 

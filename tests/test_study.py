@@ -312,3 +312,50 @@ def test_a_root_is_found_at_a_jump():
         tolerance=1e-9,
     )
     assert found[0] == pytest.approx(0.3, abs=1e-8)
+
+
+def test_contamination_tends_to_the_limits_of_bohnings_theorem_2():
+    rates = np.array([[0.5], [6.0]])
+    p = stats.poisson(rates).pmf(np.arange(4)).mean(axis=0)
+    truth = {"model": "poisson-mixture", "params": {"mean": rates.ravel(), "weight": 0.5}}
+    estimators = ["turing", {"estimator": "robust-turing", "k": 2}]
+    table = crjax.study(truth, N=10**7, estimators=estimators, replicates=20, seed=1).table
+    turing = (1 - p[0]) / (1 - p[1] / rates.mean())
+    robust = 1 - p[0] + p[1] * (p[1] + p[2]) / (2 * p[2] + 3 * p[3])
+    assert (
+        np.abs(table["bias"] - 1e7 * (np.array([turing, robust]) - 1)) < 3 * table["bias_se"]
+    ).all()
+
+
+@pytest.mark.slow
+def test_the_examples_run_and_show_the_large_effects(hepatitis):
+    import bohning_contamination
+    import coull_claims as claims
+
+    def by(study, column):
+        return study.table.groupby("model", sort=False)[column].apply(np.array)
+
+    bias = by(bohning_contamination.contamination((6,), 300), "bias")
+    assert bias["turing"] < bias["k = 3"] < bias["k = 2"] < bias["chao"]
+    coverage = by(claims.models_under_heterogeneity(10), "coverage")
+    assert coverage["independence"].mean() < 0.5 < 0.8 < coverage["ho2"].mean()
+    coverage = by(claims.latent_class_on_three_lists(4, 50), "coverage")
+    assert (coverage["latent-class"][-1], coverage["Mth-chao"][-1]) == (1, 0)
+    # The reference's lower end of the level stretch of the latent class likelihood.
+    assert pytest.approx(478.7, abs=0.05) == crjax.fit(hepatitis, "Mth-chao").N
+    assert by(claims.jackknife(20, [3]), "coverage")["jackknife"][-1] == 0
+    assert by(claims.trap_avoidance(4), "median_bias")["logistic-normal"][0] > 50
+    assert by(claims.profile_against_bootstrap(5, 200), "coverage")["ho2"].mean() > 0.7
+
+
+def test_the_plans_in_the_manual_are_valid(tmp_path):
+    import re
+
+    from test_package import ROOT
+
+    from crjax.studies.plan import make_plan, read_plan
+
+    manual = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+    (tmp_path / "plan.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
+    for path in (tmp_path / "plan.toml", ROOT / "examples" / "plan.toml"):
+        assert len(make_plan(**read_plan(path)).settings) == 4
