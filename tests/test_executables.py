@@ -51,6 +51,12 @@ def test_a_damaged_kernel_is_replaced_by_one_that_runs(folder, damage, compilati
     assert len(lowered) == 1
 
 
+def test_nothing_is_stored_once_the_source_has_changed_under_the_process(folder, monkeypatch):
+    monkeypatch.setattr(executables, "_read_source_digest", lambda: "upgraded")
+    in_a_new_kernel()
+    assert list(folder.iterdir()) == []
+
+
 def test_whatever_decides_the_program_changes_its_name(folder, monkeypatch):
     def name(*identity):
         return executables._path(identity, tuple(jax.devices()))

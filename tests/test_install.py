@@ -54,7 +54,8 @@ def test_an_installed_copy_writes_a_report(package, tmp_path):
 
 def test_every_import_is_a_declared_dependency():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]}
+    lines = project["dependencies"] + project["optional-dependencies"]["dask"]
+    declared = {re.match(r"[\w-]+", line)[0] for line in lines}
     modules = {name.split(".")[0] for path in ROOT.glob("crjax/**/*.py") for name in imports(path)}
     providers = packages_distributions()
     # ArviZ 1.x brings arviz_stats.

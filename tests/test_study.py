@@ -211,13 +211,56 @@ def test_a_model_of_your_own_is_both_truth_and_fit():
     np.testing.assert_allclose(own, built_in, rtol=1e-6)
 
 
-def test_a_sample_with_nobody_in_it_counts_as_a_miss():
-    study = crjax.study(THREE, N=1, models="ho2", estimators="chao2", replicates=12, seed=1)
+@pytest.mark.parametrize(
+    ("truth", "estimator"),
+    [(THREE, "chao2"), ({"model": "removal", "occasions": 6, "params": {"p": 0.1}}, "carle-strub")],
+)
+def test_a_sample_with_nobody_in_it_counts_as_a_miss(truth, estimator):
+    study = crjax.study(
+        truth, N=1, models=truth["model"], estimators=estimator, replicates=12, seed=1
+    )
     empty = study.replicates.query("seen == 0")
     assert len(empty) > 0
     assert set(empty["status"]) == {"not-identified"}
     assert (study.table["no_interval"] == len(empty) / 24).all()
-    assert "No unit was seen" in study.warnings[0]
+    assert "nothing is seen" in study.warnings[-1]
+
+
+def test_counts_without_a_limit_may_exceed_the_occasions_of_their_fit():
+    data = crjax.Frequencies({1: 25, 2: 22, 3: 13, 4: 5, 5: 1, 6: 2}, occasions=6)
+    (row,) = crjax.study(crjax.fit(data, "poisson"), replicates=400, seed=1).table.itertuples()
+    assert (row.no_interval, row.ok) == (0, 1)
+    assert abs(row.coverage - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 400)
+    checked = crjax.analyze(data, ["binomial", "poisson"], check_coverage=True, replicates=5)
+    assert set(checked.coverage.table["truth"]) == {"binomial"}
+
+
+def test_true_models_that_share_a_label_are_each_fitted(hares):
+    from crjax.studies.plan import make_plan
+
+    class Shifted(TrapResponse):
+        def __init__(self, shift):
+            self._shift = shift
+
+    params = {"first": -1, "change": 0}
+    truths = [
+        {"name": f"s{s}", "model": Shifted(s), "occasions": 3, "params": params} for s in (0, 1)
+    ]
+    fit = crjax.fit(hares, "ho2")
+    plan = make_plan([*truths, fit, {"fit": fit, "name": "again"}], N=np.array(50), seed=1)
+    assert [one.name for one in plan.fitted] == ["s0", "s1", "ho2"]
+
+
+@pytest.mark.slow
+def test_binomial_responses_can_be_simulated():
+    params = {"mu": [-1.0, -2.0], "sigma": [1e-3, 1e-3], "rho": [0.0]}
+    tables = samples(
+        {"model": "multivariate-logit-normal", "trials": [2, 3], "params": params}, 10**6, 1
+    )
+    np.testing.assert_allclose(
+        tables.counts[0] @ tables.cells / 1e6, [2, 3] * expit([-1, -2]), 0.01
+    )
+    assert isinstance(tables[0], crjax.Successes)
 
 
 def test_vary_makes_a_truth_for_each_combination():
@@ -247,6 +290,8 @@ def test_vary_makes_a_truth_for_each_combination():
         ({"truths": {**THREE, "ocasions": 3}}, "no option 'ocasions'"),
         ({"truths": {**THREE, "vary": {"beta": 1}}}, "list of values"),
         ({"truths": {"model": "poisson", "params": {"mean": 1}}, "models": "ho2"}, "needs capture"),
+        ({"truths": {"model": "poisson", "params": {"mean": 1}, "occasions": 4}}, "no occasions"),
+        ({"truths": {**THREE, "trials": 2}}, "no trials"),
         ({"models": "dirichlet-process"}, "defined by its prior"),
         ({"models": "[14]"}, "cannot be fitted"),
         ({"models": []}, "nothing to fit"),

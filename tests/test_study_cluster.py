@@ -81,6 +81,6 @@ def test_a_study_survives_its_workers_and_its_driver(tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(resumed.result(300).replicates, expected, check_exact=True)
         assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
-        monkeypatch.setattr(executables, "source_digest", lambda: "another release")
+        monkeypatch.setattr(executables, "SOURCE_DIGEST", "another release")
         with pytest.raises(ValueError, match="A worker has another crjax"):
             crjax.study(plan, replicates=1, client=client)

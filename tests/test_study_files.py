@@ -102,7 +102,23 @@ def test_a_change_to_the_code_of_your_own_model_is_noticed():
     class Second(crjax.models.M0):
         weight = 2
 
+    def linked(link):
+        model = First()
+        model._link = link
+        return json.dumps(describe(model))
+
+    def shifted(shift):
+        return lambda x: x + shift
+
     assert describe(First()) == describe(First()) != describe(Second())
+    assert linked(shifted(1)) == linked(shifted(1))
+    assert len(set(map(linked, (shifted(1), shifted(2), np.exp, np.log, 1, np.ones(2))))) == 6
+
+
+def test_a_plan_that_failed_at_once_can_be_corrected(plan):
+    with pytest.raises(ValueError, match="conditional"):
+        crjax.study(plan, models="huggins", method="integer", save=plan.with_name("run"))
+    assert crjax.study(plan, replicates=3, save=plan.with_name("run")).complete
 
 
 def test_foreign_folders_and_files_are_refused(plan, saved):
@@ -192,7 +208,7 @@ def test_the_report_holds_the_check_of_coverage(tmp_path):
     assert (rows["ho2", "ho2"]["N"], rows["ho2", "ho2"]["replicates"]) == (90, 300)
     assert abs(rows["ho2", "ho2"]["coverage"] - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 300)
     assert rows["ho2", "independence"]["coverage"] < 0.5
-    assert f"{rows['ho2', 'ho2']['coverage']:.0%} of the time" in result["summary"][-1]
+    assert f"{rows['ho2', 'ho2']['coverage']:.0%}" in result["summary"][-1]
     assert "--check-coverage --replicates 300" in result["command"]
     assert "Do the intervals cover?" in (tmp_path / "r.html").read_text(encoding="utf-8")
 

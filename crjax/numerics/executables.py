@@ -56,18 +56,23 @@ def kept(identity: Any, devices: Devices, build: Callable[[str], Any]) -> Any:
     with suppress(OSError):
         for copy in path.parent.glob(f"*{tag}*"):
             copy.unlink()
-    with suppress(Exception), replacing(path) as partial_file:
-        content = pickle.dumps(serialize(compiled))
-        partial_file.write_bytes(hashlib.sha256(content).digest() + content)
+    with suppress(Exception):
+        # After an upgrade under a running process, its code may be a mixture of the two.
+        if _read_source_digest() == SOURCE_DIGEST:
+            content = pickle.dumps(serialize(compiled))
+            with replacing(path) as partial_file:
+                partial_file.write_bytes(hashlib.sha256(content).digest() + content)
     return compiled
 
 
-@cache
-def source_digest() -> str:
+def _read_source_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.parent.glob("*/*.py")):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
+
+
+SOURCE_DIGEST = _read_source_digest()
 
 
 def _path(identity: Any, devices: Devices) -> Path | None:
@@ -86,7 +91,7 @@ def _path(identity: Any, devices: Devices) -> Path | None:
 @cache
 def _installation() -> tuple[str, ...]:
     versions = (jax.__version__, jaxlib.__version__, np.__version__, platform.python_version())
-    return (*versions, source_digest(), _processor())
+    return (*versions, SOURCE_DIGEST, _processor())
 
 
 def _processor() -> str:

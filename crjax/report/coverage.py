@@ -36,6 +36,8 @@ def check(findings: Findings, answer: Answer) -> "Study | None":
     from crjax.studies.entry import study
 
     usable = {fit.model: fit for fit, _ in findings.fits if _can_simulate(fit)}
+    # Counts without a limit could not be fitted by the models that have one.
+    usable = {name: fit for name, fit in usable.items() if not _outgrows_data(fit)} or usable
     supported = [fit for name, fit in usable.items() if name in answer.supported]
     by_size = sorted(supported or usable.values(), key=lambda fit: fit.N)
     if findings.data.complete or not by_size:
@@ -57,23 +59,20 @@ def check(findings: Findings, answer: Answer) -> "Study | None":
 
 
 def sentences(checked: "Study | None", answer: Answer) -> list[str]:
-    """For the answer: how the quoted model did, or else how each did on its own data."""
+    """For the answer: how the quoted model did, or else how all the true ones did."""
     if checked is None:
         return []
-    own = [row for row in checked._rows if row["model"] == row["truth"]]
-    quoted = [row for row in own if row["model"] == answer.model]
-    promise = f"{percent(checked.level)} interval"
-    if not quoted:
-        return [
-            f"On data simulated from each of {' and '.join(row['model'] for row in own)}, its own "
-            f"{promise} held the true N {_span(own)} of the time."
-        ]
-    held = f"held the true N {_span(quoted)} of the time"
-    said = f"On data simulated from {answer.model}, its {promise} {held}"
-    others = [row for row in checked._rows if row["model"] == answer.model != row["truth"]]
-    if not others:
-        return [f"{said}."]
-    return [f"{said}; from {' or '.join(row['truth'] for row in others)}, {_span(others)}."]
+    truths = list(dict.fromkeys(row["truth"] for row in checked._rows))
+    names = [name for name in truths if name == answer.model] or truths
+    rows = [row for row in checked._rows if row["model"] in names]
+    own = [row for row in rows if row["model"] == row["truth"]]
+    others = [row for row in rows if row["model"] != row["truth"]]
+    subject = f"interval of {names[0]}" if len(names) == 1 else f"intervals of {', '.join(names)}"
+    said = (
+        f"In simulations, the {percent(checked.level)} {subject} held the true N {_span(own)} of "
+        "the time when the model was right"
+    )
+    return [f"{said}, and {_span(others)} when another was." if others else f"{said}."]
 
 
 def blocks(findings: Findings, checked: "Study | None") -> list[Block]:
@@ -99,6 +98,15 @@ def blocks(findings: Findings, checked: "Study | None") -> list[Block]:
 
 def _can_simulate(fit: Fit) -> bool:
     return bool(np.isfinite(fit.N)) and not isinstance(fit._estimate.problem.model, CovariateModel)
+
+
+def _outgrows_data(fit: Fit) -> bool:
+    from crjax.studies.truths import exceeds_occasions
+
+    problem = fit._estimate.problem
+    return exceeds_occasions(
+        problem.model, problem.layout.unflatten(fit._estimate.theta), problem.data
+    )
 
 
 def _size(fit: Fit) -> float:

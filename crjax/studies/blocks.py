@@ -121,11 +121,11 @@ class _Run:
         if batch.members.size:
             self.estimate[batch.members] = batch.maxima.N
             self.status[batch.members], self._answered[batch.members] = batch.maxima.status, True
-        self._results = self._attempt(batch.fit, ~self._answered)
+        self._results = self._attempt(batch.fit, ~self._answered & (self._n > 0))
 
     def _apply_formula(self, tables: Tables) -> None:
         estimator, options = estimators.resolve(self.fitted.estimator), self.fitted.options or {}
-        setups = self._attempt(lambda i: estimator.prepare(tables[i], **options), ~self._answered)
+        setups = self._attempt(lambda i: estimator.prepare(tables[i], **options), self._n > 0)
         found = evaluate_each(list(setups.values()))
         self._results = {
             index: bare_result(estimator.name, int(self._n[index]), setup, one, self._plan.level)

@@ -67,6 +67,9 @@ def study(
     given = read_plan(truths) if isinstance(truths, str | os.PathLike) else {"truths": truths}
     given |= {name: value for name, value in options.items() if value is not None}
     store = None if save is None else Store.find(save)
+    if store is not None and not store.has_blocks():
+        # There is nothing to lose, and its plan may have been one that failed.
+        store = None
     given["seed"] = resolve_seed(given.get("seed", store and store.outline["seed"]))
     with use_device(device if client is None else None), connected(client) as cluster:
         plan = make_plan(**given)

@@ -20,8 +20,9 @@ from crjax.inference.bootstrap import INTERVALS as BOOTSTRAPS
 from crjax.inference.closed_form_bootstrap import SCHEMES as CLOSED_FORM_SCHEMES
 from crjax.inference.many_samples import is_batched
 from crjax.inference.resampling import SCHEMES
+from crjax.models.registry import label
 from crjax.numerics import devices
-from crjax.studies.specs import Fitted
+from crjax.studies.specs import Fitted, describe
 from crjax.studies.truths import Truth, truths_from
 
 PROFILES = {"profile": "G2", "multinomial": "multinomial"}
@@ -92,7 +93,7 @@ def make_plan(
     true = [truth for given in _listed("truths", truths) for truth in truths_from(given)]
     _refuse_repeats("truths", [truth.name for truth in true])
     if models is None and estimators is None:
-        models = list({truth.description["model"]: truth.model for truth in true}.values())
+        models = _true_models(true)
     fitted = _fitted(models, estimators, _listed("intervals", intervals))
     _check_resample(resample, fitted)
     settings = [
@@ -131,10 +132,23 @@ def read_plan(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _listed(name: str, given: Any) -> list[Any]:
+    given = given.tolist() if isinstance(given, np.ndarray) else given
     is_many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     if not (items := list(given) if is_many else [given]):
         raise ValueError(f"The list of {name} is empty.")
     return items
+
+
+def _true_models(truths: list[Truth]) -> list[dict[str, Any]]:
+    """Each once. Those that differ, but have one label, go by their truths' names."""
+    distinct: dict[str, Truth] = {}
+    for truth in truths:
+        distinct.setdefault(repr(describe(truth.model)), truth)
+    uses = Counter(label(truth.model) for truth in distinct.values())
+    return [
+        {"model": truth.model, "name": truth.name if uses[label(truth.model)] > 1 else None}
+        for truth in distinct.values()
+    ]
 
 
 def _sizes(truth: Truth, given: Any) -> list[int]:

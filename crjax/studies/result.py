@@ -173,6 +173,9 @@ def _cautions(rows: list[Row]) -> Iterator[str]:
     if names := named(lambda row: row["open_ended"] > 0.25):
         yield f"Many intervals of {names} have no upper limit, which makes covering easy."
     if names := named(lambda row: row["no_interval"] > 0):
-        yield f"Some data sets gave no interval for {names}. Those count as misses."
+        yield (
+            f"Some data sets gave no interval for {names}, as when nothing is seen. Those count "
+            "as misses."
+        )
     if names := named(lambda row: row["not_converged"] > 0):
         yield f"Some fits of {names} did not converge. Please report this plan as a bug."

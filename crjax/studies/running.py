@@ -40,7 +40,7 @@ def run_on_cluster(
 
     job = (
         cloudpickle.dumps(plan),
-        executables.source_digest(),
+        executables.SOURCE_DIGEST,
         executables.folder is not None,
         device,
     )
@@ -92,7 +92,7 @@ def connected(client: Any) -> Iterator[Any]:
 def _run_remotely(
     key: tuple[int, ...], plan: bytes, source: str, caches: bool, device: str | None
 ) -> tuple[Any, ...]:
-    if source != executables.source_digest():
+    if source != executables.SOURCE_DIGEST:
         raise ValueError(
             f"A worker has another crjax ({__version__}) than the driver, so its results could "
             "differ. Install the same one on every machine."

@@ -3,8 +3,8 @@
 import hashlib
 import inspect
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,27 +63,37 @@ def model_from(given: Mapping[str, Any]) -> Model:
 def describe(model: Model) -> dict[str, Any]:
     """Enough to notice that a plan has changed, even in the code of a user's own model."""
     own = [kind for kind in type(model).__mro__[:-2] if not kind.__module__.startswith("crjax.")]
-    settings = {name: value for name, value in vars(model).items() if not name.startswith("_")}
-    if not own:
-        # The label has all the options but those that are tables.
-        settings["pattern"] = getattr(model, "_pattern", None)
-        tables = {key: v for key, v in settings.items() if isinstance(v, list | tuple | np.ndarray)}
-        return {"model": label(model), **_plain(tables)}
-    code = hashlib.sha256()
-    for kind in own:
-        with suppress(OSError, TypeError):
-            code.update(inspect.getsource(kind).encode())
-    return {"model": label(model), "settings": _plain(settings), "code": code.hexdigest()[:16]}
+    if own:
+        return {"model": label(model), "settings": _plain(vars(model)), "code": _plain(own)}
+    # The label has all the options but those that are tables.
+    tables = {"lists": getattr(model, "lists", None), "pattern": getattr(model, "_pattern", None)}
+    return {"model": label(model)} | {key: _plain(v) for key, v in tables.items() if v is not None}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 6) -> Any:
+    """As JSON values that are the same in every process."""
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, float):
+        return value if np.isfinite(value) else str(value)
+    if not depth:
+        return type(value).__name__
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if hasattr(value, "__array__"):
-        value = np.asarray(value).tolist()
+        return {str(key): _plain(item, depth - 1) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not np.isfinite(value):
-        return str(value)
-    is_simple = value is None or isinstance(value, bool | int | float | str)
-    return value if is_simple else type(value).__name__
+        return [_plain(item, depth - 1) for item in value]
+    if isinstance(value, partial):
+        return _plain([value.func, value.args, value.keywords], depth - 1)
+    if isinstance(value, type) or (callable(value) and hasattr(value, "__name__")):
+        held = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
+        return [value.__name__, _source_digest(value), *_plain(held, depth)]
+    if hasattr(value, "__array__"):
+        return _plain(np.asarray(value).tolist(), depth)
+    return [type(value).__name__, _plain(getattr(value, "__dict__", {}), depth - 1)]
+
+
+def _source_digest(code: Any) -> str | None:
+    try:
+        return hashlib.sha256(inspect.getsource(code).encode()).hexdigest()[:16]
+    except (OSError, TypeError):
+        return None

@@ -72,6 +72,9 @@ class Store:
             partial.write_text(json.dumps(index, indent=1, allow_nan=False) + "\n", "utf-8")
         return store
 
+    def has_blocks(self) -> bool:
+        return any(self.folder.glob("block-*.npz"))
+
     def require_same(self, outline: dict[str, Any]) -> None:
         if changes := list(_differences(self.outline, json.loads(json.dumps(outline)), "")):
             more = f"; and {len(changes) - 3} more" * (len(changes) > 3)

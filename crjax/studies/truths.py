@@ -2,14 +2,14 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from crjax.common.options import require_whole
-from crjax.data import Histories, Successes
+from crjax.data import Frequencies, Histories, Successes
 from crjax.inference.fit_result import Fit
 from crjax.inference.resampling import stream_length
 from crjax.inference.tables import Tables
@@ -19,7 +19,7 @@ from crjax.models.registry import label
 from crjax.numerics.special import expit
 from crjax.studies.specs import describe, model_from
 
-_KEYS = ("name", "params", "occasions", "vary")
+_KEYS = ("name", "params", "occasions", "trials", "vary")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,11 @@ class Truth:
 def truths_from(given: Any) -> list[Truth]:
     """A truth for each fit, and for each combination of the values that a mapping varies."""
     if isinstance(given, Fit):
-        return [_of_fit(given)]
+        return [_of_fit(given, given.model)]
+    if isinstance(given, Mapping) and isinstance(fit := given.get("fit"), Fit):
+        if extra := given.keys() - {"fit", "name"}:
+            raise ValueError(f"A fit as a truth takes only a name, not {min(extra)!r}.")
+        return [_of_fit(fit, str(given.get("name", fit.model)))]
     if not isinstance(given, Mapping):
         raise ValueError(
             "A truth is a fit, or a mapping such as {'model': 'M0', 'params': {'beta': -1}, "
@@ -84,22 +88,25 @@ def truths_from(given: Any) -> list[Truth]:
         varied = dict(zip(vary, values, strict=True))
         full_name = ", ".join([name, *(f"{key}={_text(v)}" for key, v in varied.items())])
         occasions = varied.pop("occasions", given.get("occasions"))
+        params = {**given.get("params", {}), **varied}
         try:
-            truths.append(
-                _of_params(full_name, model, {**given.get("params", {}), **varied}, occasions)
-            )
+            truths.append(_of_params(full_name, model, params, occasions, given.get("trials")))
         except (TypeError, ValueError) as error:
             raise ValueError(f"The truth {full_name!r} cannot be simulated. {error}") from error
     return truths
 
 
-def _of_params(name: str, model: Model, params: Params, occasions: int | None) -> Truth:
+def _of_params(name: str, model: Model, params: Params, occasions: Any, trials: Any) -> Truth:
     if occasions is not None:
-        require_whole("occasions", occasions, least=2)
+        occasions = require_whole("occasions", occasions, least=2)
+    if trials is not None:
+        model = model.for_data(Successes(np.ones((1, occasions or np.size(trials))), trials=trials))
     model = model.for_params(params, occasions)
     like = model.template(params, occasions)
-    if isinstance(like, Successes):
+    if isinstance(like, Successes) and np.max(like.trials) == 1:
         like = Histories(like.matrix)
+    elif trials is not None and not isinstance(like, Successes):
+        raise ValueError("It takes no trials.")
     shapes = {key: np.shape(value) for key, value in model.initial(like).items()}
     # One number stands for the same value throughout, as for equal occasions.
     spread = {
@@ -107,11 +114,14 @@ def _of_params(name: str, model: Model, params: Params, occasions: int | None) -
         for key, value in params.items()
     }
     checked = model.check_params(spread, like)
-    description = {**describe(model), "params": _rounded(checked), "occasions": occasions}
-    return Truth(name, model, model.encode(checked), like, description)
+    shape = {"occasions": occasions} | ({} if trials is None else {"trials": _text(trials)})
+    truth = _truth(name, model, model.encode(checked), like, checked, shape)
+    if truth.like is not like:
+        raise ValueError("Its counts have no upper limit, so it takes no occasions.")
+    return truth
 
 
-def _of_fit(fit: Fit) -> Truth:
+def _of_fit(fit: Fit, name: str) -> Truth:
     problem = fit._estimate.problem
     if isinstance(problem.model, CovariateModel):
         raise ValueError(f"{fit.model} has no covariates for the unseen, so it cannot be a truth.")
@@ -119,13 +129,33 @@ def _of_fit(fit: Fit) -> Truth:
         raise ValueError(f"The {fit.model} fit is {fit.status}, so it has no N to simulate from.")
     data: Any = problem.data
     like = data.with_cells(data.cells, data.cell_counts)
-    description = {
-        **describe(problem.model),
-        "params": _rounded(fit.params),
-        "cells": like.possible_cells,
-    }
-    coordinates = problem.layout.unflatten(fit._estimate.theta)
-    return Truth(fit.model, problem.model, coordinates, like, description, round(fit.N))
+    coordinates, shape = (
+        problem.layout.unflatten(fit._estimate.theta),
+        {"cells": like.possible_cells},
+    )
+    return replace(
+        _truth(name, problem.model, coordinates, like, fit.params, shape), size=round(fit.N)
+    )
+
+
+def _truth(
+    name: str, model: Model, coordinates: Params, like: Any, params: Params, shape: dict[str, Any]
+) -> Truth:
+    description = {**describe(model), "params": _rounded(params), **shape}
+    if "code" in description:
+        # A user's model can also change through code that it merely calls.
+        log_odds = model.cell_log_probs(coordinates, like, like.cells[:1])[1]
+        description["log_odds"] = _text(log_odds, digits=6)
+    if exceeds_occasions(model, coordinates, like):
+        like = Frequencies({1: 1})
+    return Truth(name, model, coordinates, like, description)
+
+
+def exceeds_occasions(model: Model, coordinates: Params, data: Any) -> bool:
+    """Whether the model would draw more captures than these data's occasions allow."""
+    if not (isinstance(data, Frequencies) and data.occasions):
+        return False
+    return bool(model.listed_cells(coordinates, data)[-1, 0] > data.occasions)
 
 
 def _rounded(params: Params) -> dict[str, Any]:
