@@ -165,7 +165,8 @@ def test_a_study_of_a_fit_gives_each_replicate_its_own_fit(name, case):
 
     truth = crjax.fit(case.data, name)
     if not np.isfinite(truth.N):
-        truth = {"model": name, "params": truth.params, "occasions": case.occasions}
+        params = typical_params(name, case.data)
+        truth = {"model": name, "params": params, "occasions": case.occasions}
     size = 2 * case.data.n
     rows = crjax.study(truth, N=size, models=name, replicates=2, seed=1).replicates
     tables = truths_from(truth)[0].draw(1, size, 0, 2)

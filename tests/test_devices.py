@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import crjax
+from crjax.estimators.registry import applicable
 from crjax.models.registry import MODELS
 from crjax.numerics import batching, compiling, devices
 from crjax.numerics.threads import in_threads
@@ -159,7 +160,7 @@ def test_every_kernel_lowers_for_cuda(hepatitis, monkeypatch):
         return call(kernel, *arguments)
 
     monkeypatch.setattr(compiling.Kernel, "__call__", lower_once)
-    for name in crjax.estimators.registry.applicable(hepatitis):
+    for name in applicable(hepatitis):
         crjax.estimate(hepatitis, name)
     crjax.estimate(hepatitis, "chao2").bootstrap(10, seed=1)
     crjax.study(crjax.fit(hepatitis, "ho2"), estimators="chao2", replicates=2, seed=1)

@@ -253,7 +253,7 @@ def test_true_models_that_share_a_label_are_each_fitted(hares):
 
 @pytest.mark.slow
 def test_binomial_responses_can_be_simulated():
-    params = {"mu": [-1.0, -2.0], "sigma": [1e-3, 1e-3], "rho": [0.0]}
+    params = {"mu": [-1.0, -2.0], "sigma": [1e-3, 1e-3], "rho": 0.0}
     tables = samples(
         {"model": "multivariate-logit-normal", "trials": [2, 3], "params": params}, 10**6, 1
     )

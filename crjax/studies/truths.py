@@ -155,7 +155,8 @@ def exceeds_occasions(model: Model, coordinates: Params, data: Any) -> bool:
     """Whether the model would draw more captures than these data's occasions allow."""
     if not (isinstance(data, Frequencies) and data.occasions):
         return False
-    return bool(model.listed_cells(coordinates, data)[-1, 0] > data.occasions)
+    beyond = np.array([[data.occasions + 1, 0]])
+    return bool(np.exp(model.cell_log_probs(coordinates, data, beyond)[0][0]) > 0)
 
 
 def _rounded(params: Params) -> dict[str, Any]:
