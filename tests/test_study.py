@@ -108,7 +108,7 @@ def test_each_replicate_is_what_fit_gives(truth, size, model, method):
         )
         if fit.status == "ok":
             reach = rows.loc["wald", index].upper - fit.N
-            assert reach == pytest.approx(1.959964 * fit.se, rel=2e-3)
+            assert reach == pytest.approx(1.959964 * fit.se, rel=1e-5)
 
 
 def test_each_replicate_is_what_estimate_gives():

@@ -16,13 +16,12 @@ from crjax.inference.batch_profile import profile_limits, standard_errors
 from crjax.inference.best_fit import Estimate, scout
 from crjax.inference.fit_result import Fit, report
 from crjax.inference.fitting import fit
-from crjax.inference.maximum import REFIT_TOLERANCE, Maxima, maximize
+from crjax.inference.maximum import Maxima, maximize
 from crjax.inference.problem import Problem, Samples, tie
 from crjax.inference.tables import Tables
 from crjax.models.base import FEW_CELLS, Model
 from crjax.models.covariates import CovariateModel
 from crjax.models.mixing import MixingModel
-from crjax.numerics.newton import TOLERANCE
 
 
 class Batch:
@@ -39,10 +38,7 @@ class Batch:
             problem.model.tally(problem.data.cells, counts[seen]), tables.n[seen] * 1.0
         )
         starts = _starts(problem, samples)
-        tolerance = REFIT_TOLERANCE if problem.model.log_linear else TOLERANCE
-        given_n = found = maximize(
-            problem, samples, starts, method="conditional", tolerance=tolerance
-        )
+        given_n = found = maximize(problem, samples, starts, method="conditional")
         plain = self._is_plain(given_n, samples, starts, seen)
         if method != "conditional":
             found = maximize(problem, samples, given_n.solutions.theta[:, None], method=method)
