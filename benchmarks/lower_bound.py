@@ -11,7 +11,7 @@ import numpy as np
 from scipy.stats import chi2
 
 import crjax
-from crjax.inference.mixing_intervals import bound_cutoff
+from crjax.inference.profile.bound import bound_cutoff
 from crjax.models import NPMLE
 
 POPULATIONS = {

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import expit
 
 import crjax
-from crjax.inference.comparison import default_models
-from crjax.models.mixing import MixingModel
+from crjax.inference.compare.rows import default_models
+from crjax.models.nonparametric.free_mixing import MixingModel
 from crjax.report.findings import main_models
 
 RESTARTS = 20

@@ -9,14 +9,13 @@ if TYPE_CHECKING:
     from crjax import datasets, diagnostics, models
     from crjax.data import DataError, Frequencies, Histories, Removals, Successes
     from crjax.estimators.catch_curve import catch_curve
-    from crjax.inference.closed_form import estimate
-    from crjax.inference.comparison import compare
-    from crjax.inference.fitting import fit
-    from crjax.inference.nested import likelihood_ratio_test
-    from crjax.inference.objectives import objective
+    from crjax.inference.closed_form.result import estimate
+    from crjax.inference.compare.nested import likelihood_ratio_test
+    from crjax.inference.entry import compare, fit
+    from crjax.inference.problem.objective import objective
     from crjax.numerics.cache import enable_cache
     from crjax.numerics.devices import use_device
-    from crjax.posterior.joint import numpyro_model
+    from crjax.posterior.numpyro_model import numpyro_model
     from crjax.posterior.result import load_posterior
     from crjax.posterior.sampling import sample
     from crjax.reading.entry import read
@@ -64,16 +63,16 @@ _HOMES = {
     "Successes": "data",
     "analyze": "report.analysis",
     "catch_curve": "estimators.catch_curve",
-    "compare": "inference.comparison",
+    "compare": "inference.entry",
     "diagnose": "report.diagnosis",
     "enable_cache": "numerics.cache",
-    "estimate": "inference.closed_form",
-    "fit": "inference.fitting",
-    "likelihood_ratio_test": "inference.nested",
+    "estimate": "inference.closed_form.result",
+    "fit": "inference.entry",
+    "likelihood_ratio_test": "inference.compare.nested",
     "load_posterior": "posterior.result",
     "load_study": "studies.entry",
-    "numpyro_model": "posterior.joint",
-    "objective": "inference.objectives",
+    "numpyro_model": "posterior.numpyro_model",
+    "objective": "inference.problem.objective",
     "read": "reading.entry",
     "sample": "posterior.sampling",
     "search": "selection.searching",

@@ -2,15 +2,15 @@
 
 import re
 from functools import cache
-from pathlib import Path
 
 import pandas as pd
 import pytest
+from places import DATA
 
 import crjax
 from crjax.models import LogisticNormal, MixedSerial
 
-TABLE = pd.read_csv(Path(__file__).parent / "data" / "coull.csv")
+TABLE = pd.read_csv(DATA / "coull.csv")
 IS_BOOTSTRAP = TABLE.quantity.str.match("parametric|percentile|bca")
 _NAMES = {
     "IND": "independence",

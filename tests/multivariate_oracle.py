@@ -2,13 +2,13 @@
 
 from functools import reduce
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from places import DATA
 from scipy.special import comb, expit
 
-COULL = pd.read_csv(Path(__file__).parent / "data" / "coull_multivariate.csv")
+COULL = pd.read_csv(DATA / "coull_multivariate.csv")
 
 
 def recomputed(dataset, method):

@@ -2,7 +2,6 @@
 
 from functools import cache, partial
 from itertools import islice
-from pathlib import Path
 
 import em
 import matplotlib.pyplot as plt
@@ -10,11 +9,12 @@ import numpy as np
 import optimisers
 import pytest
 from optimisers import CASES, METHODS
+from places import ROOT
 
 import crjax
-from crjax.inference.problem import Problem
+from crjax.inference.problem.problem import Problem
 from crjax.models import OverdispersedPoisson
-from crjax.numerics.batching import minimize
+from crjax.numerics.host_engine import minimize
 
 pytestmark = pytest.mark.slow
 
@@ -123,7 +123,7 @@ class TestNewtonPath:
             minima.append(minimize(*args, **options))
             return minima[-1]
 
-        monkeypatch.setattr("crjax.inference.problem.minimize", recorded)
+        monkeypatch.setattr("crjax.numerics.host_engine.minimize", recorded)
         problem, theta = Problem.of(case.model, case.data), case.objective.initial
         problem.solve(problem.observed, theta[None, None], unseen=problem.known_unseen(1))
         path = case.objective.newton_path(theta)
@@ -150,7 +150,7 @@ def test_passing_through_the_optimum_is_not_arriving():
 
 def test_the_manual_shows_the_real_output():
     """The counts for BFGS and Adam are left out, since they belong to other libraries."""
-    manual = (Path(__file__).parents[1] / "docs" / "optimisers.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "optimisers.md").read_text(encoding="utf-8")
     printed = optimisers.report([(case, traces(case.title)) for case in CASES])
     shown = [line.split() for line in manual.splitlines()]
     for line in printed.splitlines():

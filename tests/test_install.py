@@ -10,7 +10,8 @@ import tomllib
 from importlib.metadata import packages_distributions
 
 import pytest
-from test_package import ROOT, imports
+from places import ROOT
+from test_package import imports
 
 # The dependencies come from this environment, so these tests need no network.
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check", "--no-cache-dir"]

@@ -5,15 +5,15 @@ import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
+from graphlib import TopologicalSorter
 
 import pytest
+from places import ROOT
 from typer.testing import CliRunner
 
 import crjax
 from crjax.cli.app import app
 
-ROOT = Path(__file__).parent.parent
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 LAYERS = [
     "cli",
@@ -32,7 +32,18 @@ LAYERS = [
     "data",
     "common",
 ]
-CONTRACT = ("base", "covariates", "default_priors", "mixing", "registry")
+STAGES = ["entry", "compare", "fit", "closed_form", "bootstrap", "profile", "maxima", "problem"]
+CONTRACT = (
+    "cells",
+    "contract",
+    "counts.truncated",
+    "default_priors",
+    "nonparametric.free_mixing",
+    "parameters",
+    "predictors",
+    "registry",
+    "rows",
+)
 
 
 def python(code):
@@ -50,10 +61,10 @@ def imports(path):
 
 
 def test_imports_point_down():
-    files = list((ROOT / "crjax").glob("*/*.py"))
-    assert {path.parent.name for path in files} == set(LAYERS)
+    files = list((ROOT / "crjax").glob("*/**/*.py"))
+    assert {path.relative_to(ROOT).parts[1] for path in files} == set(LAYERS)
     for path in files:
-        layer = path.parent.name
+        layer = path.relative_to(ROOT).parts[1]
         allowed = {"_version", *LAYERS[LAYERS.index(layer) :]}
         if layer in ("numerics", "plots"):
             allowed = {layer, "common"}
@@ -62,6 +73,25 @@ def test_imports_point_down():
                 assert module.split(".")[1] in allowed, f"{path} imports {module}"
             if layer in ("inference", "posterior", "studies") and module.startswith("crjax.models"):
                 assert module.removeprefix("crjax.models.") in CONTRACT, path
+
+
+def test_the_stages_of_inference_import_only_earlier_ones():
+    for path in (ROOT / "crjax" / "inference").glob("*/*.py"):
+        for module in imports(path):
+            if module.startswith("crjax.inference."):
+                assert module.split(".")[2] in STAGES[STAGES.index(path.parent.name) :], path
+
+
+def test_there_is_no_import_circle():
+    """Imports inside functions count too."""
+    graph = {}
+    for path in (ROOT / "crjax").glob("*/**/*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        graph[name] = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                graph[name] |= {node.module, *(f"{node.module}.{one.name}" for one in node.names)}
+    assert set(graph) <= set(TopologicalSorter(graph).static_order())
 
 
 def test_help_loads_no_jax():

@@ -1,12 +1,12 @@
 """What was released still holds. A later release may add to it, and nothing else."""
 
 import json
-from pathlib import Path
 
 import pytest
+from places import DATA
 from released import CASES
 
-RECORD = json.loads((Path(__file__).parent / "data" / "release-928e3bb.json").read_text("utf-8"))
+RECORD = json.loads((DATA / "release-928e3bb.json").read_text("utf-8"))
 # The multivariate model's integral is converged to no more than this.
 ROUGH = {"hepatitis multivariate": 2e-3}
 

@@ -20,6 +20,7 @@ from crjax.cli.options import (
     Replicates,
     SimulationSeed,
     bootstrap_options,
+    held_values,
     named_priors,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, save_figure
@@ -123,8 +124,15 @@ def fit(
     ] = None,
     strata: Annotated[
         list[str] | None,
-        typer.Option(help="With --formula: divide one fit's N by this column. Can be repeated."),
+        typer.Option(help="Divide one fit's N by this column. Can be repeated."),
     ] = None,
+    fixed: Annotated[
+        list[str] | None,
+        typer.Option(help="Hold a parameter, as in sigma=0.5 or p=0.1,0.3. Can be repeated."),
+    ] = None,
+    coefficients: Annotated[
+        bool, typer.Option("--coefficients", help="Show each parameter's error and interval.")
+    ] = False,
     bootstrap: Replicates = None,
     resample: Annotated[
         str | None, typer.Option(help="buckland-garthwaite (default), parametric or conditional.")
@@ -136,32 +144,33 @@ def fit(
     """Fit one model, with its profile interval."""
     with bad_input_exits():
         resampling = bootstrap_options(bootstrap, resample, interval, seed)
-        if by and (strata or bootstrap is not None):
-            raise ValueError("--by gives profile intervals, and takes no --bootstrap or --strata.")
-        if strata and settings.formula is None:
-            raise ValueError("--strata applies only with --formula. To fit each group, use --by.")
+        if by and (strata or coefficients or bootstrap is not None):
+            raise ValueError(
+                "--by gives profile intervals, and takes no --bootstrap or --strata, nor "
+                "--coefficients."
+            )
+        held = held_values(fixed or [])
         data = source.read([*settings.columns(), *(by or ()), *(strata or ())])
         chosen = settings.build(model)
 
+        from crjax.inference.compare.groups import group_rows
         from crjax.report.groups import GroupsReport
         from crjax.report.single import FitReport
 
         report: GroupsReport | FitReport
         if by:
             with machine.working():
-                table = crjax.compare(
-                    data, [chosen], method=method, level=level, kind=profile, by=by
-                )
-            report = GroupsReport(data, by, table.to_dict("records"), level)
+                rows = group_rows(data, [chosen], by, method, level, profile, held)
+            report = GroupsReport(data, by, rows, level)
         else:
             with machine.working():
-                fitted = crjax.fit(data, chosen, method=method)
+                fitted = crjax.fit(data, chosen, method=method, fixed=held)
                 limits = fitted.profile(level=level, kind=profile)
             resampled = None
             if bootstrap is not None:
                 with machine.in_use():
                     resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
-            report = FitReport(fitted, limits, resampled, tuple(strata or ()))
+            report = FitReport(fitted, limits, resampled, tuple(strata or ()), coefficients)
     show(report.to_dict() if as_json else report)
 
 

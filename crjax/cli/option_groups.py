@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import crjax
-from crjax.cli.console import waiting
+from crjax.cli.console import tell, waiting
 from crjax.cli.options import given
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ class ModelSettings:
     ] = False
     formula: Annotated[
         str | None,
-        Option(help="Covariates, such as 'sex + log(weight)', for huggins or a count model."),
+        Option(help="Covariates, such as 'sex + log(weight)' or 'sex; kappa ~ age'."),
     ] = None
     one_inflated: Annotated[
         str | None, Option(help="Spare counts of 1, added before or after truncation.")
@@ -129,9 +129,10 @@ class ModelSettings:
     ] = False
 
     def columns(self) -> tuple[str, ...]:
-        from crjax.data.formula import parse
+        from crjax.data.formula import parse_each
 
-        return () if self.formula is None else parse(self.formula).columns
+        formulas = parse_each(self.formula or "1").values()
+        return tuple(dict.fromkeys(name for one in formulas for name in one.columns))
 
     def build(self, name: str) -> "Model":
         """An option that is None, or a flag that is off, was not given."""
@@ -153,8 +154,11 @@ class Machine:
     ] = False
 
     def keep_compiled_code(self) -> None:
-        if not self.no_cache:
-            crjax.enable_cache()
+        if not (self.no_cache or crjax.enable_cache()):
+            tell(
+                "crjax: The cache folder cannot be written, or is not yours alone, so every run "
+                "compiles afresh. Set CRJAX_CACHE_DIR to another, or give --no-cache."
+            )
 
     def in_use(self) -> AbstractContextManager[None]:
         self.keep_compiled_code()

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,15 +25,37 @@ def bootstrap_options(
 
 
 def named_priors(settings: list[str]) -> dict[str, str]:
-    priors: dict[str, str] = {}
+    return _named("--prior", "NAME=PRIOR, such as N=uniform", settings, str.partition)
+
+
+def held_values(settings: list[str]) -> dict[str, Any]:
+    held = {}
+    for name, text in _named(
+        "--fixed", "NAME=VALUE, such as sigma=0.5", settings, str.rpartition
+    ).items():
+        try:
+            values = [float(word) for word in text.split(",")]
+        except ValueError:
+            raise ValueError(
+                f"--fixed holds {name} at a number, and {text!r} is not one."
+            ) from None
+        held[name] = values if values[1:] else values[0]
+    return held
+
+
+def _named(
+    option: str, form: str, settings: list[str], split: Callable[[str, str], tuple[str, str, str]]
+) -> dict[str, str]:
+    """`split` finds the = that counts: a prior's text can hold others, and so can a term's name."""
+    named: dict[str, str] = {}
     for setting in settings:
-        name, _, text = map(str.strip, setting.partition("="))
+        name, _, text = map(str.strip, split(setting, "="))
         if not (name and text):
-            raise ValueError(f"--prior takes NAME=PRIOR, such as N=uniform; not {setting!r}.")
-        if name in priors:
-            raise ValueError(f"--prior is given twice for {name}.")
-        priors[name] = text
-    return priors
+            raise ValueError(f"{option} takes {form}; not {setting!r}.")
+        if name in named:
+            raise ValueError(f"{option} is given twice for {name}.")
+        named[name] = text
+    return named
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -10,7 +10,13 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
-def log_normal_limits(n: int, unseen: float, variance: float, level: float) -> tuple[float, float]:
+def chi_square_cutoff(level: float) -> float:
+    return normal_quantile(level) ** 2
+
+
+def log_normal_limits(
+    n: float, unseen: float, variance: float, level: float
+) -> tuple[float, float]:
     """Take log(N - n) to be normal (Chao 1987), which keeps the limits above n."""
     spread = np.sqrt(np.log1p(variance / unseen**2))
     factor = float(np.exp(normal_quantile(level) * spread))

@@ -46,6 +46,7 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.GtE: operator.ge,
 }
 _QUOTED = r"`([^`]*)`"
+_BETWEEN_SEMICOLONS = r"""(?:`[^`]*`|'[^']*'|"[^"]*"|[^;])+"""
 _LONGEST = 5000
 _DEEPEST = 50
 # Each crossing can double the terms, and a parser that expands them all would seem to hang.
@@ -95,6 +96,25 @@ def parse(text: str) -> Formula:
         return _parse(text)
     except ValueError as error:
         raise ValueError(f"Cannot use the formula {text[:200]!r}. {error}") from None
+
+
+def parse_each(text: str) -> dict[str | None, Formula]:
+    """Formulas between semicolons, by the name before each one's ~, or None if it has none."""
+    formulas: dict[str | None, Formula] = {}
+    for part in (
+        (re.findall(_BETWEEN_SEMICOLONS, text) or [""]) if isinstance(text, str) else [text]
+    ):
+        named = (
+            re.fullmatch(r"\s*(\w+)\s*~(.*)", part, re.DOTALL) if isinstance(part, str) else None
+        )
+        name, rest = named.groups() if named else (None, part)
+        if name in formulas:
+            raise ValueError(
+                f"Cannot use the formula {text[:200]!r}. After a semicolon, name another of the "
+                "model's parameters, as in 'sex; kappa ~ age'."
+            )
+        formulas[name] = parse(rest)
+    return formulas
 
 
 @lru_cache(maxsize=256)

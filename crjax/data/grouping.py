@@ -1,14 +1,17 @@
 """Data split by the columns that name each row's group."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crjax.data import Data, DataError, Frequencies, Histories, Removals
 from crjax.data.records import Records, records_with
 
-Group = tuple[dict[str, Any], Data | DataError]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Group = tuple[dict[str, object], Data | DataError]
 """Its labels, and its data or why it has none."""
 
 
@@ -24,20 +27,44 @@ def split(data: Data, by: Sequence[str]) -> list[Group]:
     ]
 
 
-def _part(whole: Data, records: Records) -> Data | DataError:
-    part: Histories | Frequencies | Removals
+def from_records(like: Data, records: Records) -> Data:
+    """Data of the same kind and shape, from other rows."""
+    data: Histories | Frequencies | Removals
+    if isinstance(like, Histories):
+        data = Histories(records.outcomes, records.units, names=like.names)
+        if like.complete and not data.complete:
+            data.unseen = 0
+    elif isinstance(like, Frequencies):
+        cells, cell = np.unique(records.outcomes, axis=0, return_inverse=True)
+        classes = zip(like.cell_labels(cells), np.bincount(cell, records.units), strict=True)
+        data = Frequencies(dict(classes), occasions=like.occasions)
+    else:
+        data = Removals(records.outcomes, ages=getattr(like, "ages", None))
+    data._records = records
+    return like._derive(data)
+
+
+def with_covariates(like: Data, covariates: "pd.DataFrame | None") -> Data:
+    """A unit for each row of the covariates, each with the first record of `like`."""
+    import pandas as pd
+
+    from crjax.data.table import Table
+
+    if covariates is None:
+        return like
     try:
-        if isinstance(whole, Histories):
-            part = Histories(records.outcomes, records.units, names=whole.names)
-            if whole.complete and not part.complete:
-                part.unseen = 0
-        elif isinstance(whole, Frequencies):
-            cells, cell = np.unique(records.outcomes, axis=0, return_inverse=True)
-            classes = zip(whole.cell_labels(cells), np.bincount(cell, records.units), strict=True)
-            part = Frequencies(dict(classes), occasions=whole.occasions)
-        else:
-            part = Removals(records.outcomes, ages=getattr(whole, "ages", None))
+        frame = pd.DataFrame(covariates).rename(columns=str)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"covariates must be a table with a row for each unit: {error}") from None
+    if not len(frame):
+        raise DataError("The table of covariates has no rows.")
+    table = Table(frame.set_axis(range(1, len(frame) + 1)), "row")
+    units = np.ones(len(frame), np.int64)
+    return from_records(like, Records(like.cells[:1].repeat(len(frame), axis=0), units, table))
+
+
+def _part(whole: Data, records: Records) -> Data | DataError:
+    try:
+        return from_records(whole, records)
     except DataError as error:
         return error
-    part._records = records
-    return whole._derive(part)

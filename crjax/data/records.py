@@ -26,6 +26,9 @@ class Records:
     def take(self, rows: np.ndarray) -> "Records":
         return Records(self.outcomes[rows], self.units[rows], self.table.take(rows))
 
+    def occupied(self) -> "Records":
+        return self if self.units.all() else self.take(np.flatnonzero(self.units))
+
     def complete_columns(self, names: Sequence[str], as_labels: bool = False) -> Any:
         """A DataFrame of these columns, in which text that is all numbers has become numbers."""
         import pandas as pd

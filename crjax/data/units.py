@@ -1,18 +1,17 @@
 """The units seen, each with its record and its covariates, in the form that a regression fits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from crjax.data import DataError, Frequencies, Histories
+from crjax.data import Data, DataError, Frequencies, Histories
+from crjax.data.cells import Cells
 from crjax.data.formula import Formula
 from crjax.data.model_matrix import ModelMatrix, model_matrix
+from crjax.data.predictor import Predictor
 from crjax.data.records import Records, records_with
 
-# A column with less than this share of its spread left, beside those before it, repeats them.
-_COLLINEAR = 1e-9
-_ROUNDING = 1e-14
 _ROWS_SAMPLED = 4096
 
 
@@ -26,19 +25,7 @@ class Units:
     cell_of_row: np.ndarray
     cells: np.ndarray
     cell_counts: np.ndarray
-    x: np.ndarray
-    """Centred columns of a similar size, by cells."""
-    offset: np.ndarray
-    """Less its mean."""
-    terms: tuple[str, ...]
-    """The formula's columns, of which `x` leaves out any that repeat the others."""
-    to_coefficients: np.ndarray
-    """Takes the slopes of `x` to those of `terms`."""
-    centre: np.ndarray
-    mean_offset: float
-    rotation: np.ndarray
-    """Makes the columns of `x` uncorrelated."""
-    notes: tuple[str, ...]
+    predictors: tuple[Predictor, ...]
 
     complete = False
     unseen = None
@@ -46,49 +33,46 @@ class Units:
     possible_cells = 2**62
 
     @classmethod
-    def of(cls, data: Histories | Frequencies, formula: Formula) -> "Units":
+    def of(cls, data: Histories | Frequencies, formulas: Sequence[Formula]) -> "Units":
         if data.complete:
             raise DataError(
                 "This table includes the units never seen, so N is known and there is nothing for "
                 "covariates to estimate. To leave those out, use complete=False (--incomplete)."
             )
-        records = records_with(data, formula.columns) if formula.columns else data._records
+        columns = list(dict.fromkeys(name for formula in formulas for name in formula.columns))
+        records = records_with(data, columns) if columns else data._records
         if records is None:
             outcomes, counts = data.cells, data.cell_counts
-            matrix = ModelMatrix((), np.zeros((0, len(counts))), np.zeros(len(counts)))
+            nothing = ModelMatrix((), np.zeros((0, len(counts))), np.zeros(len(counts)))
+            matrices = [nothing] * len(formulas)
         else:
-            if not records.units.all():
-                records = records.take(np.flatnonzero(records.units))
+            records = records.occupied()
             outcomes, counts = records.outcomes, records.units
-            matrix = model_matrix(formula, records)
-        cell_of_row, first = _merged([*matrix.columns, matrix.offset, *outcomes.T])
+            matrices = [model_matrix(formula, records) for formula in formulas]
+        covariates = [column for one in matrices for column in (*one.columns, one.offset)]
+        cell_of_row, first = _merged([*covariates, *outcomes.T])
         counts = np.bincount(cell_of_row, counts).astype(np.int64)
-        shares = counts / counts.sum()
-        x, centre, spread = _standardised(matrix.columns[:, first], shares)
-        kept, rotation, notes = _independent(x, shares, matrix.names)
-        mean_offset = float(np.sum(shares * matrix.offset[first]))
-        return cls(
-            source=data,
-            records=records,
-            cell_of_row=cell_of_row,
-            cells=outcomes[first],
-            cell_counts=counts,
-            x=x[kept],
-            offset=matrix.offset[first] - mean_offset,
-            terms=matrix.names,
-            to_coefficients=np.diag(1 / spread)[:, kept],
-            centre=centre,
-            mean_offset=mean_offset,
-            rotation=rotation,
-            notes=notes,
+        predictors = tuple(
+            Predictor.of(ModelMatrix(names, x[:, first], offset[first]), counts / counts.sum())
+            for names, x, offset in matrices
         )
+        return cls(data, records, cell_of_row, outcomes[first], counts, predictors)
 
-    def whitened(self) -> "Units":
-        """With uncorrelated columns that reach 1, so that scales and origins do not matter."""
-        x = np.einsum("ij,jk->ik", self.rotation, self.x)
-        reach = np.abs(x).max(axis=1, keepdims=True)
-        to_coefficients = self.to_coefficients @ (self.rotation / reach).T
-        return replace(self, x=x / reach, to_coefficients=to_coefficients, rotation=np.eye(len(x)))
+    def as_counts(self) -> "Units":
+        """With each history reduced to (captures, that the class is not open-ended)."""
+        if not isinstance(self.source, Histories):
+            return self
+        cells = np.column_stack([self.captures, np.zeros(len(self.cells), np.int64)])
+        return replace(self, source=self.source.frequencies(), cells=cells)
+
+    def like(self, cells: np.ndarray, records: np.ndarray, counts: np.ndarray) -> "Units":
+        """Units with the covariates of each of these cells, and with other records."""
+        predictors = tuple(one.take(cells) for one in self.predictors)
+        return Units(self.source, None, np.arange(len(cells)), records, counts, predictors)
+
+    def strata(self) -> np.ndarray:
+        """For each cell, a number that it shares with those whose covariates are the same."""
+        return _merged([column for one in self.predictors for column in (*one.x, one.offset)])[0]
 
     @property
     def n(self) -> int:
@@ -103,13 +87,15 @@ class Units:
         return getattr(self.source, "names", ())
 
     @property
-    def _records(self) -> Records | None:
-        return self.records
-
-    @property
     def captures(self) -> np.ndarray:
         """For each cell, counting an open-ended class at its start."""
         return self.cells.sum(axis=1) if isinstance(self.source, Histories) else self.cells[:, 0]
+
+    def all_cells(self) -> np.ndarray:
+        return self.source.all_cells()
+
+    def with_cells(self, cells: np.ndarray, counts: np.ndarray) -> Data:
+        return self.source.with_cells(cells, counts)
 
     def cell_labels(self, cells: np.ndarray) -> list[str]:
         """Each cell is named for the first row that it came from."""
@@ -119,10 +105,18 @@ class Units:
         return [f"row {row + 1}" for row in firsts.tolist()]
 
     def cautions(self) -> list[str]:
-        return [*self.source.cautions(), *self.notes]
+        notes = (note for one in self.predictors for note in one.notes)
+        return [*self.source.cautions(), *dict.fromkeys(notes)]
 
 
-def _merged(columns: list[np.ndarray]) -> tuple[np.ndarray, Any]:
+def table_of(data: Cells) -> Data:
+    """The same units without their covariates."""
+    table = data.source if isinstance(data, Units) else data
+    assert isinstance(table, Data)
+    return table
+
+
+def _merged(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray | slice]:
     """(each row's group of equal rows, each group's first row)."""
     import pandas as pd
 
@@ -136,43 +130,3 @@ def _merged(columns: list[np.ndarray]) -> tuple[np.ndarray, Any]:
         codes, distinct = pd.factorize(column)
         group = pd.factorize(group * len(distinct) + codes)[0]
     return group, np.unique(group, return_index=True)[1]
-
-
-def _standardised(columns: np.ndarray, shares: np.ndarray) -> tuple[Any, Any, Any]:
-    """(columns, centres, spreads). The spread is the standard deviation or, for a column with two
-    values, their difference. A constant column becomes 0."""
-    size = np.abs(columns).max(axis=1, keepdims=True)
-    size = 2.0 ** np.floor(np.log2(np.where(size > 0, size, 1)))
-    x = columns / size
-    low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
-    two_valued = ((x == low) | (x == high)).all(axis=1, keepdims=True)
-    x -= low
-    centre = np.einsum("ij,j->i", x, shares)[:, None]
-    x -= centre
-    deviation = np.sqrt(np.einsum("ij,ij,j->i", x, x, shares))[:, None]
-    spread = np.where(high - low > _ROUNDING, np.where(two_valued, high - low, deviation), np.inf)
-    return x / spread, ((low + centre) * size).ravel(), (spread * size).ravel()
-
-
-def _independent(
-    x: np.ndarray, shares: np.ndarray, names: tuple[str, ...]
-) -> tuple[list[int], np.ndarray, tuple[str, ...]]:
-    """By Gram-Schmidt: (the columns to keep, what makes them orthonormal, notes on the rest)."""
-    basis, mixes = np.empty_like(x), np.zeros((len(x), len(x)))
-    kept: list[int] = []
-    notes = []
-    for index, column in enumerate(x):
-        rest, mix, done = column * np.sqrt(shares), np.eye(len(x))[index], len(kept)
-        whole = np.sqrt(np.sum(rest**2))
-        for _ in range(2):
-            overlap = np.einsum("ij,j->i", basis[:done], rest)
-            rest = rest - np.einsum("i,ij->j", overlap, basis[:done])
-            mix = mix - overlap @ mixes[:done]
-        if (length := np.sqrt(np.sum(rest**2))) > _COLLINEAR * whole:
-            basis[done], mixes[done] = rest / length, mix / length
-            kept.append(index)
-            continue
-        others = ", ".join(names[other] for other in kept if abs(mix[other]) > 1e-6)
-        fault = f"is collinear with {others}" if others else "is the same for every unit"
-        notes.append(f"{names[index]} {fault}, so it was left out. That does not change N.")
-    return kept, mixes[: len(kept), kept], tuple(notes)

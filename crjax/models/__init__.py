@@ -1,15 +1,17 @@
 """The likelihoods. Their formulas are in docs/models.md."""
 
-from crjax.models.base import Model
-from crjax.models.behaviour import Mb, Mbh, Mtb
-from crjax.models.count_mixtures import BinomialMixture, PoissonMixture
-from crjax.models.count_regression import Chao, Zelterman
-from crjax.models.dirichlet_process import DirichletProcess
-from crjax.models.general_latent_class import GeneralLatentClass
-from crjax.models.hierarchical import Hierarchical
-from crjax.models.huggins import Huggins
-from crjax.models.latent_class import LatentClass
-from crjax.models.loglinear import (
+from crjax.models.capture.behaviour import Mb, Mbh, Mtb
+from crjax.models.capture.dirichlet_process import DirichletProcess
+from crjax.models.capture.general_latent_class import GeneralLatentClass
+from crjax.models.capture.latent_class import LatentClass
+from crjax.models.capture.logistic_normal import LogisticNormal, MixedSerial
+from crjax.models.contract import Model
+from crjax.models.counts.family import CountFamily
+from crjax.models.counts.mixtures import BinomialMixture, PoissonMixture
+from crjax.models.counts.poisson_lognormal import PoissonLognormal
+from crjax.models.counts.power_series import Binomial, Geometric, NegativeBinomial, Poisson
+from crjax.models.counts.tabulated import BetaBinomial, MhChao, MhDarroch, MhGamma, MhPoisson
+from crjax.models.loglinear.by_score import (
     HO2,
     M0,
     HO2Serial,
@@ -21,23 +23,27 @@ from crjax.models.loglinear import (
     QuasiSymmetrySerial,
     Serial,
 )
-from crjax.models.multivariate import MultivariateLogitNormal
-from crjax.models.normal_mixture import LogisticNormal, MixedSerial
-from crjax.models.npmle import NPMLE
-from crjax.models.overdispersed import OverdispersedPoisson
-from crjax.models.poisson_lognormal import PoissonLognormal
-from crjax.models.power_series import Binomial, Geometric, NegativeBinomial, Poisson
-from crjax.models.removal import Removal
-from crjax.models.tabulated import BetaBinomial, MhChao, MhDarroch, MhGamma, MhPoisson
+from crjax.models.loglinear.hierarchical import Hierarchical
+from crjax.models.loglinear.overdispersed import OverdispersedPoisson
+from crjax.models.multivariate.logit_normal import MultivariateLogitNormal
+from crjax.models.nonparametric.npmle import NPMLE
+from crjax.models.parameters import POSITIVE, REAL, UNIT, Parameter
+from crjax.models.predictors import Regression
+from crjax.models.presets import Chao, Huggins, Zelterman
+from crjax.models.removal.constant import Removal
 
 __all__ = [
     "HO2",
     "M0",
     "NPMLE",
+    "POSITIVE",
+    "REAL",
+    "UNIT",
     "BetaBinomial",
     "Binomial",
     "BinomialMixture",
     "Chao",
+    "CountFamily",
     "DirichletProcess",
     "GeneralLatentClass",
     "Geometric",
@@ -62,11 +68,13 @@ __all__ = [
     "MultivariateLogitNormal",
     "NegativeBinomial",
     "OverdispersedPoisson",
+    "Parameter",
     "Poisson",
     "PoissonLognormal",
     "PoissonMixture",
     "QuasiSymmetry",
     "QuasiSymmetrySerial",
+    "Regression",
     "Removal",
     "Serial",
     "Zelterman",

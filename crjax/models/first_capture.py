@@ -1,64 +1,94 @@
-"""Histories whose occasions are independent once a unit has been caught for the first time."""
+"""Models of whole histories, and those whose occasions are independent after a first capture."""
 
 from abc import abstractmethod
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from crjax.data import Histories
-from crjax.models.base import FEW_CELLS, Draw, Grouped, Model, Params
-from crjax.numerics.special import expit
+from crjax.models.cells import FEW_CELLS, Draw, Grouped, unconditional_log_prob
+from crjax.models.contract import Arrays, Model, Params
+from crjax.numerics.arrays import Numbers, namespace
+from crjax.numerics.special import expit, logsumexp
+
+
+class HistoryModel(Model[Histories]):
+    """A subclass supplies `log_prob_given_seen`, and a `design` that needs only the shape."""
+
+    def log_prob(self, params: Params, cells: Numbers) -> Array:
+        cells, shaped = jnp.asarray(cells), np.ones((1, np.shape(cells)[-1]))
+        coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
+        design = self.design(Histories(shaped), shaped)
+        given_seen = self.log_prob_given_seen(coordinates, design, cells)
+        return jnp.asarray(unconditional_log_prob(cells.any(axis=-1), *given_seen))
 
 
 class Chances(NamedTuple):
-    """Each has a row per class of units, and a column per occasion."""
+    """Each runs over classes of units and then occasions, and may have a first axis of units."""
 
-    first: np.ndarray
+    first: Numbers
     """P(class, first capture on this occasion | seen)."""
-    later: np.ndarray
+    later: Numbers
     """P(capture on this occasion | class, caught before)."""
 
     @classmethod
-    def of(
-        cls, first_logits: np.ndarray, later_logits: np.ndarray, shares: np.ndarray
-    ) -> "Chances":
+    def of(cls, first_logits: Numbers, later_logits: Numbers, shares: Numbers) -> "Chances":
         """`shares` are the classes' shares of the units seen."""
-        log_misses = -np.logaddexp(0, first_logits)
-        log_first = first_logits + np.cumsum(log_misses, axis=1)
-        first = np.exp(log_first - np.logaddexp.reduce(log_first, axis=1, keepdims=True))
+        xp = namespace(first_logits)
+        log_first = first_logits - xp.cumsum(xp.logaddexp(0, first_logits), axis=1)
+        first = xp.exp(log_first - logsumexp(log_first)[:, None])
         return cls(shares[:, None] * first, expit(later_logits))
 
     def draw(self, rng: np.random.Generator, units: int) -> tuple[np.ndarray, np.ndarray]:
         picks = rng.choice(self.first.size, units, p=self.first.ravel() / self.first.sum())
         kind, first = np.unravel_index(picks, self.first.shape)
-        histories = np.zeros((units, self.first.shape[1]), np.int8)
-        for occasion, later in enumerate(self.later.T):
-            again = (occasion > first) & (rng.random(units) < later[kind])
-            histories[:, occasion] = again | (occasion == first)
-        return histories, np.ones(units, int)
+        return _histories(rng, first, np.asarray(self.later), kind), np.ones(units, int)
 
-    def by_score(self) -> np.ndarray:
-        """P(S = s | seen) for s = 1..t."""
-        so_far = np.zeros_like(self.first)
-        for first, later in zip(self.first.T, self.later.T[:, :, None], strict=True):
-            so_far = so_far * (1 - later) + np.column_stack([first, so_far[:, :-1] * later])
-        return np.asarray(so_far.sum(axis=0))
+    def draw_each(self, rng: np.random.Generator) -> np.ndarray:
+        """A history for each unit along the first axis."""
+        units, classes, occasions = self.first.shape
+        below = np.cumsum(self.first.reshape(units, -1), axis=1)
+        picks = (below[:, :-1] < rng.random((units, 1)) * below[:, -1:]).sum(axis=1)
+        kind, first = np.divmod(picks, occasions)
+        later = np.asarray(self.later).reshape(-1, occasions)
+        return _histories(rng, first, later, kind + classes * np.arange(units))
+
+    def by_score(self, most: int) -> np.ndarray:
+        """P(S = s | seen) for s = 1..most, along the first axis."""
+        firsts, laters = (np.ascontiguousarray(part.T) for part in self)
+        so_far = np.zeros((most + 1, *firsts.shape[1:]))
+        for done, (first, later) in enumerate(zip(firsts, laters, strict=True)):
+            top = min(done, most)
+            moved = so_far[:top] * later
+            so_far[:top] -= moved
+            so_far[1 : top + 1] += moved
+            so_far[0] += first
+        return so_far[:most].sum(axis=1)
 
 
-class FirstCaptureModel(Model):
+def _histories(
+    rng: np.random.Generator, first: np.ndarray, later: np.ndarray, kind: np.ndarray
+) -> np.ndarray:
+    histories = np.zeros((len(first), later.shape[1]), np.int8)
+    for occasion, chances in enumerate(later.T):
+        again = (occasion > first) & (rng.random(len(first)) < chances[kind])
+        histories[:, occasion] = again | (occasion == first)
+    return histories
+
+
+class FirstCaptureModel(HistoryModel):
     """A subclass supplies `chances`, and can then simulate without listing every history."""
 
     @abstractmethod
-    def chances(self, coordinates: Params, occasions: int) -> Chances: ...
+    def chances(self, coordinates: Arrays, occasions: int) -> Chances: ...
 
-    def sampler(self, coordinates: Params, data: Histories) -> Draw:
+    def sampler(self, coordinates: Arrays, data: Histories) -> Draw:
         if data.possible_cells <= FEW_CELLS:
             return super().sampler(coordinates, data)
         return self.chances(coordinates, data.occasions).draw
 
-    def grouped(self, coordinates: Params, data: Histories) -> Grouped:
-        by_score = self.chances(coordinates, data.occasions).by_score()
+    def grouped(self, coordinates: Arrays, data: Histories) -> Grouped:
+        by_score = self.chances(coordinates, data.occasions).by_score(data.occasions)
         return Grouped(data.frequencies().counts, by_score, 0)
-
-    def check_normalised(self, coordinates: Params, data: Histories) -> None:
-        """These models are normalised by construction."""

@@ -1,178 +1,132 @@
-"""The contract for a mixture whose mixing distribution is left free.
+"""Units that differ: in a few classes, or by a normal effect, laid over a family."""
 
-The methods here run in NumPy for the search, and in JAX for `log_prob` and `objective`.
-"""
-
-from abc import abstractmethod
+from collections.abc import Callable
 from copy import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from crjax.models.base import Model, Params
-from crjax.models.default_priors import Priors, occasion_effects, order_of, shares
-from crjax.numerics.arrays import namespace
-from crjax.numerics.special import logsumexp
+from crjax.common.options import require_whole
+from crjax.data import Histories
+from crjax.models.cells import CellDesign
+from crjax.models.contract import Arrays, D, Integral, Model, Params
+from crjax.models.first_capture import Chances, FirstCaptureModel
+from crjax.models.parameters import SPREAD, Edge, Parameter, Range
+from crjax.numerics.arrays import Numbers, Tree, constant
+from crjax.numerics.quadrature import sinh_grid
+from crjax.numerics.special import logsumexp, softplus
 
-REMOTE = 25.0
-"""Odds of exp(this) stand for certainty."""
-_MOST_POINTS_AT_FIRST = 6
+Result = TypeVar("Result")
+
+# Where the likelihood is quartic in sigma, the optimiser stops about this far from 0.
+_SIGMA_ZERO = 3e-3
+_MAX_REFINEMENT = 16
+# Units that are hard to see are seen only if their effect is large, so the grid leans that way.
+_LOWEST, _HIGHEST = -7.0, 10.0
+_EVEN_SPAN = 5.0
+_NODES = 48
 
 
-class Classes(NamedTuple):
-    """The groups of cells that the mixing distribution cannot tell apart."""
+def mix(log_shares: Numbers, log_probs: Numbers, log_odds: Numbers) -> tuple[Numbers, Numbers]:
+    """The two results of `log_prob_given_seen` for a mixture, from a row of them for each class.
 
-    cells: np.ndarray
-    occasions: float
+    `log_shares` are the classes' shares of the units seen, up to a constant.
+    """
+    log_shares = log_shares - logsumexp(log_shares)
+    return logsumexp(log_shares[:, None] + log_probs, axis=0), logsumexp(log_shares + log_odds)
 
 
-class MixingModel(Model):
-    """Each unit has a point on the line, which sets how catchable it is.
+def sigma(at_zero: str, within: Range = SPREAD, prior: str | None = None) -> Parameter:
+    """The standard deviation of a normal effect, and what a fit at 0 means."""
+    return Parameter("sigma", within, prior=prior, edge=Edge(0.0, _SIGMA_ZERO, at_zero))
 
-    The coordinates are `points`, the log of each `weight`, and perhaps occasion effects `beta`.
-    A tally holds the count of each class, and then the total that goes with each beta.
+
+class NormalEffect(Model[D]):
+    """A model that integrates over one normal effect, and whose design has a `grid_offset`.
+
+    Its grid has `_refinement` times the usual number of nodes, unless `nodes` is fixed.
     """
 
-    name = "npmle"
-    bounds_size = True
-    default_draws = 2500
-    point: str
-    """The name of the parameter that holds the points."""
+    def __init__(self, *, nodes: int | None = None) -> None:
+        self.nodes = None if nodes is None else require_whole("nodes", nodes, least=2, most=1000)
+        self._refinement = 1
 
-    def __init__(self, floor: float | None) -> None:
-        self.floor = floor
-        self._points: int | None = None
+    def node_count(self, occasions: int) -> int:
+        return _NODES * self._refinement
 
-    @abstractmethod
-    def kernel(self, points: Any, beta: Any, classes: Classes) -> tuple[Any, Any]:
-        """(log P(class | seen), points by classes; each point's log odds of being unseen).
-
-        With occasion effects, the first is for one cell of the class, and leaves out beta . y.
-        """
-
-    @abstractmethod
-    def span(self, beta: np.ndarray, classes: Classes) -> np.ndarray:
-        """Points from never seen to always seen, between which the kernel changes little."""
-
-    @abstractmethod
-    def point_at(self, chance: float, beta: Any, classes: Classes) -> Any:
-        """The point at which the capture probability is `chance`."""
-
-    def beta_start(self, data: Any) -> np.ndarray:
-        return np.empty(0)
-
-    def expected_totals(
-        self, points: np.ndarray, units: np.ndarray, beta: np.ndarray, classes: Classes
-    ) -> np.ndarray:
-        """What the totals would be if beta were best, given the `units` by point and class."""
-        return np.empty(0)
-
-    def grid(self, beta: np.ndarray, classes: Classes) -> np.ndarray:
-        points = self.span(beta, classes)
-        if self.floor is None:
-            return points
-        least = self.point_at(self.floor, beta, classes)
-        return np.concatenate(
-            [[least], points[points > least + 1e-4], [max(least, points[-1]) + 1]]
+    def integral(self, data: D) -> Integral:
+        if self.nodes is not None:
+            return Integral(self.nodes, exact=type(self)())
+        finer = copy(self)
+        finer._refinement *= 4
+        return Integral(
+            self.node_count(data.cells.shape[1]),
+            self.design(data, data.cells)._replace(grid_offset=0.5),
+            finer if self._refinement < _MAX_REFINEMENT else None,
         )
 
-    def with_points(self, count: int) -> "MixingModel":
-        finite = copy(self)
-        finite._points = count
-        return finite
 
-    def coordinates(self, points: np.ndarray, log_weights: np.ndarray, beta: np.ndarray) -> Params:
-        return {**({"beta": beta} if len(beta) else {}), self.point: points, "weight": log_weights}
+class _EffectDesign(NamedTuple):
+    family: CellDesign
+    grid_offset: float = 0.0
 
-    def initial(self, data: Any) -> Params:
-        classes, beta = self.design(data, data.cells), self.beta_start(data)
-        count = self._points or min(self._class_count(data) // 2 + 1, _MOST_POINTS_AT_FIRST)
-        grid = self.grid(beta, classes)
-        modes = grid[self.kernel(grid, beta, classes)[0].argmax(axis=0)]
-        low = max(grid[0] + 0.5, self.point_at(0.5 / (1 + classes.occasions), beta, classes))
-        high = min(modes.max(), self.point_at(0.8, beta, classes) if classes.occasions else np.inf)
-        points = np.linspace(low, max(high, low + 1), count)
-        return self.decode(self.coordinates(points, -np.arange(count, dtype=float), beta))
 
-    def starts(self, data: Any) -> list[Params]:
-        return [self.initial(data)]
+class WithNormalEffect(NormalEffect[Histories], FirstCaptureModel):
+    """sigma z is added to a family's first parameter, a logit, where z is standard normal."""
 
-    def check_params(self, params: Params, data: Any) -> Params:
-        checked = Model.check_params(
-            self.with_points(np.size(params.get("weight", 0))), params, data
+    multimodal = False
+
+    def __init__(self, family: FirstCaptureModel, at_zero: str) -> None:
+        super().__init__()
+        self.family, self._at_zero = family, at_zero
+
+    def declared(self, name: str) -> Parameter:
+        return sigma(self._at_zero) if name == "sigma" else self.family.declared(name)
+
+    def initial(self, data: Histories) -> Params:
+        return {**self.family.initial(data), "sigma": 0.7}
+
+    def design(self, data: Histories, cells: np.ndarray) -> Tree:
+        return _EffectDesign(self.family.design(data, cells))
+
+    def log_prob_given_seen(
+        self, coordinates: Arrays, design: Tree, cells: Numbers
+    ) -> tuple[Numbers, Numbers]:
+        log_weights, (log_probs, log_odds) = self._at_nodes(
+            lambda own: self.family.log_prob_given_seen(own, design.family, cells),
+            coordinates,
+            design.grid_offset,
         )
-        if not abs(checked["weight"].sum() - 1) < 1e-6:
-            raise ValueError(f"The weights must sum to 1, not {checked['weight'].sum():.6g}.")
-        return checked
+        return mix(log_weights - softplus(log_odds), log_probs, log_odds)
 
-    def encode(self, params: Params) -> Params:
-        return {**params, "weight": namespace(params["weight"]).log(params["weight"] + 1e-300)}
+    def chances(self, coordinates: Arrays, occasions: int) -> Chances:
+        caught = np.ones((1, occasions))
+        design = self.family.design(Histories(caught), caught)
 
-    def decode(self, coordinates: Params) -> Params:
-        log_weights = coordinates["weight"]
-        return {
-            **coordinates,
-            "weight": namespace(log_weights).exp(log_weights - logsumexp(log_weights)),
-        }
+        def of_node(own: Arrays) -> tuple[Chances, Numbers]:
+            log_odds = self.family.log_prob_given_seen(own, design, caught)[1]
+            return self.family.chances(own, occasions), log_odds
 
-    def bounds(self, name: str) -> tuple[float, float]:
-        return (0.0, 1.0) if name in ("weight", "p", "p_first") else (-np.inf, np.inf)
+        log_weights, ((first, later), log_odds) = self._at_nodes(of_node, coordinates, 0.0)
+        shares = jax.nn.softmax(log_weights - softplus(log_odds))[:, None, None]
+        return Chances((shares * first).reshape(-1, occasions), later.reshape(-1, occasions))
 
-    def priors(self, data: Any) -> Priors:
-        first = self.initial(data)
-        own: Priors = {"weight": shares(len(first["weight"]))}
-        if "beta" in first:
-            own["beta"] = occasion_effects(first["beta"])
-        return super().priors(data) | own
+    def term_size(self, data: Histories) -> float:
+        return self.family.term_size(data)
 
-    def from_priors(self, drawn: Params) -> Params:
-        order = order_of(drawn[self.point])
-        return {**drawn, self.point: drawn[self.point][order], "weight": drawn["weight"][order]}
-
-    def posterior_caveats(self, data: Any) -> list[str]:
-        points = len(self.initial(data)["weight"])
-        floored = " A point drawn below the floor counts as on it." * (self.floor is not None)
-        return [
-            f"This is a mixture of {points} points under a prior, not the nonparametric bound. "
-            f"The data set no upper limit for it: only a prior or a floor does.{floored}"
-        ]
-
-    def by_class(self, coordinates: Params, classes: Classes) -> tuple[Any, Any]:
-        """The two results of `kernel` for the whole mixture."""
-        points, beta = coordinates[self.point], coordinates.get("beta", np.empty(0))
-        xp = namespace(points)
-        if self.floor is not None:
-            points = xp.maximum(points, self.point_at(self.floor, beta, classes))
-        log_probs, log_odds = self.kernel(points, beta, classes)
-        log_shares = coordinates["weight"] - xp.logaddexp(0, log_odds)
-        log_shares = log_shares - logsumexp(log_shares)
-        return logsumexp(log_shares[:, None] + log_probs, axis=0), logsumexp(log_shares + log_odds)
-
-    def tally(self, cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        return counts.astype(float)
-
-    def log_likelihood(self, coordinates: Params, design: Any, tally: Any) -> tuple[Any, Any]:
-        log_probs, log_odds = self.by_class(coordinates, design)
-        natural = namespace(log_probs).append(log_probs, coordinates.get("beta", log_probs[:0]))
-        return (natural * tally).sum(), log_odds
-
-    def log_prob_given_seen(self, coordinates: Params, design: Any, cells: Any) -> tuple[Any, Any]:
-        return self.by_class(coordinates, design._replace(cells=cells))
-
-    def cell_log_probs(
-        self, coordinates: Params, data: Any, cells: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        design = self.design(data, cells)
-        log_probs, log_odds = self.log_prob_given_seen(coordinates, design, cells)
-        return log_probs, float(log_odds)
-
-    def check_normalised(self, coordinates: Params, data: Any) -> None:
-        """These models are normalised by construction."""
-
-    def free_parameters(self, data: Any) -> int:
-        params = self.initial(data)
-        mixing = min(2 * len(params["weight"]) - 1, self._class_count(data) - (not data.complete))
-        return int(mixing + max(len(params.get("beta", ())) - 1, 0))
-
-    def _class_count(self, data: Any) -> int:
-        return int(data.possible_cells)
+    def _at_nodes(
+        self, function: Callable[[Arrays], Result], coordinates: Arrays, offset: float
+    ) -> tuple[Numbers, Result]:
+        """Log weights, and the function of the family's coordinates at each node. The rule is a
+        trapezoid one, finest where the chance of capture bends."""
+        own, name = dict(coordinates), self.family.parameters[0].name
+        signed = own.pop("sigma")
+        # Unlike abs, this keeps its curvature at 0.
+        spread = jnp.where(signed < 0, -1, 1) * signed
+        logit, width = constant((jnp.mean(own[name]), spread + 1e-3))
+        bend, nodes = jnp.clip(-logit / width, _LOWEST, _HIGHEST), self.node_count(0)
+        z, log_widths = sinh_grid(_LOWEST, bend, _HIGHEST, _EVEN_SPAN / width, nodes, offset)
+        found = jax.vmap(lambda effect: function({**own, name: own[name] + effect}))(spread * z)
+        return log_widths - z**2 / 2, found

@@ -1,14 +1,14 @@
 """The models that can be asked for by name."""
 
 import re
+from collections.abc import Mapping
 from copy import deepcopy
 from difflib import get_close_matches
 from inspect import signature
-from typing import Any
 
 from crjax import models
-from crjax.models.base import Model
-from crjax.models.hierarchical import HETEROGENEITY, Hierarchical
+from crjax.models.contract import Model
+from crjax.models.loglinear.hierarchical import HETEROGENEITY, Hierarchical
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
@@ -57,7 +57,7 @@ ALIASES = {"Mt": "independence", "Mth-darroch": "ho2", "lcmcr": "dirichlet-proce
 _HIERARCHICAL = re.compile(r"[\[~+*:^]")
 
 
-def build(name: str, **options: Any) -> Model:
+def build(name: str, **options: object) -> Model:
     """The model of this name or alias, in any letter case, or with these interactions."""
     if _HIERARCHICAL.search(name):
         return _with_options(Hierarchical, name, _terms_of(name) | options)
@@ -81,11 +81,15 @@ def _terms_of(name: str) -> dict[str, str]:
     return {"terms": name}
 
 
-def _with_options(model: type[Model], name: str, options: dict[str, Any]) -> Model:
+def _with_options(model: type[Model], name: str, options: dict[str, object]) -> Model:
+    """A formula is laid over a model that does not take one itself."""
+    own, options = signature(model).parameters, dict(options)
+    formula = None if "formula" in own else options.pop("formula", None)
     for option in options:
-        if option not in signature(model).parameters:
+        if option not in own:
             raise ValueError(f"The {name} model has no option {option!r}.")
-    return model(**options)
+    built = model(**options)
+    return built if formula is None else models.Regression(built, formula)
 
 
 def resolve(model: str | Model) -> Model:
@@ -99,7 +103,8 @@ def resolve(model: str | Model) -> Model:
     return deepcopy(model)
 
 
-def label(model: Model) -> str:
-    """The name, with any options that differ from the defaults."""
+def label(model: Model, fixed: Mapping[str, float] | None = None) -> str:
+    """The name, with any options that differ from the defaults, and anything that is held."""
     changed = [f"{name}={value}" for name, value in model.options.items()]
+    changed += [f"{name}={value:g}" for name, value in (fixed or {}).items()]
     return f"{model.name}({', '.join(changed)})" if changed else model.name

@@ -1,18 +1,53 @@
 """Small helpers for arrays of either NumPy or JAX."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import prod
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
+
+Numbers: TypeAlias = Array | np.ndarray
+Value: TypeAlias = Array | np.ndarray | float
+Tree: TypeAlias = Any
+"""Arrays in any nesting of tuples, dicts and registered classes: a JAX pytree."""
+
+Shape = tuple[int, ...]
+State = TypeVar("State")
 
 
-def namespace(*values: Any) -> Any:
+def namespace(*values: object) -> ModuleType:
     """`jax.numpy` if any value is JAX's, else NumPy, which has nothing to compile."""
-    return jnp if any(isinstance(value, jax.Array) for value in values) else np
+    for value in values:
+        if not isinstance(value, np.ndarray | float) and isinstance(value, jax.Array):
+            return jnp
+    return np
+
+
+def constant(values: State) -> State:
+    """The values, which autodiff is not to follow."""
+    return lax.stop_gradient(values) if namespace(*jax.tree.leaves(values)) is jnp else values
+
+
+def scan(
+    step: Callable[[Numbers, Numbers], Numbers], first: Numbers, inputs: Numbers
+) -> tuple[Numbers, Numbers]:
+    """The last state, and the state after each of the inputs. JAX compiles the step once."""
+    if namespace(first, inputs) is jnp:
+        return lax.scan(lambda state, one: (step(state, one),) * 2, first, inputs)
+    states = np.empty((len(inputs), *first.shape))
+    for place, one in enumerate(inputs):
+        states[place] = first = step(first, one)
+    return first, states
+
+
+def take(rows: State, index: np.ndarray | slice | int) -> State:
+    """The same rows of every array in a tree."""
+    return jax.tree.map(lambda leaf: leaf[index], rows)
 
 
 def bucket(size: int) -> int:
@@ -30,10 +65,10 @@ def pad_rows(rows: np.ndarray) -> np.ndarray:
 class Layout:
     """How named blocks of parameters lie in one flat vector, under any leading batch axes."""
 
-    blocks: tuple[tuple[str, tuple[int, ...]], ...]
+    blocks: tuple[tuple[str, Shape], ...]
 
     @classmethod
-    def of(cls, params: Mapping[str, Any]) -> "Layout":
+    def of(cls, params: Mapping[str, Value]) -> "Layout":
         return cls(tuple((name, np.shape(value)) for name, value in params.items()))
 
     @property
@@ -52,12 +87,12 @@ class Layout:
 
     @property
     def size(self) -> int:
-        return len(self.owners)
+        return sum(prod(shape) for _, shape in self.blocks)
 
-    def flatten(self, params: Mapping[str, Any]) -> np.ndarray:
+    def flatten(self, params: Mapping[str, Value]) -> np.ndarray:
         return np.concatenate([np.ravel(params[name]) for name, _ in self.blocks], dtype=float)
 
-    def unflatten(self, vector: Any) -> dict[str, Any]:
+    def unflatten(self, vector: Numbers) -> dict[str, Numbers]:
         params, start = {}, 0
         for name, shape in self.blocks:
             stop = start + prod(shape)

@@ -1,82 +1,83 @@
 """Compiled kernels on disk, under names that can be worked out without tracing them.
 
-JAX's own cache is looked up by the traced program, and tracing is most of a small job. Here the
-name is a digest of all that decides the program: crjax's source, the static arguments, the shapes,
-the libraries, JAX's settings and the hardware. Nothing vouches for a user's code in that way, so a
-kernel that holds any is left to JAX's cache.
+Tracing is much of a small job. So the name is a digest of all that decides the program: crjax's
+source, the static arguments, the shapes, the libraries, JAX's settings and the hardware. Nothing
+vouches for a user's code in that way, so a kernel that holds any is named by its traced program.
 """
 
 import hashlib
 import os
 import pickle
 import platform
-import secrets
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from enum import Enum
-from functools import cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
 from types import FunctionType
-from typing import Any
 
 import jax
 import jaxlib
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.stages import Compiled, Lowered
 from jax.tree_util import PyTreeDef
 
-from crjax.common.files import replacing
+from crjax.numerics import cache
 from crjax.numerics.devices import Devices
 
-folder: Path | None = None
-"""Set by `enable_cache`, which has checked that no one else can write to it."""
+_OUR_OWN = ("crjax", "builtins")
+_VERSIONED = ("numpyro",)
 
 
 class _ForeignCode(Exception):
     pass
 
 
-def kept(identity: Any, devices: Devices, build: Callable[[str], Any]) -> Any:
-    """The executable stored under this identity, or else a new one, which is then stored.
-
-    `build(tag)` compiles the program, with the tag in its name.
-    """
-    path = _path(identity, devices)
-    if path is None:
-        return build("")
-    # A file that is missing, damaged or cannot be written costs only the time to compile.
-    with suppress(Exception):
-        digest, content = (stored := path.read_bytes())[:32], stored[32:]
-        if hashlib.sha256(content).digest() == digest:
-            code, inputs, outputs = pickle.loads(content)
+def kept(
+    identity: object,
+    devices: Devices,
+    inputs: PyTreeDef,
+    *,
+    lower: Callable[[], Lowered],
+    options: Callable[[], Mapping[str, str | bool | int]],
+) -> Compiled:
+    """The executable stored under this identity, or else a new one, which is then stored."""
+    lowered, path = None, _path(identity, devices)
+    if path is None and cache.folder is not None:
+        lowered = lower()
+        # A callback is an address in this process.
+        if "callback" not in (text := lowered.as_text()):
+            path = _path((text, str(lowered.out_tree), dict(options())), devices)
+    if path is not None and (stored := cache.read(path)) is not None:
+        with suppress(Exception):
+            code, outputs = pickle.loads(stored)
             return deserialize_and_load(code, inputs, outputs, devices[0].client, devices)
-    # An executable that came from JAX's cache loses its code when it is saved again, and fails
-    # only when it runs. Under a fresh name it cannot come from there, and need not stay there.
-    compiled = build(tag := secrets.token_hex(8))
-    with suppress(OSError):
-        for copy in path.parent.glob(f"*{tag}*"):
-            copy.unlink()
-    with suppress(Exception):
-        # After an upgrade under a running process, its code may be a mixture of the two.
-        if _read_source_digest() == SOURCE_DIGEST:
-            content = pickle.dumps(serialize(compiled))
-            with replacing(path) as partial_file:
-                partial_file.write_bytes(hashlib.sha256(content).digest() + content)
+    compiled = (lowered or lower()).compile(dict(options()))
+    # One that came from JAX's own cache loses its code when it is saved again. And after an
+    # upgrade under a running process, its code may be a mixture of the two.
+    is_whole = not jax.config.values["jax_compilation_cache_dir"]
+    if path is not None and is_whole and _source_stamps() == _SOURCE_STAMPS:
+        with suppress(Exception):
+            code, _, outputs = serialize(compiled)
+            cache.write(path, pickle.dumps((code, outputs)))
     return compiled
 
 
-def _read_source_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.parent.glob("*/*.py")):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
+def _source_stamps() -> list[int]:
+    return [path.stat().st_mtime_ns if path.exists() else 0 for path in _SOURCES]
 
 
-SOURCE_DIGEST = _read_source_digest()
+_SOURCES = sorted(Path(__file__).parent.parent.glob("*/**/*.py"))
+_SOURCE_STAMPS = _source_stamps()
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in _SOURCES)
+).hexdigest()
 
 
-def _path(identity: Any, devices: Devices) -> Path | None:
-    if folder is None:
+def _path(identity: object, devices: Devices) -> Path | None:
+    if cache.folder is None:
         return None
     try:
         described = _describe(identity)
@@ -85,10 +86,10 @@ def _path(identity: Any, devices: Devices) -> Path | None:
     settings = sorted(item for item in jax.config.values.items() if "cache" not in item[0])
     hardware = [(one.id, one.device_kind, one.client.platform_version) for one in devices]
     text = repr((described, settings, hardware, os.environ.get("XLA_FLAGS"), _installation()))
-    return folder / f"{hashlib.sha256(text.encode()).hexdigest()}.kernel"
+    return cache.folder / f"{hashlib.sha256(text.encode()).hexdigest()}.kernel"
 
 
-@cache
+@lru_cache
 def _installation() -> tuple[str, ...]:
     versions = (jax.__version__, jaxlib.__version__, np.__version__, platform.python_version())
     return (*versions, SOURCE_DIGEST, _processor())
@@ -103,7 +104,7 @@ def _processor() -> str:
     return f"{platform.node()} {platform.machine()}"
 
 
-def _describe(value: Any) -> Any:
+def _describe(value: object) -> object:
     """Plain values whose repr is the same in every process, and differs if the value does."""
     if value is None or type(value) in (bool, int, float, str, bytes):
         return value
@@ -127,8 +128,10 @@ def _describe(value: Any) -> Any:
     return kind, _describe(vars(value))
 
 
-def _name(code: Any) -> str:
+def _name(code: type | FunctionType) -> str:
+    package = code.__module__.partition(".")[0]
     # A lambda or an inner function can close over values that its name does not show.
-    if code.__module__.partition(".")[0] not in ("crjax", "builtins") or "<" in code.__qualname__:
+    if package not in (*_OUR_OWN, *_VERSIONED) or "<" in code.__qualname__:
         raise _ForeignCode
-    return f"{code.__module__}.{code.__qualname__}"
+    version = sys.modules[package].__version__ if package in _VERSIONED else ""
+    return f"{code.__module__}.{code.__qualname__}{version}"

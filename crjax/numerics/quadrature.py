@@ -1,13 +1,11 @@
 """Quadrature rules for a normal mixture of an exponential family on 0..t."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from crjax.numerics.arrays import namespace
+from crjax.numerics.arrays import Numbers, Value, constant, namespace
 
 # The grid ends where every integrand has fallen by exp(-25) from its peak.
 _DEPTH = 25.0
@@ -26,14 +24,19 @@ def gauss_hermite(nodes: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Grid(NamedTuple):
-    points: Array
-    log_widths: Array
-    covers_zero: Array
+    points: Numbers
+    log_widths: Numbers
+    covers_zero: Numbers
     """False where the integrand for s = 0 lies outside the grid."""
 
 
 def adaptive_grid(
-    log_sums: Array, slope: Array, tilt: Array, precision: Array, nodes: int, offset: Array
+    log_sums: Numbers,
+    slope: Numbers,
+    tilt: Numbers,
+    precision: Numbers,
+    nodes: int,
+    offset: Numbers,
 ) -> Grid:
     """A trapezoid rule for the integrals over x, for s = 0..t, of
 
@@ -45,27 +48,28 @@ def adaptive_grid(
 
     An `offset` of 0.5 moves it by half a step, which flips the sign of the leading error.
     """
-    log_sums, slope, tilt, precision = lax.stop_gradient((log_sums, slope, tilt, precision))
-    side = jnp.where(slope < 0, -1, 1)
-    slope, tilt = jnp.maximum(jnp.abs(slope), 1e-9), side * tilt
+    xp = namespace(log_sums)
+    log_sums, slope, tilt, precision = constant((log_sums, slope, tilt, precision))
+    side = xp.where(slope < 0, -1, 1)
+    slope, tilt = xp.maximum(xp.abs(slope), 1e-9), side * tilt
     top = log_sums.shape[0] - 1
-    terms = jnp.arange(top + 1, dtype=log_sums.dtype)
+    terms = xp.arange(top + 1, dtype=log_sums.dtype)
 
     # Keeping only term r of the denominator bounds a log-integrand above by a parabola. The
     # least of these parabolas is within log(t + 1) of it, and has a closed-form peak and span.
     later = terms > terms[:, None]
-    crossings = (log_sums[:, None] - log_sums) / jnp.where(later, terms - terms[:, None], 1)
-    overtaken = jnp.min(jnp.where(later, crossings, jnp.inf), axis=1) / slope
+    crossings = (log_sums[:, None] - log_sums) / xp.where(later, terms - terms[:, None], 1)
+    overtaken = xp.min(xp.where(later, crossings, xp.inf), axis=1) / slope
     covers_zero = tilt / precision > overtaken[0]
-    scores = jnp.stack([jnp.where(covers_zero, 0, 1), (top + 1) // 2, top])
+    scores = xp.stack([xp.where(covers_zero, 0, 1), (top + 1) // 2, top])
     linear = (scores[:, None] - terms) * slope + tilt
-    peak = jnp.max(jnp.minimum(linear / precision, overtaken), axis=1, keepdims=True)
+    peak = xp.max(xp.minimum(linear / precision, overtaken), axis=1, keepdims=True)
     denominators = log_sums + terms * slope * peak
-    drop = _DEPTH + jnp.max(denominators, axis=1, keepdims=True) - denominators
+    drop = _DEPTH + xp.max(denominators, axis=1, keepdims=True) - denominators
     rise = linear - precision * peak
-    root = jnp.sqrt(rise**2 + 2 * precision * drop)
-    outward = jnp.stack([-rise[0], rise[2]])
-    reach = jnp.min(2 * drop[::2] / jnp.maximum(root[::2] - outward, 0), axis=1)
+    root = xp.sqrt(rise**2 + 2 * precision * drop)
+    outward = xp.stack([-rise[0], rise[2]])
+    reach = xp.min(2 * drop[::2] / xp.maximum(root[::2] - outward, 0), axis=1)
 
     low, high = peak[0, 0] - reach[0], peak[2, 0] + reach[1]
     points, log_widths = sinh_grid(low, peak[1, 0], high, _EVEN_SPAN / slope, nodes, offset)
@@ -73,8 +77,8 @@ def adaptive_grid(
 
 
 def sinh_grid(
-    low: Any, centre: Any, high: Any, span: Any, nodes: int, offset: Array | float
-) -> tuple[Array, Array]:
+    low: Value, centre: Value, high: Value, span: Value, nodes: int, offset: Value
+) -> tuple[Numbers, Numbers]:
     """(points, log widths) along a new last axis: evenly spaced within `span` of the centre,
     and thinning out beyond."""
     xp = namespace(low, centre, high, span)

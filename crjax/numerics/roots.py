@@ -4,62 +4,54 @@ from collections.abc import Callable
 
 import numpy as np
 
-Heights = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray | None]]
-"""(points, which problems they belong to) -> (heights, their slopes if those are known)."""
+Heights = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""(points, which problems they belong to) -> (heights, their slopes or NaN)."""
 
 _MAX_STEPS = 200
+# Relative to 1 + |x|: the width of a bracket that is closed, and the length of a Newton step so
+# short that the error after it is no greater.
+_CLOSED, _LAST_STEP = 1e-9, 1e-5
 
 
 def find_crossings(
-    function: Heights,
-    inner: np.ndarray,
-    outer: np.ndarray,
-    inner_height: np.ndarray,
-    outer_height: np.ndarray,
-    *,
-    tolerance: float,
-    guess: np.ndarray | None = None,
+    function: Heights, ends: np.ndarray, heights: np.ndarray, slopes: np.ndarray
 ) -> np.ndarray:
-    """Where each function rises through 0, on the way from `inner` to `outer`.
+    """Where each function rises through 0, or NaN if it gives NaN on the way.
 
+    The arrays have a row for the end of each bracket that is below 0, and one for the other.
     Newton or secant steps, with bisection when they leave the bracket or stop shrinking (Dekker
-    1969). An outer height of NaN is unknown: if it proves to be below 0, the result is `outer`
-    itself. The result is NaN where the function gives NaN. `tolerance` is relative to 1 + |x|.
+    1969).
     """
-    inner, outer, unknown = inner.astype(float), outer.astype(float), np.isnan(outer_height)
-    if guess is None:
-        guess = inner + (outer - inner) * inner_height / (inner_height - outer_height)
-    point, roots = guess.astype(float), np.full(len(inner), np.nan)
-    nearer = np.abs(outer_height) < np.abs(inner_height)
-    last, last_height = np.where(nearer, outer, inner), np.where(nearer, outer_height, inner_height)
-    earlier_steps, which = np.full((2, len(inner)), np.inf), np.arange(len(inner))
+    (inner, outer), which = ends.astype(float), np.arange(ends.shape[1])
+    nearer = np.abs(heights).argmin(axis=0), which
+    last, last_height, roots = ends[nearer] * 1.0, heights[nearer], np.full(len(which), np.nan)
+    with np.errstate(all="ignore"):
+        point = last - last_height / slopes[nearer]
+        chord = inner + (outer - inner) * heights[0] / (heights[0] - heights[1])
+        point = np.where((point - inner) * (outer - point) > 0, point, chord)
+    earlier_steps = np.full((2, len(which)), np.inf)
     for _ in range(_MAX_STEPS):
         if not which.size:
             break
         x = point[which]
         height, slope = function(x, which)
-        is_out = height > 0
+        is_out, exact, size = height > 0, np.isfinite(slope), 1 + np.abs(x)
         near = inner[which] = np.where(is_out, inner[which], x)
         far = outer[which] = np.where(is_out, x, outer[which])
-        unknown[which] &= ~is_out
-        close = tolerance * (1 + np.abs(x))
         with np.errstate(all="ignore"):
             secant = (height - last_height[which]) / (x - last[which])
-            exact = np.zeros(len(x), bool) if slope is None else np.isfinite(slope)
-            step = -height / (secant if slope is None else np.where(exact, slope, secant))
+            step = -height / np.where(exact, slope, secant)
             # A short secant step proves nothing, so it is stretched to land beyond the root.
-            onward = np.sign(np.where(is_out, near, far) - x)
-            step = np.where(~exact & (np.abs(step) < close), close * onward, step)
+            onward = _CLOSED * size * np.sign(np.where(is_out, near, far) - x)
+            step = np.where(~exact & (np.abs(step) < _CLOSED * size), onward, step)
             share = (x + step - near) / (far - near)
         trusted = (share >= 0) & (share <= 1) & (np.abs(step) < earlier_steps[0, which] / 2)
-        fallback = np.where(unknown[which] & (share > 1), far, (near + far) / 2)
-        following = np.where(trusted, x + step, fallback)
-        closed = (np.abs(far - near) < 2 * close) & (~unknown[which] | (near == far))
-        done = closed | (height == 0) | (exact & trusted & (np.abs(step) < close))
-        failed = np.isnan(height)
-        roots[which[done & ~failed]] = np.where(height == 0, x, following)[done & ~failed]
-        following = np.where(unknown[which] & (np.abs(far - near) < 2 * close), far, following)
+        following = np.where(height == 0, x, np.where(trusted, x + step, (near + far) / 2))
+        is_last = exact & trusted & (np.abs(step) < _LAST_STEP * size)
+        done = (np.abs(far - near) < 2 * _CLOSED * size) | (height == 0) | is_last
+        done &= ~np.isnan(height)
+        roots[which[done]] = following[done]
         earlier_steps[:, which] = earlier_steps[1, which], np.abs(following - x)
         point[which], last[which], last_height[which] = following, x, height
-        which = which[~(done | failed)]
+        which = which[~(done | np.isnan(height))]
     return roots

@@ -1,13 +1,11 @@
 """Special functions in the forms that keep their accuracy, and their speed, under autodiff."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.numerics.arrays import namespace
+from crjax.numerics.arrays import Numbers, Value, namespace
 
 LOG_ZERO = -1e30
 """Stands for log 0. Unlike -inf, it has finite derivatives."""
@@ -16,7 +14,7 @@ _STIRLING_SHIFT = 12
 _TINY = 1e-13
 
 
-def peak(values: Any, axis: int = -1) -> Any:
+def peak(values: Value, axis: int = -1) -> Numbers:
     """The maximum, keeping its axis, as a shift that autodiff ignores. Once compiled, the
     derivative of a maximum can be 0 / 0."""
     if namespace(values) is np:
@@ -24,35 +22,35 @@ def peak(values: Any, axis: int = -1) -> Any:
     return lax.stop_gradient(jnp.max(values, axis=axis, keepdims=True))
 
 
-def logsumexp(values: Any, axis: int = -1) -> Any:
+def logsumexp(values: Value, axis: int = -1) -> Numbers:
     """log sum exp, for finite values. It traces to half the operations of JAX's own."""
     xp, shift = namespace(values), peak(values, axis)
     return xp.squeeze(shift, axis) + xp.log(xp.sum(xp.exp(values - shift), axis=axis))
 
 
-def log1mexp(value: Array) -> Array:
+def log1mexp(value: Numbers) -> Numbers:
     """log(1 - exp(value)) for value < 0, accurate at both ends (Mächler 2012)."""
-    cut = -np.log(2.0).item()
+    xp, cut = namespace(value), -np.log(2.0).item()
     near_zero = value > cut
-    return jnp.where(
+    return xp.where(
         near_zero,
-        jnp.log(-jnp.expm1(jnp.where(near_zero, value, cut))),
-        jnp.log1p(-jnp.exp(jnp.where(near_zero, cut, value))),
+        xp.log(-xp.expm1(xp.where(near_zero, value, cut))),
+        xp.log1p(-xp.exp(xp.where(near_zero, cut, value))),
     )
 
 
-def logit(p: Any) -> Any:
+def logit(p: Value) -> Numbers:
     """Finite at 0 and 1, so that a parameter can be held at its bound."""
     return namespace(p).log((p + _TINY) / (1 - p + _TINY))
 
 
-def expit(x: Any) -> Any:
+def expit(x: Value) -> Numbers:
     xp = namespace(x)
     return xp.exp(-xp.logaddexp(0, -x))
 
 
 @jax.custom_jvp
-def softplus(x: Array) -> Array:
+def softplus(x: Numbers) -> Array:
     """log(1 + exp(x)). Its derivatives of every order reuse one exponential."""
     return jnp.maximum(x, 0) + jnp.log1p(jnp.exp(-jnp.abs(x)))
 
@@ -67,26 +65,26 @@ softplus.defjvps(lambda change, _, x: change * _sigmoid(x))
 _sigmoid.defjvps(lambda change, value, x: change * (value * _sigmoid(-x)))
 
 
-def inverse_softplus(value: Any) -> Any:
+def inverse_softplus(value: Value) -> Numbers:
     """Finite at 0, so that a parameter can be held at its bound."""
     xp = namespace(value)
     return value + _TINY + xp.log(-xp.expm1(-value - _TINY))
 
 
-def shares_to_logits(shares: Any) -> Any:
+def shares_to_logits(shares: Value) -> Numbers:
     """Log ratios to the remainder, for shares that sum to at most 1."""
     xp = namespace(shares)
     return xp.log((shares + _TINY) / (1 - xp.sum(shares) + _TINY))
 
 
-def logits_to_shares(logits: Any) -> Any:
+def logits_to_shares(logits: Value) -> Numbers:
     xp = namespace(logits)
     with_remainder = xp.pad(logits, (0, 1))
     weights = xp.exp(with_remainder - peak(with_remainder))
     return weights[:-1] / xp.sum(weights)
 
 
-def log_rising(start: Any, steps: Any) -> Any:
+def log_rising(start: Value, steps: Value) -> Numbers:
     """log[(start + steps)! / start!], for real arguments from 0 up.
 
     A difference of log-gammas loses all its decimals when `start` is near 1e13. This takes the
@@ -101,17 +99,17 @@ def log_rising(start: Any, steps: Any) -> Any:
     return shifted + _stirling_error(high) - _stirling_error(low) - skipped.sum(axis=-1)
 
 
-def log_choose(total: Any, chosen: Any) -> Any:
+def log_choose(total: Value, chosen: Value) -> Numbers:
     """log[total! / (chosen! (total - chosen)!)], for real arguments."""
     return log_rising(total - chosen, chosen) - log_rising(0.0, chosen)
 
 
-def log_poisson_peak(count: Any) -> Any:
+def log_poisson_peak(count: Value) -> Numbers:
     """log Poisson(count; count), for a count above 0."""
     return count * (namespace(count).log(count) - 1) - log_rising(0.0, count)
 
 
-def _stirling_error(value: Any) -> Any:
+def _stirling_error(value: Value) -> Numbers:
     inverse = 1 / value
     square = inverse * inverse
     tail = 1 / 1260 - square * (1 / 1680 - square / 1188)

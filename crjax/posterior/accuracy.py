@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from crjax.inference.problem import Problem
+from crjax.inference.problem.problem import Problem
 from crjax.posterior.joint import Joint
 from crjax.posterior.target import in_double, points_at
 
@@ -16,8 +16,8 @@ _ODDS_NOISE = 0.05
 
 def integrals_agree(problem: Problem, joint: Joint, z: np.ndarray, sizes: np.ndarray) -> bool:
     """Against a shifted grid, or against the converged integral if the nodes are fixed."""
-    exact = problem.model.exact()
-    other = problem.cross_check() if exact is None else Problem.of(exact, problem.data)
+    exact = problem.integral.exact
+    other = problem.cross_check() if exact is None else problem.under(exact)
     if other is None:
         return True
     twin = replace(joint, model=other.model.traced(), design=in_double(other.design))

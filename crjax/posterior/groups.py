@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
-from crjax.inference.problem import Problem
-from crjax.models.base import Params
-from crjax.models.covariates import CovariateModel
+from crjax.inference.problem.problem import Problem
+from crjax.models.contract import Arrays
 from crjax.posterior import pointwise, predictive
+from crjax.posterior.by_rows import by_rows
 from crjax.posterior.joint import Joint
-from crjax.posterior.target import by_rows
 
 BY_CELL = "log_likelihood_by_cell"
 # As draws times units, and draws times cells: 200 and 400 MB.
@@ -20,48 +20,50 @@ _MOST_BY_UNIT = 25_000_000
 _MOST_BY_CELL = 50_000_000
 
 
+Labels = list[str] | np.ndarray
+
+
 class Variable(NamedTuple):
     values: np.ndarray
-    axes: dict[str, Any]
+    axes: dict[str, Labels]
     """Each dimension's labels."""
 
 
 Group = dict[str, Variable]
 
 
-def of_draws(values: np.ndarray, chains: int, thin: int = 1, **axes: Any) -> Variable:
+def of_draws(values: np.ndarray, chains: int, thin: int = 1, **axes: Labels) -> Variable:
     """From rows that run through one chain after another."""
     values = values.reshape(chains, len(values) // chains, *values.shape[1:])
     draws = {"chain": np.arange(chains), "draw": thin * np.arange(values.shape[1])}
     return Variable(values, draws | axes)
 
 
-def of_parameters(problem: Problem, params: Params, chains: int) -> Group:
-    if isinstance(problem.model, CovariateModel):
-        return _of_coefficients(problem, params, chains)
-    occasions, group = getattr(problem.data, "names", ()), {}
+def of_parameters(problem: Problem, params: Arrays, chains: int) -> Group:
+    """Coefficients are on the formula's own scale, and lie along one dimension, since a term is no
+    name for a variable."""
     order = [name for name, _ in problem.layout.blocks if name in params]
-    for name in dict.fromkeys([*order, *params]):
-        values, shape = params[name], params[name].shape[1:]
-        named = problem.model.traced().axes.get(name, ())
-        axes: dict[str, Any] = {}
+    shown, group = (
+        problem.model.reported({name: params[name] for name in (*order, *params)}, problem.data),
+        {},
+    )
+    terms = {name: shown.pop(name) for name in list(shown) if name not in params}
+    if kept := {term: values for term, values in terms.items() if not np.isnan(values).all()}:
+        group["coefficient"] = of_draws(
+            np.column_stack(list(kept.values())), chains, term=list(kept)
+        )
+    occasions = getattr(problem.data, "names", ())
+    for name, values in shown.items():
+        shape, named = values.shape[1:], problem.model.declared(name).axes
+        axes: dict[str, Labels] = {}
         for index, size in enumerate(shape):
             axis = named[index] if len(named) == len(shape) else None
             if axis is None or (axis == "occasion" and size != len(occasions)):
                 axis = f"{name}_index{index + 1 if shape[1:] else ''}"
             axes[axis] = list(occasions) if axis == "occasion" else np.arange(1, size + 1)
         if values.size:
-            group[name] = of_draws(values, chains, **axes)
+            group[name] = of_draws(np.asarray(values), chains, **axes)
     return group
-
-
-def _of_coefficients(problem: Any, params: Params, chains: int) -> Group:
-    """On the formula's own scale, along one dimension, since a term is no name for a variable."""
-    named = problem.model.coefficients(params, problem.data)
-    others = {name: named.pop(name) for name in params if name not in ("intercept", "slopes")}
-    kept = {term: values for term, values in named.items() if not np.isnan(values).all()}
-    group = {"coefficient": of_draws(np.column_stack(list(kept.values())), chains, term=list(kept))}
-    return group | {name: of_draws(values, chains) for name, values in others.items()}
 
 
 def scalars(group: Group) -> Iterator[tuple[str, np.ndarray]]:
@@ -85,7 +87,7 @@ def of_tables(
     return observed, replicated
 
 
-def of_likelihoods(problem: Problem, coordinates: Params, chains: int) -> dict[str, Group]:
+def of_likelihoods(problem: Problem, coordinates: Arrays, chains: int) -> dict[str, Group]:
     """ArviZ takes each entry of `log_likelihood` for one observation, so that group has an entry
     for each unit, or is left out."""
     cells, units = pointwise.recorded_cells(problem)
@@ -98,18 +100,18 @@ def of_likelihoods(problem: Problem, coordinates: Params, chains: int) -> dict[s
         BY_CELL: {"record": of_draws(by_cell, chains, cell=labels)},
     }
     if draws * units.sum() <= _MOST_BY_UNIT:
-        by_unit = np.repeat(by_cell, units, axis=1)
+        by_unit = by_cell[:, pointwise.unit_places(problem)]
         groups["log_likelihood"] = {
             "record": of_draws(by_unit, chains, unit=np.arange(units.sum()))
         }
     return groups
 
 
-def of_priors(problem: Problem, joint: Joint, seed: Any) -> dict[str, Group]:
+def of_priors(problem: Problem, joint: Joint, seed: int | np.integer) -> dict[str, Group]:
     rng = np.random.default_rng(seed)
     keys = rng.integers(2**32, size=(predictive.DRAWS, 2), dtype=np.uint32)
     try:
-        params, coordinates = by_rows(_prior_draws, joint, keys)
+        params, coordinates = by_rows(_prior_draws, joint, keys, brief=True)
     except NotImplementedError:  # A distribution need not be able to draw from itself.
         return {}
     params = {name: value for name, value in params.items() if name not in joint.flat}
@@ -120,5 +122,5 @@ def of_priors(problem: Problem, joint: Joint, seed: Any) -> dict[str, Group]:
     }
 
 
-def _prior_draws(joint: Joint, keys: Any) -> Any:
+def _prior_draws(joint: Joint, keys: Array) -> tuple[Arrays, Arrays]:
     return jax.lax.map(lambda key: joint.parameters(joint.draw(key, 1.0)), keys)

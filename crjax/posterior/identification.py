@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from crjax.inference.problem import Problem
-from crjax.models.base import FEW_CELLS
+from crjax.inference.problem.problem import Problem
+from crjax.models.cells import FEW_CELLS
+from crjax.models.contract import RandomCells
 from crjax.posterior.joint import Joint
 from crjax.posterior.pointwise import given_seen
 from crjax.posterior.target import points_at
@@ -15,7 +16,7 @@ _LEVEL = 1e-6
 def determines_size(problem: Problem, joint: Joint, z: np.ndarray) -> bool:
     """Near z, no move that leaves the seen cells' probabilities alone may change P(seen)."""
     data = problem.data
-    if problem.model.random_cells or data.n == 0:
+    if isinstance(problem.model, RandomCells) or problem.has_covariates or data.n == 0:
         return False
     steps = _STEP * np.eye(len(z))
     coordinates = points_at(joint, z + np.vstack([steps, -steps])).outcome.coordinates

@@ -9,8 +9,8 @@ from jax import Array
 from numpyro.distributions.transforms import biject_to
 from scipy.optimize import minimize
 
-from crjax.inference.problem import Problem
-from crjax.models.base import Params
+from crjax.inference.problem.problem import Problem
+from crjax.models.contract import Params
 from crjax.numerics.compiling import jit_small
 from crjax.posterior.chains import Start
 from crjax.posterior.joint import Joint
@@ -55,7 +55,7 @@ class Climber:
     """Minimises the potential, which is minus the log posterior in z."""
 
     def __init__(self, joint: Joint) -> None:
-        self._joint, self._kernel = joint, jit_small(_pulled, static=0)
+        self._joint, self._kernel = joint, jit_small(_pulled, static=0, brief=joint.is_light)
 
     def evaluate(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Any:
         """((objective, (potential, log odds)), gradient)."""
@@ -100,7 +100,7 @@ def prior_points(joint: Joint, first: np.ndarray, rng: np.random.Generator) -> l
     keys = rng.integers(2**32, size=(_PRIOR_STARTS, 2), dtype=np.uint32)
     try:
         with jax.enable_x64(True):
-            z = np.asarray(jit_small(_inverse_of_draws, static=0)(joint, keys))
+            z = np.asarray(jit_small(_inverse_of_draws, static=0, brief=True)(joint, keys))
     except NotImplementedError:  # A distribution need not be able to draw from itself.
         return list(first + rng.normal(0, 2, (_PRIOR_STARTS, len(first))))
     return list(np.where(np.abs(z) < _FARTHEST, z, first))
@@ -144,14 +144,14 @@ def _unconstrained(
     problem: Problem, joint: Joint, theta: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """One of the model's starts in z, with random values where the priors have no place for it."""
-    params, values = problem.params(theta), {}
+    params, values = problem.chart.params(theta), {}
     for name, shape in joint.shapes:
         value = np.asarray(params.get(name, np.nan), dtype=float)
         if value.ndim == 1 and shape == (len(value) + 1,):
             value = np.append(value, 1 - value.sum())
         values[name] = value if value.shape == shape else np.full(shape, np.nan)
     with jax.enable_x64(True):
-        z = np.asarray(jit_small(_inverse, static=0)(joint, values))
+        z = np.asarray(jit_small(_inverse, static=0, brief=True)(joint, values))
     return np.where(np.abs(z) < _FARTHEST, z, rng.uniform(-1, 1, len(z)))
 
 

@@ -8,11 +8,13 @@ from scipy.special import xlogy
 
 from crjax.data import Frequencies, Removals
 from crjax.data.units import Units
-from crjax.inference.explain import FITS_POORLY, POOR_FIT
-from crjax.inference.problem import Problem
-from crjax.models.base import MAX_LISTED_CELLS, Params
+from crjax.inference.maxima.explain import POOR_FIT, fits_poorly
+from crjax.inference.problem.problem import Problem
+from crjax.models.cells import MAX_LISTED_CELLS
+from crjax.models.contract import Arrays, RandomCells
+from crjax.numerics.arrays import take
+from crjax.posterior.by_rows import ROWS_AT_ONCE
 from crjax.posterior.pointwise import given_seen
-from crjax.posterior.target import ROWS_AT_ONCE, take
 
 DRAWS = 1000
 _MOST_CELLS_KEPT = 1023
@@ -30,7 +32,7 @@ class Table(NamedTuple):
     """The share of draws whose replicate has at least the G2 that the observed table has."""
 
 
-def replicate(problem: Problem, coordinates: Params, rng: np.random.Generator) -> dict[str, Table]:
+def replicate(problem: Problem, coordinates: Arrays, rng: np.random.Generator) -> dict[str, Table]:
     """A table `by_captures`, one `by_cell`, or both; or none if the model cannot list either."""
     data = problem.data
     pieces: dict[str, Any] = {}
@@ -50,11 +52,10 @@ def replicate(problem: Problem, coordinates: Params, rng: np.random.Generator) -
 
 
 def poor_fit(tables: dict[str, Table], complete: bool) -> list[str]:
-    consequence = "" if complete else ", so its estimate and interval may be far off"
     for name, table in tables.items():
         if table.p_value < POOR_FIT:
             p = f"= {table.p_value:.3f}" if table.p_value else f"< {1 / len(table.replicated):.1g}"
-            return [f"{FITS_POORLY} (posterior predictive p {p}, {_NAMES[name]}){consequence}."]
+            return [fits_poorly(f"posterior predictive p {p}, {_NAMES[name]}", complete)]
     return []
 
 
@@ -64,12 +65,12 @@ def _deviance(counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
     return np.asarray(2 * terms.sum(axis=-1))
 
 
-def _chances(problem: Problem, coordinates: Params, rng: np.random.Generator) -> Iterator[Any]:
+def _chances(problem: Problem, coordinates: Arrays, rng: np.random.Generator) -> Iterator[Any]:
     """For a run of draws: (table, labels, observed, expected chances, chances to draw from)."""
     data, model = problem.data, problem.model
     count = len(next(iter(coordinates.values())))
     few = isinstance(data, Removals) or data.possible_cells <= _MOST_CELLS_KEPT
-    if isinstance(data, Frequencies) or not (few or model.random_cells):
+    if isinstance(data, Frequencies) or not (few or isinstance(model, RandomCells)):
         groups = [model.grouped(take(coordinates, draw), data) for draw in range(count)]
         if groups[0] is not None:
             observed = groups[0].observed
@@ -88,8 +89,10 @@ def _chances(problem: Problem, coordinates: Params, rng: np.random.Generator) ->
     for first in range(0, count, ROWS_AT_ONCE):
         some = take(coordinates, slice(first, first + ROWS_AT_ONCE))
         expected = actual = np.exp(given_seen(problem, some, cells)[0])
-        if model.random_cells:
-            tables = [model.draw_table(take(some, i), rng, _VAST) for i in range(len(expected))]
+        if isinstance(model, RandomCells):
+            tables = [
+                model.draw_table(take(some, i), data, rng, _VAST) for i in range(len(expected))
+            ]
             actual = np.array(tables) / np.sum(tables, axis=1, keepdims=True)
         if not isinstance(data, Removals | Frequencies):
             pooled = (np.einsum("...i,ij", part, pool) for part in (observed, expected, actual))

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from numpyro.distributions import Delta, Distribution, ImproperUniform, constraints
 
-from crjax.inference.problem import Problem
-from crjax.models.base import Model
-from crjax.models.default_priors import Shaped, within
+from crjax.inference.problem.problem import Problem
+from crjax.models.contract import Model, RandomCells, user_classes
+from crjax.models.default_priors import Shaped
 from crjax.posterior.notation import describe, parse
 from crjax.posterior.support import confined, elementwise, is_traced, support_range
 
@@ -29,8 +29,12 @@ class Choice:
 def choose(problem: Problem, given: Mapping[str, Any]) -> dict[str, Choice]:
     model, shapes = problem.model, dict(problem.layout.blocks)
     defaults = model.priors(problem.data)
-    if type(model).from_priors is Model.from_priors and not model.random_cells:
-        defaults = {name: within(*model.bounds(name)) for name in shapes} | defaults
+    if (
+        user_classes(model)
+        and not isinstance(model, RandomCells)
+        and defaults.keys() <= shapes.keys()
+    ):
+        defaults = Model.priors(model, problem.data) | defaults
     for name in shapes:
         if name in ("N", "chain", "draw") or "/" in name:
             raise ValueError(
@@ -50,7 +54,8 @@ def choose(problem: Problem, given: Mapping[str, Any]) -> dict[str, Choice]:
                 raise ValueError(f"{model.name}.priors names {name!r}, which is not a parameter.")
             default = Shaped(default, shapes[name])
         usual = _built(default.text, name, default.shape)
-        limits = model.bounds(name) if name in shapes else support_range(usual)
+        own = model.declared(name).range
+        limits = (own.low, own.high) if name in shapes else support_range(usual)
         spec = given.get(name, default.text)
         prior = _built(spec, name, default.shape) if name in given else usual
         _check(prior, name, default, usual, limits)

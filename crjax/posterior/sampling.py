@@ -10,14 +10,15 @@ import jax
 import numpy as np
 
 from crjax.common.options import check_level, require_whole, resolve_seed
+from crjax.common.progress import progress_bar
 from crjax.data import Data
-from crjax.inference import explain
-from crjax.inference.problem import Problem
-from crjax.inference.progress import progress_bar
-from crjax.models.base import Model
-from crjax.models.covariates import CovariateModel
+from crjax.data.units import table_of
+from crjax.inference.maxima import explain
+from crjax.inference.problem.problem import Problem
+from crjax.models.contract import Model
 from crjax.models.registry import resolve
 from crjax.numerics import negative_binomial
+from crjax.numerics.arrays import take
 from crjax.posterior.accuracy import integrals_agree
 from crjax.posterior.chains import Draws, Settings, Start, run_chains
 from crjax.posterior.joint import Joint, build
@@ -25,7 +26,7 @@ from crjax.posterior.modes import chain_starts, find_modes, prior_points, starti
 from crjax.posterior.propriety import check_proper
 from crjax.posterior.result import Posterior
 from crjax.posterior.summarising import Run, summarise
-from crjax.posterior.target import in_double, points_at, take
+from crjax.posterior.target import in_double, points_at
 from crjax.posterior.unseen_units import draw_unseen
 
 _USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.99
@@ -60,7 +61,7 @@ def sample(
     """
     check_level(level)
     seed, chains = resolve_seed(seed), require_whole("chains", chains, least=1, most=1000)
-    problem = Problem.of(resolve(model), data)
+    problem = Problem.of(resolve(model), data, conditioned=False)
     settings = _settings(problem.model, draws, warmup, target_accept)
     problem.check_normalised()
     rng = np.random.default_rng(seed)
@@ -83,8 +84,8 @@ def sample(
         # A mistake in a model can vanish at its start.
         best = take(at.outcome.coordinates, drawn.lp.argmax())
         problem.model.check_normalised(best, problem.data)
-        if isinstance(problem.model, CovariateModel):
-            sizes = problem.data.n + draw_unseen(problem, at.outcome.coordinates, rng)
+        if problem.has_covariates:
+            sizes = problem.data.n + draw_unseen(joint, at.outcome.coordinates, rng)
         else:
             sizes = problem.data.n + negative_binomial.draw(rng, *at.outcome.unseen)
         accurate = integrals_agree(problem, joint, z, sizes)
@@ -92,8 +93,7 @@ def sample(
             break
         problem = finer
     run = Run(problem, joint, prior_texts, settings, drawn, at, sizes, accurate, seed)
-    fitted = getattr(problem.data, "source", problem.data)
-    return summarise(run, level, explain.changes(data, fitted), rng)
+    return summarise(run, level, explain.changes(data, table_of(problem.data)), rng)
 
 
 def _settings(model: Model, draws: int | None, warmup: int | None, accept: Any) -> Settings:

@@ -14,7 +14,7 @@ from jax import Array
 from numpyro import distributions
 
 from crjax.data import Data
-from crjax.inference.binomial import LOG_ODDS_CAP, log_kernel
+from crjax.inference.problem.binomial import LOG_ODDS_CAP, log_kernel
 from crjax.numerics.arrays import namespace
 from crjax.numerics.negative_binomial import log_mass
 from crjax.numerics.special import log_rising

@@ -7,18 +7,21 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from crjax.common.caveats import Code, coded
 from crjax.common.status import Status
 from crjax.data.summary import header
-from crjax.inference.problem import Problem
-from crjax.models.mixing import MixingModel
+from crjax.data.units import table_of
+from crjax.inference.problem.problem import Problem
+from crjax.models.nonparametric.free_mixing import MixingModel
 from crjax.models.registry import label
+from crjax.numerics.arrays import take
 from crjax.posterior import convergence, groups, predictive, sensitivity
 from crjax.posterior.chains import Draws, Settings
 from crjax.posterior.identification import determines_size
 from crjax.posterior.joint import Joint
 from crjax.posterior.result import Posterior
 from crjax.posterior.support import support_range
-from crjax.posterior.target import Point, take
+from crjax.posterior.target import Point
 
 
 class Run(NamedTuple):
@@ -56,10 +59,10 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
     reweighted, of_size = ([], []) if data.complete else _about_size(run, level)
     status, reasons = _status(run, mixing)
     warnings = [
-        *reasons,
+        *coded(Code.STATUS, reasons),
         *convergence.complaints(mixing, run.drawn.diverging, run.settings.target_accept),
         *of_size,
-        *data.cautions(),
+        *coded(Code.DATA, data.cautions()),
         *predictive.poor_fit(tables, data.complete),
         *notes,
     ]
@@ -73,7 +76,7 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
         upper=size["upper"],
         level=float(level),
         status=status.text,
-        warnings=tuple(warnings),
+        warnings=coded(Code.NOTE, warnings),
         priors=run.priors,
         r_hat=float(np.fmax.reduce([each.r_hat for each in mixing.values()])),
         ess=float(np.fmin.reduce(effective) if np.isnan(effective[0]) else effective[0]),
@@ -81,7 +84,7 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
         predictive_p={name: table.p_value for name, table in tables.items()},
         seed=run.seed,
         _details={
-            **header(getattr(data, "source", data)),
+            **header(table_of(data)),
             "sampler": {"chains": chains, **asdict(run.settings)},
             "parameters": rows,
             "sensitivity": reweighted,
@@ -114,7 +117,7 @@ def _status(run: Run, mixing: dict[str, convergence.Mixing]) -> tuple[Status, li
             "draws are in idata."
         ]
     reasons = []
-    if not run.accurate and model.exact() is None:
+    if not run.accurate and not run.problem.is_approximate:
         return Status.NOT_CONVERGED, [
             "The model's integrals could not be made accurate where this posterior has its mass, "
             "so no N is reported. Firmer priors may help."
@@ -128,7 +131,7 @@ def _status(run: Run, mixing: dict[str, convergence.Mixing]) -> tuple[Status, li
         return Status.OK, reasons
     if isinstance(model, MixingModel):
         return Status.NOT_IDENTIFIED, reasons
-    if (why := model.why_not_identified(data)) is None:
+    if (why := run.problem.theory.unidentified) is None:
         return Status.OK, reasons
     if run.joint.fixed and determines_size(run.problem, run.joint, run.drawn.z[0, -1]):
         return Status.OK, reasons
@@ -150,5 +153,6 @@ def _about_size(run: Run, level: float) -> tuple[list[sensitivity.Row], list[str
     for name in (name for name, _ in joint.layout.blocks if name in log_priors):
         with jax.enable_x64(True):
             bounds = jax.device_get(support_range(joint.given(name)))
-        warnings += sensitivity.cut_short(name, run.at.drawn[name], bounds, model.bounds(name))
+        own = model.declared(name).range
+        warnings += sensitivity.cut_short(name, run.at.drawn[name], bounds, (own.low, own.high))
     return rows, [*warnings, *model.posterior_caveats(run.problem.data)]

@@ -1,7 +1,6 @@
 """The posterior as a function of one unconstrained vector, z."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +8,10 @@ import numpy as np
 from jax import Array
 from numpyro.distributions.transforms import biject_to
 
-from crjax.models.base import Params
-from crjax.numerics.arrays import Layout
-from crjax.numerics.compiling import jit_small
+from crjax.models.contract import Params
+from crjax.numerics.arrays import Layout, Tree
+from crjax.posterior.by_rows import by_rows
 from crjax.posterior.joint import Joint, Outcome
-
-ROWS_AT_ONCE = 256
 
 
 class Point(NamedTuple):
@@ -24,11 +21,11 @@ class Point(NamedTuple):
     """Each prior's log density in z."""
 
     @property
-    def log_posterior(self) -> Any:
+    def log_posterior(self) -> Array:
         return self.outcome.log_likelihood + sum(self.log_priors.values())
 
 
-def in_double(tree: Any) -> Any:
+def in_double(tree: Tree) -> Tree:
     """With NumPy leaves of one type, so that how a number was written compiles nothing anew."""
     return jax.tree.map(
         lambda leaf: leaf if np.asarray(leaf).dtype == bool else np.asarray(leaf, float), tree
@@ -58,26 +55,9 @@ def point_at(joint: Joint, z: Array) -> Point:
 
 def points_at(joint: Joint, z: np.ndarray) -> Point:
     """`point_at` for each row."""
-    found: Point = by_rows(_points, joint, z)
+    found: Point = by_rows(_points, joint, z, brief=joint.is_light)
     return found
 
 
-def _points(joint: Joint, z: Array) -> Any:
+def _points(joint: Joint, z: Array) -> Array:
     return jax.lax.map(lambda row: point_at(joint, row), z)
-
-
-def by_rows(
-    kernel: Callable[..., Any], shared: Any, rows: Any, static: tuple[Any, ...] = ()
-) -> Any:
-    """kernel(*static, shared, rows) in chunks of one size, so that it compiles once."""
-    count, compiled = len(jax.tree.leaves(rows)[0]), jit_small(kernel, static=len(static))
-    parts = []
-    with jax.enable_x64(True):
-        for first in range(0, count, ROWS_AT_ONCE):
-            index = np.minimum(first + np.arange(ROWS_AT_ONCE), count - 1)
-            parts.append(jax.device_get(compiled(*static, shared, take(rows, index))))
-    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
-
-
-def take(rows: Any, index: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf[index], rows)

@@ -6,35 +6,32 @@ the parameters follow the conditional likelihood, and given them each N_i - n_i 
 (n_i, P_i(seen)): a Poisson count whose mean is a gamma variable times the odds of being unseen.
 """
 
-from typing import Any
-
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from crjax.inference.binomial import LOG_ODDS_CAP
-from crjax.inference.problem import Problem
-from crjax.models.base import Params
+from crjax.inference.problem.binomial import LOG_ODDS_CAP
+from crjax.models.contract import Arrays
 from crjax.numerics import negative_binomial
+from crjax.numerics.arrays import Numbers, take
 from crjax.numerics.compiling import jit_small
-from crjax.posterior.size_priors import POISSON_LIMIT
-from crjax.posterior.target import take
+from crjax.posterior.joint import Joint
+from crjax.posterior.size_priors import POISSON_LIMIT, Unseen
 
 
-def draw_unseen(problem: Problem, coordinates: Params, rng: np.random.Generator) -> np.ndarray:
+def unseen_given_gammas(joint: Joint, coordinates: Arrays, gammas: Numbers) -> Unseen:
+    """From a gamma variable for each cell, whose shape is the cell's count."""
+    log_odds = joint.model.log_prob_given_seen(coordinates, joint.design, joint.tally)[1]
+    terms = gammas * jnp.exp(jnp.minimum(log_odds, LOG_ODDS_CAP))
+    return Unseen(POISSON_LIMIT, jnp.sum(terms, where=joint.tally > 0) / POISSON_LIMIT, 0, np.inf)
+
+
+def draw_unseen(joint: Joint, coordinates: Arrays, rng: np.random.Generator) -> np.ndarray:
     """A draw at a time, since there may be a million units."""
-    counts, model, kernel = (
-        problem.data.cell_counts,
-        problem.model.traced(),
-        jit_small(_log_odds, static=1),
-    )
-    means = np.empty(len(coordinates["intercept"]))
+    counts, odds = joint.tally, np.empty(len(coordinates["intercept"]))
     with jax.enable_x64(True):
-        design = jax.device_put(problem.design)
-        for draw in range(len(means)):
-            log_odds = np.asarray(kernel(model, take(coordinates, draw), design))[: len(counts)]
-            means[draw] = np.sum(rng.gamma(counts) * np.exp(np.minimum(log_odds, LOG_ODDS_CAP)))
-    return negative_binomial.draw(rng, POISSON_LIMIT, means / POISSON_LIMIT, 0, np.inf)
-
-
-def _log_odds(model: Any, coordinates: Params, design: Any) -> Any:
-    return model.of_rows(coordinates, design)[1]
+        joint, first = jax.device_put(joint), take(coordinates, 0)
+        kernel = jit_small(unseen_given_gammas, static=0).compiled(joint, first, counts)
+        for draw in range(len(odds)):
+            odds[draw] = kernel(joint, take(coordinates, draw), rng.gamma(counts)).odds
+    return negative_binomial.draw(rng, POISSON_LIMIT, odds, 0, np.inf)

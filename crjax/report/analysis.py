@@ -12,7 +12,7 @@ from crjax.common.formatting import to_json_ready
 from crjax.common.options import check_level, require_switch, require_whole
 from crjax.data import Data, DataError, Histories, Successes, check_is_data
 from crjax.data.summary import header
-from crjax.inference.comparison import Models
+from crjax.inference.compare.rows import Models
 from crjax.models import Model
 from crjax.report import answer_words, charts, contents, coverage, methods, text
 from crjax.report.answer import Answer, decide, find_grounds

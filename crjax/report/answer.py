@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from crjax.data import Removals
-from crjax.report.findings import EQUAL_CATCHABILITY, Findings, Row
+from crjax.inference.compare.rows import Row
+from crjax.models.contract import Trait
+from crjax.report.findings import Findings
 from crjax.report.verdict import fits_poorly
 from crjax.selection.result import SUPPORT
 
@@ -19,9 +21,6 @@ NOT_RULED_OUT = 10.0
 _ON_TRUST = 2.0
 DISAGREEMENT = 1.5
 TOO_WIDE = 4.0
-# Where the mixtures' likelihoods are flat, these hold their coverage with narrower intervals.
-_PREFERRED = ("ho2", "Mh-darroch")
-_ALIKE_OCCASIONS = ("M0", "Mb")
 
 
 @dataclass(frozen=True)
@@ -92,8 +91,8 @@ def decide(findings: Findings, grounds: Grounds) -> Answer:
     if grounds.disagree or upper > TOO_WIDE * lower or len(grounds.sizes) < len(rows):
         return Answer("range", np.nan, lower, upper, lower, supported=names)
     middle = sorted(rows, key=lambda row: row["N"])[(len(rows) - 1) // 2]
-    wanted = EQUAL_CATCHABILITY if findings.diagnosis.reading == "homogeneous" else _PREFERRED
-    chosen = next((row for row in rows if row["model"] in wanted), middle)
+    wanted = Trait.BASELINE if findings.diagnosis.reading == "homogeneous" else Trait.STEADY
+    chosen = next((row for row in rows if findings.has(row["model"], wanted)), middle)
     return Answer("estimate", chosen["N"], lower, upper, lower, chosen["model"], names)
 
 
@@ -107,6 +106,11 @@ def _floor(findings: Findings, grounds: Grounds, supported_lower: float) -> floa
 
 def is_usable(bound: Row) -> bool:
     return bool(np.isfinite(bound["lower"])) and not fits_poorly(bound)
+
+
+def is_plainest(findings: Findings, name: str) -> bool:
+    """Whether a model has no differences at all, among the occasions or after a capture."""
+    return findings.has(name, Trait.ALIKE_OCCASIONS) and not findings.has(name, Trait.TIME_ORDER)
 
 
 def lacks_depletion(findings: Findings) -> bool:
@@ -138,8 +142,9 @@ def _assumed(findings: Findings, grounds: Grounds) -> Row | None:
     is_loose = grounds.open_ended or grounds.disagree or len(rows) < 2
     if reading == "untestable" or (reading == "homogeneous" and is_loose):
         # M0 is independence with equal occasions, so its better fit is no mark against that.
-        least = min((row["aic"] for row in rows if row["model"] != "M0"), default=np.nan)
-        simple = (row for row in firm if row["model"] in EQUAL_CATCHABILITY)
+        others = (row for row in rows if not is_plainest(findings, row["model"]))
+        least = min((row["aic"] for row in others), default=np.nan)
+        simple = (row for row in firm if findings.has(row["model"], Trait.BASELINE))
         return next((row for row in simple if row["aic"] <= least + _ON_TRUST), None)
     return None
 
@@ -148,8 +153,12 @@ def _supported(findings: Findings) -> list[Row]:
     rows = findings.models + findings.rivals
     # A trend over the occasions can cancel a response to capture. So that alike occasions fit
     # with fewer parameters is no mark against the models that let them differ.
-    left_out = _ALIKE_OCCASIONS * (findings.settings.models is None)
-    scores = [row["aic"] for row in rows if row["model"] not in left_out]
+    is_default = findings.settings.models is None
+    scores = [
+        row["aic"]
+        for row in rows
+        if not (is_default and findings.has(row["model"], Trait.ALIKE_OCCASIONS))
+    ]
     least = np.fmin.reduce(scores, initial=np.nan)
     searched = [row for found in findings.searches for row in found._rows_within("bic", BY_BIC)]
     least_bic = min((row["bic"] for row in searched), default=np.nan)

@@ -4,8 +4,11 @@ import numpy as np
 
 from crjax.common.formatting import number, percent, plural
 from crjax.data import Histories, Removals
+from crjax.inference.compare.rows import Row
+from crjax.models import Removal
+from crjax.models.contract import Trait
 from crjax.report.answer import Answer, Grounds, lacks_depletion, upper_limit
-from crjax.report.findings import EQUAL_CATCHABILITY, Findings, Row
+from crjax.report.findings import Findings
 
 _NAMED = 6
 _FIT_CANNOT_CHOOSE = (
@@ -154,9 +157,9 @@ def _trust(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
 
 def _condition(findings: Findings, answer: Answer) -> str:
     data = findings.data
-    if isinstance(data, Removals) and (answer.model or "").startswith("removal"):
+    if isinstance(data, Removals) and isinstance(findings.forms.get(answer.model or ""), Removal):
         return "every pass has the same chance of catching each unit left"
-    if answer.model not in EQUAL_CATCHABILITY:
+    if not findings.has(answer.model, Trait.BASELINE):
         return f"{answer.model} is the right model"
     independent = " and the occasions independent" * isinstance(data, Histories)
     return f"the units are equally catchable{independent}"

@@ -7,9 +7,10 @@ import numpy as np
 
 from crjax.common.formatting import percent
 from crjax.data import Removals
+from crjax.inference.compare.rows import Row
 from crjax.report.answer import Answer, is_usable, lower_limit, upper_limit
 from crjax.report.document import Chart, Charts
-from crjax.report.findings import Findings, Row
+from crjax.report.findings import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING, cast
 
+from crjax.common.caveats import has
 from crjax.data import Histories
 from crjax.data.summary import understood
 from crjax.report import charts, coverage, listings, methods
@@ -12,7 +13,6 @@ from crjax.report.document import Block, Code, Document, Listing, Notes, Paragra
 from crjax.report.evidence import evidence
 from crjax.report.findings import Findings
 from crjax.report.provenance import provenance
-from crjax.selection.searching import OVERLOOKED_HETEROGENEITY
 
 if TYPE_CHECKING:
     from crjax.studies.result import Study
@@ -94,7 +94,6 @@ def _search(findings: Findings) -> list[Block]:
         return []
     names = cast(Histories, findings.data).names
     key = "; ".join(f"{place} is {name}" for place, name in enumerate(names, start=1))
-    told = (*findings.data.cautions(), OVERLOOKED_HETEROGENEITY)
     warnings = dict.fromkeys(warning for found in findings.searches for warning in found.warnings)
     captions = ("The best by BIC.", "The same, with a term for differences among units.")
     return [
@@ -103,7 +102,9 @@ def _search(findings: Findings) -> list[Block]:
             listings.ranked_models(found._rows(SEARCHED_SHOWN), found.criterion, None, caption)
             for found, caption in zip(findings.searches, captions, strict=True)
         ),
-        Notes.warning([warning for warning in warnings if not warning.startswith(told)]),
+        Notes.warning(
+            [warning for warning in warnings if not has([warning], Code.DATA, Code.HETEROGENEITY)]
+        ),
         charts.search(findings),
     ]
 

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from crjax.common.caveats import Code, has
 from crjax.common.formatting import percent
-from crjax.inference.fit_result import Fit
-from crjax.models.covariates import CovariateModel
+from crjax.inference.fit.result import Fit
+from crjax.models.contract import Trait
 from crjax.report.answer import Answer
 from crjax.report.document import Block, Chart, Charts, Notes, Paragraph
-from crjax.report.findings import EQUAL_CATCHABILITY, Findings
+from crjax.report.findings import Findings
 
 if TYPE_CHECKING:
     from crjax.studies.result import Study
@@ -23,8 +24,8 @@ REPLICATES = 400
 
 _SHOWN = ("coverage", "se", "width", "median bias")
 _NOTHING_TO_CHECK = (
-    "Coverage was not checked: that needs a model with a finite estimate of an unknown N, and no "
-    "covariates, to simulate from."
+    "Coverage was not checked: that needs a model with a finite estimate of an unknown N to "
+    "simulate from."
 )
 _HOW_TO_READ = (
     "Each group of dots is for data simulated from one fitted model. A model's intervals can be "
@@ -46,7 +47,7 @@ def check(findings: Findings, answer: Answer) -> "Study | None":
     truths = sorted(
         {fit.model: fit for fit in (by_size[0], middle, by_size[-1])}.values(), key=_size
     )
-    simple = [fit for name, fit in usable.items() if name in EQUAL_CATCHABILITY]
+    simple = [fit for name, fit in usable.items() if findings.has(name, Trait.BASELINE)]
     fitted = {fit.model: fit._estimate.problem.model for fit in (*simple[:1], *truths)}
     settings = findings.settings
     return study(
@@ -87,7 +88,7 @@ def blocks(findings: Findings, checked: "Study | None") -> list[Block]:
         "if one of these models is right, and not that one is."
     )
     chart = Chart("Coverage", _HOW_TO_READ, partial(checked.plot, "coverage"), 3.6)
-    cautions = [warning for warning in checked.warnings if "rmse" not in warning]
+    cautions = [warning for warning in checked.warnings if not has([warning], Code.ERROR_MEASURES)]
     return [
         Paragraph(method),
         Charts([chart], wide=True),
@@ -97,16 +98,14 @@ def blocks(findings: Findings, checked: "Study | None") -> list[Block]:
 
 
 def _can_simulate(fit: Fit) -> bool:
-    return bool(np.isfinite(fit.N)) and not isinstance(fit._estimate.problem.model, CovariateModel)
+    return bool(np.isfinite(fit.N)) and not fit._estimate.problem.model.partial_likelihood
 
 
 def _outgrows_data(fit: Fit) -> bool:
     from crjax.studies.truths import exceeds_occasions
 
-    problem = fit._estimate.problem
-    return exceeds_occasions(
-        problem.model, problem.layout.unflatten(fit._estimate.theta), problem.data
-    )
+    found = fit._estimate
+    return exceeds_occasions(found.problem.model, found.coordinates, found.problem.data)
 
 
 def _size(fit: Fit) -> float:

@@ -14,7 +14,7 @@ from crjax.data.summary import header
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.estimators.catch_curve import catch_curve
 from crjax.estimators.robust_turing import robust_turing_table
-from crjax.inference.fitting import fit
+from crjax.inference.entry import fit
 from crjax.report import text
 from crjax.report.verdict import Verdict, judge_counts, judge_removals
 

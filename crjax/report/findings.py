@@ -2,29 +2,32 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
 from crjax.data.ordering import seems_ordered
 from crjax.estimators.registry import applicable
-from crjax.inference.closed_form import estimate
-from crjax.inference.comparison import Models, default_models, estimator_row, fit_all, summary_row
-from crjax.inference.explain import misfit
-from crjax.inference.fit_result import Fit
-from crjax.inference.profile import Profile
-from crjax.inference.residuals import Residuals
-from crjax.models import Removal
-from crjax.models.interactions import brackets
+from crjax.inference.closed_form.result import estimate
+from crjax.inference.compare.rows import (
+    Models,
+    Row,
+    default_models,
+    estimator_row,
+    fit_all,
+    summary_row,
+)
+from crjax.inference.fit.residuals import Residuals
+from crjax.inference.fit.result import Fit
+from crjax.inference.maxima.explain import misfit
+from crjax.inference.profile.result import Profile
+from crjax.models import Hierarchical, Removal
+from crjax.models.contract import Model, Trait
+from crjax.models.registry import build
 from crjax.report.diagnosis import Diagnosis, diagnose
 from crjax.selection.result import SUPPORT, Search
 from crjax.selection.searching import MOST_LISTS, search
 
-Row = dict[str, Any]
-
-IN_TIME_ORDER = ("serial", "ho2-serial", "mixed-serial", "quasi-symmetry-serial", "Mb", "Mtb")
-EQUAL_CATCHABILITY = ("independence", "binomial", "poisson", "removal")
 # One of each kind of assumption: every model costs a compilation, and `compare` has them all.
 _MODELS = (
     "M0", "independence", "ho2", "serial", "ho2-serial", "Mb", "Mtb", "logistic-normal",
@@ -67,6 +70,15 @@ class Findings:
         return [summary_row(*pair) for pair in self.fits]
 
     @cached_property
+    def forms(self) -> dict[str, Model]:
+        """The model behind each row of `models`."""
+        return {fit.model: fit._estimate.problem.model for fit, _ in self.fits}
+
+    def has(self, name: str | None, trait: Trait) -> bool:
+        model = self.forms.get(name or "")
+        return model is not None and isinstance(model.traits, Trait) and trait in model.traits
+
+    @cached_property
     def rivals(self) -> list[Row]:
         """The well-ranked models of the searches that are not among `models`."""
         close = {
@@ -90,7 +102,7 @@ class Findings:
     def residuals(self) -> list[Residuals]:
         """Of the model with equal catchability, and of the one that fits best."""
         fits = sorted((fit for fit, _ in self.fits if np.isfinite(fit.aic)), key=lambda f: f.aic)
-        simple = [fit for fit in fits if fit.model in EQUAL_CATCHABILITY]
+        simple = [fit for fit in fits if self.has(fit.model, Trait.BASELINE)]
         found = (_residuals(fit) for fit in dict.fromkeys([*simple[:1], *fits[:1]]))
         return [residuals for residuals in found if residuals is not None]
 
@@ -115,7 +127,7 @@ def find(data: Data, settings: Settings) -> Findings:
     return Findings(data, settings, fits, estimators, samples, bounds, diagnosis, searches, ordered)
 
 
-def main_models(data: Data) -> list[Any]:
+def main_models(data: Data) -> list[str | Model]:
     wanted = _MODELS + _MODELS_FOR_FREQUENCIES * isinstance(data, Frequencies)
     names = sorted(set(default_models(data)).intersection(wanted), key=wanted.index)
     if not isinstance(data, Removals):
@@ -125,9 +137,9 @@ def main_models(data: Data) -> list[Any]:
     return [*names, Removal(separate=True)] if len(data.catches) > 1 else names
 
 
-def _for_lists(data: Histories, level: float) -> tuple[list[Any], tuple[Search, ...]]:
+def _for_lists(data: Histories, level: float) -> tuple[list[str | Model], tuple[Search, ...]]:
     """The models that need no order, with the search's best among them."""
-    names = [name for name in main_models(data) if not name.startswith(IN_TIME_ORDER)]
+    names = [name for name in main_models(data) if Trait.TIME_ORDER not in build(name).traits]
     if data.complete or not 2 < data.occasions <= MOST_LISTS:
         return names, ()
     # Interactions can mimic differences among units, and then agree on too low an N.
@@ -138,7 +150,8 @@ def _for_lists(data: Histories, level: float) -> tuple[list[Any], tuple[Search, 
 
 def _has_interactions(name: str, data: Histories) -> bool:
     """Without any, a model of the search is independence or ho2."""
-    return not name.startswith(brackets((), data.occasions))
+    model = build(name).for_data(data)
+    return isinstance(model, Hierarchical) and model.has_interactions
 
 
 def _estimators(data: Data) -> list[str]:

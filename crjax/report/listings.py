@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import number, p_text, percent
-from crjax.inference.residuals import Residuals
+from crjax.inference.fit.residuals import Residuals
 from crjax.report.document import Listing
 
 Rows = Sequence[Mapping[str, Any]]

@@ -3,8 +3,9 @@
 from crjax._version import __version__
 from crjax.common.formatting import percent
 from crjax.data import Histories, Removals
-from crjax.report.answer import AS_GOOD, BY_BIC, NOT_RULED_OUT
-from crjax.report.findings import IN_TIME_ORDER, Findings
+from crjax.models.contract import Trait
+from crjax.report.answer import AS_GOOD, BY_BIC, NOT_RULED_OUT, is_plainest
+from crjax.report.findings import Findings
 
 _REFERENCES = {
     "Böhning et al. 2011": "Böhning, D., Baksh, M. F., Lerdsuwansri, R. and Gallagher, J. (2011). "
@@ -40,11 +41,6 @@ _REFERENCES = {
     "Robson 1977": "Robson, D. S. (1977). Tests of homogeneity and goodness-of-fit to a truncated "
     "geometric distribution: an M.S. thesis problem. Report BU-602-M, Cornell University.",
 }
-_MODEL_SOURCES = {
-    "Otis et al. 1978": ("M0", "independence", "Mb", "Mbh", "Mtb", "removal"),
-    "Darroch et al. 1993": ("ho2", "ho2-serial", "Mh-darroch"),
-    "Coull and Agresti 1999": ("logistic-normal", "latent-class", "mixed-serial"),
-}
 
 
 def assumptions(findings: Findings) -> list[str]:
@@ -74,21 +70,12 @@ def assumptions(findings: Findings) -> list[str]:
 
 
 def _about_order(findings: Findings) -> list[str]:
-    ordered = [row["model"] for row in findings.models if row["model"].startswith(IN_TIME_ORDER)]
+    ordered = [name for name in findings.forms if findings.has(name, Trait.TIME_ORDER)]
     return [f"The occasions are in time order, for {', '.join(ordered)}."] * bool(ordered)
 
 
 def model_meanings(findings: Findings) -> dict[str, str]:
-    """From the first line of each model's docstring."""
-    meanings = {}
-    for fit, _ in findings.fits:
-        docstring = type(fit._estimate.problem.model).__doc__ or "A model of your own."
-        meanings[fit.model] = docstring.strip().partition("\n")[0]
-        if fit.model.startswith("["):
-            meanings[fit.model] = "Lists whose numbers stand together depend on one another."
-        elif "separate=True" in fit.model:
-            meanings[fit.model] += " Each sample has its own share."
-    return meanings
+    return {name: str(model.meaning) for name, model in findings.forms.items()}
 
 
 def methods(findings: Findings, is_checked: bool) -> str:
@@ -109,7 +96,10 @@ def _fitting(findings: Findings) -> list[str]:
     data, names = findings.data, [row["model"] for row in findings.models]
     if not names:
         return ["Survival was estimated from the catch curve (Chapman and Robson 1960)."]
-    sources = [key for key, own in _MODEL_SOURCES.items() if set(own).intersection(names)]
+    sources = [
+        key for key in _REFERENCES if any(key == one.source for one in findings.forms.values())
+    ]
+    sources.sort(key=lambda key: key.split()[-1])
     fitted = (
         "One model was fitted" if len(names) == 1 else f"In all, {len(names)} models were fitted"
     )
@@ -135,7 +125,7 @@ def _fitting(findings: Findings) -> list[str]:
             f"selected. Those within {AS_GOOD:g} of the least AIC{by_bic} were kept unless they "
             f"fitted poorly, as were those within {NOT_RULED_OUT:g} that allowed a larger N."
         )
-        if findings.settings.models is None and "M0" in names:
+        if findings.settings.models is None and any(is_plainest(findings, name) for name in names):
             sentences.append("The least AIC was that of the models in which the occasions differ.")
     if findings.bounds:
         sentences.append(

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import to_json_ready
+from crjax.data import Data
 from crjax.data.summary import header
-from crjax.inference.bootstrap import Bootstrap
-from crjax.inference.comparison import summary_row
-from crjax.inference.fit_result import Fit
-from crjax.inference.mixing_fit import MixingFit
-from crjax.inference.profile import Profile
-from crjax.inference.regression_fit import RegressionFit
+from crjax.data.units import table_of
+from crjax.inference.bootstrap.result import Bootstrap
+from crjax.inference.compare.rows import summary_row
+from crjax.inference.fit.result import Fit
+from crjax.inference.profile.result import Profile
 from crjax.report import text
 
 _BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts")
@@ -24,17 +24,22 @@ class FitReport:
     profile: Profile
     bootstrap: Bootstrap | None
     strata_by: tuple[str, ...] = ()
+    shows_coefficients: bool = False
+    """In the terminal, for a model without a formula."""
 
     @property
-    def _data(self) -> Any:
-        data = self.fit._estimate.problem.data
-        return getattr(data, "source", data)
+    def _data(self) -> Data:
+        return table_of(self.fit._estimate.problem.data)
 
     def to_dict(self) -> dict[str, Any]:
         return dict(to_json_ready({**header(self._data), **self._content()}))
 
     def __rich__(self) -> Any:
-        return text.single_fit(self._data, self._content())
+        return text.single_fit(
+            self._data,
+            self._content(),
+            self.shows_coefficients or self.fit._estimate.problem.has_covariates,
+        )
 
     def _content(self) -> dict[str, Any]:
         content = {
@@ -48,15 +53,16 @@ class FitReport:
             if np.isfinite([self.fit.N, self.fit.lower_bound]).any()
             else None,
         }
-        if isinstance(self.fit, MixingFit):
+        if self.fit._estimate.bound:
             content["gradient_bound"] = self.fit.gradient_bound
-        if isinstance(self.fit, RegressionFit):
-            table = self.fit.coefficients(level=self.profile.level)
-            content["coefficients"] = table.reset_index().to_dict("records")
-            if self.strata_by:
-                table = self.fit.strata(list(self.strata_by), level=self.profile.level)
-                content["strata_by"] = self.strata_by
-                content["strata"] = table.reset_index().to_dict("records")
+        table = self.fit.coefficients(level=self.profile.level)
+        content["coefficients"] = table.reset_index().to_dict("records")
+        if self.strata_by:
+            table = self.fit.strata(list(self.strata_by), level=self.profile.level)
+            content["strata_by"] = self.strata_by
+            content["strata"] = table.reset_index().to_dict("records")
+        if self.fit.fixed:
+            content["fixed"] = self.fit.fixed
         if self.bootstrap is not None:
             content["bootstrap"] = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
             content["bootstrap"]["replicates"] = len(self.bootstrap.replicates)

@@ -66,7 +66,7 @@ def diagnosis(
     return Group(_understood(understood(data)), *shown, *closing)
 
 
-def single_fit(data: Data, result: dict[str, Any]) -> RenderableType:
+def single_fit(data: Data, result: dict[str, Any], with_errors: bool) -> RenderableType:
     level = result["level"]
     facts = _facts_grid()
     facts.add_row("model", _literal(f"{result['model']}, {result['method']} fit"))
@@ -77,11 +77,11 @@ def single_fit(data: Data, result: dict[str, Any]) -> RenderableType:
     if resampled := result.get("bootstrap"):
         how = "{interval}, {resample}, {replicates:,} replicates, seed {seed}".format(**resampled)
         facts.add_row(f"{percent(level)} bootstrap", f"{limits(resampled)} ({how})")
-    if "coefficients" not in result:
+    if not np.isnan(float(result["df"])):
         facts.add_row("G2", f"{number(result['deviance'], 2)} on {degrees(result['df'])} df")
     facts.add_row("AIC, BIC", f"{number(result['aic'])}, {number(result['bic'])}")
     blocks: list[Block] = []
-    if "coefficients" in result:
+    if with_errors:
         blocks.append(listings.coefficients(result["coefficients"], level))
     else:
         for name, value in (result["params"] or {}).items():

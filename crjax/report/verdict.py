@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from crjax.common.caveats import Code, has
 from crjax.common.formatting import number, p_phrase, percent
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
 from crjax.diagnostics.ratios import RatioPlot
 from crjax.estimators.robust_turing import RobustTuringTable
-from crjax.inference.closed_form import estimate
-from crjax.inference.comparison import estimator_row, summary_row
-from crjax.inference.explain import FITS_POORLY
-from crjax.inference.fitting import fit
+from crjax.inference.closed_form.result import estimate
+from crjax.inference.compare.rows import estimator_row, summary_row
+from crjax.inference.entry import fit
 from crjax.models import Model, Removal
 
 ALPHA = 0.05
@@ -163,7 +163,7 @@ def judge_removals(data: Removals, tests: dict[str, Any], level: float) -> Verdi
 
 
 def fits_poorly(row: dict[str, Any]) -> bool:
-    return any(warning.startswith(FITS_POORLY) for warning in row["warnings"])
+    return has(row["warnings"], Code.POOR_FIT)
 
 
 def _dispersion_p_value(data: Data, tests: dict[str, Any]) -> float:

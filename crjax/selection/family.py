@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crjax.models import interactions
-from crjax.models.hierarchical import heterogeneity_column, with_heterogeneity
-from crjax.models.interactions import Terms
+from crjax.models.loglinear import interactions
+from crjax.models.loglinear.hierarchical import heterogeneity_column, with_heterogeneity
+from crjax.models.loglinear.interactions import Terms
 from crjax.numerics.table_regression import NO_TERM
 
 MOST_MODELS = 50_000

@@ -8,10 +8,10 @@ import numpy as np
 from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.data import Histories
-from crjax.inference import bootstrap
-from crjax.inference.bootstrap import Bootstrap, BootstrapOptions, Replicates
-from crjax.inference.resampling import draw_seen
-from crjax.models.hierarchical import whole_table
+from crjax.inference.bootstrap import limits, running
+from crjax.inference.bootstrap.resampling import draw_seen
+from crjax.inference.bootstrap.result import Bootstrap, BootstrapOptions, Replicates
+from crjax.models.loglinear.hierarchical import whole_table
 from crjax.selection.existence import DETERMINED, size_limit
 from crjax.selection.sizes import sizes_of
 from crjax.selection.strategies import WALKS, Rule, best_of_all
@@ -32,7 +32,7 @@ def reselect(
 ) -> SearchBootstrap:
     """`order` ranks the models on the observed table, whose best gave the `estimate`."""
     replicates, seed, resample, interval, level, chunk_size, progress = options
-    total, seed = bootstrap.check_options(replicates, seed, interval, level, chunk_size)
+    total, seed = running.check_options(replicates, seed, interval, level, chunk_size)
     resample = _SCHEMES[0] if resample is None else resample
     check_choice("resample", resample, _SCHEMES)
     table, holds_n, chosen = whole_table(data), resample == "conditional", {}
@@ -50,21 +50,21 @@ def reselect(
         without_one = table - (np.flatnonzero(table)[:, None] == np.arange(len(table)))
         parts = np.split(without_one, range(_TABLES_AT_ONCE, len(without_one), _TABLES_AT_ONCE))
         values = np.concatenate([choose_and_fit(rule, part, order)[0] for part in parts])
-        return bootstrap.acceleration(
+        return limits.acceleration(
             values, data.counts, estimate, (estimate - data.n) * (not holds_n)
         )
 
-    drawn = bootstrap.in_batches(solve, total, _TABLES_AT_ONCE, _TABLES_AT_ONCE, progress)
-    kind, tails = bootstrap.tail_areas(interval, level, drawn[0], estimate, acceleration)
+    drawn = running.in_batches(solve, total, _TABLES_AT_ONCE, _TABLES_AT_ONCE, progress)
+    kind, tails = limits.tail_areas(interval, level, drawn[0], estimate, acceleration)
     warnings = ["BCa is undefined here, so these are percentile limits."] * (kind != interval)
     if np.isfinite(estimate):
-        warnings += bootstrap.replicate_cautions(drawn[2], tails)
+        warnings += limits.replicate_cautions(drawn[2], tails)
     else:
         warnings.append("The best model has no finite N, so resampling gives no interval.")
     if estimate == data.n:
         warnings.append("The best model has no unseen units, so this understates the uncertainty.")
-    limits = bootstrap.order_limits(drawn[0], tails, data.n, estimate)
-    plain = Bootstrap._of(resample, kind, level, seed, limits, drawn, warnings, estimate)
+    ends = limits.order_limits(drawn[0], tails, data.n, estimate)
+    plain = Bootstrap._of(resample, kind, level, seed, ends, drawn, warnings, estimate)
     selected = Counter(name for start in sorted(chosen) for name in chosen[start])
     members = {member.name: getattr(plain, member.name) for member in fields(plain)}
     return SearchBootstrap(**members, selected=dict(selected.most_common()))

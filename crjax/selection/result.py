@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from crjax.common.caveats import Code, coded
 from crjax.common.formatting import number, plural, to_json_ready, with_warnings
 from crjax.data import Histories
 from crjax.data.summary import header
-from crjax.inference.bootstrap import BootstrapOptions
-from crjax.inference.explain import misfit
+from crjax.inference.bootstrap.result import BootstrapOptions
+from crjax.inference.maxima.explain import misfit
 from crjax.selection.reselection import SearchBootstrap, reselect
 from crjax.selection.strategies import TIE, Rule
 
@@ -146,7 +147,7 @@ def summarise(
         strategy=rule.strategy,
         level=float(level),
         summary=tuple(summary),
-        warnings=(*warnings, *notes, *data.cautions()),
+        warnings=coded(Code.NOTE, [*warnings, *notes, *coded(Code.DATA, data.cautions())]),
         _data=data,
         _rule=rule,
         _columns=columns,

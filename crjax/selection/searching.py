@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from crjax.common.caveats import Caveat, Code
 from crjax.common.formatting import number
 from crjax.common.normal import normal_quantile
 from crjax.common.options import check_choice, check_level, require_whole
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, as_kind
-from crjax.models import interactions
-from crjax.models.hierarchical import HETEROGENEITY, whole_table
+from crjax.models.loglinear import interactions
+from crjax.models.loglinear.hierarchical import HETEROGENEITY, whole_table
 from crjax.numerics.table_regression import Regressions, batch_size, fit_tables
 from crjax.numerics.threads import in_threads
 from crjax.selection.existence import size_limits
@@ -22,7 +23,6 @@ from crjax.selection.result import Search, summarise
 from crjax.selection.sizes import sizes_of
 from crjax.selection.strategies import TIE, WALKS, Rule, ranking, scores
 
-OVERLOOKED_HETEROGENEITY = "Units may differ in catchability"
 MOST_LISTS = 12
 _USUAL_THRESHOLD = 0.02
 _BATCHES_TO_A_THREAD = 16
@@ -84,10 +84,11 @@ def _overlooked_heterogeneity(data: Histories, rule: Rule, best: float, level: f
     if not (gain := best - row[rule.criterion][0]) > TIE:
         return []
     size = f"gives N = {number(row['N'][0], 0)}" if np.isfinite(row["N"][0]) else "has no finite N"
-    return [
-        f"{OVERLOOKED_HETEROGENEITY}: ho2 beats the chosen model by {gain:,.1f} in "
+    text = (
+        f"Units may differ in catchability: ho2 beats the chosen model by {gain:,.1f} in "
         f"{rule.criterion.upper()}, and {size}. Search with heterogeneity='darroch' too."
-    ]
+    )
+    return [Caveat(text, Code.HETEROGENEITY)]
 
 
 def _rule(

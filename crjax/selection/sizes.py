@@ -3,7 +3,7 @@
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.models.base import Model
+from crjax.models.contract import Model
 from crjax.numerics.table_regression import Regressions
 from crjax.selection.existence import DETERMINED
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crjax.models import interactions
-from crjax.models.interactions import Terms
+from crjax.models.loglinear import interactions
+from crjax.models.loglinear.interactions import Terms
 from crjax.numerics.table_regression import Regressions, fit_tables
 from crjax.selection.existence import size_limit
 from crjax.selection.family import Family, lattice

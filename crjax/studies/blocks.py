@@ -9,10 +9,10 @@ from crjax.common.normal import log_normal_limits, normal_quantile
 from crjax.common.status import Status
 from crjax.data import DataError
 from crjax.estimators import registry as estimators
-from crjax.inference.closed_form import bare_result
-from crjax.inference.closed_form_kernel import evaluate_each
-from crjax.inference.many_samples import Batch
-from crjax.inference.tables import Tables
+from crjax.inference.closed_form.kernel import evaluate_each
+from crjax.inference.closed_form.result import bare_result
+from crjax.inference.fit.batch import Batch
+from crjax.inference.fit.tables import Tables
 from crjax.studies.plan import BOOTSTRAPS, FROM_SE, OWN, PROFILES, Plan
 from crjax.studies.specs import Fitted
 
@@ -92,7 +92,11 @@ class _Run:
         self.status = np.full(len(tables), Status.NOT_IDENTIFIED, np.int8)
         self._answered = np.zeros(len(tables), bool)
         self._results: dict[int, Any] = {}
-        self._batch = None if fitted.model is None else Batch(fitted.model, tables, plan.method)
+        self._batch = (
+            None
+            if fitted.model is None
+            else Batch(fitted.model, tables, plan.method, planned=plan.replicates)
+        )
         if self._batch is None:
             self._apply_formula(tables)
         else:

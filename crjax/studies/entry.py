@@ -6,7 +6,7 @@ from threading import Lock
 from typing import Any
 
 from crjax.common.options import resolve_seed
-from crjax.inference.progress import progress_bar
+from crjax.common.progress import progress_bar
 from crjax.numerics.devices import use_device
 from crjax.studies.blocks import Block, Key, keys
 from crjax.studies.plan import make_plan, read_plan

@@ -13,18 +13,19 @@ from typing import Any
 import numpy as np
 
 from crjax.common.options import check_choice, check_level, require_whole
-from crjax.data import DataError
+from crjax.data import Data, DataError
 from crjax.estimators import registry as estimators
-from crjax.inference.best_fit import METHODS
-from crjax.inference.bootstrap import INTERVALS as BOOTSTRAPS
-from crjax.inference.closed_form_bootstrap import SCHEMES as CLOSED_FORM_SCHEMES
-from crjax.inference.many_samples import is_batched
-from crjax.inference.resampling import SCHEMES
+from crjax.inference.bootstrap import running
+from crjax.inference.bootstrap.resampling import SCHEMES
+from crjax.inference.closed_form.bootstrap import SCHEMES as CLOSED_FORM_SCHEMES
+from crjax.inference.fit.batch import is_batched
+from crjax.inference.maxima.estimate import METHODS
 from crjax.models.registry import label
 from crjax.numerics import devices
 from crjax.studies.specs import Fitted, describe
 from crjax.studies.truths import Truth, truths_from
 
+BOOTSTRAPS = running.INTERVALS
 PROFILES = {"profile": "G2", "multinomial": "multinomial"}
 FROM_SE = ("wald", "log-normal")
 OWN = "formula"
@@ -214,7 +215,7 @@ def _block_size(truth: Truth, size: int, fitted: list[Fitted]) -> int:
     return max(min(block * devices.total_width() if block > _ONE_BY_ONE else block, fits), 1)
 
 
-def _own_block_size(fitted: Fitted, like: Any) -> int:
+def _own_block_size(fitted: Fitted, like: Data) -> int:
     is_slow = any(interval in (*BOOTSTRAPS, "multinomial") for interval in fitted.intervals)
     if fitted.model is None:
         estimators.resolve(fitted.estimator).prepare(like, **(fitted.options or {}))
@@ -223,6 +224,6 @@ def _own_block_size(fitted: Fitted, like: Any) -> int:
     form.prepare(like)
     if form.needs_prior:
         raise ValueError("It is defined by its prior, and has no maximum-likelihood fit.")
-    if not is_batched(form):
+    if not is_batched(form, like):
         return _ONE_BY_ONE
     return _BATCHED if form.log_linear and not is_slow else _WITH_SLOW_PARTS

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax._version import __version__
+from crjax.common.caveats import Caveat, Code
 from crjax.common.formatting import FORMAT_VERSION, number, percent, to_json_ready, with_warnings
 from crjax.common.options import check_choice
 from crjax.common.status import Status
@@ -164,12 +165,16 @@ def _cautions(rows: list[Row]) -> Iterator[str]:
         return ", ".join(dict.fromkeys(row["model"] for row in rows if wanted(row)))
 
     if names := named(lambda row: row["finite"] < 1):
-        yield (
+        yield Caveat(
             f"Some data sets gave no finite estimate for {names}. The bias and rmse leave those "
-            "out, and so flatter it; the median bias counts the unbounded ones."
+            "out, and so flatter it; the median bias counts the unbounded ones.",
+            Code.ERROR_MEASURES,
         )
     if names := named(lambda row: row["rmse_se"] > row["rmse"] / 4 and row["replicates"] >= 100):
-        yield f"A few huge estimates decide the bias and rmse of {names}. Read the median bias."
+        yield Caveat(
+            f"A few huge estimates decide the bias and rmse of {names}. Read the median bias.",
+            Code.ERROR_MEASURES,
+        )
     if names := named(lambda row: row["open_ended"] > 0.25):
         yield f"Many intervals of {names} have no upper limit, which makes covering easy."
     if names := named(lambda row: row["no_interval"] > 0):

@@ -8,7 +8,7 @@ from threading import Event
 from typing import Any
 
 from crjax._version import __version__
-from crjax.numerics import executables
+from crjax.numerics import cache, executables
 from crjax.numerics.cache import enable_cache
 from crjax.numerics.devices import use_device
 from crjax.numerics.threads import in_threads
@@ -41,7 +41,7 @@ def run_on_cluster(
     job = (
         cloudpickle.dumps(plan),
         executables.SOURCE_DIGEST,
-        executables.folder is not None,
+        cache.folder is not None,
         device,
     )
     under_way: dict[Any, Key] = {}
@@ -97,7 +97,7 @@ def _run_remotely(
             f"A worker has another crjax ({__version__}) than the driver, so its results could "
             "differ. Install the same one on every machine."
         )
-    if caches and executables.folder is None:
+    if caches and cache.folder is None:
         enable_cache()
     with use_device(device):
         return tuple(run_block(pickle.loads(plan), Key(*key)))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from crjax.estimators import registry as estimators
-from crjax.models.base import Model
+from crjax.models.contract import Model, user_classes
 from crjax.models.registry import build, label, resolve
 
 
@@ -62,9 +62,11 @@ def model_from(given: Mapping[str, Any]) -> Model:
 
 def describe(model: Model) -> dict[str, Any]:
     """Enough to notice that a plan has changed, even in the code of a user's own model."""
-    own = [kind for kind in type(model).__mro__[:-2] if not kind.__module__.startswith("crjax.")]
-    if own:
-        return {"model": label(model), "settings": _plain(vars(model)), "code": _plain(own)}
+    family = model
+    while not user_classes(family) and isinstance(getattr(family, "family", None), Model):
+        family = family.family
+    if own := user_classes(family):
+        return {"model": label(model), "settings": _plain(vars(family)), "code": _plain(own)}
     # The label has all the options but those that are tables.
     tables = {"lists": getattr(model, "lists", None), "pattern": getattr(model, "_pattern", None)}
     return {"model": label(model)} | {key: _plain(v) for key, v in tables.items() if v is not None}

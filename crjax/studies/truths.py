@@ -9,33 +9,39 @@ from typing import Any
 import numpy as np
 
 from crjax.common.options import require_whole
-from crjax.data import Frequencies, Histories, Successes
-from crjax.inference.fit_result import Fit
-from crjax.inference.resampling import stream_length
-from crjax.inference.tables import Tables
-from crjax.models.base import FEW_CELLS, Model, Params
-from crjax.models.covariates import CovariateModel
+from crjax.data import Data, DataError, Frequencies, Histories, Successes
+from crjax.data.cells import Cells
+from crjax.data.units import Units, table_of
+from crjax.inference.bootstrap.resampling import stream_length
+from crjax.inference.fit.result import Fit
+from crjax.inference.fit.tables import Tables
+from crjax.models.cells import FEW_CELLS
+from crjax.models.contract import Arrays, Model, Params, RandomCells, as_arrays
+from crjax.models.predictors import Regression
 from crjax.models.registry import label
+from crjax.numerics.arrays import Layout
 from crjax.numerics.special import expit
 from crjax.studies.specs import describe, model_from
 
-_KEYS = ("name", "params", "occasions", "trials", "vary")
+_KEYS = ("name", "params", "occasions", "trials", "covariates", "vary")
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
     name: str
     model: Model
-    coordinates: Params
-    like: Any
+    coordinates: Arrays
+    like: Data
     """Some data of the shape to simulate."""
     description: dict[str, Any]
     size: int | None = None
     """The N of the fit that it came from, if any."""
+    population: Units | None = None
+    """With a formula: the covariates that its units are drawn from."""
 
     @property
     def lists_cells(self) -> bool:
-        return bool(self.like.possible_cells <= FEW_CELLS or self.model.random_cells)
+        return bool(self.like.possible_cells <= FEW_CELLS or isinstance(self.model, RandomCells))
 
     def stream(self, seed: int, size: int, *purpose: int) -> np.random.Generator:
         """It depends on this truth's name, and on nothing else in the plan."""
@@ -44,9 +50,12 @@ class Truth:
     def draw(self, seed: int, size: int, start: int, stop: int) -> Tables:
         """Replicates `start` to `stop`, each the same however they are grouped."""
         model, like = self.model, self.like
-        if model.random_cells:
+        if self.population is not None:
+            samples = [self._with_covariates(seed, size, index) for index in range(start, stop)]
+            return Tables.keeping(like, samples)
+        if isinstance(model, RandomCells):
             streams = (self.stream(seed, size, 0, index) for index in range(start, stop))
-            counts = [model.draw_table(self.coordinates, rng, size) for rng in streams]
+            counts = [model.draw_table(self.coordinates, like, rng, size) for rng in streams]
             return Tables.of(like, like.all_cells(), np.array(counts))
         chance = expit(-model.cell_log_probs(self.coordinates, like, like.cells[:1])[1])
         if not self.lists_cells:
@@ -62,6 +71,13 @@ class Truth:
         return Tables.of(
             like, cells, np.concatenate(drawn)[start - first * length :][: stop - start]
         )
+
+    def _with_covariates(self, seed: int, size: int, index: int) -> Data | None:
+        rng = self.stream(seed, size, 0, index)
+        try:
+            return self.model.draw_data(self.coordinates, self.population, rng, size)
+        except DataError:  # Nothing was seen.
+            return None
 
 
 def truths_from(given: Any) -> list[Truth]:
@@ -90,24 +106,25 @@ def truths_from(given: Any) -> list[Truth]:
         occasions = varied.pop("occasions", given.get("occasions"))
         params = {**given.get("params", {}), **varied}
         try:
-            truths.append(_of_params(full_name, model, params, occasions, given.get("trials")))
+            truths.append(_of_params(full_name, model, params, occasions, given))
         except (TypeError, ValueError) as error:
             raise ValueError(f"The truth {full_name!r} cannot be simulated. {error}") from error
     return truths
 
 
-def _of_params(name: str, model: Model, params: Params, occasions: Any, trials: Any) -> Truth:
+def _of_params(
+    name: str, model: Model, params: Params, occasions: int | None, given: Mapping[str, Any]
+) -> Truth:
     if occasions is not None:
         occasions = require_whole("occasions", occasions, least=2)
-    if trials is not None:
+    if (trials := given.get("trials")) is not None:
         model = model.for_data(Successes(np.ones((1, occasions or np.size(trials))), trials=trials))
-    model = model.for_params(params, occasions)
-    like = model.template(params, occasions)
+    model, like = model.setting(params, occasions, given.get("covariates"))
     if isinstance(like, Successes) and np.max(like.trials) == 1:
         like = Histories(like.matrix)
     elif trials is not None and not isinstance(like, Successes):
         raise ValueError("It takes no trials.")
-    shapes = {key: np.shape(value) for key, value in model.initial(like).items()}
+    shapes = dict(Layout.of(model.reported(as_arrays(model.initial(like)), like)).blocks)
     # One number stands for the same value throughout, as for equal occasions.
     spread = {
         key: np.full(shapes.get(key, ()), value) if np.ndim(value) == 0 else value
@@ -115,43 +132,53 @@ def _of_params(name: str, model: Model, params: Params, occasions: Any, trials: 
     }
     checked = model.check_params(spread, like)
     shape = {"occasions": occasions} | ({} if trials is None else {"trials": _text(trials)})
-    truth = _truth(name, model, model.encode(checked), like, checked, shape)
-    if truth.like is not like:
+    truth = _truth(name, model, model.encode(checked), like, model.reported(checked, like), shape)
+    if isinstance(like, Frequencies) and truth.like is not like:
         raise ValueError("Its counts have no upper limit, so it takes no occasions.")
     return truth
 
 
 def _of_fit(fit: Fit, name: str) -> Truth:
-    problem = fit._estimate.problem
-    if isinstance(problem.model, CovariateModel):
-        raise ValueError(f"{fit.model} has no covariates for the unseen, so it cannot be a truth.")
+    found = fit._estimate
+    model, data = found.problem.model, found.problem.data
+    if model.partial_likelihood:
+        raise ValueError(f"{fit.model} describes only some of the units, so it cannot be a truth.")
     if not np.isfinite(fit.N):
         raise ValueError(f"The {fit.model} fit is {fit.status}, so it has no N to simulate from.")
-    data: Any = problem.data
-    like = data.with_cells(data.cells, data.cell_counts)
-    coordinates, shape = (
-        problem.layout.unflatten(fit._estimate.theta),
-        {"cells": like.possible_cells},
-    )
-    return replace(
-        _truth(name, problem.model, coordinates, like, fit.params, shape), size=round(fit.N)
-    )
+    if isinstance(model, Regression) and isinstance(data, Units):
+        like: Cells = model.population(found.coordinates, data)
+    else:
+        like = data.with_cells(data.cells, data.cell_counts)
+    shape = {"cells": table_of(like).possible_cells}
+    truth = _truth(name, model, found.coordinates, like, fit.params, shape)
+    return replace(truth, size=round(fit.N))
 
 
 def _truth(
-    name: str, model: Model, coordinates: Params, like: Any, params: Params, shape: dict[str, Any]
+    name: str,
+    model: Model,
+    coordinates: Arrays,
+    like: Cells,
+    params: Params,
+    shape: Mapping[str, object],
 ) -> Truth:
     description = {**describe(model), "params": _rounded(params), **shape}
+    if isinstance(model, Regression) and isinstance(like, Units):
+        # This tells one set of covariates from another.
+        odds = np.exp(model.own_log_odds(coordinates, like))
+        description["odds"] = _text([*np.quantile(odds, [0, 0.5, 1]), odds.sum()], digits=5)
+        return Truth(name, model, coordinates, model.example(like), description, population=like)
     if "code" in description:
         # A user's model can also change through code that it merely calls.
         log_odds = model.cell_log_probs(coordinates, like, like.cells[:1])[1]
         description["log_odds"] = _text(log_odds, digits=6)
-    if exceeds_occasions(model, coordinates, like):
-        like = Frequencies({1: 1})
-    return Truth(name, model, coordinates, like, description)
+    outgrows = exceeds_occasions(model, coordinates, like)
+    return Truth(
+        name, model, coordinates, Frequencies({1: 1}) if outgrows else table_of(like), description
+    )
 
 
-def exceeds_occasions(model: Model, coordinates: Params, data: Any) -> bool:
+def exceeds_occasions(model: Model, coordinates: Arrays, data: Cells) -> bool:
     """Whether the model would draw more captures than these data's occasions allow."""
     if not (isinstance(data, Frequencies) and data.occasions):
         return False

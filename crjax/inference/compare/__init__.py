@@ -1,0 +1,1 @@
+"""Fits side by side: by model, by group, and in a test."""

@@ -1,0 +1,107 @@
+"""Models fitted to each group of the data, with a row and a status for each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from crjax.common.caveats import Code, coded
+from crjax.common.status import Status
+from crjax.data import Data, DataError, Removals
+from crjax.data.grouping import split
+from crjax.inference.compare.rows import Models, Row, checked_models, fit_row, summary_row
+from crjax.inference.fit.batch import Batch, is_batched
+from crjax.inference.fit.fitting import fit_one
+from crjax.inference.fit.tables import Tables
+from crjax.models.contract import Model, Params
+from crjax.models.registry import label
+from crjax.numerics.threads import in_threads
+
+_FIGURES = ("N", "se", "lower_bound", "lower", "upper", "deviance", "df", "aic", "bic")
+
+
+def group_rows(
+    data: Data,
+    models: Models,
+    by: str | Sequence[str],
+    method: str,
+    level: float,
+    kind: str,
+    fixed: Params | None = None,
+) -> list[Row]:
+    """The groups in the order of their labels, and the models in their own order within each."""
+    names = list(dict.fromkeys([by] if isinstance(by, str) else by))
+    if not names:
+        raise ValueError("by= needs the name of a column.")
+    for name in set(names) & {"model", "n", "status", "warnings", *_FIGURES}:
+        raise ValueError(f"The results have a column named {name!r}. Rename that of the groups.")
+    groups = split(data, names)
+    # One likelihood takes only so many removal samples, but each group has its own.
+    like = Removals(data.catches[0], ages=data.ages) if isinstance(data, Removals) else data
+    chosen = checked_models(like, models, method, level, kind)
+    if len({model.partial_likelihood for model in chosen}) > 1:
+        raise ValueError(
+            "By group, compare Chao and Zelterman apart: their AIC is on its own scale."
+        )
+    parts = [part for _, part in groups]
+    by_model = [_rows(model, data, parts, method, level, kind, fixed) for model in chosen]
+    return [labels | rows[index] for index, (labels, _) in enumerate(groups) for rows in by_model]
+
+
+def _rows(
+    model: Model,
+    whole: Data,
+    parts: list[Data | DataError],
+    method: str,
+    level: float,
+    kind: str,
+    fixed: Params | None,
+) -> list[Row]:
+    done = (
+        _together(model, whole, parts, level, fixed)
+        if (method, kind) == ("conditional", "G2")
+        else {}
+    )
+
+    def alone(index: int) -> Row:
+        if isinstance(part := parts[index], DataError):
+            return _without_fit(model, 0, part)
+        try:
+            fitted = fit_one(part, model, method, fixed=fixed)
+            return summary_row(fitted, fitted.profile(level=level, kind=kind))
+        except DataError as error:
+            return _without_fit(model, part.n, error)
+
+    rest = [index for index in range(len(parts)) if index not in done]
+    done |= zip(rest, in_threads(alone, rest), strict=True)
+    return [done[index] for index in range(len(parts))]
+
+
+def _together(
+    model: Model, whole: Data, parts: list[Data | DataError], level: float, fixed: Params | None
+) -> dict[int, Row]:
+    """The rows of the groups that have a clear maximum and finite limits, from one batch."""
+    usable = {index: part for index, part in enumerate(parts) if not isinstance(part, DataError)}
+    if isinstance(whole, Removals):
+        whole = Removals(whole.catches[0])
+        usable = {index: one for index, one in usable.items() if len(one.cells) == len(whole.cells)}
+    if whole.complete or not usable or not is_batched(model, whole):
+        return {}
+    groups, samples = list(usable), list(usable.values())
+    tables = Tables.joining(whole, [(one.cells, one.cell_counts) for one in samples])
+    batch, rows = Batch(model, tables, fixed=fixed), {}
+    for place, (lower, upper) in zip(batch.members, batch.profile_limits(level), strict=True):
+        if np.isfinite(upper) and (fitted := batch.fit(place, samples[place])).status == "ok":
+            rows[groups[place]] = fit_row(fitted, float(lower), float(upper))
+    return rows
+
+
+def _without_fit(model: Model, n: int, error: DataError) -> Row:
+    figures = dict.fromkeys(_FIGURES, np.nan) | {"lower": float(n), "upper": np.inf}
+    status = Status.NOT_IDENTIFIED.text
+    return {
+        "model": label(model),
+        "n": n,
+        **figures,
+        "status": status,
+        "warnings": coded(Code.DATA, [str(error)]),
+    }

@@ -1,0 +1,95 @@
+"""Several models side by side."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import nan
+from typing import TYPE_CHECKING, Any
+
+from crjax.common.options import check_choice, check_level
+from crjax.data import Data, check_is_data
+from crjax.data.units import table_of
+from crjax.inference.fit.fitting import fit_one
+from crjax.inference.fit.result import Fit
+from crjax.inference.maxima.estimate import METHODS
+from crjax.inference.profile.result import KINDS, Profile
+from crjax.models.contract import Model
+from crjax.models.registry import MODELS, resolve
+from crjax.numerics.threads import in_threads
+
+if TYPE_CHECKING:
+    from crjax.inference.closed_form.result import ClosedForm
+
+Models = Sequence[str | Model] | None
+Row = dict[str, Any]
+"""A line of a table of results, whose columns have types of their own."""
+
+
+def default_models(data: Data) -> list[str]:
+    check_is_data(data)
+    return [name for name, model in MODELS.items() if model.suits(data)]
+
+
+def checked_models(data: Data, models: Models, method: str, level: float, kind: str) -> list[Model]:
+    check_choice("method", method, METHODS)
+    check_choice("kind", kind, KINDS)
+    check_level(level)
+    models = default_models(data) if models is None else models
+    chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
+    if not chosen:
+        raise ValueError("The list of models is empty.")
+    forms = [model.for_data(data) for model in chosen]
+    tables = [table_of(form.prepare(data)) for form in forms]
+    kinds = {(type(t), t.possible_cells): form.name for form, t in zip(forms, tables, strict=True)}
+    if len(kinds) > 1:
+        raise ValueError(
+            f"The {' and '.join(kinds.values())} models are fitted to different summaries of "
+            "the data, so their G2 and AIC are not on one scale. Compare each kind separately."
+        )
+    return chosen
+
+
+def fit_all(
+    data: Data, models: Models, method: str, level: float, kind: str
+) -> list[tuple[Fit, Profile]]:
+    chosen = checked_models(data, models, method, level, kind)
+
+    def run(model: Model) -> tuple[Fit, Profile]:
+        fitted = fit_one(data, model, method)
+        if model.partial_likelihood and not all(one.partial_likelihood for one in chosen):
+            note = (
+                "This likelihood is for the units seen once or twice only, so AIC and BIC are left "
+                "out: they are not on the other models' scale."
+            )
+            fitted = replace(fitted, aic=nan, bic=nan)._noting(note)
+        return fitted, fitted.profile(level=level, kind=kind)
+
+    return list(in_threads(run, chosen))
+
+
+def summary_row(fitted: Fit, interval: Profile) -> Row:
+    # A profile without a curve only repeats what the fit has said.
+    extra = interval.warnings if len(interval.values) else ()
+    return fit_row(fitted, interval.lower, interval.upper, extra)
+
+
+def fit_row(fitted: Fit, lower: float, upper: float, extra: Sequence[str] = ()) -> Row:
+    return {
+        "model": fitted.model,
+        "n": fitted.n,
+        "N": fitted.N,
+        "se": fitted.se,
+        "lower_bound": fitted.lower_bound,
+        "lower": lower,
+        "upper": upper,
+        "deviance": fitted.deviance,
+        "df": fitted.df,
+        "aic": fitted.aic,
+        "bic": fitted.bic,
+        "status": fitted.status,
+        "warnings": (*fitted.warnings, *extra),
+    }
+
+
+def estimator_row(result: "ClosedForm") -> Row:
+    names = ("estimator", "n", "N", "se", "lower", "upper", "status", "warnings")
+    return {name: getattr(result, name) for name in names}

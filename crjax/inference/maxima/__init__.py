@@ -1,0 +1,1 @@
+"""The search for maxima, and the checks that decide what each says about N."""

@@ -1,0 +1,324 @@
+"""A model bound to data, ready to be maximised for any counts on their cells."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import jax
+import numpy as np
+
+from crjax.data import Data
+from crjax.data.cells import Cells
+from crjax.data.units import Units
+from crjax.inference.problem.chart import Chart
+from crjax.inference.problem.criteria import OUTPUTS, Criterion, RandomCellsCriterion
+from crjax.inference.problem.held import entries
+from crjax.inference.problem.solutions import Samples, Solutions, tie
+from crjax.inference.problem.tilted import TiltedCriterion
+from crjax.models.contract import Arrays, Integral, Model, Params, RandomCells, Theory, as_arrays
+from crjax.models.rows import SLOPES
+from crjax.numerics import batch_engine, host_engine
+from crjax.numerics.arrays import Layout, Numbers, Tree
+from crjax.numerics.jobs import Jobs
+from crjax.numerics.newton import STRIDE, TOLERANCE, Limits
+
+# An approximate likelihood has ripples. Short steps stop at the nearest crest.
+_CAUTIOUS_STRIDE = 0.5
+# From this many searches, a kernel that holds the whole solver repays its compiling.
+_BATCH = 1000
+# Up to this much work in one evaluation, optimising a few fits' kernel takes longer than it saves.
+_LIGHT_WORK = 100_000
+_NUMBERS_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    chart: Chart
+    given: Data
+    data: Cells
+    """In the form that the model takes."""
+    design: Tree
+    starts: np.ndarray
+    """The model's starting points, as rows of theta."""
+    observed: Samples
+    fixed: dict[str, float] = field(default_factory=dict)
+    """The held entries, by label. Every start has them in place, and no search moves them."""
+    is_batch: bool = False
+
+    @classmethod
+    def of(
+        cls, model: Model, given: Data, fixed: Params | None = None, *, conditioned: bool = True
+    ) -> "Problem":
+        model = model.for_data(given)
+        data = model.prepare(given)
+        starts = list(map(as_arrays, model.starts(data)))
+        layout = Layout.of(starts[0])
+        held = {} if fixed is None else entries(model, data, fixed)
+        labels, owners = model.labels(layout, data), layout.owners
+        named = {labels[place]: held[place] for place in sorted(held)}
+        data = model.conditioned(data, named) if conditioned else data
+        chart = Chart(model, layout)
+        if held:
+            chart = chart.holding({owners[place] for place in held}, starts[0])
+        thetas = np.array([chart.theta(start) for start in starts])
+        for place, value in held.items():
+            thetas[:, place] = chart.scale(owners[place]).encode(np.asarray(value))
+        observed = Samples.of(model, data.cells, data.cell_counts[None])
+        return cls(chart, given, data, model.design(data, data.cells), thetas, observed, named)
+
+    # Theta
+
+    @property
+    def model(self) -> Model:
+        return self.chart.model
+
+    @property
+    def layout(self) -> Layout:
+        return self.chart.layout
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return self.model.labels(self.layout, self.data)
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return np.array([label not in self.fixed for label in self.labels], bool)
+
+    def coordinates(self, theta: np.ndarray) -> dict[str, Numbers]:
+        return self.chart.coordinates(theta)
+
+    def params(self, theta: Numbers) -> dict[str, Numbers]:
+        """As a fit reports them."""
+        return self.model.reported(self.chart.params(theta), self.data)
+
+    def theta(self, params: Params) -> np.ndarray:
+        """The inverse of `params`, but with any held entries in place."""
+        return self._pinned(self.model.unreported(as_arrays(params), self.data))
+
+    def checked_theta(self, params: Params) -> np.ndarray:
+        return self._pinned(self.model.check_params(params, self.data))
+
+    def _pinned(self, params: Arrays) -> np.ndarray:
+        return np.where(self.free, self.chart.theta(params), self.starts[0])
+
+    def on_edge(self, thetas: np.ndarray) -> np.ndarray:
+        """For each row of theta, which of its free entries are on an edge."""
+        coordinates = self.layout.unflatten(thetas)
+        if self.chart.plain:
+            coordinates = jax.tree.map(lambda *rows: np.array(rows), *map(self.coordinates, thetas))
+        marks, owners = np.zeros(thetas.shape, bool), np.array(self.layout.owners)
+        for name, edge in self.model.edges(coordinates).items():
+            marks[:, owners == name] = edge.reshape(len(thetas), np.sum(owners == name))
+        return marks & self.free
+
+    # What is known before any search
+
+    @cached_property
+    def theory(self) -> Theory:
+        return self.theory_of(self.data)
+
+    def theory_of(self, data: Cells) -> Theory:
+        """With something held, what theory says of N may not apply, and the search decides."""
+        known = self.model.theory(data)
+        if not self.fixed or data.n == 0:
+            return known
+        shaping = np.sum(~self.free & (np.array(self.layout.owners) != SLOPES))
+        return Theory(
+            known.parameters - len(self.fixed),
+            known.ceiling,
+            known.unidentified if shaping < known.surplus else None,
+            infinite={name: v for name, v in known.infinite.items() if name not in self.fixed},
+        )
+
+    @property
+    def free_parameters(self) -> int:
+        """The dimension of the set of tables that the model can fit."""
+        return int(min(self.theory.parameters, self.theory.ceiling))
+
+    @property
+    def has_covariates(self) -> bool:
+        return isinstance(self.data, Units)
+
+    @property
+    def saturated_loss(self) -> float:
+        """The loss of a model that fits every count. G2 is a loss minus this."""
+        if self.has_covariates:
+            return 0.0
+        counts = self.data.cell_counts[self.data.cell_counts > 0]
+        return float(-2 * np.sum(counts * np.log(counts / self.data.n)))
+
+    def check_normalised(self) -> None:
+        """Mistakes often vanish at the start, where effects are 0, so look beside it."""
+        noise = np.random.default_rng(0).normal(0, 0.3, self.layout.size)
+        self.model.check_normalised(self.coordinates(self.starts[0] + noise * self.free), self.data)
+
+    def check_method(self, method: str) -> None:
+        if self.has_covariates and method != "conditional":
+            raise ValueError(
+                "The unseen units' covariates are unknown, so with a formula the method must be "
+                f"conditional, not {method!r}."
+            )
+
+    # Related problems
+
+    def on_cells(self, cells: np.ndarray) -> "Problem":
+        """The problem for samples that are counted on other cells. `observed` becomes empty."""
+        nothing = Samples.of(self.model, cells, np.zeros((0, len(cells))))
+        return replace(self, design=self.model.design(self.data, cells), observed=nothing)
+
+    def on_units(self, units: Units) -> "Problem":
+        """The problem for other units, whose covariates are on the scale of this one's."""
+        observed = Samples.of(self.model, units.cells, units.cell_counts[None])
+        design = self.model.design(units, units.cells)
+        return replace(self, data=units, design=design, observed=observed)
+
+    def for_samples(self, count: int) -> "Problem":
+        """With the engine that suits this many fits. It never depends on what is compiled."""
+        searches = count * (len(self.starts) if self.model.multimodal else 1)
+        return replace(self, is_batch=searches >= _BATCH)
+
+    @cached_property
+    def integral(self) -> Integral:
+        return self.model.integral(self.data) or Integral(nodes=1)
+
+    @property
+    def is_approximate(self) -> bool:
+        return self.integral.exact is not None
+
+    @property
+    def integration_slack(self) -> float:
+        """How far a loss may move between this problem and its cross-check."""
+        return float(50 * self.integral.tolerance + tie(self.data.n))
+
+    def cross_check(self) -> "Problem | None":
+        """The same problem with a different numerical error, or None if it has none."""
+        design = self.integral.other_design
+        return None if design is None else replace(self, design=design)
+
+    def refined(self) -> "Problem | None":
+        return self.integral.finer and self.under(self.integral.finer)
+
+    def coarsest(self) -> "Problem":
+        return self.under(self.integral.coarsest) if self.integral.coarsest else self
+
+    def under(self, model: Model) -> "Problem":
+        """The problem with the same theta, and another rule for its integral."""
+        design = model.design(self.data, self.data.cells)
+        return replace(self, chart=replace(self.chart, model=model), design=design)
+
+    # Solving
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether an evaluation costs so much that lanes of them would gain nothing."""
+        return self.model.costly or self.has_covariates
+
+    @property
+    def is_light(self) -> bool:
+        work = self.layout.size**2 * self.observed.tally.shape[1] * self.integral.nodes
+        return work <= _LIGHT_WORK and not (self.model.costly or self.is_batch)
+
+    def criterion(self, unconditional: bool = False) -> Criterion:
+        if self.has_covariates:
+            return TiltedCriterion(self._traced_chart, nodes=self.integral.nodes)
+        kind = RandomCellsCriterion if isinstance(self.model, RandomCells) else Criterion
+        return kind(self._traced_chart, unconditional)
+
+    def repeated(self, times: int) -> Samples:
+        """The observed sample, once for each of several fits."""
+        return self.observed.take(np.zeros(times, dtype=int))
+
+    def known_unseen(self, times: int) -> np.ndarray | None:
+        """The `unseen` to hold in each of several fits: a complete table's own, or None."""
+        return None if self.data.unseen is None else np.full(times, float(self.data.unseen))
+
+    def with_own_starts(self, starts: np.ndarray) -> np.ndarray:
+        """The given starts of each sample, followed by the model's."""
+        own = np.broadcast_to(self.starts, (len(starts), *self.starts.shape))
+        return np.concatenate([starts, own], axis=1)
+
+    def solve(
+        self,
+        samples: Samples,
+        starts: np.ndarray,
+        *,
+        unseen: np.ndarray | None = None,
+        unconditional: bool = False,
+        tolerance: float = TOLERANCE,
+        floor: float = TOLERANCE,
+        move: bool = True,
+        best: bool = True,
+    ) -> Solutions:
+        """For each sample, the maxima reached from its starts.
+
+        Args:
+            starts: samples by starts by coordinates.
+            unseen: N - n for each sample, to fit completed tables.
+            unconditional: maximise the full likelihood over N too.
+            move: if false, only evaluate the starts.
+            best: if false, keep them all, one sample's after another's.
+        """
+        (count, tries, _), parts = starts.shape, []
+        step = max(_NUMBERS_AT_ONCE // samples.tally.shape[1], 1)
+        for first in range(0, count, step):
+            some = slice(first, first + step)
+            held = None if unseen is None else unseen[some]
+            jobs = self.jobs(samples.take(some), starts[some], held, unconditional)
+            limits = jobs.limits._replace(tolerance=tolerance, floor=floor)
+            parts.append(self._run(jobs._replace(free=self.free & move, limits=limits)))
+        found = parts[0] if len(parts) == 1 else Solutions.joining(parts)
+        if unseen is not None:
+            loss = found.loss + self.criterion().completion(samples.n, unseen).repeat(tries)
+            found = found._replace(loss=loss, unseen=unseen.astype(float).repeat(tries))
+        return found.best_of(tries, samples.n) if best else found
+
+    def solve_completed(
+        self, samples: Samples, unseen: np.ndarray, starts: np.ndarray, tolerance: float = TOLERANCE
+    ) -> Solutions:
+        """Each table completed with its number unseen."""
+        if self.model.multimodal:
+            starts = self.with_own_starts(starts)
+        # Gains far below the integral's own error are not worth a costly model's steps.
+        floor = self.integration_slack**2 / 40 if self.model.costly else TOLERANCE
+        return self.solve(samples, starts, unseen=unseen, tolerance=tolerance, floor=floor)
+
+    def loss_at(self, unseen: float, theta: np.ndarray) -> float:
+        """The least for the observed table completed with this many, from near theta."""
+        return float(
+            self.solve_completed(self.observed, np.array([unseen]), theta[None, None]).loss[0]
+        )
+
+    def jobs(
+        self, samples: Samples, starts: np.ndarray, unseen: np.ndarray | None, unconditional: bool
+    ) -> Jobs:
+        count, tries, size = starts.shape
+        held = np.full(count, -1.0) if unseen is None else unseen
+        return Jobs(
+            function=self.criterion(unconditional),
+            outputs=OUTPUTS,
+            shared=self._shared,
+            rows=np.column_stack([samples.n, held, samples.tally]),
+            owners=np.arange(count).repeat(tries),
+            scales=self._term_size * samples.n,
+            starts=starts.reshape(-1, size),
+            free=self.free,
+            limits=Limits(stride=_CAUTIOUS_STRIDE if self.is_approximate else STRIDE),
+        )
+
+    def _run(self, jobs: Jobs) -> Solutions:
+        if self.is_batch and not self.is_heavy:
+            return Solutions.of(batch_engine.minimize(jobs))
+        return Solutions.of(host_engine.minimize(jobs, brief=self.is_light))
+
+    @cached_property
+    def _traced_chart(self) -> Chart:
+        return replace(self.chart, model=self.model.traced())
+
+    @cached_property
+    def _term_size(self) -> float:
+        return self.model.term_size(self.data)
+
+    @cached_property
+    def _shared(self) -> Tree:
+        """A large design is not worth copying for every step."""
+        with jax.enable_x64(True):
+            return jax.device_put(self.design) if self.is_heavy else self.design

@@ -1,0 +1,134 @@
+"""What a regression minimises: the conditional likelihood, or the full one with N - n held.
+
+Holding m = N - n needs a distribution for the covariates in the population. It is left free on the
+values seen, and maximised out, which gives the empirical likelihood of Liu, Li and Qin (2017).
+With q the chance that a unit is missed, each unit then stands for a = q / (r - q) unseen ones,
+where the multiplier r makes them sum to m, and the log likelihood gains
+
+    m log r - sum of log[(r - q) / (r (1 - q))].
+
+At the estimate r = 1, and the gain is 0. Without covariates, this is the G2 profile.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from crjax.inference.problem.binomial import LOG_ODDS_CAP
+from crjax.inference.problem.criteria import Criterion
+from crjax.models.predictors import Regression, UnitDesign
+from crjax.models.rows import Rows
+from crjax.numerics.arrays import Tree
+from crjax.numerics.chunks import chunk_length, chunked_map, chunked_sum
+from crjax.numerics.special import softplus
+
+_FEWEST_UNSEEN = 1e-10
+_MOST_STEPS = 60
+_TINY = 1e-300
+
+
+class Tilt(NamedTuple):
+    """What holding N - n does. All of it is constant to autodiff."""
+
+    gain: Array
+    stands_for: Array
+    one_less_r: Array
+
+
+@dataclass(frozen=True)
+class TiltedCriterion(Criterion):
+    nodes: int = 1
+    """Of any integral in each unit's terms."""
+
+    def __call__(self, x: Array, row: Array, design: UnitDesign) -> tuple[Array, Array]:
+        """Derivatives are summed by chunks, and handed to the solver as a quadratic about x.
+        Differentiating the whole sum instead would keep every unit's terms in memory.
+        """
+        model, used, at = self.chart.model, design.used, lax.stop_gradient(x)
+        held, units = row[1], row[2:]
+        assert isinstance(model, Regression)
+        length, is_held = self._chunk_length(design), held >= 0
+
+        def rows_at(theta: Array, rows: Rows, units: Array) -> tuple[Array, Array]:
+            coordinates = self.chart.coordinates(theta)
+            return model.by_row.log_probs(coordinates, design.family, rows, units > 0)
+
+        log_odds = chunked_map(
+            lambda chunk: rows_at(at, *chunk)[1], (design.rows, units), length, used * is_held
+        )
+        tilt = _tilt(log_odds, units, held)
+
+        def expansion(chunk: tuple[Rows, Array, Array]) -> Tree:
+            rows, units, if_held = chunk
+
+            def local(theta: Array) -> Tree:
+                log_probs, log_odds = rows_at(theta, rows, units)
+                fixed = lax.stop_gradient(log_odds)
+                a = jnp.where(is_held, if_held, jnp.exp(jnp.minimum(fixed, LOG_ODDS_CAP)))
+                b, change = jnp.where(is_held, tilt.one_less_r * a, 0), log_odds - fixed
+                gain = b * change * (1 + (1 + b) * change / 2)
+                fit, unseen = (
+                    jnp.sum(units * log_probs),
+                    jnp.sum(units * (a + a * (1 + b) * change)),
+                )
+                return fit + jnp.sum(units * gain), (fit, unseen, jnp.sum(units * a * (1 + a)))
+
+            def first_order(theta: Array) -> Tree:
+                gradient, (fit, unseen, spread) = jax.grad(local, has_aux=True)(theta)
+                return (gradient, unseen), (fit, gradient, unseen, spread)
+
+            return jax.jacfwd(first_order, has_aux=True)(at)
+
+        (hessian, slope), (fit, gradient, unseen, spread) = chunked_sum(
+            expansion, (design.rows, units, tilt.stands_for), length, used
+        )
+        # r follows the parameters, which costs this much more curvature.
+        hessian -= jnp.where(is_held, slope[:, None] * (slope / (spread + _TINY)), 0)
+        move, gain = x - at, jnp.where(is_held, tilt.gain, 0)
+        value = fit + gain + jnp.sum(move * (gradient + jnp.sum(hessian * move, axis=1) / 2))
+        rise, fit_rise = jnp.sum(slope * move), jnp.sum(gradient * move)
+        log_odds = jnp.log(unseen / units.sum() + _TINY) + rise / (unseen + _TINY)
+        return -value, jnp.stack([fit + fit_rise, log_odds, unseen + jnp.where(is_held, 0, rise)])
+
+    def completion(self, n: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+        return 0 * n
+
+    def slope(self, n: np.ndarray, unseen: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
+        return np.full(len(n), np.nan)
+
+    def _chunk_length(self, design: UnitDesign) -> int:
+        outcomes, rows = design.rows.records.shape
+        return chunk_length(rows, outcomes * self.nodes * self.chart.layout.size)
+
+
+def _tilt(log_odds: Array, units: Array, held: Array) -> Tilt:
+    """Solves for r - max q, which keeps its digits where r itself would not.
+
+    One over the sum of a is concave in r, so Newton's method climbs to the root from below.
+    """
+    unseen, counted = jnp.maximum(held, _FEWEST_UNSEEN), units > 0
+    top = jnp.max(jnp.where(counted, log_odds, -jnp.inf))
+    log_odds = jnp.where(counted, log_odds, top)
+    log_seen, top_seen = -softplus(log_odds), jnp.exp(-softplus(top))
+    missed, top_missed = jnp.exp(log_odds + log_seen) + _TINY, jnp.exp(-softplus(-top)) + _TINY
+    gaps = jnp.maximum(jnp.where(top > 0, jnp.exp(log_seen) - top_seen, top_missed - missed), 0)
+
+    def step(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
+        count, excess, _ = state
+        a = missed / (excess + gaps)
+        total = jnp.sum(units * a)
+        move = total * (total / unseen - 1) / jnp.sum(units * a * (excess / (excess + gaps)))
+        return count + 1, excess * (1 + move), jnp.abs(move)
+
+    _, excess, _ = lax.while_loop(
+        lambda state: (held >= 0) & (state[0] < _MOST_STEPS) & (state[2] > 1e-9),
+        step,
+        (0, jnp.max(units * missed / unseen - gaps), jnp.ones(())),
+    )
+    log_r = jnp.where(top > 0, jnp.log1p(excess - top_seen), jnp.log(top_missed + excess))
+    gain = unseen * log_r - jnp.sum(units * (jnp.log(excess + gaps) - log_r - log_seen))
+    return Tilt(gain, jnp.where(counted, missed / (excess + gaps), 0), top_seen - excess)

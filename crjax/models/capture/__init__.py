@@ -1,0 +1,1 @@
+"""Logit models of capture histories: responses to capture, and units that differ."""

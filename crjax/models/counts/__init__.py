@@ -1,0 +1,1 @@
+"""Models of the number of times that a unit is seen."""

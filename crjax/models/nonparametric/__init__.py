@@ -1,0 +1,1 @@
+"""The mixture whose mixing distribution is left free."""

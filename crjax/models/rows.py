@@ -1,0 +1,227 @@
+"""A family evaluated unit by unit, each with its parameters moved by its own linear predictors."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from crjax.data import Frequencies
+from crjax.data.frequencies import class_cells
+from crjax.data.units import Units
+from crjax.models.cells import MAX_LISTED_CELLS
+from crjax.models.contract import Arrays, Model
+from crjax.models.first_capture import Chances, FirstCaptureModel
+from crjax.numerics.arrays import Numbers, Tree, bucket, pad_rows, take
+from crjax.numerics.compiling import jit_small
+
+Result = TypeVar("Result")
+
+SLOPES = "slopes"
+_NUMBERS_AT_ONCE = 2**19
+_CLASSES_AT_ONCE = 64
+_FEW_ROWS = 256
+_MOST_CLASSES = 30
+_MOST_SCORES = 12
+_MOST_LISTED = 2**25
+
+
+class Rows(NamedTuple):
+    """The last axis of each array runs over the cells."""
+
+    x: tuple[Numbers, ...]
+    offsets: tuple[Numbers, ...]
+    records: Numbers
+
+    @classmethod
+    def of(cls, units: Units) -> "Rows":
+        x, offsets = zip(*((one.x, one.offset) for one in units.predictors), strict=True)
+        return cls(x, offsets, units.cells.T)
+
+    def padded(self) -> "Rows":
+        return jax.tree.map(lambda part: np.ascontiguousarray(pad_rows(part.T).T), self)
+
+
+class Target(NamedTuple):
+    """A parameter that has a formula."""
+
+    name: str
+    block: str
+    """The name of its value at the centre of the covariates, on its link scale."""
+    additive: bool
+    """Whether a linear predictor is simply added to its coordinate."""
+
+
+@dataclass(frozen=True)
+class ByRow:
+    """The key under which the kernels of a regression are compiled."""
+
+    family: Model
+    targets: tuple[Target, ...]
+
+    def at_centre(self, coordinates: Arrays) -> dict[str, Numbers]:
+        """The family's coordinates where every predictor is 0."""
+        names = {target.block: target.name for target in self.targets}
+        return {names.get(name, name): x for name, x in coordinates.items() if name != SLOPES}
+
+    def each(
+        self,
+        function: Callable[[Arrays, Array], Result],
+        coordinates: Arrays,
+        rows: Rows,
+        counted: Numbers | bool = True,
+    ) -> Result:
+        """function(the family's coordinates, the record) for each row, along a last axis. A row
+        that is not `counted` gets harmless predictors."""
+        etas, first = [], 0
+        for x, eta in zip(rows.x, rows.offsets, strict=True):
+            if len(x):
+                eta = eta + coordinates[SLOPES][first : first + len(x)] @ x
+            etas.append(jnp.where(counted, eta, 0))
+            first += len(x)
+        centre = self.at_centre(coordinates)
+
+        def of_row(etas: list[Array], record: Array) -> Result:
+            return function(moved(self.family, centre, self.targets, etas), record)
+
+        return jax.vmap(of_row, -1, -1)(etas, rows.records.astype(etas[0].dtype))
+
+    def log_probs(
+        self, coordinates: Arrays, design: Tree, rows: Rows, counted: Numbers | bool = True
+    ) -> tuple[Array, Array]:
+        """For each row: (log P(record | seen), log[p0 / (1 - p0)])."""
+
+        def of_row(own: Arrays, record: Array) -> tuple[Array, Array]:
+            log_probs, log_odds = self.family.log_prob_given_seen(own, design, record[None])
+            return jnp.squeeze(log_probs), jnp.squeeze(log_odds)
+
+        return self.each(of_row, coordinates, rows, counted)
+
+
+def moved(
+    family: Model, coordinates: Arrays, targets: tuple[Target, ...], etas: list[Array]
+) -> dict[str, Numbers]:
+    """The family's coordinates once each target has moved by its eta on its link scale."""
+    own, moves = dict(coordinates), list(zip(targets, etas, strict=True))
+    if not all(target.additive for target in targets):
+        params = family.decode(own)
+        for name, eta in ((target.name, eta) for target, eta in moves if not target.additive):
+            link = family.declared(name).range.link
+            params[name] = link.decode(link.encode(params[name]) + eta)
+        own = family.encode(params)
+    return own | {target.name: own[target.name] + eta for target, eta in moves if target.additive}
+
+
+@dataclass(frozen=True)
+class UnitLaws:
+    """What the units' records could have been at some coordinates, from NumPy to NumPy."""
+
+    by_row: ByRow
+    coordinates: Arrays
+    design: Tree
+    """The family's."""
+    units: Units
+
+    def own(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each cell: (log P(its record | seen), its log odds of being unseen)."""
+        parts = self._in_chunks(_own, self.design, self.units.cells.shape[1])
+        log_probs, log_odds = map(np.concatenate, zip(*parts, strict=True))
+        return log_probs, log_odds
+
+    def of_records(self, records: np.ndarray) -> np.ndarray:
+        """P(record | seen), as cells by records."""
+        return np.concatenate(list(self._listed(records)))
+
+    def by_captures(self) -> np.ndarray | None:
+        """The expected share of the units with 1, 2, ... captures, short of a last class."""
+        source, counts = self.units.source, self.units.cell_counts
+        if isinstance(self.by_row.family, FirstCaptureModel):
+            most = min(self.units.cells.shape[1], _MOST_SCORES) - 1
+            parts = (chances.by_score(most).T for chances in self._chances())
+        elif isinstance(source, Frequencies):
+            most = min(source.possible_cells - 1, _MOST_CLASSES)
+            parts = (part[:, :most] for part in self._listed(class_cells(_MOST_CLASSES, False)))
+        elif source.possible_cells <= min(MAX_LISTED_CELLS, _MOST_LISTED / len(counts)):
+            pool = 1.0 * (source.all_cells().sum(1)[:, None] == np.arange(1, source.occasions))
+            parts = (np.einsum("ij,jk", part, pool) for part in self._listed(source.all_cells()))
+        else:
+            return None
+        totals, done = [], 0
+        for part in parts:
+            totals.append(np.einsum("i,ij", counts[done : done + len(part)], part))
+            done += len(part)
+        return np.sum(totals, axis=0) / self.units.n
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """A new record for each cell, given that it is seen."""
+        source = self.units.source
+        if isinstance(self.by_row.family, FirstCaptureModel):
+            return np.concatenate([chances.draw_each(rng) for chances in self._chances()])
+        if isinstance(source, Frequencies):
+            return self._draw_counts(rng, source.censored_from if source.censored else None)
+        records = self.by_row.family.listed_cells(self.by_row.at_centre(self.coordinates), source)
+        places = [
+            (np.cumsum(part, axis=1)[:, :-1] < rng.random((len(part), 1))).sum(axis=1)
+            for part in self._listed(records)
+        ]
+        return records[np.concatenate(places)]
+
+    def _draw_counts(self, rng: np.random.Generator, open_from: int | None) -> np.ndarray:
+        """By inverting the distribution, a block of classes at a time."""
+        units, top = self.units, open_from or MAX_LISTED_CELLS
+        left, captures = rng.random(len(units.cells)), np.ones(len(units.cells), np.int64)
+        waiting = np.arange(len(left))
+        for first in range(0, top, _CLASSES_AT_ONCE):
+            some = units.like(waiting, units.cells[waiting], units.cell_counts[waiting])
+            classes = class_cells(_CLASSES_AT_ONCE, open_ended=False) + np.array([first, 0])
+            laws = UnitLaws(self.by_row, self.coordinates, self.design, some)
+            below = np.cumsum(laws.of_records(classes), axis=1)
+            captures[waiting] += (below < left[waiting, None]).sum(axis=1)
+            left[waiting] -= below[:, -1]
+            if not (waiting := waiting[left[waiting] > 0]).size:
+                break
+        # As in a table, a tail that runs on beyond the classes listed is left open.
+        return np.column_stack([np.minimum(captures, top), captures >= top])
+
+    def _chances(self) -> Iterator[Chances]:
+        occasions = self.units.cells.shape[1]
+        return self._in_chunks(_chances, None, occasions * _CLASSES_AT_ONCE)
+
+    def _listed(self, records: np.ndarray) -> Iterator[np.ndarray]:
+        padded = pad_rows(records).astype(float)
+        for part in self._in_chunks(_listed, (self.design, padded), padded.size):
+            yield np.exp(part[:, : len(records)])
+
+    def _in_chunks(
+        self, function: Callable[..., Result], shared: Tree, width: int
+    ) -> Iterator[Result]:
+        """A kernel's results for a run of cells at a time, with the cells along the first axis."""
+        rows, count = Rows.of(self.units), len(self.units.cells)
+        length = min(bucket(count), 1 << max(_NUMBERS_AT_ONCE // width, 1).bit_length() >> 1)
+        kernel = jit_small(function, static=1, brief=count <= _FEW_ROWS)
+        for first in range(0, count, length):
+            places = np.minimum(np.arange(first, first + length), count - 1)
+            chunk = jax.tree.map(lambda part, places=places: part[..., places], rows)
+            with jax.enable_x64(True):
+                found = kernel(self.by_row, dict(self.coordinates), shared, chunk)
+            by_cell = jax.tree.map(lambda part: np.moveaxis(np.asarray(part), -1, 0), found)
+            yield take(by_cell, slice(count - first))
+
+
+def _own(by_row: ByRow, coordinates: Arrays, design: Tree, rows: Rows) -> tuple[Array, Array]:
+    return by_row.log_probs(coordinates, design, rows)
+
+
+def _listed(by_row: ByRow, coordinates: Arrays, shared: tuple[Tree, Array], rows: Rows) -> Numbers:
+    return by_row.each(
+        lambda own, _: by_row.family.log_prob_given_seen(own, *shared)[0], coordinates, rows
+    )
+
+
+def _chances(by_row: ByRow, coordinates: Arrays, _: None, rows: Rows) -> Chances:
+    family = by_row.family
+    assert isinstance(family, FirstCaptureModel)
+    return by_row.each(lambda own, record: family.chances(own, len(record)), coordinates, rows)

@@ -1,0 +1,25 @@
+"""Minimisations of one function, each with its own start and data, as both engines take them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from crjax.numerics.arrays import Tree
+from crjax.numerics.newton import Limits
+
+
+class Jobs(NamedTuple):
+    function: Callable[[Array, Array, Tree], tuple[Array, Array]]
+    """(point, a job's row of data, `shared`) -> (value, outputs). It must be hashable."""
+    outputs: int
+    shared: Tree
+    rows: np.ndarray
+    owners: np.ndarray
+    """For each job, its place in `rows` and `scales`."""
+    scales: np.ndarray
+    starts: np.ndarray
+    free: np.ndarray
+    """Which coordinates may move."""
+    limits: Limits = Limits()

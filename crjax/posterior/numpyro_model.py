@@ -1,0 +1,97 @@
+"""The posterior as a plain NumPyro model."""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array, lax
+from numpyro.primitives import Messenger
+
+from crjax.common.options import require_switch
+from crjax.data import Data
+from crjax.inference.problem.problem import Problem
+from crjax.models.contract import Model, Params
+from crjax.models.registry import resolve
+from crjax.numerics import negative_binomial
+from crjax.numerics.arrays import constant
+from crjax.posterior import pointwise as by_unit
+from crjax.posterior.joint import build
+from crjax.posterior.size_priors import Unseen
+from crjax.posterior.unseen_units import unseen_given_gammas
+
+_MOST_UNITS_UNASKED = 10_000
+
+
+def numpyro_model(
+    data: Data,
+    model: str | Model,
+    *,
+    priors: Mapping[str, object] | None = None,
+    draw_N: bool = False,
+    pointwise: bool | None = None,
+) -> Params:
+    """The NumPyro model behind `sample`, for your own kernel, SVI or hierarchy.
+
+    It has a sample site for each prior and a factor for the likelihood with N summed out, and
+    computes in the caller's precision. It returns the parameters, with classes in order.
+
+    Args:
+        priors: as for `sample`. They may depend on the sites of an enclosing model.
+        draw_N: also draw N given the parameters, as the site "N". Use it with `Predictive`.
+        pointwise: show each unit's log likelihood as the observed site "record", which adds
+            nothing to the density. By default, up to 10,000 units have it.
+    """
+    with jax.ensure_compile_time_eval():
+        problem = Problem.of(resolve(model), data, conditioned=False)
+        joint, _ = build(problem, priors)
+    joint = jax.tree.map(jnp.asarray, joint)
+    drawn = {name: numpyro.sample(name, joint.prior(name)) for name, _ in joint.shapes}
+    outcome = joint.outcome(drawn)
+    numpyro.factor("likelihood", outcome.log_likelihood)
+    units = problem.data.n + (problem.data.unseen or 0)
+    if pointwise is None:
+        pointwise = 0 < units <= _MOST_UNITS_UNASKED
+    if require_switch("pointwise", pointwise):
+        recorded = jax.tree.map(jnp.asarray, by_unit.Recorded.of(problem))
+        by_cell = by_unit.of_recorded(problem.model, recorded, constant(outcome.coordinates))
+        with _Weightless():
+            numpyro.factor("record", by_cell[by_unit.unit_places(problem)])
+    if require_switch("draw_N", draw_N):
+        if (key := numpyro.prng_key()) is None:
+            raise ValueError(
+                "draw_N=True is for numpyro.infer.Predictive, after sampling without it."
+            )
+        unseen = outcome.unseen
+        if problem.has_covariates:
+            key, own = jax.random.split(key)
+            unseen = unseen_given_gammas(
+                joint, outcome.coordinates, jax.random.gamma(own, joint.tally)
+            )
+        numpyro.deterministic("N", joint.n + _drawn_on_host(key, unseen, joint.n.dtype))
+    return problem.model.reported(outcome.params, problem.data)
+
+
+class _Weightless(Messenger):
+    """`numpyro.infer.log_likelihood` reads a site's own density, and the samplers its scaled one."""
+
+    def process_message(self, msg: dict[str, object]) -> None:
+        msg["scale"] = 0.0
+
+
+def _drawn_on_host(key: Array, unseen: Unseen, dtype: np.dtype) -> Array:
+    """JAX draws Poisson counts in single precision, and has no way to confine them to a range."""
+
+    def draw(seed: Array, law: Array) -> np.ndarray:
+        rng, arguments = np.random.default_rng(np.asarray(seed)), np.array(law).view(dtype).ravel()
+        return negative_binomial.draw(rng, *arguments).astype(dtype)[None].view(np.uint8)
+
+    # As bytes, since the callback's thread may not share the caller's precision.
+    law = lax.bitcast_convert_type(lax.stop_gradient(jnp.array(unseen, dtype)), np.uint8)
+    seed, result = (
+        jax.random.bits(key, (4,), np.uint32),
+        jax.ShapeDtypeStruct(law.shape[1:], np.uint8),
+    )
+    drawn = jax.pure_callback(draw, result, seed, law, vmap_method="sequential")
+    return lax.bitcast_convert_type(drawn, dtype)

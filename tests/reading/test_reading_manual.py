@@ -1,0 +1,43 @@
+"""The examples of docs/input.md do what it says."""
+
+import ast
+import doctest
+
+import pytest
+from places import ROOT
+
+from crjax import DataError
+
+MANUAL = (ROOT / "docs" / "input.md").read_text(encoding="utf-8")
+
+
+def table_under(heading):
+    section = MANUAL.split(f"## {heading}\n")[1].split("\n#")[0]
+    rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("|")]
+    return [[cell.strip(" `") for cell in row] for row in rows[2:]]
+
+
+def options(text):
+    call = ast.parse(f"read({text})", mode="eval").body
+    return {word.arg: ast.literal_eval(word.value) for word in call.keywords}
+
+
+@pytest.mark.parametrize(("layout", "row", "example", "needs", "n"), table_under("Layouts"))
+def test_layouts(layout, row, example, needs, n, read):
+    data = read(example.replace(" / ", "\n"), **options(needs))
+    assert (data._origin.layout, data.n) == (layout, int(n))
+
+
+@pytest.mark.parametrize(
+    ("question", "example", "answer"), table_under("What stops, and what settles it")
+)
+def test_stops(question, example, answer, read):
+    content = example.replace(" / ", "\n")
+    with pytest.raises(DataError):
+        read(content)
+    assert read(content, **options(answer)).n > 0
+
+
+def test_python_examples():
+    examples = doctest.DocTestParser().get_doctest(MANUAL, {}, "input.md", None, 0)
+    assert doctest.DocTestRunner().run(examples) == (0, len(examples.examples))
