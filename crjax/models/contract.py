@@ -315,6 +315,11 @@ class Model(ABC, Generic[D]):
         """
         return self
 
+    def enclosing(self) -> "Model | None":
+        """One that reads the same `design` and `tally`, and is this one where its further
+        parameters are 0. A small job borrows its kernel, which is slower but often at hand."""
+        return None
+
     def design(self, data: D, cells: np.ndarray) -> Tree:
         """Arrays that the likelihood needs, the same for every sample on these cells.
 

@@ -18,7 +18,17 @@ from crjax.data.predictor import Predictor
 from crjax.data.records import Records
 from crjax.data.units import Units
 from crjax.models.cells import Grouped
-from crjax.models.contract import Arrays, Integral, Model, Options, Params, Theory, Trait, as_arrays
+from crjax.models.contract import (
+    Arrays,
+    Integral,
+    Model,
+    Options,
+    Params,
+    Theory,
+    Trait,
+    as_arrays,
+    user_classes,
+)
 from crjax.models.counts.truncated import MAX_CENSORING_POINT, CountModel
 from crjax.models.default_priors import INTERACTION, Priors
 from crjax.models.parameters import REAL, Parameter, Scale
@@ -59,12 +69,14 @@ class Regression(Model[Units]):
             raise TypeError(f"The family must be a model such as models.HO2(), not {family!r}.")
         if reason := family.why_no_formula:
             raise ValueError(f"The {family.name} model takes no formula: {reason}.")
-        parse_each(formula)
         self.family, self.formula = family, formula
         self.data_type, self.multimodal = family.data_type, family.multimodal
         self.bounds_size, self.partial_likelihood = family.bounds_size, family.partial_likelihood
         self.traits = family.traits & Trait.TIME_ORDER
         self._targets: tuple[Target, ...] = ()
+        # A name before ~ is checked at once, if the parameters do not depend on the data.
+        if any(parse_each(formula)) and not user_classes(family) and family.parameters:
+            self.for_data(family.template({}, 3))
 
     @property
     def name(self) -> str:

@@ -15,12 +15,14 @@ from crjax.data.units import Units
 from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.contract import Arrays, Model
 from crjax.models.first_capture import Chances, FirstCaptureModel
-from crjax.numerics.arrays import Numbers, Tree, bucket, pad_rows, take
+from crjax.numerics.arrays import Numbers, Tree, bucket, namespace, pad_rows, take
 from crjax.numerics.compiling import jit_small
 
 Result = TypeVar("Result")
 
 SLOPES = "slopes"
+# Columns are padded to a multiple of this.
+_SLOPES_TOGETHER = 4
 _NUMBERS_AT_ONCE = 2**19
 _CLASSES_AT_ONCE = 64
 _FEW_ROWS = 256
@@ -39,7 +41,18 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, units: Units) -> "Rows":
         x, offsets = zip(*((one.x, one.offset) for one in units.predictors), strict=True)
-        return cls(x, offsets, units.cells.T)
+        count = sum(map(len, x))
+        spare = -count % _SLOPES_TOGETHER if count else _SLOPES_TOGETHER
+        return cls((*x[:-1], np.pad(x[-1], [(0, spare), (0, 0)])), offsets, units.cells.T)
+
+    @property
+    def width(self) -> int:
+        return sum(map(len, self.x))
+
+    def slopes(self, coordinates: Arrays) -> Numbers:
+        """With zeros for the columns that are padding."""
+        own = coordinates.get(SLOPES, np.zeros(0, self.offsets[0].dtype))
+        return namespace(own).pad(own, (0, self.width - len(own)))
 
     def padded(self) -> "Rows":
         return jax.tree.map(lambda part: np.ascontiguousarray(pad_rows(part.T).T), self)
@@ -76,12 +89,10 @@ class ByRow:
     ) -> Result:
         """function(the family's coordinates, the record) for each row, along a last axis. A row
         that is not `counted` gets harmless predictors."""
-        etas, first = [], 0
-        for x, eta in zip(rows.x, rows.offsets, strict=True):
-            if len(x):
-                eta = eta + coordinates[SLOPES][first : first + len(x)] @ x
-            etas.append(jnp.where(counted, eta, 0))
-            first += len(x)
+        etas, slopes = [], rows.slopes(coordinates)
+        for x, offset in zip(rows.x, rows.offsets, strict=True):
+            etas.append(jnp.where(counted, offset + slopes[: len(x)] @ x, 0))
+            slopes = slopes[len(x) :]
         centre = self.at_centre(coordinates)
 
         def of_row(etas: list[Array], record: Array) -> Result:
@@ -201,12 +212,13 @@ class UnitLaws:
         """A kernel's results for a run of cells at a time, with the cells along the first axis."""
         rows, count = Rows.of(self.units), len(self.units.cells)
         length = min(bucket(count), 1 << max(_NUMBERS_AT_ONCE // width, 1).bit_length() >> 1)
+        coordinates = {**self.coordinates, SLOPES: rows.slopes(self.coordinates)}
         kernel = jit_small(function, static=1, brief=count <= _FEW_ROWS)
         for first in range(0, count, length):
             places = np.minimum(np.arange(first, first + length), count - 1)
             chunk = jax.tree.map(lambda part, places=places: part[..., places], rows)
             with jax.enable_x64(True):
-                found = kernel(self.by_row, dict(self.coordinates), shared, chunk)
+                found = kernel(self.by_row, coordinates, shared, chunk)
             by_cell = jax.tree.map(lambda part: np.moveaxis(np.asarray(part), -1, 0), found)
             yield take(by_cell, slice(count - first))
 

@@ -74,7 +74,7 @@ def numpyro_model(
 
 
 class _Weightless(Messenger):
-    """`numpyro.infer.log_likelihood` reads a site's own density, and the samplers its scaled one."""
+    """`numpyro.infer.log_likelihood` reads a site's own density; samplers, its scaled one."""
 
     def process_message(self, msg: dict[str, object]) -> None:
         msg["scale"] = 0.0

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING, cast
 
-from crjax.common.caveats import has
+from crjax.common import caveats
 from crjax.data import Histories
 from crjax.data.summary import understood
 from crjax.report import charts, coverage, listings, methods
@@ -94,6 +94,7 @@ def _search(findings: Findings) -> list[Block]:
         return []
     names = cast(Histories, findings.data).names
     key = "; ".join(f"{place} is {name}" for place, name in enumerate(names, start=1))
+    told = caveats.Code.DATA, caveats.Code.HETEROGENEITY
     warnings = dict.fromkeys(warning for found in findings.searches for warning in found.warnings)
     captions = ("The best by BIC.", "The same, with a term for differences among units.")
     return [
@@ -102,9 +103,7 @@ def _search(findings: Findings) -> list[Block]:
             listings.ranked_models(found._rows(SEARCHED_SHOWN), found.criterion, None, caption)
             for found, caption in zip(findings.searches, captions, strict=True)
         ),
-        Notes.warning(
-            [warning for warning in warnings if not has([warning], Code.DATA, Code.HETEROGENEITY)]
-        ),
+        Notes.warning([warning for warning in warnings if not caveats.has([warning], *told)]),
         charts.search(findings),
     ]
 

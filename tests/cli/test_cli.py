@@ -125,7 +125,9 @@ def test_bad_input_exits_2_with_one_message(arguments, message):
 
 def test_a_cache_that_cannot_be_used_is_not_an_error(survey, tmp_path, monkeypatch):
     monkeypatch.setenv("CRJAX_CACHE_DIR", str(survey / "below-a-file"))
-    assert run_json("fit", "hares", "--model", "ho2")["status"] == "ok"
+    result = run("fit", "hares", "--model", "ho2", "--json")
+    assert json.loads(result.stdout)["status"] == "ok"
+    assert "every run compiles afresh" in result.stderr
     monkeypatch.setenv("CRJAX_CACHE_DIR", str(tmp_path / "unused"))
     run_json("fit", "hares", "--model", "ho2", "--no-cache")
     assert not (tmp_path / "unused").exists()

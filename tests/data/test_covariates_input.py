@@ -179,10 +179,8 @@ def test_what_is_not_offered_says_so(hares):
         "no other columns": lambda: crjax.fit(hares, Huggins("x")),
         "must be conditional": lambda: crjax.fit(hares, Huggins(), method="integer"),
         "one_inflated must be": lambda: Poisson("x", one_inflated=True),
-        "only N is profiled": lambda: fitted.profile("x"),
-        "does not take": lambda: crjax.objective(data, Poisson("x")),
-        "does not cover": lambda: crjax.likelihood_ratio_test(fitted, fitted),
-        "to simulate from": lambda: Poisson("x").simulate({"mean": 1.0}, 100),
+        "no parameter 'x'": lambda: fitted.profile("x"),
+        "as covariates=": lambda: Poisson("x").simulate({"Intercept": 0.0, "x": 1.0}, 100),
     }.items():
         with pytest.raises(ValueError, match=message):
             attempt()

@@ -67,7 +67,7 @@ def test_the_curve_crosses_the_cutoff_at_the_limits(hares):
 
 
 def test_a_set_in_two_pieces_is_reported_as_such(fit):
-    def double_well(owner, values, starts):
+    def double_well(owner, values, starts, effort=None):
         return Points(starts[:, 0], (values**2 - 4) ** 2, values == values, np.nan * values)
 
     owner, values = np.zeros(11, int), np.linspace(-5, 5, 11)

@@ -9,8 +9,8 @@ import numpy as np
 from crjax.common.status import Status
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.mixing_search import MixingSearch
-from crjax.inference.maxima.search import REFIT_TOLERANCE, maximize
-from crjax.inference.problem.problem import Problem
+from crjax.inference.maxima.search import maximize
+from crjax.inference.problem.problem import REFIT_TOLERANCE, Problem
 from crjax.inference.problem.solutions import Samples
 
 Refit = Callable[[Problem, Samples], tuple[np.ndarray, np.ndarray]]

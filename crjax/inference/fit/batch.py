@@ -23,8 +23,8 @@ from crjax.models.contract import Model, Params, RandomCells
 from crjax.models.nonparametric.free_mixing import MixingModel
 from crjax.models.predictors import Regression
 
-# A fit with its profile is about this many searches.
-_SEARCHES = 10
+# Each sample is fitted, and then usually profiled.
+_SEARCHES = 2
 
 
 class Batch:

@@ -16,9 +16,6 @@ from crjax.models.contract import Model
 from crjax.numerics.newton import TOLERANCE
 
 HORIZON = Model.horizon
-# A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
-# which leaves N right to about 7 digits.
-REFIT_TOLERANCE = 1e-6
 
 # A likelihood that is level only beyond this many times n is still rising, not flat.
 _FAR = 100.0

@@ -1,7 +1,7 @@
 """The likelihood as a plain function of a vector and of the counts, for other optimisers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 import jax
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from crjax.common.options import check_choice
 from crjax.data import Data, Frequencies
 from crjax.data.units import Units
-from crjax.inference.problem.criteria import Criterion
+from crjax.inference.problem.criteria import Criterion, RandomCellsCriterion
 from crjax.inference.problem.listing import Listing
 from crjax.inference.problem.problem import Problem
 from crjax.models.cells import FEW_CELLS, MAX_LISTED_CELLS
@@ -117,7 +117,9 @@ class Objective:
         jobs = problem.jobs(problem.observed, start[None, None], unseen, unconditional)
         steps = list(host_engine.steps(jobs, brief=problem.is_light))
         path, last = [search.best.x[0] for _, search, _, _ in steps], steps[-1][2].x[0]
-        return np.array(path if np.array_equal(last, path[-1]) else [*path, last])
+        return np.array(path if np.array_equal(last, path[-1]) else [*path, last])[
+            :, problem.places
+        ]
 
     def _outputs(self, theta: ArrayLike, counts: ArrayLike | None) -> tuple[Numbers, Numbers]:
         point, evaluate = self._checked(theta), _compiled(_evaluate, self._form)
@@ -154,10 +156,11 @@ def objective(data: Data, model: str | Model, *, method: str = "conditional") ->
     cells, counts, design = data.cells, 1.0 * data.cell_counts, problem.design
     if listing is not None:
         cells, counts, design = listing.cells, _listed_counts(listing), listing.problem.design
-    criterion = problem.criterion(method == "unconditional" and not data.complete)
+    # The solver's criterion for covariates hands over a quadratic, which would hide the counts.
+    kind = RandomCellsCriterion if isinstance(problem.model, RandomCells) else Criterion
+    chart = replace(problem.chart, model=problem.model.traced())
     form = _Form(
-        # The solver's own criterion for covariates hands over a quadratic, and hides the counts.
-        Criterion(criterion.chart) if problem.has_covariates else criterion,
+        kind(chart, method == "unconditional" and not data.complete),
         problem.model,
         cells,
         listing and len(listing.strata),

@@ -21,10 +21,13 @@ from crjax.numerics.arrays import Layout, Numbers, Tree
 from crjax.numerics.jobs import Jobs
 from crjax.numerics.newton import STRIDE, TOLERANCE, Limits
 
+# A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
+# which leaves N right to about 7 digits.
+REFIT_TOLERANCE = 1e-6
 # An approximate likelihood has ripples. Short steps stop at the nearest crest.
 _CAUTIOUS_STRIDE = 0.5
 # From this many searches, a kernel that holds the whole solver repays its compiling.
-_BATCH = 1000
+_BATCH = 200
 # Up to this much work in one evaluation, optimising a few fits' kernel takes longer than it saves.
 _LIGHT_WORK = 100_000
 _NUMBERS_AT_ONCE = 2**22
@@ -212,16 +215,16 @@ class Problem:
         """Whether an evaluation costs so much that lanes of them would gain nothing."""
         return self.model.costly or self.has_covariates
 
-    @property
+    @cached_property
     def is_light(self) -> bool:
         work = self.layout.size**2 * self.observed.tally.shape[1] * self.integral.nodes
         return work <= _LIGHT_WORK and not (self.model.costly or self.is_batch)
 
     def criterion(self, unconditional: bool = False) -> Criterion:
         if self.has_covariates:
-            return TiltedCriterion(self._traced_chart, nodes=self.integral.nodes)
+            return TiltedCriterion(self._kernel_chart, nodes=self.integral.nodes)
         kind = RandomCellsCriterion if isinstance(self.model, RandomCells) else Criterion
-        return kind(self._traced_chart, unconditional)
+        return kind(self._kernel_chart, unconditional)
 
     def repeated(self, times: int) -> Samples:
         """The observed sample, once for each of several fits."""
@@ -264,7 +267,7 @@ class Problem:
             held = None if unseen is None else unseen[some]
             jobs = self.jobs(samples.take(some), starts[some], held, unconditional)
             limits = jobs.limits._replace(tolerance=tolerance, floor=floor)
-            parts.append(self._run(jobs._replace(free=self.free & move, limits=limits)))
+            parts.append(self._run(jobs._replace(free=jobs.free & move, limits=limits)))
         found = parts[0] if len(parts) == 1 else Solutions.joining(parts)
         if unseen is not None:
             loss = found.loss + self.criterion().completion(samples.n, unseen).repeat(tries)
@@ -272,19 +275,19 @@ class Problem:
         return found.best_of(tries, samples.n) if best else found
 
     def solve_completed(
-        self, samples: Samples, unseen: np.ndarray, starts: np.ndarray, tolerance: float = TOLERANCE
+        self, samples: Samples, unseen: np.ndarray, starts: np.ndarray, floor: float = TOLERANCE
     ) -> Solutions:
-        """Each table completed with its number unseen."""
-        if self.model.multimodal:
-            starts = self.with_own_starts(starts)
+        """Each table completed with its number unseen, for its loss alone."""
         # Gains far below the integral's own error are not worth a costly model's steps.
-        floor = self.integration_slack**2 / 40 if self.model.costly else TOLERANCE
-        return self.solve(samples, starts, unseen=unseen, tolerance=tolerance, floor=floor)
+        floor = self.integration_slack**2 / 40 if self.model.costly else floor
+        return self.solve(samples, starts, unseen=unseen, tolerance=REFIT_TOLERANCE, floor=floor)
 
     def loss_at(self, unseen: float, theta: np.ndarray) -> float:
-        """The least for the observed table completed with this many, from near theta."""
+        """About the least for the observed table completed with this many, from near theta."""
+        starts = theta[None, None]
+        starts = self.with_own_starts(starts) if self.model.multimodal else starts
         return float(
-            self.solve_completed(self.observed, np.array([unseen]), theta[None, None]).loss[0]
+            self.solve_completed(self.observed, np.array([unseen]), starts, REFIT_TOLERANCE).loss[0]
         )
 
     def jobs(
@@ -299,19 +302,37 @@ class Problem:
             rows=np.column_stack([samples.n, held, samples.tally]),
             owners=np.arange(count).repeat(tries),
             scales=self._term_size * samples.n,
-            starts=starts.reshape(-1, size),
-            free=self.free,
+            starts=self._padded(starts.reshape(-1, size)),
+            free=self._padded(self.free),
             limits=Limits(stride=_CAUTIOUS_STRIDE if self.is_approximate else STRIDE),
         )
 
     def _run(self, jobs: Jobs) -> Solutions:
         if self.is_batch and not self.is_heavy:
-            return Solutions.of(batch_engine.minimize(jobs))
-        return Solutions.of(host_engine.minimize(jobs, brief=self.is_light))
+            return Solutions.of(batch_engine.minimize(jobs), self.places)
+        return Solutions.of(host_engine.minimize(jobs, brief=self.is_light), self.places)
+
+    def _padded(self, values: np.ndarray) -> np.ndarray:
+        padded = np.zeros((*values.shape[:-1], self._kernel_chart.layout.size), values.dtype)
+        padded[..., self.places] = values
+        return padded
 
     @cached_property
-    def _traced_chart(self) -> Chart:
-        return replace(self.chart, model=self.model.traced())
+    def places(self) -> np.ndarray | slice:
+        """Of theta among the coordinates of the kernel, whose others are held at 0."""
+        labels = self._kernel_chart.layout.labels
+        places = [labels.index(label) for label in self.layout.labels]
+        return slice(len(places)) if places == list(range(len(places))) else np.array(places)
+
+    @cached_property
+    def _kernel_chart(self) -> Chart:
+        """Similar formulas share a kernel, and so do small jobs of similar models."""
+        model, blocks = self.model.traced(), dict(self.layout.blocks)
+        if self.has_covariates:
+            blocks[SLOPES] = (self.design.rows.width,)
+        if self.is_light and (enclosing := self.model.enclosing()):
+            model, blocks = enclosing, dict(Layout.of(enclosing.initial(self.data)).blocks)
+        return Chart(model, Layout(tuple(blocks.items())), self.chart.plain)
 
     @cached_property
     def _term_size(self) -> float:

@@ -46,16 +46,17 @@ class Solutions(NamedTuple):
     converged: np.ndarray
 
     @classmethod
-    def of(cls, minima: Minimum[np.ndarray]) -> "Solutions":
+    def of(cls, minima: Minimum[np.ndarray], places: Index) -> "Solutions":
+        """With only the coordinates at these places."""
         conditional, log_odds, unseen = minima.outputs.T
         return cls(
-            theta=minima.x,
+            theta=minima.x[:, places],
             loss=2 * minima.value,
             conditional=conditional,
             log_odds=log_odds,
             unseen=np.maximum(unseen, 0),
-            unseen_gradient=minima.jacobian[:, 2],
-            hessian=minima.hessian,
+            unseen_gradient=minima.jacobian[:, 2, places],
+            hessian=minima.hessian[:, places][:, :, places],
             curvature=minima.curvature,
             converged=minima.converged,
         )

@@ -9,7 +9,7 @@ from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.mixing_search import FARTHEST
 from crjax.inference.maxima.search import HORIZON
 from crjax.inference.problem.solutions import tie
-from crjax.inference.profile.curves import Curves, Points
+from crjax.inference.profile.curves import Curves, Effort, Points
 from crjax.inference.profile.result import Profile, without_curve
 from crjax.inference.profile.size import as_kind, cut_sizes, size_path
 from crjax.inference.profile.walk import ONE_VALLEY, walk
@@ -38,7 +38,7 @@ def profile_bound(conditional: Estimate, level: float, kind: str) -> Profile:
     if floor is None and kind != "G2":
         return profile_bound(conditional, level, "G2")._as_substitute()
 
-    def solver(_: np.ndarray, positions: np.ndarray, starts: np.ndarray) -> Points:
+    def solver(_: np.ndarray, positions: np.ndarray, starts: np.ndarray, effort: Effort) -> Points:
         unseen = np.expm1(positions)
         is_level = (np.log1p(given_n.least) <= positions) & (positions <= np.log1p(given_n.most))
         fits = [
@@ -54,7 +54,7 @@ def profile_bound(conditional: Estimate, level: float, kind: str) -> Profile:
         return as_kind(points, n, unseen, kind)
 
     origin, first = np.log1p(np.minimum(given_n.least, FARTHEST * n)), np.zeros(1, int)
-    anchor = solver(first, origin, given_n.best.beta[None, None])
+    anchor = solver(first, origin, given_n.best.beta[None, None], Effort.EXACT)
     curves = Curves(solver, tie(n), ONE_VALLEY.smooth, first, origin, anchor)
     horizon = HORIZON if np.isfinite(given_n.least) else FARTHEST
     if floor is not None:
@@ -62,7 +62,7 @@ def profile_bound(conditional: Estimate, level: float, kind: str) -> Profile:
         horizon = (3 + 50 / search.n) / floor
     path = size_path(origin, np.array([_FIRST_STEP]), n, horizon, ONE_VALLEY)
     least = anchor.loss if kind == "multinomial" else np.array([given_n.best.loss])
-    walk(curves, path, ONE_VALLEY, least=least, rise=rise, open_above=np.zeros(1, bool))
+    walk(curves, path, ONE_VALLEY, least=least, rise=rise)
 
     best = curves.descend(int(np.argmin(curves.loss))) if kind == "multinomial" else least[0]
     result = cut_sizes(curves, conditional, best, rise, level, kind, given_n.least)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,16 @@ class Points(NamedTuple):
             field[index] = values
 
 
-Solver = Callable[[np.ndarray, np.ndarray, np.ndarray], Points]
+class Effort(Enum):
+    ROUGH = auto()
+    """The loss to about six decimals, from the starts given."""
+    THOROUGH = auto()
+    """The same, from the model's own starts too."""
+    EXACT = auto()
+    """For a point that places a limit."""
+
+
+Solver = Callable[[np.ndarray, np.ndarray, np.ndarray, Effort], Points]
 """(samples, held values, starts shaped values by starts by coordinates) -> the best fit at each."""
 
 
@@ -71,7 +81,7 @@ class Curves:
             Points(*fields).take(order),
         )
 
-    def at(self, owner: np.ndarray, values: np.ndarray) -> Points:
+    def at(self, owner: np.ndarray, values: np.ndarray, effort: Effort = Effort.EXACT) -> Points:
         """The points at these values. Each that is new starts from its two neighbours."""
         wanted = owner + 1j * values
         keys, new = self._keys(), np.unique(wanted)
@@ -79,7 +89,7 @@ class Curves:
         if (is_new := keys[np.minimum(place, len(keys) - 1)] != new).any():
             owner, values, place = new.real[is_new].astype(int), new.imag[is_new], place[is_new]
             starts = self._starts(owner, values, place - 1, place, self.smooth)
-            self.insert(owner, values, self.solver(owner, values, starts))
+            self.insert(owner, values, self.solver(owner, values, starts, effort))
         return self.points.take(np.searchsorted(self._keys(), wanted))
 
     def settle(self, chosen: np.ndarray) -> None:
@@ -90,7 +100,7 @@ class Curves:
                 return
             owner, values, loss = self.owner[index], self.values[index], self.loss[index]
             solved = self.solver(
-                owner, values, self._starts(owner, values, index - 1, index + 1, 0)
+                owner, values, self._starts(owner, values, index - 1, index + 1, 0), Effort.ROUGH
             )
             # Far above any cut-off, a small gain is not worth another sweep.
             height = np.nan_to_num(solved.loss) - self.least()[owner]
@@ -117,7 +127,7 @@ class Curves:
                 np.interp(levels[(levels > low) & (levels < high)], roots[ends], self.values[ends])
             )
         values = np.concatenate(new)
-        self.at(np.zeros(len(values), int), values)
+        self.at(np.zeros(len(values), int), values, Effort.ROUGH)
 
     def descend(self, around: int) -> float:
         """The least loss between the neighbours of a point on one sample's curve."""

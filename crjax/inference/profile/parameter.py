@@ -13,12 +13,13 @@ from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.mixing import no_parameters
 from crjax.inference.problem.held import places_of
 from crjax.inference.problem.problem import Problem
-from crjax.inference.problem.solutions import Solutions, tie
-from crjax.inference.profile.curves import Curves, Points
+from crjax.inference.problem.solutions import Solutions
+from crjax.inference.profile.curves import Curves, Effort, Points
 from crjax.inference.profile.result import Profile, cut, without_curve
 from crjax.inference.profile.size import profile_size
-from crjax.inference.profile.walk import Terrain, strides, walk
+from crjax.inference.profile.walk import Path, Terrain, floor_for, rough_tie, walk
 from crjax.numerics.arrays import Layout
+from crjax.numerics.newton import TOLERANCE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,7 +105,12 @@ class _Held:
         return np.where(np.isfinite(start), start, self.problem.starts[0])
 
     def solve(
-        self, values: np.ndarray, starts: np.ndarray, unseen: np.ndarray | None, unconditional: bool
+        self,
+        values: np.ndarray,
+        starts: np.ndarray,
+        unseen: np.ndarray | None,
+        unconditional: bool,
+        floor: float = TOLERANCE,
     ) -> Solutions:
         """From the given starts and from the model's own, since those may lie at infinity."""
         problem = self.problem
@@ -112,7 +118,9 @@ class _Held:
         scale = problem.chart.scale(problem.layout.owners[self.position])
         starts[:, :, self.position] = scale.encode(values)[:, None]
         samples = problem.repeated(len(values))
-        return problem.solve(samples, starts, unseen=unseen, unconditional=unconditional)
+        return problem.solve(
+            samples, starts, unseen=unseen, unconditional=unconditional, floor=floor
+        )
 
 
 def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
@@ -122,8 +130,9 @@ def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
     if found.status == Status.NOT_CONVERGED or problem.data.n == 0:
         return without_curve(name, kind, level, np.nan)
 
-    def solver(_: np.ndarray, values: np.ndarray, starts: np.ndarray) -> Points:
-        solved = held.solve(values, starts, problem.known_unseen(len(values)), unconditional)
+    def solver(_: np.ndarray, values: np.ndarray, starts: np.ndarray, effort: Effort) -> Points:
+        unseen = problem.known_unseen(len(values))
+        solved = held.solve(values, starts, unseen, unconditional, floor_for(effort))
         return Points(solved.theta, solved.loss, solved.converged, values * np.nan)
 
     spread, reach = held.spread(), _REACH
@@ -132,13 +141,13 @@ def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
     low, high = np.clip([[-reach], [reach]], *held.bounds)
     centre, first = np.clip(held.estimate, low, high), np.zeros(1, int)
     anchor, terrain = (
-        solver(first, centre, held.start(found.theta)[None, None]),
-        Terrain.of(problem),
+        solver(first, centre, held.start(found.theta)[None, None], Effort.EXACT),
+        Terrain.of(problem)._replace(at_exit=None),
     )
-    curves = Curves(solver, tie(problem.observed.n), terrain.smooth, first, centre, anchor)
-    path = strides(centre, np.array([spread]), (low, high), lambda _: np.inf, _GROWTH)
+    curves = Curves(solver, rough_tie(problem.observed.n), terrain.smooth, first, centre, anchor)
+    path = Path(np.array([spread]), low, high, _GROWTH, lambda *_: np.inf)
     least = np.minimum(anchor.loss, found.solution.loss)
-    walk(curves, path, terrain, least=least, rise=rise, open_above=np.zeros(1, bool))
+    walk(curves, path, terrain, least=least, rise=rise)
     curves.settle(np.array([terrain.is_rugged or not curves.points.converged.all()]))
 
     best = float(least[0] if problem.is_approximate else min(least[0], curves.loss.min()))
@@ -175,6 +184,7 @@ def profile_surface(
         value_grid = _grid(name, values, *held.bounds)
 
     across = len(value_grid)
+    held = replace(held, problem=held.problem.for_samples(across * len(unseen)))
     solved = held.solve(
         np.tile(value_grid, len(unseen)),
         starts.repeat(across, axis=0)[:, None],

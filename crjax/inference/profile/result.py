@@ -11,14 +11,12 @@ from crjax.common.formatting import number, percent, with_warnings
 from crjax.inference.maxima import explain
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.profile.curves import Curves
+from crjax.inference.profile.walk import NEAR_CUTOFF
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 KINDS = ("G2", "multinomial")
-NEAR_CUTOFF = 4.0
-"""Only a point within this of the cut-off can move a limit by being a little wrong."""
-
 # In the root of the rise: between the points of a drawn curve, and of one whose fits are slow.
 _FINE, _COARSE = 0.25, 0.7
 

@@ -11,19 +11,18 @@ import numpy as np
 from crjax.common.normal import chi_square_cutoff
 from crjax.common.status import Status
 from crjax.inference.maxima.estimate import FALSE_GAIN, Estimate
-from crjax.inference.maxima.search import HORIZON, REFIT_TOLERANCE, Maxima, multinomial_excess
+from crjax.inference.maxima.search import HORIZON, Maxima, multinomial_excess
 from crjax.inference.problem.problem import Problem
-from crjax.inference.problem.solutions import Samples, tie
-from crjax.inference.profile.curves import Curves, Points, Solver
-from crjax.inference.profile.result import NEAR_CUTOFF, Profile, cut, stalls, without_curve
-from crjax.inference.profile.walk import Path, Terrain, strides, walk
+from crjax.inference.problem.solutions import Samples
+from crjax.inference.profile.curves import Curves, Effort, Points, Solver
+from crjax.inference.profile.result import Profile, cut, stalls, without_curve
+from crjax.inference.profile.walk import NEAR_CUTOFF, Path, Terrain, floor_for, rough_tie, walk
 
 _NEAR_STEP, _FAR_STEP = 0.7, 4.0
 # Beyond this many times n, a curve changes slowly. Beyond the next, a fit is a poor start.
 _FAR, _FARTHEST_START = 300.0, 1e4
 # The first step goes this much further than a Wald limit, so that it usually brackets the real one.
 _OVERSHOOT = 1.15
-_COSTLY_TIE = 1e-3
 
 
 def profile_limits(
@@ -95,9 +94,12 @@ def cut_sizes(
 def size_path(
     origin: np.ndarray, first: np.ndarray, n: np.ndarray, horizon: float, terrain: Terrain
 ) -> Path:
-    far, near_step = np.tile(np.log1p(_FAR * n), 2), _NEAR_STEP if terrain.margin else _FAR_STEP
-    ends = 0 * n, np.maximum(np.log1p(horizon * n), origin)
-    return strides(origin, first, ends, lambda x: np.where(x < far, near_step, _FAR_STEP), 2.0)
+    far, near_step = np.log1p(_FAR * n), _NEAR_STEP if terrain.margin else _FAR_STEP
+
+    def longest(owner: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        return np.where(positions < far[owner], near_step, _FAR_STEP)
+
+    return Path(first, 0 * n, np.maximum(np.log1p(horizon * n), origin), 2.0, longest)
 
 
 def as_kind(points: Points, n: np.ndarray | float, unseen: np.ndarray, kind: str) -> Points:
@@ -107,12 +109,14 @@ def as_kind(points: Points, n: np.ndarray | float, unseen: np.ndarray, kind: str
     return points._replace(loss=points.loss + multinomial_excess(n, unseen), slope=unseen * np.nan)
 
 
-def _solver(problem: Problem, samples: Samples, kind: str, thorough: bool = False) -> Solver:
-    def solve(owner: np.ndarray, positions: np.ndarray, starts: np.ndarray) -> Points:
+def _solver(problem: Problem, samples: Samples, kind: str) -> Solver:
+    def solve(
+        owner: np.ndarray, positions: np.ndarray, starts: np.ndarray, effort: Effort
+    ) -> Points:
         some, unseen = samples.take(owner), np.expm1(positions)
-        if thorough and not problem.model.multimodal:
+        if effort is Effort.THOROUGH or (effort is Effort.EXACT and problem.model.multimodal):
             starts = problem.with_own_starts(starts)
-        solved = problem.solve_completed(some, unseen, starts, REFIT_TOLERANCE)
+        solved = problem.solve_completed(some, unseen, starts, floor_for(effort))
         slope = problem.criterion().slope(some.n, unseen, solved.log_odds) * (1 + unseen)
         return as_kind(
             Points(solved.theta, solved.loss, solved.converged, slope), some.n, unseen, kind
@@ -125,7 +129,7 @@ def _traced(
     problem: Problem, samples: Samples, maxima: Maxima, errors: np.ndarray, rise: float, kind: str
 ) -> Curves:
     (solutions, status, size, _), n, model = maxima, samples.n, problem.model
-    terrain, thoroughly = Terrain.of(problem), _solver(problem, samples, kind, thorough=True)
+    terrain, solver = Terrain.of(problem), _solver(problem, samples, kind)
     is_clear = (status == Status.OK) & (not model.costly)
     reach = np.where(status == Status.UNBOUNDED, 1, min(_FARTHEST_START, model.horizon / 2))
     unseen = np.where(np.isfinite(size), solutions.unseen, np.minimum(solutions.unseen, reach * n))
@@ -134,13 +138,12 @@ def _traced(
     own = Points(solutions.theta, solutions.loss, solutions.converged, 0 * n)
     first = as_kind(own, n, unseen, kind).take(everyone)
     if (rest := np.flatnonzero(~is_clear)).size:
-        first.put(rest, thoroughly(rest, origin[rest], first.theta[rest, None]))
-    ties = np.maximum(tie(n), _COSTLY_TIE * model.costly)
-    curves = Curves(_solver(problem, samples, kind), ties, terrain.smooth, everyone, origin, first)
+        first.put(rest, solver(rest, origin[rest], first.theta[rest, None], Effort.THOROUGH))
+    ties = rough_tie(n)
+    curves = Curves(solver, ties, terrain.smooth, everyone, origin, first)
 
     wald = _OVERSHOOT * np.sqrt(rise) * errors / (1 + unseen)
     step = np.where(wald > 0, wald, _NEAR_STEP)
-    has_other_starts = not (model.log_linear or model.multimodal) and len(problem.starts) > 1
     walk(
         curves,
         size_path(origin, step, n, model.horizon, terrain),
@@ -148,7 +151,6 @@ def _traced(
         least=solutions.loss if kind == "G2" and not model.costly else first.loss,
         rise=rise,
         open_above=~np.isfinite(size),
-        thoroughly=thoroughly if has_other_starts else None,
         is_rough=partial(_is_rough, problem, kind) if model.costly else None,
     )
     is_unsound = np.bincount(curves.owner, ~curves.points.converged) > 0
@@ -174,11 +176,11 @@ def _sharpen(curves: Curves, problem: Problem, fit: Estimate, rise: float, kind:
     curves.solver = _solver(problem, problem.observed, kind)
     near = np.flatnonzero(curves.loss < curves.least()[0] + rise + NEAR_CUTOFF)
     owner, values = curves.owner[near], curves.values[near]
-    solved = curves.solver(owner, values, curves.points.theta[near, None])
+    solved = curves.solver(owner, values, curves.points.theta[near, None], Effort.ROUGH)
     # These maxima were made by the coarser integral, so they are poor starts.
     if (false := solved.loss > curves.loss[near] + FALSE_GAIN).any():
         starts = np.stack(np.broadcast_arrays(solved.theta[false], fit.theta), axis=1)
-        solved.put(false, curves.solver(owner[false], values[false], starts))
+        solved.put(false, curves.solver(owner[false], values[false], starts, Effort.ROUGH))
     curves.points.put(near, solved)
 
 
@@ -190,7 +192,7 @@ def _integrals_agree(
     near = curves.points.converged & (curves.loss < cutoff[curves.owner] + NEAR_CUTOFF)
     if check is not None and near.any():
         owner, starts = curves.owner[near], curves.points.theta[near, None]
-        again = _solver(check, samples, kind)(owner, curves.values[near], starts)
+        again = _solver(check, samples, kind)(owner, curves.values[near], starts, Effort.ROUGH)
         agree[owner[~(np.abs(again.loss - curves.loss[near]) < problem.integration_slack)]] = False
     return agree
 

@@ -1,19 +1,18 @@
 """The way outward from each estimate, on both sides, as far as a profile needs to be known."""
 
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from crjax.inference.problem.problem import Problem
-from crjax.inference.profile.curves import Curves, Points, Solver
+from crjax.inference.problem.problem import REFIT_TOLERANCE, Problem
+from crjax.inference.problem.solutions import tie
+from crjax.inference.profile.curves import Curves, Effort, Points
+from crjax.numerics.newton import TOLERANCE
 
-Path = Iterator[np.ndarray]
-"""For each step, a value below each estimate and then one above each. NaN is beyond the end."""
-
+NEAR_CUTOFF = 4.0
+"""Only a point within this of the cut-off can move a limit by being a little wrong."""
 _FAR_WORSE = 20.0
-_STAGES = (2, 3, 5, None)
 
 
 class Terrain(NamedTuple):
@@ -23,6 +22,10 @@ class Terrain(NamedTuple):
     """This far above the cut-off and still rising, a profile does not come back."""
     smooth: float
     """See `Curves.smooth`."""
+    each_step: Effort = Effort.ROUGH
+    at_exit: Effort | None = None
+    """A lesser maximum can only make a point too high, so one that would set a limit may be tried
+    again."""
     is_rugged: bool = False
     """Whether a point can lie on a lesser maximum than its neighbours do."""
 
@@ -30,12 +33,33 @@ class Terrain(NamedTuple):
     def of(cls, problem: Problem) -> "Terrain":
         if problem.model.log_linear:
             return ONE_VALLEY
-        if not (problem.model.multimodal or problem.is_approximate):
-            return cls(_FAR_WORSE, 1.0)
-        return cls(_FAR_WORSE if problem.is_heavy else np.inf, 0.0, is_rugged=True)
+        margin = _FAR_WORSE if problem.is_heavy else np.inf
+        if problem.model.multimodal:
+            return cls(margin, 0.0, Effort.THOROUGH, is_rugged=True)
+        if problem.is_approximate:
+            return cls(margin, 0.0, is_rugged=True)
+        return cls(_FAR_WORSE, 1.0, at_exit=Effort.THOROUGH if len(problem.starts) > 1 else None)
 
 
 ONE_VALLEY = Terrain(0.0, np.inf)
+
+
+class Path(NamedTuple):
+    """Steps that grow from the `first`, but never beyond the `longest` from where they stand."""
+
+    first: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    growth: float
+    longest: Callable[[np.ndarray, np.ndarray], np.ndarray | float]
+    """Of (samples, values)."""
+
+    def onward(
+        self, owner: np.ndarray, values: np.ndarray, step: np.ndarray, haste: np.ndarray | float = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The next values, and the steps after them. A step's sign is its direction."""
+        step = np.copysign(np.minimum(np.abs(step), haste * self.longest(owner, values)), step)
+        return np.clip(values + step, self.low[owner], self.high[owner]), step * self.growth
 
 
 def walk(
@@ -45,8 +69,7 @@ def walk(
     *,
     least: np.ndarray,
     rise: float,
-    open_above: np.ndarray,
-    thoroughly: Solver | None = None,
+    open_above: np.ndarray | None = None,
     is_rough: Callable[[np.ndarray, Points, np.ndarray], np.ndarray] | None = None,
 ) -> None:
     """Extend curves that have one point each.
@@ -54,62 +77,81 @@ def walk(
     Args:
         least: the least loss known beforehand.
         open_above: the samples whose curves must be followed upward to the end.
-        thoroughly: solves from every start. A lesser maximum can only make a point too high, so
-            just those that would set a limit are tried so.
         is_rough: for (values, points, heights above the cut-off), which cannot be computed. The
             walk upward ends there, which leaves that side open.
     """
-    count = len(curves.owner)
-    owner, upward = np.tile(np.arange(count), 2), np.arange(2 * count) >= count
+    owner, step = np.tile(curves.owner, 2), np.concatenate([-path.first, path.first])
     if np.isinf(terrain.margin):
-        # In stages, so that each fit starts near its answer.
-        for length in _STAGES:
-            values = np.array(list(islice(path, length))).reshape(-1, len(owner))
-            curves.at(
-                np.broadcast_to(owner, values.shape)[~np.isnan(values)], values[~np.isnan(values)]
-            )
-        return
-
-    last, least = curves.points.take(owner), np.fmin(least, curves.loss)
-    sides, found = np.arange(2 * count), []
-    for values in path:
-        sides = sides[~np.isnan(values[sides])]
-        if not sides.size:
+        return _survey(curves, path, terrain, owner, step)
+    values, last, least = (
+        curves.values[owner],
+        curves.points.take(owner),
+        np.fmin(least, curves.loss),
+    )
+    drift, found = 0 * last.theta, []
+    while owner.size:
+        # Well above the cut-off, a valley that reached below it would have to be a wide one.
+        haste = 1 + np.clip(np.nan_to_num(last.loss - least[owner] - rise) // NEAR_CUTOFF, 0, 2)
+        onward, step = path.onward(owner, values, step, haste)
+        length = onward - values
+        going = length != 0
+        owner, values, step, length = (part[going] for part in (owner, onward, step, length))
+        if not owner.size:
             break
-        whose, x, before = owner[sides], values[sides], last.take(sides)
-        points, cutoff = curves.solver(whose, x, before.theta[:, None]), least[whose] + rise
-        if thoroughly and (exits := (before.loss <= cutoff) & ~(points.loss <= cutoff)).any():
-            points.put(exits, thoroughly(whose[exits], x[exits], points.theta[exits, None]))
-        if is_rough:
-            kept = ~(upward[sides] & is_rough(x, points, points.loss - cutoff))
-            sides, whose, x, cutoff = (part[kept] for part in (sides, whose, x, cutoff))
-            points, before = points.take(kept), before.take(kept)
-        found.append((whose, x, *points))
-        np.fmin.at(least, whose, points.loss)
-        last.put(sides, points)
-        is_far, was_far = (~(one.loss <= cutoff + terrain.margin) for one in (points, before))
+        last, cutoff = last.take(going), least[owner] + rise
+        starts = last.theta + drift[going] * length[:, None]
+        points = curves.solver(owner, values, starts[:, None], terrain.each_step)
+        if terrain.at_exit and (exits := (last.loss <= cutoff) & ~(points.loss <= cutoff)).any():
+            again = curves.solver(
+                owner[exits], values[exits], points.theta[exits, None], terrain.at_exit
+            )
+            points.put(exits, again)
+        kept = ~(
+            (step > 0) & (is_rough is not None and is_rough(values, points, points.loss - cutoff))
+        )
+        found.append((owner[kept], values[kept], *points.take(kept)))
+        np.fmin.at(least, owner[kept], points.loss[kept])
+
+        is_far, was_far = (~(one.loss <= cutoff + terrain.margin) for one in (points, last))
         # A search that stalled gives too high a loss, so the next point must bear it out.
-        is_done = is_far & (points.converged | was_far) & ~(points.loss < before.loss)
-        sides = sides[~is_done | (upward[sides] & open_above[whose])]
+        is_done = is_far & (points.converged | was_far) & ~(points.loss < last.loss)
+        if open_above is not None:
+            is_done &= ~((step > 0) & open_above[owner])
+        going, drift = kept & ~is_done, _drift(last, points, length, terrain)
+        owner, values, step, drift = (part[going] for part in (owner, values, step, drift))
+        last = points.take(going)
     if found:
-        whose, x, *fields = map(np.concatenate, zip(*found, strict=True))
-        curves.insert(whose, x, Points(*fields))
+        owner, values, *fields = map(np.concatenate, zip(*found, strict=True))
+        curves.insert(owner, values, Points(*fields))
 
 
-def strides(
-    origin: np.ndarray,
-    first: np.ndarray,
-    ends: tuple[np.ndarray, np.ndarray],
-    longest: Callable[[np.ndarray], np.ndarray | float],
-    growth: float,
-) -> Path:
-    """Steps that grow from `first`, but never beyond the `longest` from where they stand."""
-    values, step, (low, high) = np.tile(origin, 2), np.tile(first, 2), np.tile(ends, 2)
-    direction = np.repeat([-1, 1], len(origin))
-    while True:
-        step = np.minimum(step, longest(values))
-        onward = np.clip(values + direction * step, low, high)
-        if (onward == values).all():
-            return
-        yield np.where(onward == values, np.nan, onward)
-        values, step = onward, step * growth
+def _survey(
+    curves: Curves, path: Path, terrain: Terrain, owner: np.ndarray, step: np.ndarray
+) -> None:
+    """The whole way. Where a fit starts only from its neighbour, the nearer points go first."""
+    values, columns = curves.values[owner], []
+    while ((onward := path.onward(owner, values, step))[0] != values).any():
+        values, step = onward
+        columns.append(values)
+    stages = [] if terrain.each_step is Effort.THOROUGH else [2, 5, 10]
+    for stage in np.split(np.reshape(columns, (-1, len(owner))), stages):
+        curves.at(np.tile(owner, len(stage)), stage.ravel(), terrain.each_step)
+
+
+def _drift(last: Points, points: Points, length: np.ndarray, terrain: Terrain) -> np.ndarray:
+    """How theta moves along the curve, where it moves steadily enough to say."""
+    change = points.theta - last.theta
+    is_steady = np.abs(change).max(axis=1, initial=0) <= terrain.smooth * np.maximum(
+        np.abs(length), 1
+    )
+    return np.where((is_steady & points.converged)[:, None], change / length[:, None], 0)
+
+
+def floor_for(effort: Effort) -> float:
+    """The gain at which a search on level ground may stop."""
+    return TOLERANCE if effort is Effort.EXACT else REFIT_TOLERANCE / 10
+
+
+def rough_tie(n: np.ndarray) -> np.ndarray:
+    """Losses found with less than exact effort are equal if they are closer than this."""
+    return tie(n) + 10 * REFIT_TOLERANCE

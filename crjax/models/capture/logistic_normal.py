@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from crjax.data import Histories
-from crjax.models.contract import Arrays, Params, Theory, Trait
+from crjax.models.contract import Arrays, Model, Params, Theory, Trait
 from crjax.models.loglinear.score import ScoreDesign, ScoreModel, marginal_logits
 from crjax.models.mixing import NormalEffect, sigma
 from crjax.models.parameters import TANGENT, Parameter, interaction, occasion_effects
@@ -77,6 +77,13 @@ class LogisticNormal(NormalEffect[Histories], ScoreModel):
     def node_count(self, occasions: int) -> int:
         """The integrands narrow as 1 / sqrt(t)."""
         return self._refinement * 16 * ceil(1.5 + sqrt(occasions))
+
+    def enclosing(self) -> Model | None:
+        if type(self) is not LogisticNormal:
+            return None
+        serial = MixedSerial()
+        vars(serial).update(vars(self))
+        return serial
 
     def declared(self, name: str) -> Parameter:
         return sigma(_ALIKE) if name == "sigma" and self.nodes else super().declared(name)

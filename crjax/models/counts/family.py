@@ -9,7 +9,6 @@ import numpy as np
 from crjax.common.options import check_choice
 from crjax.data import Data, Frequencies
 from crjax.data.cells import Cells
-from crjax.data.formula import parse_each
 from crjax.data.frequencies import class_cells
 from crjax.models.contract import Arrays, Model, Params, user_classes
 from crjax.models.counts.one_inflation import OneInflated
@@ -39,11 +38,11 @@ class CountFamily(CountModel):
 
     def __init__(self, formula: str | None = None, *, one_inflated: str | None = None) -> None:
         if formula is not None:
-            parse_each(formula)
             self.formula = formula
         if one_inflated is not None:
             check_choice("one_inflated", one_inflated, ("before", "after"))
             self.one_inflated = one_inflated
+        self._composed()
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -93,4 +92,4 @@ class CountFamily(CountModel):
         for option in ("formula", "one_inflated"):
             vars(plain).pop(option, None)
         family = plain if self.one_inflated is None else OneInflated(plain, self.one_inflated)
-        return Regression(family, self.formula or "1")
+        return Regression(family, "1" if self.formula is None else self.formula)

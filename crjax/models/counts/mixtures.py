@@ -124,8 +124,8 @@ class PoissonMixture(_Mixture, CountFamily):
     def __init__(
         self, formula: str | None = None, *, classes: int = 2, one_inflated: str | None = None
     ) -> None:
-        CountFamily.__init__(self, formula, one_inflated=one_inflated)
         super().__init__(classes=classes)
+        CountFamily.__init__(self, formula, one_inflated=one_inflated)
 
 
 class BinomialMixture(_Mixture, OccasionModel):

@@ -25,6 +25,12 @@ class Independence(ScoreModel):
     def initial(self, data: Histories) -> Params:
         return {"beta": marginal_logits(data), **self._serial_start()}
 
+    def design(self, data: Histories, cells: np.ndarray) -> ScoreDesign:
+        return HO2().design(data, cells)
+
+    def enclosing(self) -> Model | None:
+        return HO2Serial() if type(self) in (Independence, Serial) else None
+
     def log_h(self, coordinates: Arrays, log_sums: Numbers, design: ScoreDesign) -> Numbers:
         return namespace(log_sums).zeros_like(log_sums)
 
@@ -69,6 +75,9 @@ class _OneTerm(ScoreModel):
 
     def traced(self) -> Model:
         return HO2() if type(self) in (MthPoisson, MthGamma) else self
+
+    def enclosing(self) -> Model | None:
+        return HO2Serial() if type(self.traced()) is HO2 else None
 
     def design(self, data: Histories, cells: np.ndarray) -> ScoreDesign:
         design = super().design(data, cells)
@@ -155,6 +164,9 @@ class QuasiSymmetry(ScoreModel):
     def initial(self, data: Histories) -> Params:
         by_score = np.zeros(data.occasions - 1)
         return {"beta": marginal_logits(data), "lambda": by_score, **self._serial_start()}
+
+    def enclosing(self) -> Model | None:
+        return QuasiSymmetrySerial() if type(self) is QuasiSymmetry else None
 
     def log_h(self, coordinates: Arrays, log_sums: Numbers, design: ScoreDesign) -> Numbers:
         return namespace(log_sums).pad(coordinates["lambda"], (2, 0))
