@@ -131,7 +131,7 @@ class ModelSettings:
     def columns(self) -> tuple[str, ...]:
         from crjax.data.formula import parse_each
 
-        formulas = parse_each(self.formula or "1").values()
+        formulas = parse_each(self.formula).values() if self.formula else ()
         return tuple(dict.fromkeys(name for one in formulas for name in one.columns))
 
     def build(self, name: str) -> "Model":

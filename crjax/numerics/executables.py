@@ -41,7 +41,7 @@ def kept(
     inputs: PyTreeDef,
     *,
     lower: Callable[[], Lowered],
-    options: Callable[[], Mapping[str, str | bool | int]],
+    options: Callable[[], Mapping[str, str | bool]],
 ) -> Compiled:
     """The executable stored under this identity, or else a new one, which is then stored."""
     lowered, path = None, _path(identity, devices)
@@ -52,17 +52,26 @@ def kept(
             path = _path((text, str(lowered.out_tree), dict(options())), devices)
     if path is not None and (stored := cache.read(path)) is not None:
         with suppress(Exception):
-            code, outputs = pickle.loads(stored)
+            code, outputs, calls_lapack = pickle.loads(stored)
+            if calls_lapack:
+                _load_lapack()
             return deserialize_and_load(code, inputs, outputs, devices[0].client, devices)
-    compiled = (lowered or lower()).compile(dict(options()))
+    lowered = lowered or lower()
+    compiled = lowered.compile(dict(options()))
     # One that came from JAX's own cache loses its code when it is saved again. And after an
     # upgrade under a running process, its code may be a mixture of the two.
     is_whole = not jax.config.values["jax_compilation_cache_dir"]
     if path is not None and is_whole and _source_stamps() == _SOURCE_STAMPS:
         with suppress(Exception):
             code, _, outputs = serialize(compiled)
-            cache.write(path, pickle.dumps((code, outputs)))
+            cache.write(path, pickle.dumps((code, outputs, "lapack" in lowered.as_text())))
     return compiled
+
+
+@lru_cache
+def _load_lapack() -> None:
+    """JAX finds those routines only as it lowers a call to one. Until then, a stored call crashes."""
+    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
 
 
 def _source_stamps() -> list[int]:

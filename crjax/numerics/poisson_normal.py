@@ -74,7 +74,7 @@ def log_seen_integral(rate: LogRate, nodes: int, offset: Array | float) -> Array
     """
     rate = rate.rising()
     location, slope, tilt, precision = rate
-    bend = -location / jnp.maximum(slope, _LEAST_SLOPE)
+    bend = lax.stop_gradient(-location / jnp.maximum(slope, _LEAST_SLOPE))
     peak = jnp.clip(bend, tilt / precision, (tilt + slope) / precision)
     log_mean = location + slope * peak
 

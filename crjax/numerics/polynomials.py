@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from crjax.numerics.arrays import Numbers, Value, constant, namespace, scan
-from crjax.numerics.special import LOG_ZERO
+from crjax.numerics.special import LOG_ZERO, log_add
 
 # Up to this length, products of centred weights cannot overflow unless the log weights span more
 # than 170. Beyond it, the recursion runs on logarithms, at about three times the cost.
@@ -74,7 +74,7 @@ def _chain(log_weights: Numbers, agreement: Numbers) -> tuple[Numbers, Numbers, 
     nothing = np.full(1, LOG_ZERO, log_weights.dtype)
 
     def extend(sums: Numbers, log_weight: Numbers) -> Numbers:
-        zero, one = xp.logaddexp(sums + agreement, sums[::-1])
+        zero, one = log_add(sums + agreement, sums[::-1])
         return xp.stack([zero, xp.concatenate([nothing, one[:-1] + log_weight])])
 
     return first, *scan(extend, first, log_weights[1:])

@@ -49,15 +49,25 @@ def expit(x: Value) -> Numbers:
     return xp.exp(-xp.logaddexp(0, -x))
 
 
+def log_add(x: Numbers, y: Numbers) -> Numbers:
+    """`logaddexp`, for use inside a loop. There JAX's own loses its rule for derivatives, and its
+    second derivatives are then wrong where x equals y."""
+    if namespace(x, y) is np:
+        return np.logaddexp(x, y)
+    is_greater = x > y
+    high, low = jnp.where(is_greater, x, y), jnp.where(is_greater, y, x)
+    return high + jnp.log1p(jnp.exp(low - high))
+
+
 @jax.custom_jvp
 def softplus(x: Numbers) -> Array:
     """log(1 + exp(x)). Its derivatives of every order reuse one exponential."""
-    return jnp.maximum(x, 0) + jnp.log1p(jnp.exp(-jnp.abs(x)))
+    return jnp.where(x > 0, x, 0) + jnp.log1p(jnp.exp(jnp.where(x > 0, -x, x)))
 
 
 @jax.custom_jvp
 def _sigmoid(x: Array) -> Array:
-    small = jnp.exp(-jnp.abs(x))
+    small = jnp.exp(jnp.where(x > 0, -x, x))
     return jnp.where(x > 0, 1, small) / (1 + small)
 
 

@@ -159,3 +159,21 @@ def test_a_sharp_maximum_above_a_plateau_is_flagged():
 def test_a_whole_number_estimate_equal_to_n_is_on_the_boundary():
     fit = crjax.fit(Histories(oracle.cells(3)[1:], [1, 0, 1, 1, 3, 3, 0]), "M0", method="integer")
     assert (fit.N, fit.status, np.isnan(fit.se)) == (9, "boundary", True)
+
+
+def test_a_level_ridge_among_millions_is_not_taken_for_a_maximum():
+    """Beyond N = 1.9 million, G2 is below 1e-5 at every N."""
+    data = crjax.Histories([[0, 0, 1], [0, 1, 0], [0, 1, 1], [1, 1, 1]], [930252, 12, 877643, 25])
+    fit = crjax.fit(data, "logistic-normal")
+    profile = fit.profile()
+    assert fit.status in ("not-identified", "unbounded")
+    assert (fit.deviance, profile.upper) == (pytest.approx(0, abs=1e-5), np.inf)
+    assert data.n < profile.lower < data.n + 1000
+
+
+@pytest.mark.parametrize("name", ["independence", "ho2", "serial", "ho2-serial"])
+def test_lists_of_exactly_equal_size_have_the_usual_standard_error(name):
+    counts = np.array([3, 3, 1, 1, 3, 0, 1])
+    fit = crjax.fit(crjax.Histories(oracle.cells(3)[1:], counts), name)
+    expected = oracle.poisson_regression(name, counts, 3)
+    assert (fit.N, fit.se, fit.deviance) == pytest.approx(expected, rel=1e-6, abs=1e-9)

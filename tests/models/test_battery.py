@@ -11,8 +11,10 @@ import pytest
 from scipy import stats
 
 import crjax
+from crjax.inference.problem.problem import Problem
 from crjax.models.contract import RandomCells
 from crjax.models.registry import MODELS
+from crjax.numerics import host_engine
 
 # The costly model takes these same checks on four occasions, in test_multivariate*.py.
 FITTED = [name for name, model in MODELS.items() if not (model.costly or model.needs_prior)]
@@ -119,6 +121,17 @@ def test_objective_under_jit_vmap_and_grad(name, case, x64):
     assert gradients[0] == pytest.approx(differences, rel=1e-6, abs=1e-6)
     assert np.isfinite(values).all()
     assert np.isfinite(gradients).all()
+
+
+def test_curvature_is_right_where_terms_are_exactly_equal(name, case):
+    """A maximum or an absolute value, differentiated at its corner, would give a wrong se."""
+    problem = Problem.of(MODELS[name](), case.data)
+    ties = np.outer([0, 0.5, -1], np.ones(problem.layout.size))
+    beside = ties + np.random.default_rng(0).normal(0, 1e-8, ties.shape)
+    jobs = problem.jobs(problem.repeated(6), np.vstack([ties, beside])[:, None], None, False)
+    _, search, _, _ = next(host_engine.steps(jobs, brief=problem.is_light))
+    at, near = np.split(search.best.hessian, 2)
+    assert at == pytest.approx(near, rel=1e-4, abs=1e-3)
 
 
 def test_a_large_simulated_sample_recovers_the_size(name, case):

@@ -141,7 +141,9 @@ def test_the_limit_holds_where_it_is_tightest():
     for seed in range(120):
         data = crjax.models.Poisson().simulate({"mean": 1.0}, 300, seed=seed)
         fit = crjax.fit(data, "npmle")
-        misses += fit._estimate.bound.search.solve(300 - data.n).loss + 2 * fit.log_likelihood > 5.138
+        misses += (
+            fit._estimate.bound.search.solve(300 - data.n).loss + 2 * fit.log_likelihood > 5.138
+        )
     assert misses <= 9
 
 

@@ -71,7 +71,7 @@ def test_shared_linear_programs_and_ranks_equal_each_models_own(counts, kind):
     for row in crjax.search(data, heterogeneity=kind).table[::3].itertuples():
         model = Hierarchical(row.model.partition("+")[0], heterogeneity=kind).for_data(data)
         assert row.df == 14 - min(model.theory(data)[:2])
-        limit = model.size_limit(data)
+        limit = model.theory(data).limit
         assert (limit is None) == (data.n < row.N < np.inf)
         assert limit is None or row.status == limit.text
         assert row.status != Status.NOT_CONVERGED.text

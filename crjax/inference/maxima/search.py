@@ -13,7 +13,6 @@ from crjax.inference.problem import binomial
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Index, Samples, Solutions, tie
 from crjax.models.contract import Model
-from crjax.numerics.newton import TOLERANCE
 
 HORIZON = Model.horizon
 
@@ -24,6 +23,9 @@ _SUSPECT = 1e4
 NEGLIGIBLE_UNSEEN = 0.05
 _PROBE_RATIO = 1.05
 _RESTARTS = 3
+# The curvature is that of the last point evaluated, and at this gain gives an se to six digits.
+_FOR_ERRORS = 1e-13
+_ILL_CONDITIONED = 1e-4
 
 
 class Maxima(NamedTuple):
@@ -43,7 +45,7 @@ def maximize(
     starts: np.ndarray,
     *,
     method: str,
-    tolerance: float = TOLERANCE,
+    tolerance: float = _FOR_ERRORS,
 ) -> Maxima:
     """Estimate N for each sample, from starts shaped samples by starts by coordinates."""
     if (known := problem.known_unseen(len(samples.n))) is not None:
@@ -64,7 +66,7 @@ def maximize(
 
     status = _local_status(problem, solutions, samples.n)
     remote = (solutions.unseen > _SUSPECT * samples.n) & (status != Status.UNBOUNDED)
-    doubtful = np.flatnonzero(remote | (solutions.curvature < _weak_curvature(samples.n)))
+    doubtful = np.flatnonzero(remote | _is_weak(problem, solutions, samples.n))
     for _ in range(_RESTARTS):
         if not doubtful.size:
             break
@@ -116,15 +118,22 @@ def table_loss(solutions: Solutions, n: np.ndarray) -> np.ndarray:
     return np.asarray(2 * (misfit - solutions.conditional))
 
 
-def _weak_curvature(n: np.ndarray) -> np.ndarray:
-    # Just off a curved ridge, the curvature along it is of the order of the gradient left over.
-    return np.asarray(0.02 + 1e-4 * np.sqrt(n))
+def _is_weak(problem: Problem, solutions: Solutions, n: np.ndarray) -> np.ndarray:
+    """Just off a curved ridge, the curvature along it is of the order of the gradient left over."""
+    limit = 0.02 + 1e-4 * np.sqrt(n)
+    is_weak = solutions.curvature < limit
+    if not problem.model.log_linear:
+        # Where the Hessian is ill-conditioned, its least pivot can be far above its least eigenvalue.
+        largest = np.einsum("ijj->ij", solutions.hessian).max(axis=1)
+        unsure = np.flatnonzero(~is_weak & (solutions.curvature < _ILL_CONDITIONED * largest))
+        is_weak[unsure] = np.linalg.eigvalsh(solutions.hessian[unsure])[:, 0] < limit[unsure]
+    return is_weak
 
 
 def _local_status(problem: Problem, solutions: Solutions, n: np.ndarray) -> np.ndarray:
     """What the gradient and curvature say, taking N to be determined."""
     edge = problem.on_edge(solutions.theta).any(axis=1) | (solutions.unseen == 0)
-    weak = np.flatnonzero(solutions.converged & (solutions.curvature < _weak_curvature(n)))
+    weak = np.flatnonzero(solutions.converged & _is_weak(problem, solutions, n))
     edge[weak] |= np.linalg.eigvalsh(solutions.hessian[weak])[:, 0] < flat_curvature(n[weak])
     status = np.where(edge, Status.BOUNDARY, Status.OK).astype(np.int8)
     status[~solutions.converged] = Status.NOT_CONVERGED

@@ -18,6 +18,7 @@ from crjax.numerics import logistic
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.cubature import Rule, trapezoid_product
 from crjax.numerics.elimination import cholesky, inverse
+from crjax.numerics.special import softplus
 from crjax.numerics.thresholds import outer, threshold_table
 
 SCALE = pi / sqrt(3)
@@ -48,7 +49,7 @@ def binomial(
     @jax.checkpoint
     def total(block: Rule) -> Array:
         logits = (means[:, None] + root @ block.points)[:, None]
-        padded = jnp.exp(log_choose + y * logits - n * jax.nn.softplus(logits))
+        padded = jnp.exp(log_choose + y * logits - n * softplus(logits))
         rows = [row[: count + 1] for row, count in zip(jnp.unstack(padded), trials, strict=True)]
         # As a product of two half tables, it needs no array with a row for every cell.
         left, right = (reduce(outer, part) for part in (rows[: len(n) // 2], rows[len(n) // 2 :]))
