@@ -70,9 +70,19 @@ class Units:
         predictors = tuple(one.take(cells) for one in self.predictors)
         return Units(self.source, None, np.arange(len(cells)), records, counts, predictors)
 
+    def merged(self) -> "Units":
+        """With equal cells joined, for units that no rows stand behind."""
+        cell, first = _merged([*self._covariates, *self.cells.T])
+        counts = np.bincount(cell, self.cell_counts).astype(np.int64)
+        return self.like(np.arange(len(cell))[first], self.cells[first], counts)
+
     def strata(self) -> np.ndarray:
         """For each cell, a number that it shares with those whose covariates are the same."""
-        return _merged([column for one in self.predictors for column in (*one.x, one.offset)])[0]
+        return _merged(self._covariates)[0]
+
+    @property
+    def _covariates(self) -> list[np.ndarray]:
+        return [column for one in self.predictors for column in (*one.x, one.offset)]
 
     @property
     def n(self) -> int:

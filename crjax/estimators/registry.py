@@ -25,6 +25,14 @@ class Estimator:
     """One of "frequencies", "histories" and "removals". Histories reduce to the other two."""
     description: str
 
+    @property
+    def assumes_one_rate(self) -> bool:
+        return self._prepare in (poisson.turing, poisson.plackett, mvue)
+
+    @property
+    def is_chaos_bound(self) -> bool:
+        return self._prepare in (chao.chao, chao.bias_corrected, chao.chao2, chao.bias_corrected2)
+
     @cached_property
     def options(self) -> tuple[str, ...]:
         parameters = signature(self._prepare).parameters.values()

@@ -62,6 +62,8 @@ class Theory(NamedTuple):
     """What the conditional N does, if these counts leave it open. BOUNDARY is a fall to n."""
     infinite: Mapping[str, float] = {}
     """The parameters whose estimates are infinite."""
+    apart: tuple[str, ...] = ()
+    """Those that no others can stand in for, so that to hold one lowers the ceiling."""
 
 
 class Integral(NamedTuple):

@@ -388,7 +388,8 @@ class Regression(Model[Units]):
             )
             return Theory(size, size, reason, own.surplus)
         idle = max(own.parameters - own.ceiling, 0)
-        return Theory(size, size - idle, own.unidentified, own.surplus, own.any_size)
+        known = Theory(size, size - idle, own.unidentified, own.surplus, own.any_size)
+        return known._replace(apart=(*own.apart, SLOPES))
 
     def idle_parameters(self, coordinates: Arrays, data: Units) -> list[str]:
         return self.family.idle_parameters(self.by_row.at_centre(coordinates), data.source)

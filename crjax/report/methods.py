@@ -3,6 +3,7 @@
 from crjax._version import __version__
 from crjax.common.formatting import percent
 from crjax.data import Histories, Removals
+from crjax.estimators.registry import ESTIMATORS
 from crjax.models.contract import Trait
 from crjax.report.answer import AS_GOOD, BY_BIC, NOT_RULED_OUT, is_plainest
 from crjax.report.findings import Findings
@@ -132,7 +133,7 @@ def _fitting(findings: Findings) -> list[str]:
             "The lower bound is the lower profile limit under a nonparametric mixture (Norris and "
             "Pollock 1996; Mao and Lindsay 2007)."
         )
-    if any(row["estimator"].startswith("chao") for row in findings.estimators):
+    if any(ESTIMATORS[row["estimator"]].is_chaos_bound for row in findings.estimators):
         sentences.append("Closed forms, among them a lower bound (Chao 1987), are for comparison.")
     return sentences
 

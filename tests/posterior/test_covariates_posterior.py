@@ -61,6 +61,25 @@ def test_arviz_gets_the_formulas_own_coefficients(posterior, tmp_path):
     assert crjax.load_posterior(tmp_path / "run.nc").to_dict() == posterior.to_dict()
 
 
+@pytest.mark.arviz
+def test_every_model_lists_the_units_in_the_order_of_the_rows():
+    """ArviZ pairs two models' units by their places."""
+    shuffled = TABLE.sample(frac=1, random_state=2)
+    captures, at_b = (
+        column.to_numpy().repeat(shuffled["count"])
+        for column in (shuffled.captures, shuffled.site == "b")
+    )
+    for model in ("poisson", Poisson("site")):
+        idata = crjax.sample(crjax.read(shuffled), model, draws=50, seed=1).idata
+        if model == "poisson":
+            rate = idata.posterior["mean"].values[0, 0]
+        else:
+            intercept, slope = idata.posterior["coefficient"].values[0, 0]
+            rate = np.exp(intercept + slope * at_b)
+        exact = stats.poisson(rate).logpmf(captures) - np.log(-np.expm1(-rate))
+        assert idata.log_likelihood["record"].values[0, 0] == pytest.approx(exact)
+
+
 def test_other_priors_on_the_size_are_refused():
     with pytest.raises(ValueError, match="must be 1/N"):
         crjax.sample(crjax.read(TABLE), Poisson("site"), priors={"N": "Uniform(0, 500)"})

@@ -6,7 +6,7 @@ import numpyro
 import oracle
 import pooled_years
 import pytest
-from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO
+from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, log_likelihood
 from numpyro.infer.autoguide import AutoMultivariateNormal
 from numpyro.infer.util import log_density
 from scipy import stats
@@ -22,6 +22,14 @@ def test_its_density_is_the_priors_times_the_conditional_likelihood(hepatitis, x
     exact += stats.norm(0, 2).logpdf(1.3)
     found, _ = log_density(crjax.numpyro_model, (hepatitis, "ho2"), {}, params)
     assert found == pytest.approx(exact, rel=1e-12)
+
+
+def test_numpyro_finds_each_units_log_likelihood(x64):
+    by_unit = log_likelihood(
+        crjax.numpyro_model, {"p": np.array([0.5, 0.2])}, crjax.Removals([2, 1]), "removal"
+    )["record"]
+    expected = [[2 / 3, 2 / 3, 1 / 3], [5 / 9, 5 / 9, 4 / 9]]
+    assert np.exp(by_unit) == pytest.approx(np.array(expected))
 
 
 @pytest.mark.parametrize("double", [True, False])

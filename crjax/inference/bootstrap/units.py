@@ -30,7 +30,9 @@ def replicates(found: Estimate, refit: Refit, seed: int, start: int, stop: int) 
         if seen[place]:
             counts = rng.multinomial(seen[place], units.cell_counts / units.n)
             cells = np.arange(len(counts)).repeat(counts)
-            problem = found.problem.on_units(model.redrawn(found.coordinates, units, cells, rng))
+            problem = found.problem.on_units(
+                model.redrawn(found.coordinates, units, cells, rng).merged()
+            )
             (sizes[place],), (status[place],) = refit(problem, problem.observed)
     return sizes, seen, status
 

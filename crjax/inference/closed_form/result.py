@@ -20,7 +20,6 @@ from crjax.inference.closed_form.bootstrap import bootstrap_closed_form
 from crjax.inference.closed_form.kernel import Evaluation, evaluate
 
 _SHOWN_DETAILS = ("k", "kappa", "order", "cutoff")
-_ONE_RATE = ("turing", "plackett", "mvue")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +103,7 @@ def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> C
         warnings += coded(Code.DATA, data.cautions())
     if np.isfinite(result.N):
         warnings += setup.cautions
-        warnings += _unequal_rates(data) if estimator.name in _ONE_RATE else []
+        warnings += _unequal_rates(data) if estimator.assumes_one_rate else []
     if result.se > result.N / 2 and not result._open_ended:
         warnings.append("The standard error is more than half of N, so the data say little.")
     return replace(result, warnings=coded(Code.NOTE, warnings))

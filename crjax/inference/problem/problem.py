@@ -124,11 +124,11 @@ class Problem:
         known = self.model.theory(data)
         if not self.fixed or data.n == 0:
             return known
-        shaping = np.sum(~self.free & (np.array(self.layout.owners) != SLOPES))
+        held = np.array(self.layout.owners)[~self.free]
         return Theory(
             known.parameters - len(self.fixed),
-            known.ceiling,
-            known.unidentified if shaping < known.surplus else None,
+            known.ceiling - int(np.isin(held, known.apart).sum()),
+            known.unidentified if np.sum(held != SLOPES) < known.surplus else None,
             infinite={name: v for name, v in known.infinite.items() if name not in self.fixed},
         )
 
@@ -217,8 +217,11 @@ class Problem:
 
     @cached_property
     def is_light(self) -> bool:
-        work = self.layout.size**2 * self.observed.tally.shape[1] * self.integral.nodes
-        return work <= _LIGHT_WORK and not (self.model.costly or self.is_batch)
+        size, work = self.layout.size, self.observed.tally.shape[1] * self.integral.nodes
+        if self.has_covariates:  # Each row has the family's whole work, for every padded slope.
+            size += self.design.rows.width - self.layout.owners.count(SLOPES)
+            work *= self.data.cells.shape[1] * (len(self.starts) if self.model.multimodal else 1)
+        return size**2 * work <= _LIGHT_WORK and not (self.model.costly or self.is_batch)
 
     def criterion(self, unconditional: bool = False) -> Criterion:
         if self.has_covariates:

@@ -19,7 +19,6 @@ from crjax.inference.profile.result import Profile, cut, without_curve
 from crjax.inference.profile.size import profile_size
 from crjax.inference.profile.walk import Path, Terrain, floor_for, rough_tie, walk
 from crjax.numerics.arrays import Layout
-from crjax.numerics.newton import TOLERANCE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,10 +89,8 @@ class _Held:
         """A rough standard error, to place points by."""
         found = self.found
         gradient = found.jacobian[list(found.reported).index(self.problem.labels[self.position])]
-        spread, largest = (
-            np.sqrt(gradient @ found.covariance() @ gradient),
-            max(1, abs(self.estimate)),
-        )
+        spread = np.sqrt(gradient @ found.covariance() @ gradient)
+        largest = max(1, abs(self.estimate))
         if not (np.isfinite(found.N) and np.isfinite(spread)):
             return 1.0
         return float(np.clip(spread, 1e-9 if found.status == Status.OK else 1e-2, largest))
@@ -110,11 +107,13 @@ class _Held:
         starts: np.ndarray,
         unseen: np.ndarray | None,
         unconditional: bool,
-        floor: float = TOLERANCE,
+        effort: Effort = Effort.EXACT,
     ) -> Solutions:
-        """From the given starts and from the model's own, since those may lie at infinity."""
-        problem = self.problem
-        starts = problem.with_own_starts(starts)
+        problem, floor = self.problem, floor_for(effort)
+        # Unless the fit is a clear one, the given starts may lie at infinity.
+        is_clear = self.found.status == Status.OK and not problem.model.multimodal
+        is_near = is_clear and effort is Effort.ROUGH
+        starts = starts.copy() if is_near else problem.with_own_starts(starts)
         scale = problem.chart.scale(problem.layout.owners[self.position])
         starts[:, :, self.position] = scale.encode(values)[:, None]
         samples = problem.repeated(len(values))
@@ -132,7 +131,7 @@ def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
 
     def solver(_: np.ndarray, values: np.ndarray, starts: np.ndarray, effort: Effort) -> Points:
         unseen = problem.known_unseen(len(values))
-        solved = held.solve(values, starts, unseen, unconditional, floor_for(effort))
+        solved = held.solve(values, starts, unseen, unconditional, effort)
         return Points(solved.theta, solved.loss, solved.converged, values * np.nan)
 
     spread, reach = held.spread(), _REACH
@@ -140,10 +139,8 @@ def profile_parameter(found: Estimate, name: str, level: float) -> Profile:
         reach = max(_REACH, 2 * abs(held.estimate) + 10 * spread)
     low, high = np.clip([[-reach], [reach]], *held.bounds)
     centre, first = np.clip(held.estimate, low, high), np.zeros(1, int)
-    anchor, terrain = (
-        solver(first, centre, held.start(found.theta)[None, None], Effort.EXACT),
-        Terrain.of(problem)._replace(at_exit=None),
-    )
+    anchor = solver(first, centre, held.start(found.theta)[None, None], Effort.EXACT)
+    terrain = Terrain.of(problem)
     curves = Curves(solver, rough_tie(problem.observed.n), terrain.smooth, first, centre, anchor)
     path = Path(np.array([spread]), low, high, _GROWTH, lambda *_: np.inf)
     least = np.minimum(anchor.loss, found.solution.loss)

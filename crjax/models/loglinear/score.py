@@ -115,11 +115,11 @@ class ScoreModel(HistoryModel):
         return Grouped(data.frequencies().counts, terms.score_probabilities(), 0)
 
     def theory(self, data: Histories) -> Theory:
-        known, quasi_symmetry = (
-            super().theory(data),
-            2 * data.occasions - 2 + data.complete + self.serial,
-        )
-        return known._replace(ceiling=min(known.ceiling, quasi_symmetry))
+        known = super().theory(data)
+        quasi_symmetry = 2 * data.occasions - 2 + data.complete + self.serial
+        if quasi_symmetry > known.ceiling:
+            return known
+        return known._replace(ceiling=quasi_symmetry, apart=("gamma",))
 
     def _serial_start(self) -> Params:
         return {"gamma": 0.0} if self.serial else {}
