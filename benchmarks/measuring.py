@@ -18,6 +18,7 @@ PEER_IS_MISSING = 3
 
 class Process(NamedTuple):
     seconds: float
+    cpu_seconds: float
     output: str
 
 
@@ -38,7 +39,7 @@ def run_process(*command: object, **environment: object) -> Process:
     # A child must not find a GPU's memory already reserved, nor recompile its Python each time.
     settings = {**os.environ, "XLA_PYTHON_CLIENT_PREALLOCATE": "false", **environment}
     settings.pop("PYTHONDONTWRITEBYTECODE", None)
-    began = time.perf_counter()
+    began, cpu_began = time.perf_counter(), children_cpu()
     done = subprocess.run(
         list(map(str, command)),
         env={name: str(value) for name, value in settings.items()},
@@ -48,7 +49,12 @@ def run_process(*command: object, **environment: object) -> Process:
     )
     if done.returncode:
         raise SystemExit(f"{command} failed:\n{done.stderr}")
-    return Process(time.perf_counter() - began, done.stdout)
+    return Process(time.perf_counter() - began, children_cpu() - cpu_began, done.stdout)
+
+
+def children_cpu() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def banner(rounds: int) -> str:

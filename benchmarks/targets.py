@@ -18,6 +18,7 @@ import crjax
 R_SCRIPT = Path(__file__).with_suffix(".R")
 CRJAX = Path(sys.executable).with_name("crjax")
 OCCASIONS = 40
+WIDE_MODELS = ("M0", "independence", "ho2", "serial", "Mb", "Mtb", "Mh-darroch", "logistic-normal")
 UNITS = (250_000, 500_000, 1_000_000)
 
 Row = tuple[str, str, str]
@@ -90,7 +91,7 @@ def commands(rounds: int) -> Iterator[Row]:
     times: dict[str, list[float]] = {}
 
     def clock(name: str, *command: object, **environment: object) -> None:
-        times.setdefault(name, []).append(run_process(*command, **environment).seconds)
+        times.setdefault(name, []).append(run_process(*command, **environment).cpu_seconds)
 
     run_process(CRJAX, *fit, "--no-cache")
     has_peer = run_r(R_SCRIPT, HARES, "profile", 0) is not None
@@ -99,9 +100,10 @@ def commands(rounds: int) -> Iterator[Row]:
             clock("import", sys.executable, "-c", "import jax")
             clock("first analyze", CRJAX, *analyze, CRJAX_CACHE_DIR=cache)
             clock("analyze", CRJAX, *analyze, CRJAX_CACHE_DIR=cache)
+            run_process(CRJAX, *fit, CRJAX_CACHE_DIR=cache)
             clock("fit", CRJAX, *fit, CRJAX_CACHE_DIR=cache)
             clock("import", sys.executable, "-c", "import jax")
-            clock("first fit", CRJAX, *fit, "--no-cache")
+            clock("first fit", CRJAX, *fit, CRJAX_CACHE_DIR=Path(cache, "empty"))
             if has_peer:
                 clock("R", "Rscript", R_SCRIPT, HARES, "profile", 0)
     seconds = {name: median(values) for name, values in times.items()}
@@ -113,11 +115,19 @@ def commands(rounds: int) -> Iterator[Row]:
             f"{seconds[name] / seconds[base]:.1f}: {seconds[name]:.1f} s to {seconds[base]:.2f} s"
         )
 
-    yield "`crjax fit`, cache warm, over `import jax`", "at most 2.5", ratio("fit", "import")
-    yield "`crjax analyze`, cache warm, over that", "at most 6", ratio("analyze", "import")
-    yield "`crjax analyze`, first run, over that", "at most 20", ratio("first analyze", "import")
+    yield (
+        "`crjax analyze`, first run ever, over `import jax`",
+        "at most 7",
+        ratio("first analyze", "import"),
+    )
+    yield "the same, cache warm", "at most 2.5", ratio("analyze", "import")
+    yield (
+        "`crjax fit`, first run ever, over `import jax`",
+        "at most 2",
+        ratio("first fit", "import"),
+    )
+    yield "the same, cache warm", "at most 2", ratio("fit", "import")
     yield "`crjax fit`, cache warm, over `Rscript` with `closedpCI.t`", "R wins", ratio("fit", "R")
-    yield "the same with no cache", "R wins", ratio("first fit", "R")
 
 
 def memory(rounds: int) -> Iterator[Row]:
@@ -140,6 +150,27 @@ def memory(rounds: int) -> Iterator[Row]:
     )
 
 
+def long_process(_: int) -> Iterator[Row]:
+    output = run_process(sys.executable, __file__, "--child", "occasions").output
+    gigabytes, maps = np.array(output.split()[:-1], float).reshape(-1, 2).T
+    for what, figures, form in (("memory", gigabytes, "{:.2f} GB"), ("maps", maps, "{:,.0f}")):
+        yield (
+            f"`compare` at 2 to 60 occasions in one process: most {what} by 10, 20, ... 60",
+            "levels off",
+            ", ".join(form.format(figures[: last - 1].max()) for last in range(10, 61, 10)),
+        )
+
+
+def compare_at_every_width() -> None:
+    """Prints the memory in use, in GB, and the number of memory maps, after each. Linux only."""
+    for occasions in range(2, 61):
+        truth = {"beta": np.full(occasions, -np.log(occasions)), "sigma": 0.8}
+        data = crjax.models.LogisticNormal().simulate(truth, 300, occasions=occasions, seed=1)
+        crjax.compare(data, WIDE_MODELS)
+        resident = Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0]
+        print(1024e-9 * int(resident), len(Path("/proc/self/maps").read_text().splitlines()))
+
+
 def wide_table(units: int) -> np.ndarray:
     """That many units seen, which differ normally on the logit scale."""
     rng, parts = np.random.default_rng(0), []
@@ -154,6 +185,8 @@ def in_child(job: str, *arguments: str) -> None:
     """Prints any seconds, and then the peak memory of this process in GB."""
     if job == "bootstrap":
         crjax.fit(crjax.read(HARES), "ho2").bootstrap(int(arguments[0]), seed=0)
+    elif job == "occasions":
+        compare_at_every_width()
     else:
         model, table, seconds = arguments[0], wide_table(int(arguments[1])), []
         for _ in range(1 + min(int(arguments[2]), 3)):
@@ -174,7 +207,7 @@ def peak_bytes() -> int:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (batches, commands, memory)}
+    parts = {part.__name__: part for part in (batches, commands, memory, long_process)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="turns that each side takes")
     parser.add_argument("--only", choices=parts, help="run one part of the table")

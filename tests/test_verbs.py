@@ -312,24 +312,26 @@ def test_by_and_study(case):
 
 
 VERBS = {
-    "formula": lambda data, name: crjax.fit(data, build(name, formula="site")).N,
-    "fit": lambda data, name: crjax.fit(data, name).coefficients().size,
-    "fixed": lambda data, name: held(data, name).log_likelihood,
-    "parameter profile": lambda data, name: crjax.fit(data, name).profile(entry(data, name)).lower,
-    "likelihood_ratio_test": lambda data, name: (
-        crjax.likelihood_ratio_test(held(data, name), crjax.fit(data, name)).p_value
+    "formula": lambda data, model: crjax.fit(data, build(model.name, formula="site")).N,
+    "fit": lambda data, model: crjax.fit(data, model).coefficients().size,
+    "fixed": lambda data, model: held(data, model).log_likelihood,
+    "parameter profile": lambda data, model: (
+        crjax.fit(data, model).profile(entry(data, model)).lower
     ),
-    "profile": lambda data, name: crjax.fit(data, name).profile().lower,
-    "strata": lambda data, name: crjax.fit(data, name).strata("site").n.sum(),
-    "bootstrap": lambda data, name: crjax.fit(data, name).bootstrap(2, seed=1).seen[0],
-    "by": lambda data, name: crjax.fit(data, name, by="site").lower.sum(),
-    "objective": lambda data, name: (f := crjax.objective(data, name))(f.initial),
-    "numpyro_model": lambda data, name: briefly(
-        lambda: jax.tree.leaves(started(crjax.numpyro_model)(data, name))[0].sum()
+    "likelihood_ratio_test": lambda data, model: (
+        crjax.likelihood_ratio_test(held(data, model), crjax.fit(data, model)).p_value
+    ),
+    "profile": lambda data, model: crjax.fit(data, model).profile().lower,
+    "strata": lambda data, model: crjax.fit(data, model).strata("site").n.sum(),
+    "bootstrap": lambda data, model: crjax.fit(data, model).bootstrap(2, seed=1).seen[0],
+    "by": lambda data, model: crjax.fit(data, model, by="site").lower.sum(),
+    "objective": lambda data, model: (f := crjax.objective(data, model))(f.initial),
+    "numpyro_model": lambda data, model: briefly(
+        lambda: jax.tree.leaves(started(crjax.numpyro_model)(data, model))[0].sum()
     )(),
-    "study": lambda data, name: crjax.study(
-        crjax.fit(data, "poisson" if name in ("chao", "zelterman") else "M0"),
-        models=name,
+    "study": lambda data, model: crjax.study(
+        crjax.fit(data, "poisson" if model.name in ("chao", "zelterman") else "M0"),
+        models=model,
         replicates=2,
         seed=1,
     ).replicates.lower.sum(),
@@ -347,13 +349,13 @@ def started(model):
     return handlers.substitute(handlers.seed(model, 1), substitute_fn=init_to_feasible)
 
 
-def entry(data, name):
-    return crjax.objective(data, name).names[0]
+def entry(data, model):
+    return crjax.objective(data, model).names[0]
 
 
-def held(data, name):
-    estimate = flat(crjax.fit(data, name).params)[0]
-    return crjax.fit(data, name, fixed={entry(data, name): estimate + 0.05})
+def held(data, model):
+    estimate = flat(crjax.fit(data, model).params)[0]
+    return crjax.fit(data, model, fixed={entry(data, model): estimate + 0.05})
 
 
 @pytest.mark.slow
@@ -361,12 +363,13 @@ def held(data, name):
 def test_the_other_models_answer_each_verb_or_say_why_not(name, hepatitis):
     table = pd.DataFrame(hepatitis.matrix, columns=list("abc")).assign(count=hepatitis.counts)
     data = crjax.read(pd.concat([table.assign(site="north"), table.assign(site="south")]))
+    model = build(name, **({"covariance": "exchangeable"} if "multivariate" in name else {}))
     for verb, use in VERBS.items():
         if verb in MEANINGLESS.get(name, ()):
             with pytest.raises(ValueError, match=name):
-                use(data, name)
+                use(data, model)
         else:
-            assert not np.isnan(use(data, name)), verb
+            assert not np.isnan(use(data, model)), verb
 
 
 def test_the_manual_names_every_model_that_lacks_a_verb():

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from crjax.common.formatting import Record
+
 Replicates = Annotated[int | None, typer.Option(help="Add a bootstrap of this many replicates.")]
 Interval = Annotated[str | None, typer.Option(help="percentile (default) or bca.")]
 BootstrapSeed = Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")]
@@ -17,7 +19,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing els
 
 def bootstrap_options(
     replicates: int | None, resample: str | None, interval: str | None, seed: int | None
-) -> dict[str, Any]:
+) -> Record:
     options = given(resample=resample, interval=interval, seed=seed)
     if options and replicates is None:
         raise ValueError(f"--{next(iter(options))} applies only with --bootstrap.")
@@ -28,7 +30,7 @@ def named_priors(settings: list[str]) -> dict[str, str]:
     return _named("--prior", "NAME=PRIOR, such as N=uniform", settings, str.partition)
 
 
-def held_values(settings: list[str]) -> dict[str, Any]:
+def held_values(settings: list[str]) -> Record:
     held = {}
     for name, text in _named(
         "--fixed", "NAME=VALUE, such as sigma=0.5", settings, str.rpartition
@@ -58,5 +60,5 @@ def _named(
     return named
 
 
-def given(**options: Any) -> dict[str, Any]:
+def given(**options: Any) -> Record:
     return {name: value for name, value in options.items() if value is not None}

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+Record = dict[str, Any]
+"""A row of a table, or an object in JSON: its keys say what each value is."""
+
 FORMAT_VERSION = 1
 _NAMES_SHOWN = 12
 _LETTERS_SHOWN = 60

@@ -27,7 +27,7 @@ def require_whole(name: str, value: Any, *, least: int, most: int | None = None)
     return int(value)
 
 
-def require_switch(name: str, value: Any, error: type[ValueError] = ValueError) -> bool:
+def require_switch(name: str, value: object, error: type[ValueError] = ValueError) -> bool:
     """Text such as "no" would otherwise count as true."""
     if not isinstance(value, bool | np.bool_):
         raise error(f"{name} must be True or False, not {value!r}.")
@@ -39,7 +39,7 @@ def check_alpha(alpha: float) -> None:
         raise ValueError(f"alpha must be between 0 and 1, such as 0.05, not {alpha!r}.")
 
 
-def require_positive(name: str, value: Any) -> float:
+def require_positive(name: str, value: object) -> float:
     if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < inf):
         raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
     return float(value)

@@ -262,12 +262,12 @@ def _evaluate(node: Any, column: Callable[[str, bool], Any], units: np.ndarray) 
     return _ARITHMETIC[type(node.op)](*operands)
 
 
-def _centred(x: np.ndarray, units: np.ndarray) -> Any:
+def _centred(x: np.ndarray, units: np.ndarray) -> np.ndarray:
     """Values that are not finite stay so, and alone, so that their rows can be named."""
     return x - np.where(np.isfinite(x), x, 0) @ units / units.sum()
 
 
-def _scaled(centred: np.ndarray, units: np.ndarray) -> Any:
+def _scaled(centred: np.ndarray, units: np.ndarray) -> np.ndarray:
     finite = np.where(np.isfinite(centred), centred, 0)
     size = np.abs(finite).max() or 1  # Squares can overflow where the values do not.
     return centred / size / (np.sqrt((finite / size) ** 2 @ units / max(units.sum() - 1, 1)) or 1)

@@ -125,7 +125,7 @@ def class_cells(largest: int, open_ended: bool) -> np.ndarray:
     return np.column_stack([captures, open_ended & (captures == largest)])
 
 
-def parse_class(key: Any, where: str = "") -> tuple[int, bool]:
+def parse_class(key: object, where: str = "") -> tuple[int, bool]:
     """(the number of captures, whether the class is open-ended)."""
     match = re.fullmatch(r"(\d{1,12})(?:\.0{0,2})?\s*(\+?)", str(key).strip())
     if match is None or int(match[1]) == 0:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
@@ -30,7 +31,11 @@ class Histories(ResponseTable):
     """
 
     def __init__(
-        self, matrix: Any, counts: Any = None, *, names: Sequence[str] | None = None
+        self,
+        matrix: ArrayLike,
+        counts: ArrayLike | None = None,
+        *,
+        names: Sequence[str] | None = None,
     ) -> None:
         table = as_array(matrix, "the histories")
         _check_shape(table)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _COLLINEAR = 1e-9
 _ROUNDING = 1e-14
 
-Slopes = TypeVar("Slopes", np.ndarray, "Array")
+Slopes: TypeAlias = "np.ndarray | Array"
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,9 @@ import numpy as np
 from crjax.data.checks import DataError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+if TYPE_CHECKING:
     from crjax.data.table import Table
 
 _ROWS_NAMED = 5
@@ -29,7 +32,7 @@ class Records:
     def occupied(self) -> "Records":
         return self if self.units.all() else self.take(np.flatnonzero(self.units))
 
-    def complete_columns(self, names: Sequence[str], as_labels: bool = False) -> Any:
+    def complete_columns(self, names: Sequence[str], as_labels: bool = False) -> "pd.DataFrame":
         """A DataFrame of these columns, in which text that is all numbers has become numbers."""
         import pandas as pd
 
@@ -51,7 +54,7 @@ class Records:
         groups = self.labels(names).groupby(list(names), observed=True)
         return groups.ngroup().to_numpy(), groups.size().index
 
-    def labels(self, names: Sequence[str]) -> Any:
+    def labels(self, names: Sequence[str]) -> "pd.DataFrame":
         """`complete_columns`, but with numbers only where that loses nothing: sites 01 and 1
         differ, and so do plots 2.1 and 2.10."""
         frame = self.complete_columns(names, as_labels=True)

@@ -1,8 +1,7 @@
 """Removal catches: how many new units each pass took out."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crjax.common.formatting import plural
 from crjax.data.checks import DataError, as_array, read_only, whole_counts
@@ -20,7 +19,7 @@ class Removals(Sourced):
     complete = False
     unseen = None
 
-    def __init__(self, catches: Any, *, ages: Any = None) -> None:
+    def __init__(self, catches: ArrayLike, *, ages: ArrayLike | None = None) -> None:
         table = np.atleast_2d(as_array(catches, "the catches"))
         if table.ndim != 2 or table.shape[1] < 2 or table.size == 0:
             raise DataError(
@@ -89,7 +88,7 @@ def lacks_depletion(catches: np.ndarray) -> bool:
     return bool(n and 2 * (catches @ np.arange(passes)) >= (passes - 1) * n)
 
 
-def _check_ages(ages: Any, classes: int) -> np.ndarray:
+def _check_ages(ages: ArrayLike | None, classes: int) -> np.ndarray:
     whole = whole_counts(np.ravel(as_array(ages, "the ages")), lambda i: f"age {i + 1}")
     if len(whole) != classes or (np.diff(whole) != 1).any():
         raise DataError(f"Give {classes} ages, one for each catch, rising in steps of 1.")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crjax.common.formatting import plural
 from crjax.data.checks import DataError, as_array, read_only, whole_counts
@@ -83,7 +84,7 @@ def check_names(columns: Any, names: Sequence[str] | None, occasions: int) -> tu
     return labels
 
 
-def check_counts(counts: Any, rows: int) -> np.ndarray:
+def check_counts(counts: ArrayLike | None, rows: int) -> np.ndarray:
     if counts is None:
         return np.ones(rows, dtype=np.int64)
     values = as_array(counts, "the counts")

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from math import prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crjax.common.formatting import plural
 from crjax.data.cautions import recapture_cautions
@@ -27,7 +27,12 @@ class Successes(ResponseTable):
     """
 
     def __init__(
-        self, matrix: Any, counts: Any = None, *, trials: Any, names: Sequence[str] | None = None
+        self,
+        matrix: ArrayLike,
+        counts: ArrayLike | None = None,
+        *,
+        trials: ArrayLike,
+        names: Sequence[str] | None = None,
     ) -> None:
         table = as_array(matrix, "the successes")
         if table.ndim != 2 or not table.size or table.shape[1] < 2:
@@ -82,7 +87,7 @@ class Successes(ResponseTable):
         return recapture_cautions(self.n, repeated, bool((self.matrix == self.trials).all()))
 
 
-def _check_trials(trials: Any, names: tuple[str, ...]) -> tuple[int, ...]:
+def _check_trials(trials: ArrayLike, names: tuple[str, ...]) -> tuple[int, ...]:
     values = as_array(trials, "the trials")
     if values.shape not in ((), (len(names),)):
         raise DataError(

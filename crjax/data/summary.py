@@ -1,15 +1,13 @@
 """What was understood of the data, which every report starts with."""
 
-from typing import Any
-
 from crjax._version import __version__
-from crjax.common.formatting import FORMAT_VERSION, listed, plural
+from crjax.common.formatting import FORMAT_VERSION, Record, listed, plural
 from crjax.data import Data, Frequencies, Histories, Successes
 
 
-def header(data: Data) -> dict[str, Any]:
+def header(data: Data) -> Record:
     """For JSON."""
-    facts: dict[str, Any] = {"kind": type(data).__name__.lower(), "n": data.n}
+    facts: Record = {"kind": type(data).__name__.lower(), "n": data.n}
     if isinstance(data, Histories | Successes):
         facts |= {"occasions": data.occasions, "names": data.names, "unseen": data.unseen}
     elif isinstance(data, Frequencies):

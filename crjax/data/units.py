@@ -118,6 +118,10 @@ class Units:
         notes = (note for one in self.predictors for note in one.notes)
         return [*self.source.cautions(), *dict.fromkeys(notes)]
 
+    def name_rows(self, cells: np.ndarray) -> str:
+        """Those of the user's table that fall in the cells marked."""
+        return self.records.name_rows(cells[self.cell_of_row]) if self.records else "all rows"
+
 
 def table_of(data: Cells) -> Data:
     """The same units without their covariates."""

@@ -1,7 +1,6 @@
 """The dispersion score test of equal catchability (Mao and Lindsay 2001, section 5)."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
@@ -11,6 +10,7 @@ from crjax.common.options import require_whole, resolve_seed
 from crjax.data import Frequencies, Histories, as_frequencies
 from crjax.diagnostics.chi_square_tests import simulated_p_value
 from crjax.diagnostics.homogeneous_fit import HomogeneousFit, Sample
+from crjax.numerics.arrays import Floats
 
 # Beyond this skewness of T, the normal tail at 1% is out by a factor of about two.
 _SKEWED = 0.5
@@ -99,8 +99,8 @@ def score_test(fit: HomogeneousFit) -> DispersionTest:
 
 
 def _excess_and_tau(
-    fit: HomogeneousFit, phi: Any, total: Any, squares: Any, censored: Any
-) -> tuple[Any, Any]:
+    fit: HomogeneousFit, phi: Floats, total: Floats, squares: Floats, censored: Floats
+) -> tuple[np.ndarray, np.ndarray]:
     """V and tau for samples with these sums about the origin, each at its own fitted `phi`."""
     sample, kernel = fit.sample, fit.sample.kernel
     _, mean, variance = kernel.moments(phi, 1, kernel.most, fit.origin)

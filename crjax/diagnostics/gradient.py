@@ -159,7 +159,7 @@ def _variance_terms(fit: HomogeneousFit, phi: np.ndarray) -> tuple[np.ndarray, n
         )
         covariance += np.exp(tail.log_prob) * (fitted.mean - fit.offset)
         log_square = np.logaddexp(log_square, 2 * tail.log_prob - fitted.log_prob)
-    return log_square, covariance**2 / fit.information
+    return np.asarray(log_square), covariance**2 / fit.information
 
 
 def _is_npmle(fit: HomogeneousFit) -> bool:

@@ -1,12 +1,13 @@
 """The fit with one capture probability, against which Mao and Lindsay's diagnostics measure."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from crjax.data import Frequencies
 from crjax.diagnostics.truncated_kernel import Kernel
+from crjax.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ class HomogeneousFit:
         scores = self.scores(self.phi)
         return float(scores.prob @ scores.location**2)
 
-    def scores(self, phi: Any) -> Scores:
+    def scores(self, phi: Floats) -> Scores:
         """The classes and their scores at each `phi`, censored as the sample is."""
         sample, kernel = self.sample, self.sample.kernel
         _, mean, variance = kernel.moments(phi, 1, kernel.most, self.origin)

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
+from crjax.numerics.arrays import Floats
+
 MOST_OUTCOMES = 1_000_000
 _MOST_VARIATES = 100_000_000
 _BATCH = 500_000
@@ -22,7 +24,7 @@ def summarise(catches: np.ndarray) -> tuple[int, int]:
     return int(catches.sum()), int(catches @ np.arange(len(catches)))
 
 
-def log_weight(catches: np.ndarray) -> Any:
+def log_weight(catches: np.ndarray) -> np.ndarray:
     """-sum log x_j!, which orders the catch vectors of one (n, t) by probability."""
     return -gammaln(catches + 1.0).sum(axis=-1)
 
@@ -38,7 +40,7 @@ def mass(chances: np.ndarray, chosen: np.ndarray) -> float:
     return float(inside / (inside + chances[~chosen].sum()))
 
 
-def log_count(passes: int, delay: Any, n: Any) -> np.ndarray:
+def log_count(passes: int, delay: Floats, n: Floats) -> np.ndarray:
     """log C_k(t; n) for arrays of t and n with 0 <= t <= (k - 1) n.
 
     C_k overflows and its closed form alternates in sign. But for any q it equals
@@ -129,7 +131,7 @@ def draw_catches(
     return np.concatenate(kept)[:replicates]
 
 
-def range_left(passes: int, delay: Any, n: Any) -> tuple[Any, Any]:
+def range_left(passes: int, delay: Floats, n: Floats) -> tuple[Any, Any]:
     """The fewest and the most units that the first pass can leave for the others."""
     return -(-delay // (passes - 1)), np.minimum(n, delay)
 

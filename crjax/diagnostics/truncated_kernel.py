@@ -5,10 +5,12 @@ sums over the few captures that carry the mass: closed forms cancel when the mea
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, gammaln, xlogy
+
+from crjax.numerics.arrays import Floats
 
 _MOST_POINTS = 1024
 _ROWS_AT_ONCE = 512
@@ -38,17 +40,17 @@ class Kernel:
     def most(self) -> float:
         return float(self.occasions or np.inf)
 
-    def parameter(self, phi: Any) -> Any:
+    def parameter(self, phi: Floats) -> Floats:
         """The capture probability, or the rate."""
         return expit(phi) if self.occasions else np.exp(phi)
 
-    def log_base(self, z: Any) -> Any:
+    def log_base(self, z: Floats) -> Floats:
         """log h(z): the binomial coefficient, or 1 / z!."""
         if self.occasions is None:
             return -gammaln(z + 1)
         return gammaln(self.most + 1) - gammaln(z + 1) - gammaln(self.most - z + 1)
 
-    def log_prob(self, z: Any, phi: Any) -> Any:
+    def log_prob(self, z: Floats, phi: Floats) -> Floats:
         untruncated = _log_poisson(z, self._rate(phi))
         if self.occasions:
             # A binomial count is one of two Poisson counts, given their sum.
@@ -56,7 +58,7 @@ class Kernel:
             untruncated = untruncated + misses - _log_poisson(self.most, self.most)
         return untruncated - self._log_seen(phi)
 
-    def log_square_ratio(self, phi: Any, fitted: Any, high: float) -> Any:
+    def log_square_ratio(self, phi: Floats, fitted: Floats, high: float) -> Floats:
         """log of the sum of f(z; phi)² / f(z; fitted), over z from 1 to `high`.
 
         Its terms are proportional to f(z; 2 phi - fitted).
@@ -73,7 +75,7 @@ class Kernel:
             gain = self.most * np.log1p(scale * np.expm1(phi - fitted) ** 2)
         return gain + self._log_seen(doubled) + self._log_seen(fitted) - 2 * self._log_seen(phi)
 
-    def points(self, phi: Any, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:
+    def points(self, phi: Floats, low: Floats, high: Floats) -> tuple[np.ndarray, np.ndarray]:
         """The captures that hold the mass of `low` to `high`, and their log probabilities.
 
         They lie along a new last axis. Too long a stretch is cut into equal bins.
@@ -92,7 +94,7 @@ class Kernel:
         z = np.minimum(first + (width - 1) / 2 + width * steps, last)
         return z, np.where(steps < length, self.log_prob(z, phi) + np.log(width), -np.inf)
 
-    def moments(self, phi: Any, low: Any, high: Any, origin: Any) -> Moments:
+    def moments(self, phi: Floats, low: Floats, high: Floats, origin: Floats) -> Moments:
         arguments = np.broadcast_arrays(phi, low, high, origin)
         table = np.reshape(arguments, (4, -1)).astype(float)
         found = np.empty((3, table.shape[1]))
@@ -109,7 +111,11 @@ class Kernel:
         return Moments(*found.reshape(3, *arguments[0].shape))
 
     def solve(
-        self, origin: Any, offset: Any, open_share: Any = 0.0, open_from: float | None = None
+        self,
+        origin: Floats,
+        offset: Floats,
+        open_share: Floats = 0.0,
+        open_from: float | None = None,
     ) -> np.ndarray:
         """The maximum-likelihood phi of samples whose mean is `origin + offset`.
 
@@ -137,20 +143,20 @@ class Kernel:
             phi = np.where(outside, (np.maximum(below, -1e3) + np.minimum(above, 1e3)) / 2, phi)
         raise ArithmeticError("The homogeneous fit did not converge. Please report the data.")
 
-    def _rate(self, phi: Any) -> Any:
+    def _rate(self, phi: Floats) -> Floats:
         """The mean before truncation."""
         return (self.occasions or 1) * self.parameter(phi)
 
-    def _log_seen(self, phi: Any) -> Any:
+    def _log_seen(self, phi: Floats) -> Floats:
         hazard = self.most * np.logaddexp(0, phi) if self.occasions else np.exp(phi)
         return np.log(-np.expm1(-hazard))
 
-    def _balance(self, z: Any) -> Any:
+    def _balance(self, z: Floats) -> Floats:
         """The phi at which f is level at z."""
         return np.log((z + 0.5) / (self.most - z + 0.5) if self.occasions else z + 0.5)
 
 
-def _log_poisson(z: Any, rate: Any) -> Any:
+def _log_poisson(z: Floats, rate: Floats) -> Floats:
     """Arranged around z = rate, so that counts in the millions keep their decimals."""
     large = np.maximum(z, 100.0)
     stirling = np.log(2 * np.pi * large) / 2 + (1 - 1 / (30 * large**2)) / (12 * large)

@@ -9,7 +9,7 @@ The estimate is the whole N with the greatest L.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,7 @@ from crjax.common.options import require_positive
 from crjax.common.status import Status
 from crjax.data import Data, DataError, as_removals
 from crjax.estimators.contract import Case, Outcome, Setup
-from crjax.numerics.arrays import bucket
+from crjax.numerics.arrays import Numbers, Value, bucket
 from crjax.numerics.special import log_rising
 
 # Whole numbers above this cannot be told apart.
@@ -44,8 +44,8 @@ _ALL_CAUGHT = Case(
 class Catches(NamedTuple):
     """The catch of each pass, padded with zeros."""
 
-    units: Any
-    passes: Any
+    units: Numbers
+    passes: Value
 
 
 def carle_strub(data: Data, name: str, *, prior: tuple[float, float] = (1.0, 1.0)) -> Setup:
@@ -68,7 +68,7 @@ def carle_strub(data: Data, name: str, *, prior: tuple[float, float] = (1.0, 1.0
     return Setup(_formula, counts, {"a": a, "b": b}, cautions=cautions, limits=limits)
 
 
-def _formula(catches: Catches, a: Any, b: Any) -> Outcome:
+def _formula(catches: Catches, a: Numbers, b: Numbers) -> Outcome:
     n, k, steps = catches.units.sum(), catches.passes, np.arange(len(catches.units))
     escapes = (steps * catches.units).sum()
 
@@ -105,7 +105,7 @@ def _limits(catches: Catches, a: float, b: float, level: float, size: float) -> 
     def log_likelihood(unseen: float) -> float:
         return float(log_rising(unseen, n) - log_rising(k * unseen + escapes + b - 1, n + a))
 
-    floor = log_likelihood(size - n) - chdtri(1, 1 - level) / 2
+    floor = log_likelihood(float(size - n)) - chdtri(1, 1 - level) / 2
 
     def last_inside(inside: float, outside: float) -> float:
         while abs(outside - inside) > 1:
@@ -116,4 +116,6 @@ def _limits(catches: Catches, a: float, b: float, level: float, size: float) -> 
         return float(n + inside)
 
     bounded = log_likelihood(_MOST_UNSEEN) < floor
-    return last_inside(size - n, -1), last_inside(size - n, _MOST_UNSEEN) if bounded else np.inf
+    return last_inside(float(size - n), -1), last_inside(
+        float(size - n), _MOST_UNSEEN
+    ) if bounded else np.inf

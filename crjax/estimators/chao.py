@@ -5,8 +5,6 @@ number of occasions. For the others it is the total number of captures, where th
 near 1 that an open-ended class can be counted at its start.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from crjax.data import Data, as_frequencies
@@ -18,6 +16,7 @@ from crjax.estimators.contract import (
     sparse_cases,
 )
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes, require_occasions
+from crjax.numerics.arrays import Numbers
 
 
 def chao(data: Data, name: str) -> Setup:
@@ -74,19 +73,19 @@ def _by_captures(
     return tally, {"factor": 1 - 1 / float(tally.total_captures)}, poisson_cautions(data)
 
 
-def _bound(tally: Tally, factor: Any) -> Outcome:
+def _bound(tally: Tally, factor: Numbers) -> Outcome:
     f1, f2 = tally.f(1), tally.f(2)
     cases = sparse_cases(tally, needs_f2=True)
     return Outcome(factor * f1**2 / (2 * f2), cases, {})
 
 
-def _corrected(tally: Tally, factor: Any) -> Outcome:
+def _corrected(tally: Tally, factor: Numbers) -> Outcome:
     f1, f2 = tally.f(1), tally.f(2)
     cases = ((NO_SINGLETONS, f1 == 0), (ONLY_BY_CORRECTION, f1 == tally.n))
     return Outcome(factor * f1 * (f1 - 1) / (2 * (f2 + 1)), cases, {})
 
 
-def _improved(tally: Tally, factor: Any, outer: Any, inner: Any) -> Outcome:
+def _improved(tally: Tally, factor: Numbers, outer: Numbers, inner: Numbers) -> Outcome:
     f1, f2, f3, f4 = (tally.f(x) for x in (1, 2, 3, 4))
     # Its authors count an empty fourth class as one unit.
     ratio = f3 / jnp.where(f4 > 0, f4, 1.0)

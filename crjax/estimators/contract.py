@@ -8,6 +8,7 @@ from jax.tree_util import register_static
 
 from crjax.common.status import Status
 from crjax.estimators.tally import Tally
+from crjax.numerics.arrays import Numbers, Tree
 
 
 @register_static
@@ -29,7 +30,7 @@ class Case:
 class Outcome(NamedTuple):
     """What a formula returns. Where a case overrides `unseen`, it need not be a number."""
 
-    unseen: Any
+    unseen: Numbers
     cases: tuple[tuple[Case, Any], ...]
     """Each with the condition for it. The first that holds is the one reported."""
     details: Mapping[str, Any]
@@ -41,7 +42,7 @@ class Setup:
 
     formula: Callable[..., Outcome]
     """`formula(counts, **settings)`, in JAX. Its gradient in `counts.units` gives the variance."""
-    counts: Any
+    counts: Tree
     """A named tuple of arrays, whose `units` split the units seen into classes."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Arguments of the kernel, so that new values compile nothing."""

@@ -5,8 +5,6 @@ C the estimated coverage and g^2 the squared coefficient of variation of catchab
 N = n - D + (D + f_1 g^2) / C (Chao and Lee 1992; Lee and Chao 1994).
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from crjax.common.options import require_whole
@@ -20,6 +18,7 @@ from crjax.estimators.tally import (
     require_classes,
     require_occasions,
 )
+from crjax.numerics.arrays import Numbers
 
 _CUTOFF = 10
 _NO_COVERAGE = Case(
@@ -57,7 +56,7 @@ def _cutoff(data: Frequencies, cutoff: int | None, name: str) -> int:
     return cutoff
 
 
-def _formula(tally: Tally, cutoff: Any, factor: Any, doubles: Any) -> Outcome:
+def _formula(tally: Tally, cutoff: Numbers, factor: Numbers, doubles: Numbers) -> Outcome:
     f1, x, rare = tally.f(1), tally.captures, tally.up_to(cutoff)
     units, captures, pairs = rare.sum(), (x * rare).sum(), (x * (x - 1) * rare).sum()
     missed = f1 / captures * f1 / (f1 + doubles * tally.f(2))

@@ -3,8 +3,6 @@
 kappa is the shape of the gamma. The formulas use 1 / kappa, which is 0 for a plain Poisson.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from crjax.common.options import require_positive
@@ -14,6 +12,7 @@ from crjax.estimators.contract import Case, Outcome, Setup, sparse_cases
 from crjax.estimators.poisson import odds_unseen
 from crjax.estimators.ratio_regression import fit_line
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes, require_total
+from crjax.numerics.arrays import Numbers
 
 _NO_LINE = Case(
     Status.NOT_IDENTIFIED,
@@ -50,7 +49,7 @@ def generalised_turing(
     return Setup(_turing, tally, settings, cautions=poisson_cautions(data))
 
 
-def _turing(tally: Tally, kappa: Any) -> Outcome:
+def _turing(tally: Tally, kappa: Numbers) -> Outcome:
     f1 = tally.f(1)
     inverse, cases, details = _inverse_shape(tally, kappa)
     unseen = tally.n * odds_unseen(jnp.log(tally.total_captures / f1) / (1 + inverse))
@@ -65,20 +64,20 @@ def generalised_chao(data: Data, name: str, *, kappa: float | None = None) -> Se
     return Setup(_chao, Tally.of(data), settings, cautions=poisson_cautions(data))
 
 
-def _chao(tally: Tally, kappa: Any) -> Outcome:
+def _chao(tally: Tally, kappa: Numbers) -> Outcome:
     f1, f2 = tally.f(1), tally.f(2)
     inverse, cases, details = _inverse_shape(tally, kappa)
     sparse = sparse_cases(tally, needs_f2=True)
     return Outcome((1 + inverse) * f1**2 / (2 * f2), sparse + cases, details)
 
 
-def _settings(kappa: float | None) -> dict[str, Any]:
+def _settings(kappa: float | None) -> dict[str, float | None]:
     return {"kappa": None if kappa is None else require_positive("kappa", kappa)}
 
 
 def _inverse_shape(
-    tally: Tally, kappa: Any
-) -> tuple[Any, tuple[tuple[Case, Any], ...], dict[str, Any]]:
+    tally: Tally, kappa: Numbers
+) -> tuple[Numbers, tuple[tuple[Case, Numbers], ...], dict[str, Numbers]]:
     """1 / kappa, as given or from the regression, whose error then enters that of N."""
     if kappa is not None:
         return 1 / kappa, (), {"kappa": kappa}

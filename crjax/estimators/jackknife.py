@@ -5,7 +5,6 @@ The estimate of order k is n + a_1 f_1 + ... + a_k f_k.
 
 from fractions import Fraction
 from math import comb, factorial
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,7 +13,7 @@ from crjax.common.options import check_alpha, require_whole
 from crjax.data import Data, as_frequencies
 from crjax.estimators.contract import Outcome, Setup, sparse_cases
 from crjax.estimators.tally import Tally, known_classes, require_classes, require_occasions
-from crjax.numerics.arrays import namespace
+from crjax.numerics.arrays import Numbers, namespace
 
 MAX_ORDER = 5
 
@@ -91,7 +90,7 @@ def _weights(order: int, occasions: int | None) -> list[float]:
     return [weight(x) for x in _ORDERS.tolist()]
 
 
-def _statistics(tally: Tally, weights: Any) -> Any:
+def _statistics(tally: Tally, weights: Numbers) -> Numbers:
     """The step from each order to the next, over its standard error given n."""
     xp, n, f = namespace(tally.units), tally.n, tally.f(_ORDERS)
     change = weights[1:] - weights[:-1]
@@ -100,7 +99,7 @@ def _statistics(tally: Tally, weights: Any) -> Any:
     return xp.where(step == 0, 0.0, step / xp.sqrt(variance))
 
 
-def _formula(tally: Tally, weights: Any, order: Any, critical: Any) -> Outcome:
+def _formula(tally: Tally, weights: Numbers, order: Numbers, critical: Numbers) -> Outcome:
     if order is None:
         # Orders past the last available one repeat it, so the search stops there.
         differs = abs(_statistics(tally, weights)) > critical

@@ -1,6 +1,6 @@
 """Estimators for two or three lists, which use who is on which list."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +9,7 @@ from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, as_kind
 from crjax.data.histories import all_histories, history_codes
 from crjax.estimators.contract import NO_RECAPTURES, ONLY_BY_CORRECTION, Case, Outcome, Setup
+from crjax.numerics.arrays import Numbers
 
 _ON_LIST = all_histories(3).T.astype(float)
 _ALONE = _ON_LIST * (_ON_LIST.sum(axis=0) == 1)
@@ -41,7 +42,7 @@ _UNSTABLE = Case(
 class Cells(NamedTuple):
     """The units with each history, in lexicographic order."""
 
-    units: Any
+    units: Numbers
 
 
 def lincoln_petersen(data: Data, name: str) -> Setup:
@@ -103,7 +104,7 @@ def _one_step(cells: Cells) -> Outcome:
     return Outcome(details["N1"] - cells.units.sum(), cases, details)
 
 
-def _coverage(cells: Cells) -> tuple[dict[str, Any], tuple[tuple[Case, Any], ...]]:
+def _coverage(cells: Cells) -> tuple[dict[str, Numbers], tuple[tuple[Case, Numbers], ...]]:
     """Chao and Tsay's estimators, as in Coull (1997), section 2.1.
 
     With u_j units on list j alone, C = 1 - mean(u_j / n_j) and D = n - mean(u_j). For each pair

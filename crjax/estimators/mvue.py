@@ -8,12 +8,13 @@ Their recursion takes n S steps. But S2(S, n) is S! / n! times the coefficient o
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from crjax.data import Data
 from crjax.estimators.contract import Outcome, Setup
 from crjax.estimators.poisson import from_total, mean_count_cases, odds_unseen
 from crjax.estimators.tally import Tally
+from crjax.numerics.arrays import Numbers
 
 _MIDPOINTS = (np.arange(64) + 0.5) / 64
 # The integrand is below 1e-17 of its peak beyond this many of its widths.
@@ -40,10 +41,10 @@ def _formula(tally: Tally) -> Outcome:
     return Outcome(jnp.where(everyone, 0.0, unseen), mean_count_cases(tally), details)
 
 
-def _likeliest_rate(mean: Array) -> Array:
+def _likeliest_rate(mean: Numbers) -> Numbers:
     """The root of rate / (1 - exp(-rate)) = mean. Newton's method descends to it."""
 
-    def step(rate: Array, mean: Array) -> Array:
+    def step(rate: Numbers, mean: Numbers) -> Numbers:
         value, slope = jax.value_and_grad(lambda rate: rate / -jnp.expm1(-rate))(rate)
         return rate - (value - mean) / slope
 
@@ -53,7 +54,7 @@ def _likeliest_rate(mean: Array) -> Array:
     return step(root, mean)
 
 
-def _stirling_ratios(n: Array, total: Array, saddle: Array) -> tuple[Array, Array]:
+def _stirling_ratios(n: Numbers, total: Numbers, saddle: Numbers) -> tuple[Numbers, Numbers]:
     """S2(S, n - 1) / S2(S, n), and the unbiased rate S S2(S - 1, n) / S2(S, n)."""
     spread = jnp.sqrt(total * (1 + saddle - total / n))
     angle = jnp.minimum(np.pi, _REACH / spread) * _MIDPOINTS

@@ -1,7 +1,6 @@
 """Estimators for counts that follow one Poisson distribution. S is the total of all captures."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,6 +16,7 @@ from crjax.estimators.contract import (
     sparse_cases,
 )
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes, require_total
+from crjax.numerics.arrays import Numbers
 
 _NO_SINGLETONS_TO_CHECK = Case(
     Status.OK,
@@ -72,12 +72,12 @@ def from_total(
     return Setup(formula, tally, cautions=poisson_cautions(table))
 
 
-def mean_count_cases(tally: Tally) -> tuple[tuple[Case, Any], ...]:
+def mean_count_cases(tally: Tally) -> tuple[tuple[Case, Numbers], ...]:
     """For a formula that can put N above n even when there are no singletons."""
     f1 = tally.f(1)
     return (NO_RECAPTURES, f1 == tally.n), (_NO_SINGLETONS_TO_CHECK, f1 == 0)
 
 
-def odds_unseen(rate: Array) -> Array:
+def odds_unseen(rate: Numbers) -> Array:
     """p_0 / (1 - p_0), in a form whose derivative does not overflow at large rates."""
     return jnp.exp(-rate) / -jnp.expm1(-rate)

@@ -13,7 +13,7 @@ from jax.lax import stop_gradient
 from crjax.common.options import check_choice
 from crjax.data import Frequencies, Histories, as_frequencies
 from crjax.estimators.tally import Tally
-from crjax.numerics.arrays import namespace
+from crjax.numerics.arrays import Numbers, namespace
 
 WEIGHTS = ("inverse-variance", "log", "equal")
 
@@ -46,10 +46,10 @@ class Line(NamedTuple):
 
     used: Any
     ratios: Any
-    intercept: Any
-    slope: Any
-    intercept_se: Any
-    slope_se: Any
+    intercept: Numbers
+    slope: Numbers
+    intercept_se: Numbers
+    slope_se: Numbers
 
 
 def ratio_regression(
@@ -66,10 +66,10 @@ def ratio_regression(
     line = fit_line(tally, weights)
     x, ratios = tally.captures[:-1][line.used].astype(np.int64), line.ratios[line.used]
     if len(x) < 2:
-        return RatioRegression(x, ratios, np.nan, np.nan, np.nan, np.nan, np.nan)
+        return RatioRegression(np.asarray(x), ratios, np.nan, np.nan, np.nan, np.nan, np.nan)
     intercept, slope = float(line.intercept), float(line.slope)
     return RatioRegression(
-        x,
+        np.asarray(x),
         ratios,
         intercept,
         slope,
@@ -106,13 +106,13 @@ def fit_line(tally: Tally, weights: str = "inverse-variance") -> Line:
     return Line(used, ratios, intercept, slope, *errors)
 
 
-def _without_rounding(value: Any, scale: Any) -> Any:
+def _without_rounding(value: Numbers, scale: Numbers) -> Numbers:
     """Exactly 0 for a value that is lost in rounding, with its derivative kept."""
-    noise = value * (abs(value) < _ROUNDING * scale)
+    noise = value * (namespace(value).abs(value) < _ROUNDING * scale)
     return value - (noise if namespace(value) is np else stop_gradient(noise))
 
 
-def _standard_error(terms: Any, units: Any) -> Any:
+def _standard_error(terms: Numbers, units: Numbers) -> Numbers:
     """Of a sum of terms proportional to the ratios, when each count is Poisson."""
     xp = namespace(terms)
     by_log_count = xp.diff(xp.pad(terms, 1))

@@ -6,7 +6,6 @@ often cannot inflate it.
 
 from dataclasses import dataclass
 from math import lgamma
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
@@ -16,7 +15,7 @@ from crjax.common.status import Status
 from crjax.data import Data, Frequencies, Histories, as_frequencies
 from crjax.estimators.contract import Case, Outcome, Setup, sparse_cases
 from crjax.estimators.tally import Tally, poisson_cautions, require_classes
-from crjax.numerics.arrays import namespace
+from crjax.numerics.arrays import Numbers, Tree, namespace
 from crjax.numerics.special import peak
 
 # The paper stops at p = 0.054 on the 1997 grizzly bears. Stopping early only costs precision.
@@ -95,7 +94,7 @@ def robust_turing(data: Data, name: str, *, k: int | None = None, alpha: float =
     return Setup(_formula, Tally.of(data), settings, {"tests": table.columns()}, cautions)
 
 
-def _formula(tally: Tally, k: Any, critical: Any) -> Outcome:
+def _formula(tally: Tally, k: Numbers, critical: Numbers) -> Outcome:
     k = _choose_k(tally, critical) if k is None else k
     f1 = tally.f(1)
     rate = ((tally.up_to(k + 1) * tally.captures).sum() - f1) / tally.up_to(k).sum()
@@ -103,7 +102,7 @@ def _formula(tally: Tally, k: Any, critical: Any) -> Outcome:
     return Outcome(f1 / rate, cases, {"k": k, "rate": rate})
 
 
-def _last_k(tally: Tally) -> Any:
+def _last_k(tally: Tally) -> Numbers:
     return namespace(tally.units).clip(tally.largest_exact - 1, 1, MAX_TESTED_K).astype(int)
 
 
@@ -112,7 +111,7 @@ def _cutoffs(alpha: float) -> np.ndarray:
     return np.append(np.inf, chdtri(_K[1:] - 1, alpha))
 
 
-def _chi_squares(tally: Tally) -> tuple[Any, Any]:
+def _chi_squares(tally: Tally) -> tuple[Tree, Tree]:
     """The rate (2 f_2 + ... + (k + 1) f_{k+1}) / (f_1 + ... + f_k) and the statistic, by k."""
     xp = namespace(tally.units)
     f = tally.f(_X)
@@ -127,7 +126,7 @@ def _chi_squares(tally: Tally) -> tuple[Any, Any]:
     return rate, xp.where(testable, terms.sum(axis=1), 0.0)
 
 
-def _choose_k(tally: Tally, critical: Any) -> Any:
+def _choose_k(tally: Tally, critical: Numbers) -> Numbers:
     """The last k before the first statistic above its critical value."""
     rejected = _chi_squares(tally)[1] > critical
     last = _last_k(tally)

@@ -7,7 +7,7 @@ import numpy as np
 
 from crjax.common.options import require_whole
 from crjax.data import DataError, Frequencies
-from crjax.numerics.arrays import bucket, namespace
+from crjax.numerics.arrays import Numbers, Value, bucket, namespace
 
 _FEW_OCCASIONS = 10
 
@@ -19,12 +19,12 @@ class Tally(NamedTuple):
     length share a kernel.
     """
 
-    units: Any
-    captures: Any
+    units: Numbers
+    captures: Numbers
     """Ascending. For an open-ended class, its mean if that is known, or else its start."""
-    exact: Any
+    exact: Numbers
     """False for an open-ended class and for padding."""
-    occasions: Any
+    occasions: Value
     """Infinite for counts without a limit."""
 
     @classmethod
@@ -44,24 +44,24 @@ class Tally(NamedTuple):
         return cls(np.append(units, padding), np.append(captures, padding), exact, occasions)
 
     @property
-    def n(self) -> Any:
+    def n(self) -> Numbers:
         return self.units.sum()
 
     @property
-    def total_captures(self) -> Any:
+    def total_captures(self) -> Numbers:
         return (self.units * self.captures).sum()
 
     @property
-    def largest_exact(self) -> Any:
+    def largest_exact(self) -> Numbers:
         """The last class before an open-ended one, or else the last that holds a unit."""
         return ((self.units > 0) * (self.captures - 1 + self.exact)).max()
 
-    def f(self, captures: Any) -> Any:
+    def f(self, captures: Value) -> Numbers:
         """f_x, for one x or an array of them."""
         wanted = namespace(self.units).asarray(captures)[..., None]
         return (self.units * (self.exact & (self.captures == wanted))).sum(axis=-1)
 
-    def up_to(self, captures: Any) -> Any:
+    def up_to(self, captures: Value) -> Numbers:
         """`units`, emptied above that many captures."""
         return self.units * (self.exact & (self.captures <= captures))
 

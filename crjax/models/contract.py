@@ -153,7 +153,7 @@ class Model(ABC, Generic[D]):
         """Starting values, which also fix the parameters' names and shapes."""
 
     @abstractmethod
-    def log_prob(self, params: Params, cells: Numbers) -> Array:
+    def log_prob(self, params: Params, cells: Numbers) -> Numbers:
         """log P(cell) for each row of `cells`. With the unseen cell, they must sum to 1."""
 
     def starts(self, data: D) -> list[Params]:
@@ -410,7 +410,9 @@ class Model(ABC, Generic[D]):
         return lambda rng, units: (cells, rng.multinomial(units, probabilities))
 
     def draw_data(self, coordinates: Arrays, like: D, rng: np.random.Generator, size: int) -> Data:
-        seen = rng.binomial(size, expit(-self.cell_log_probs(coordinates, like, like.cells)[1]))
+        seen = rng.binomial(
+            size, float(expit(-self.cell_log_probs(coordinates, like, like.cells)[1]))
+        )
         return like.with_cells(*self.sampler(coordinates, like)(rng, seen))
 
     def grouped(self, coordinates: Arrays, data: D) -> Grouped | None:
@@ -487,7 +489,7 @@ class RandomCells(Model[Histories]):
     @abstractmethod
     def log_count_probs(
         self, coordinates: Arrays, design: Tree, rows: Numbers, counts: Numbers
-    ) -> Array:
+    ) -> Numbers:
         """log P(count) for the cell in each row of the whole table, where the unseen cell is
         row 0. Given the parameters, the cells are independent."""
 
@@ -522,6 +524,6 @@ def _freeze(value: object) -> Hashable:
 
 
 def _given_seen(
-    model: Model, coordinates: Arrays, design: Tree, cells: Array
+    model: Model, coordinates: Arrays, design: Tree, cells: Numbers
 ) -> tuple[Numbers, Numbers]:
     return model.log_prob_given_seen(coordinates, design, cells)

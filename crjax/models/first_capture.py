@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from crjax.data import Histories
 from crjax.models.cells import FEW_CELLS, Draw, Grouped, unconditional_log_prob
@@ -17,7 +16,7 @@ from crjax.numerics.special import expit, logsumexp
 class HistoryModel(Model[Histories]):
     """A subclass supplies `log_prob_given_seen`, and a `design` that needs only the shape."""
 
-    def log_prob(self, params: Params, cells: Numbers) -> Array:
+    def log_prob(self, params: Params, cells: Numbers) -> Numbers:
         cells, shaped = jnp.asarray(cells), np.ones((1, np.shape(cells)[-1]))
         coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})
         design = self.design(Histories(shaped), shaped)

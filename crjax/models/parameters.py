@@ -45,7 +45,9 @@ REAL = Range(-np.inf, np.inf, default_priors.REAL, _SAME, default_priors.REAL, _
 POSITIVE = Range(0.0, np.inf, default_priors.RATE, _LOG, default_priors.LOG_RATE, _LOG)
 UNIT = Range(0.0, 1.0, default_priors.within(0, 1), _LOGIT, default_priors.REAL, _LOGIT)
 
-SPREAD = replace(POSITIVE, prior=default_priors.SPREAD, chart=Scale(_SAME.encode, abs))
+SPREAD = replace(
+    POSITIVE, prior=default_priors.SPREAD, chart=Scale(_SAME.encode, lambda x: namespace(x).abs(x))
+)
 """A standard deviation. The likelihood is even in it, so its coordinate's sign is free."""
 TANGENT = replace(
     SPREAD,

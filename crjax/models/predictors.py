@@ -107,7 +107,7 @@ class Regression(Model[Units]):
     # Data
 
     def for_data(self, data: Data) -> "Regression":
-        source = as_kind(self.data_type, data, f"The {self.name} model")
+        source: Data = as_kind(self.data_type, data, f"The {self.name} model")
         family = self.family.for_data(source)
         if isinstance(family, Regression):
             raise ValueError(f"The {self.name} model has a formula already. Give it only one.")
@@ -213,7 +213,8 @@ class Regression(Model[Units]):
 
     def reported(self, params: Arrays, data: Units) -> dict[str, Numbers]:
         """On the scale of the formula's columns. A column that was left out has NaN."""
-        xp, found, parts = namespace(*params.values()), {}, self._parts(data)
+        xp, parts = namespace(*params.values()), self._parts(data)
+        found: dict[str, Numbers] = {}
         batch = params["intercept"].shape[: params["intercept"].ndim - self._rank(data)]
         slopes = params.get(SLOPES, np.zeros((*batch, 0)))
         for target, predictor, (intercepts, terms) in parts:
@@ -461,17 +462,7 @@ def _slopes_of(blocks: Arrays) -> dict[str, Numbers]:
 
 def _is_additive(family: Model, start: Arrays, name: str) -> bool:
     """Tried at a point with nothing special about it, so that no family has to say."""
-    rng = np.random.default_rng(0)
-    point = {
-        key: x + rng.uniform(0.02, 0.1, np.shape(x)) for key, x in family.encode(start).items()
-    }
-    one, other = (
-        np.hstack(
-            [
-                np.ravel(x)
-                for x in moved(family, point, (Target(name, name, is_it),), [0.3]).values()
-            ]
-        )
-        for is_it in (True, False)
-    )
-    return bool(np.allclose(one, other, rtol=0, atol=1e-7))
+    rng, centre = np.random.default_rng(0), family.encode(start)
+    point = {key: x + rng.uniform(0.02, 0.1, np.shape(x)) for key, x in centre.items()}
+    one, other = (moved(family, point, (Target(name, name, way),), [0.3]) for way in (True, False))
+    return all(np.allclose(one[key], other[key], rtol=0, atol=1e-7) for key in one)

@@ -1,11 +1,13 @@
 """Models with a formula that go by names of their own."""
 
+from typing import NoReturn
+
 import numpy as np
 
 from crjax.common.options import require_switch
 from crjax.data.units import Units
 from crjax.models.capture.behaviour import Logits
-from crjax.models.contract import Model, Params, Theory, Trait
+from crjax.models.contract import Params, Theory, Trait
 from crjax.models.counts.once_or_twice import OnceOrTwice
 from crjax.models.mixing import WithNormalEffect
 from crjax.models.predictors import Regression
@@ -65,7 +67,7 @@ class Zelterman(Regression):
     def describes(self, records: np.ndarray) -> np.ndarray:
         return records[:, 0] <= 2
 
-    def setting(self, params: Params, *_: object) -> tuple[Model, Units]:
+    def setting(self, params: Params, occasions: int | None, covariates: object = None) -> NoReturn:
         raise ValueError(
             f"The {self.name} model describes only the units seen once or twice, so it cannot "
             "simulate the others."

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from difflib import get_close_matches
 from inspect import signature
+from typing import cast
 
 from crjax import models
 from crjax.models.contract import Model
@@ -89,7 +90,7 @@ def _with_options(model: type[Model], name: str, options: dict[str, object]) -> 
         if option not in own:
             raise ValueError(f"The {name} model has no option {option!r}.")
     built = model(**options)
-    return built if formula is None else models.Regression(built, formula)
+    return built if formula is None else models.Regression(built, cast(str, formula))
 
 
 def resolve(model: str | Model) -> Model:

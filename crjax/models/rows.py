@@ -1,6 +1,6 @@
 """A family evaluated unit by unit, each with its parameters moved by its own linear predictors."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -15,7 +15,7 @@ from crjax.data.units import Units
 from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.contract import Arrays, Model
 from crjax.models.first_capture import Chances, FirstCaptureModel
-from crjax.numerics.arrays import Numbers, Tree, bucket, namespace, pad_rows, take
+from crjax.numerics.arrays import Numbers, Tree, Value, bucket, namespace, pad_rows, take
 from crjax.numerics.compiling import jit_small
 
 Result = TypeVar("Result")
@@ -82,7 +82,7 @@ class ByRow:
 
     def each(
         self,
-        function: Callable[[Arrays, Array], Result],
+        function: Callable[[Arrays, Numbers], Result],
         coordinates: Arrays,
         rows: Rows,
         counted: Numbers | bool = True,
@@ -95,7 +95,7 @@ class ByRow:
             slopes = slopes[len(x) :]
         centre = self.at_centre(coordinates)
 
-        def of_row(etas: list[Array], record: Array) -> Result:
+        def of_row(etas: list[Array], record: Numbers) -> Result:
             return function(moved(self.family, centre, self.targets, etas), record)
 
         return jax.vmap(of_row, -1, -1)(etas, rows.records.astype(etas[0].dtype))
@@ -105,7 +105,7 @@ class ByRow:
     ) -> tuple[Array, Array]:
         """For each row: (log P(record | seen), log[p0 / (1 - p0)])."""
 
-        def of_row(own: Arrays, record: Array) -> tuple[Array, Array]:
+        def of_row(own: Arrays, record: Numbers) -> tuple[Array, Array]:
             log_probs, log_odds = self.family.log_prob_given_seen(own, design, record[None])
             return jnp.squeeze(log_probs), jnp.squeeze(log_odds)
 
@@ -113,7 +113,7 @@ class ByRow:
 
 
 def moved(
-    family: Model, coordinates: Arrays, targets: tuple[Target, ...], etas: list[Array]
+    family: Model, coordinates: Arrays, targets: tuple[Target, ...], etas: Sequence[Value]
 ) -> dict[str, Numbers]:
     """The family's coordinates once each target has moved by its eta on its link scale."""
     own, moves = dict(coordinates), list(zip(targets, etas, strict=True))

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 Numbers: TypeAlias = Array | np.ndarray
 Value: TypeAlias = Array | np.ndarray | float
+Floats: TypeAlias = np.ndarray | float
 Tree: TypeAlias = Any
 """Arrays in any nesting of tuples, dicts and registered classes: a JAX pytree."""
 

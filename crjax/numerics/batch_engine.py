@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from crjax.numerics import devices, newton
-from crjax.numerics.arrays import Tree
+from crjax.numerics.arrays import Numbers, Tree
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.jobs import Jobs
 from crjax.numerics.newton import Limits, Minimum, Search
@@ -69,7 +69,7 @@ def _power_of_two_below(value: float) -> float:
 
 
 def _drain(
-    function: Callable[[Array, Array, Tree], tuple[Array, Array]],
+    function: Callable[[Array, Array, Tree], tuple[Numbers, Numbers]],
     lanes: int,
     outputs: int,
     queues: Array,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cache, partial
 from threading import Lock
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
@@ -15,7 +15,7 @@ from jax.stages import Compiled, Wrapped
 from crjax.numerics import devices, executables
 from crjax.numerics.arrays import Tree
 
-Options = dict[str, str | bool | int]
+Options = dict[str, Any]
 Result = TypeVar("Result")
 
 MOST_KEPT = 64

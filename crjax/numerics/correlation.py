@@ -5,13 +5,12 @@ stationary point. The inverses give NaN for values that no correlation matrix ha
 """
 
 from itertools import combinations
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from crjax.numerics.arrays import namespace
+from crjax.numerics.arrays import Numbers, Value, namespace
 
 _SLACK = 1e-6
 _ALMOST_ONE = 1 - 1e-14
@@ -19,7 +18,7 @@ _ALMOST_ONE = 1 - 1e-14
 _SHRINK = 1 - 1e-11
 
 
-def root_from_angles(angles: Any, size: int) -> Any:
+def root_from_angles(angles: Numbers, size: int) -> Numbers:
     """A triangular root whose rows are unit vectors in spherical coordinates. There is an angle
     for each pair, in the order (1, 2), (1, 3), ..., (2, 3), ..."""
     xp = namespace(angles)
@@ -31,11 +30,11 @@ def root_from_angles(angles: Any, size: int) -> Any:
     return lengths * xp.where(np.eye(size, dtype=bool), 1, xp.sin(square))
 
 
-def angles_from_correlations(correlations: list[Any], size: int) -> list[Any]:
+def angles_from_correlations(correlations: list[Numbers], size: int) -> list[Numbers]:
     """The inverse of `root_from_angles`, for the correlations in the same order."""
     xp, angles = namespace(*correlations), []
-    root: dict[tuple[int, int], Any] = {}
-    length: list[Any] = [1.0] * size
+    root: dict[tuple[int, int], Numbers] = {}
+    length: list[Value] = [1.0] * size
     for (i, j), value in zip(combinations(range(size), 2), correlations, strict=True):
         left = _SHRINK * value - sum(root[i, k] * root[j, k] for k in range(i))
         room = length[i] * length[j]
@@ -46,7 +45,7 @@ def angles_from_correlations(correlations: list[Any], size: int) -> list[Any]:
     return angles
 
 
-def fold(values: Any, places: np.ndarray) -> Any:
+def fold(values: Numbers, places: np.ndarray) -> Numbers:
     """Tied correlations: `values` shrunk towards 0 until their matrix is valid.
 
     `places` numbers each entry's value from 1, with 0 on the diagonal and for a fixed zero.
@@ -55,19 +54,19 @@ def fold(values: Any, places: np.ndarray) -> Any:
     return values * xp.abs(xp.sin(reach)) / reach
 
 
-def squash(values: Any, places: np.ndarray) -> Any:
+def squash(values: Numbers, places: np.ndarray) -> Numbers:
     """Like `fold`, but one to one: the singular matrices lie at infinity."""
     reach = _reach(values, places)
     return values * namespace(values).tanh(reach) / reach
 
 
-def unfold(correlations: Any, places: np.ndarray) -> Any:
+def unfold(correlations: Numbers, places: np.ndarray) -> Numbers:
     xp, reach = namespace(correlations), _reach(correlations, places)
     values = correlations * xp.arcsin(xp.minimum(reach, _ALMOST_ONE)) / reach
     return xp.where(reach > 1 + 10 * _SLACK, np.nan, values)
 
 
-def _reach(values: Any, places: np.ndarray) -> Any:
+def _reach(values: Numbers, places: np.ndarray) -> Numbers:
     """Minus the least eigenvalue of the off-diagonal part: 1 where the matrix turns singular."""
     xp = namespace(values)
     if len(values) == 1:
@@ -79,19 +78,21 @@ def _reach(values: Any, places: np.ndarray) -> Any:
     return norm * (top - 1)
 
 
-def largest_eigenvalue(matrix: Any, squarings: int) -> Any:
+def largest_eigenvalue(matrix: Numbers, squarings: int) -> Numbers:
     """A smooth upper bound for a positive semi-definite matrix: trace(A^p)^(1/p), with
     p = 2^squarings. Unlike the eigenvalue itself, it has derivatives where two are equal."""
     xp = namespace(matrix)
 
-    def square(power: Any, _: None) -> tuple[Any, Any]:
+    def square(power: Numbers, _: None) -> tuple[Numbers, Numbers]:
         squared = xp.sum(power[:, :, None] * power, axis=1)
         return squared / xp.trace(squared), xp.log(xp.trace(squared))
 
-    power, logs = matrix / xp.trace(matrix), []
+    power = matrix / xp.trace(matrix)
+    logs: Numbers | list[Numbers]
     if xp is jnp:
         logs = lax.scan(square, power, length=squarings)[1]
     else:
+        logs = []
         for _ in range(squarings):
             power, log_trace = square(power, None)
             logs.append(log_trace)

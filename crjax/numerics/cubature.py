@@ -2,10 +2,11 @@
 
 from functools import lru_cache
 from math import gamma, pi
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from crjax.numerics.arrays import Numbers
 from crjax.numerics.quadrature import gauss_hermite
 
 BLOCK = 256
@@ -14,9 +15,9 @@ BLOCK = 256
 class Rule(NamedTuple):
     """Points in blocks that are summed one at a time, so memory does not grow with their number."""
 
-    points: Any
+    points: Numbers
     """Blocks by dimensions by points."""
-    weights: Any
+    weights: Numbers
     """Blocks by points."""
 
     @classmethod

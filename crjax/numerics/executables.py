@@ -70,7 +70,7 @@ def kept(
 
 @lru_cache
 def _load_lapack() -> None:
-    """JAX finds those routines only as it lowers a call to one. Until then, a stored call crashes."""
+    """JAX finds the routines only as it lowers a call to one. Before that, a call crashes."""
     jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from crjax.numerics import newton
-from crjax.numerics.arrays import Tree, take
+from crjax.numerics.arrays import Numbers, Tree, take
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.jobs import Jobs
 from crjax.numerics.newton import Minimum, Point, Search
@@ -85,7 +85,7 @@ def _evaluator(jobs: Jobs, brief: bool) -> Callable[[np.ndarray, np.ndarray], Po
 
 
 def _evaluate_queue(
-    function: Callable[[Array, Array, Tree], tuple[Array, Array]],
+    function: Callable[[Array, Array, Tree], tuple[Numbers, Numbers]],
     size: int,
     queue: Array,
     shared: Tree,

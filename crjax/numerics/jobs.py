@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from crjax.numerics.arrays import Tree
+from crjax.numerics.arrays import Numbers, Tree
 from crjax.numerics.newton import Limits
 
 
 class Jobs(NamedTuple):
-    function: Callable[[Array, Array, Tree], tuple[Array, Array]]
+    function: Callable[[Array, Array, Tree], tuple[Numbers, Numbers]]
     """(point, a job's row of data, `shared`) -> (value, outputs). It must be hashable."""
     outputs: int
     shared: Tree

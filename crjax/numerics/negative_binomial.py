@@ -4,14 +4,13 @@ P(K = k) is proportional to (shape + k - 1)! / k! times [odds / (1 + odds)]^k, s
 is shape times odds. Both functions hold however far into a tail the range lies.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
+from crjax.numerics.arrays import Tree, Value
 from crjax.numerics.special import LOG_ZERO, log1mexp, log_rising
 
 # NumPy draws no Poisson count with a mean beyond 9e18. Here its noise is 1 part in 3e7.
@@ -26,12 +25,12 @@ def log_mass(log_odds: Array, shape: Array, low: Array, high: Array) -> Array:
 
 
 @log_mass.defjvp
-def _log_mass_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _log_mass_jvp(primals: Tree, tangents: Tree) -> tuple[Array, Array]:
     value, slope = _log_mass_and_slope(*primals)
     return value, slope * tangents[0]
 
 
-def _log_mass_and_slope(log_odds: Array, shape: Array, low: Array, high: Array) -> Any:
+def _log_mass_and_slope(log_odds: Array, shape: Array, low: Array, high: Array) -> Tree:
     """P(K < k) is the incomplete beta function I(q; shape, k), with q = 1 / (1 + odds)."""
     cuts = jnp.stack([low, high + 1])
     k = jnp.maximum(cuts, 1)
@@ -56,7 +55,7 @@ def _beta_fraction(a: Array, b: Array, x: Array) -> Array:
     """1 / (1 + d1 / (1 + d2 / ...)) of Abramowitz and Stegun 26.5.8, by Lentz's recurrence."""
     tolerance = 8 * jnp.finfo(x.dtype).eps
 
-    def two_terms(state: Any) -> Any:
+    def two_terms(state: Tree) -> Tree:
         m, value, upper, lower, _ = state
         even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))
         odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
@@ -74,7 +73,9 @@ def _beta_fraction(a: Array, b: Array, x: Array) -> Array:
     )[1]
 
 
-def draw(rng: np.random.Generator, shape: Any, odds: Any, low: Any, high: Any) -> np.ndarray:
+def draw(
+    rng: np.random.Generator, shape: Value, odds: Value, low: Value, high: Value
+) -> np.ndarray:
     """K given low <= K <= high, as floats. A range that binds needs shape >= 1."""
     shape, odds, low, high = np.broadcast_arrays(*map(np.float64, (shape, odds, low, high)))
     means = np.asarray(rng.gamma(shape) * odds)
@@ -84,7 +85,9 @@ def draw(rng: np.random.Generator, shape: Any, odds: Any, low: Any, high: Any) -
     return counts
 
 
-def _try_within(rng: np.random.Generator, shape: Any, odds: Any, low: Any, high: Any) -> Any:
+def _try_within(
+    rng: np.random.Generator, shape: Value, odds: Value, low: Value, high: Value
+) -> Tree:
     """One round of rejection sampling, with -1 for a rejection.
 
     The log probability is concave, so a level top with a straight line each side lies above it.

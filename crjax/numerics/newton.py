@@ -6,6 +6,7 @@ curved valley gets one further step to climb back into it before it is rejected.
 """
 
 from collections.abc import Callable
+from types import ModuleType
 from typing import Generic, NamedTuple, TypeVar
 
 import jax
@@ -13,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.numerics.arrays import Numbers, namespace
+from crjax.numerics.arrays import Numbers, Tree, namespace
 
 A = TypeVar("A", Array, np.ndarray)
 
-Function = Callable[[Array], tuple[Array, Array]]
+Function = Callable[[Array], tuple[Numbers, Numbers]]
 """Maps a point to the value to minimise, and to a vector of outputs wanted at the minimum."""
 
 TOLERANCE = 1e-11
@@ -84,11 +85,11 @@ def evaluate(function: Function, x: Array, free: Array) -> Point[Array]:
 
 
 def begin(x: A, outputs: int) -> Search[A]:
-    xp, (*batch, size) = namespace(x), x.shape
+    xp: ModuleType = namespace(x)
+    *batch, size = np.shape(x)
     zero, nothing = xp.zeros(batch), xp.zeros(x.shape)
-    square, values, jacobian = (
-        xp.zeros((*batch, *shape)) for shape in ((size, size), (outputs,), (outputs, size))
-    )
+    square, values = xp.zeros((*x.shape, size)), xp.zeros((*batch, outputs))
+    jacobian = xp.zeros((*batch, outputs, size))
     nowhere = Point(x, zero + np.inf, nothing, square, values, jacobian)
     return Search(nowhere, nothing, zero, zero + 1e-3, xp.zeros(batch, int), xp.zeros(batch, bool))
 
@@ -200,7 +201,10 @@ def _descend(hessian: A, gradient: A, ridge: A, noise: A, escape: A) -> tuple[A,
         return system, xp.minimum(least, raw)
 
     damped = hessian + ridge[..., None, None] * np.eye(size)
-    state = xp.concatenate([damped, -gradient[..., None]], axis=-1), ridge + np.inf
+    state: Tree = (
+        xp.concatenate([damped, -gradient[..., None]], axis=-1),
+        ridge + np.inf,
+    )
     if xp is jnp:
         state = lax.fori_loop(0, size, eliminate, state)
     else:

@@ -8,8 +8,9 @@ under autodiff, so that derivatives are not differences of terms as large as the
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from crjax.numerics.arrays import Numbers
 from crjax.numerics.quadrature import sinh_grid
 from crjax.numerics.special import log1mexp, logsumexp
 
@@ -23,20 +24,20 @@ _LEAST_SLOPE = 1e-9
 class LogRate(NamedTuple):
     """The log rate is location + slope v, and v has weight exp(tilt v - precision v^2 / 2)."""
 
-    location: Array
-    slope: Array
-    tilt: Array
-    precision: Array
+    location: Numbers
+    slope: Numbers
+    tilt: Numbers
+    precision: Numbers
 
     def rising(self) -> "LogRate":
         side = jnp.where(self.slope < 0, -1, 1)
         return self._replace(slope=side * self.slope, tilt=side * self.tilt)
 
-    def log_weight(self, v: Array) -> Array:
+    def log_weight(self, v: Numbers) -> Numbers:
         return v * (self.tilt - self.precision * v / 2)
 
 
-def log_poisson_ratio(count: Array, log_rate: Array) -> Array:
+def log_poisson_ratio(count: Numbers, log_rate: Numbers) -> Numbers:
     """log[Poisson(count; rate) / Poisson(count; count)], for any real count from 0 up."""
     positive = count > 1e-100
     safe = jnp.where(positive, count, 1)
@@ -44,7 +45,9 @@ def log_poisson_ratio(count: Array, log_rate: Array) -> Array:
     return jnp.where(positive, safe * excess, 0) - safe * jnp.expm1(excess) - ~positive
 
 
-def log_count_integral(count: Array, rate: LogRate, nodes: int, offset: Array | float) -> Array:
+def log_count_integral(
+    count: Numbers, rate: LogRate, nodes: int, offset: Numbers | float
+) -> Numbers:
     """The log integral over v of the weight times exp(`log_poisson_ratio`)."""
     rate = rate.rising()
     location, slope, _, precision = rate
@@ -67,7 +70,7 @@ def log_count_integral(count: Array, rate: LogRate, nodes: int, offset: Array | 
     return log_poisson_ratio(count, log_mean) + rate.log_weight(peak) + jnp.log(width) + around
 
 
-def log_seen_integral(rate: LogRate, nodes: int, offset: Array | float) -> Array:
+def log_seen_integral(rate: LogRate, nodes: int, offset: Numbers | float) -> Numbers:
     """The log integral over v of the weight times P(count > 0) = 1 - exp(-rate).
 
     The grid is placed by the bound min(1, rate), which makes the log integrand two parabolas.
@@ -92,12 +95,12 @@ def log_seen_integral(rate: LogRate, nodes: int, offset: Array | float) -> Array
     return rate.log_weight(peak) + logsumexp(log_widths + log_weights + log_seen)
 
 
-def _reach(root: Array, rise: Array, drop: Array, precision: Array) -> Array:
+def _reach(root: Numbers, rise: Numbers, drop: Numbers, precision: Numbers) -> Numbers:
     """The u > 0 at which rise u - precision u^2 / 2 = -drop, without cancellation."""
     return jnp.where(rise > 0, (root + rise) / precision, 2 * drop / (root + jnp.abs(rise)))
 
 
-def _peak(count: Array, rate: LogRate) -> Array:
+def _peak(count: Numbers, rate: LogRate) -> Numbers:
     """With x the log rate and r = slope^2 / precision, it solves x + r exp(x) = target."""
     location, slope, tilt, precision = rate
     log_r = 2 * jnp.log(jnp.maximum(slope, _LEAST_SLOPE)) - jnp.log(precision)
@@ -112,15 +115,20 @@ def _peak(count: Array, rate: LogRate) -> Array:
     return pull / (precision + mean * slope**2)
 
 
-def _newton_step(count: Array, rate: LogRate, v: Array) -> Array:
+def _newton_step(count: Numbers, rate: LogRate, v: Numbers) -> Numbers:
     mean = jnp.exp(rate.location + rate.slope * v)
     gradient = rate.tilt - rate.precision * v + rate.slope * (count - mean)
     return v + gradient / (rate.precision + rate.slope**2 * mean)
 
 
 def _grid(
-    log_mean: Array, slope: Array, precision: Array, width: Array, nodes: int, offset: Array | float
-) -> tuple[Array, Array]:
+    log_mean: Numbers,
+    slope: Numbers,
+    precision: Numbers,
+    width: Numbers,
+    nodes: int,
+    offset: Numbers | float,
+) -> tuple[Numbers, Numbers]:
     """In widths from the peak. At a distance y in log rate, the Poisson factor has fallen by
     mean (exp(y) - 1 - y), which is bounded below on each side."""
     slope, gaussian = jnp.maximum(slope, _LEAST_SLOPE) * width, jnp.sqrt(2 * _DEPTH)

@@ -119,7 +119,7 @@ def log_poisson_peak(count: Value) -> Numbers:
     return count * (namespace(count).log(count) - 1) - log_rising(0.0, count)
 
 
-def _stirling_error(value: Value) -> Numbers:
+def _stirling_error(value: Numbers) -> Numbers:
     inverse = 1 / value
     square = inverse * inverse
     tail = 1 / 1260 - square * (1 / 1680 - square / 1188)

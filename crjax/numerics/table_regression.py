@@ -4,7 +4,7 @@ A term is a bit mask, and its column is 1 in the cells that have all its bits. T
 are arguments, so one kernel fits any batch. The Hessian is X' diag(mean) X.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jax import Array, lax
 from jax.scipy.special import xlogy
 
 from crjax.numerics import devices
+from crjax.numerics.arrays import Numbers
 from crjax.numerics.compiling import jit_small
 
 NO_TERM = -1
@@ -23,14 +24,14 @@ _SPANNED = 1e-13
 
 
 class Regressions(NamedTuple):
-    deviance: Any
-    intercept: Any
-    variance: Any
+    deviance: Numbers
+    intercept: Numbers
+    variance: Numbers
     """Of the intercept."""
-    means: Any
-    at_limit: Any
+    means: Numbers
+    at_limit: Numbers
     """Whether some mean is 0, or on its way there."""
-    converged: Any
+    converged: Numbers
 
 
 class _State(NamedTuple):

@@ -9,7 +9,6 @@ known in time to be summed out first.
 from collections.abc import Callable
 from functools import reduce
 from itertools import combinations
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,11 +16,12 @@ import numpy as np
 from jax import Array, lax
 
 from crjax.numerics import logistic
+from crjax.numerics.arrays import Numbers, Tree
 from crjax.numerics.cubature import Rule
 
 
 def threshold_table(
-    centres: Array, slopes: Array, variances: Array, shares: Array, rule: Rule
+    centres: Numbers, slopes: Numbers, variances: Numbers, shares: Numbers, rule: Rule
 ) -> Array:
     """P(y) for all y in lexicographic order, where y_j says whether centres_j + slopes_j . z > X_j.
 
@@ -48,7 +48,7 @@ def _table(inputs: Array, rule: Rule) -> Array:
     return _sum(rule, lambda block: _Block(inputs, block).table())
 
 
-def _forward(inputs: Array, rule: Rule) -> tuple[Array, Any]:
+def _forward(inputs: Array, rule: Rule) -> tuple[Array, Tree]:
     fixed = lax.stop_gradient(inputs)
 
     def terms(points: Rule) -> tuple[Array, Array]:
@@ -64,7 +64,7 @@ def _forward(inputs: Array, rule: Rule) -> tuple[Array, Any]:
     return table + jacobian @ (inputs - fixed).ravel(), (inputs, rule, jacobian)
 
 
-def _backward(saved: Any, weights: Array) -> tuple[Array, None]:
+def _backward(saved: Tree, weights: Array) -> tuple[Array, None]:
     return _gradient(weights, *saved), None
 
 
@@ -78,7 +78,7 @@ def _gradient(weights: Array, inputs: Array, rule: Rule, jacobian: Array) -> Arr
 
 
 @_gradient.defjvp
-def _gradient_jvp(point: Any, move: Any) -> tuple[Array, Array]:
+def _gradient_jvp(point: Tree, move: Tree) -> tuple[Array, Array]:
     weights, inputs, rule, jacobian = point
     change = move[0] @ jacobian + _hessian(weights, inputs, rule) @ move[1].ravel()
     return _gradient(*point), change.reshape(inputs.shape)
@@ -128,10 +128,10 @@ class _Block:
         return self.derivatives[:, _is_ratio(len(self.basis))] * self.basis
 
 
-def _sum(rule: Rule, terms: Callable[[Rule], Any]) -> Any:
+def _sum(rule: Rule, terms: Callable[[Rule], Tree]) -> Tree:
     """Over the blocks, but for empty ones at the end."""
 
-    def add(index: Array, sums: Any) -> Any:
+    def add(index: Array, sums: Tree) -> Tree:
         return jax.tree.map(jnp.add, sums, terms(Rule(rule.points[index], rule.weights[index])))
 
     shapes = jax.eval_shape(terms, Rule(rule.points[0], rule.weights[0]))

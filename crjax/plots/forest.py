@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from crjax.common.formatting import number, shortened
+from crjax.common.formatting import Record, number, shortened
 from crjax.plots.style import BLUE, GREY, SKY, VERMILION, is_wide, prepare, size_axis
 
 _COLOURS = {"supported": BLUE, "set aside": "#9A9A9A", "lower bound": "#000000"}
@@ -66,7 +66,7 @@ def _span(
 def _draw(ax: Axes, place: int, interval: Interval, edge: float) -> None:
     colour = _COLOURS[interval.role]
     if np.isnan([interval.lower, interval.upper]).all():
-        words: dict[str, Any] = {"color": GREY, "fontsize": "small", "va": "center", "ha": "right"}
+        words: Record = {"color": GREY, "fontsize": "small", "va": "center", "ha": "right"}
         ax.text(edge, place, "no interval", **words)
     ends = np.minimum([interval.lower, interval.upper], edge)
     ax.plot(ends, [place, place], color=colour, lw=2, solid_capstyle="butt")

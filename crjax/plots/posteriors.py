@@ -1,12 +1,11 @@
 """A posterior of N, its dependence on the priors, and its checks."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from crjax.common.formatting import percent
+from crjax.common.formatting import Record, percent
 from crjax.plots.style import BLUE, GREY, SKY, VERMILION, is_wide, prepare, size_axis
 
 _BINS = 60
@@ -37,7 +36,7 @@ def plot_size(
     return ax
 
 
-def plot_sensitivity(rows: Sequence[Mapping[str, Any]], level: float, ax: Axes | None) -> Axes:
+def plot_sensitivity(rows: Sequence[Record], level: float, ax: Axes | None) -> Axes:
     """The first row is the posterior as it stands."""
     x_label = f"population size N: median and {percent(level)} interval"
     ax = prepare(ax, "What changes with the priors", x_label, "")

@@ -1,17 +1,16 @@
 """A study's measures: a place along the axis for each setting, and a line for each method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from crjax.common.formatting import percent, shortened
+from crjax.common.formatting import Record, percent, shortened
 from crjax.plots.style import BLUE, GREY, SKY, VERMILION, prepare
 
-Rows = Sequence[Mapping[str, Any]]
+Rows = Sequence[Record]
 
 _TITLES = {
     "coverage": "Intervals that hold the true N",
@@ -38,7 +37,7 @@ def plot_measure(rows: Rows, measure: str, level: float, ax: Axes | None) -> Axe
     )
     by_interval = measure in ("coverage", "width")
     has_sizes = len(settings) > len(dict(settings))
-    series: dict[tuple[str, str], dict[int, Mapping[str, Any]]] = {}
+    series: dict[tuple[str, str], dict[int, Record]] = {}
     for row in rows:
         key = (row["model"], row["interval"] if by_interval else intervals[0])
         series.setdefault(key, {})[settings.index((row["truth"], row["N"]))] = row
@@ -65,7 +64,7 @@ def plot_measure(rows: Rows, measure: str, level: float, ax: Axes | None) -> Axe
         ax.axhline(0, color=GREY, lw=0.8, zorder=0)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     slanted = max(map(len, "\n".join(ticks).split("\n"))) * len(ticks) > 48
-    tilt: dict[str, Any] = {"rotation": 35, "ha": "right"} if slanted else {}
+    tilt: Record = {"rotation": 35, "ha": "right"} if slanted else {}
     ax.set_xticks(range(len(ticks)), ticks, parse_math=False, fontsize="small", **tilt)
     ax.set_xlim(-0.5, len(ticks) - 0.5)
     legend = ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

@@ -1,10 +1,11 @@
 """All that differs between ArviZ 0.23 and 1.x."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from crjax.common.formatting import Record
 
 # On import, ArviZ 0.23 announces its successor.
 with warnings.catch_warnings():
@@ -14,7 +15,7 @@ with warnings.catch_warnings():
 _IS_OLD = arviz.__version__.startswith("0.")
 
 
-def container(datasets: Mapping[str, Any], attrs: dict[str, Any]) -> Any:
+def container(datasets: Record, attrs: Record) -> Any:
     """An InferenceData, or the DataTree that replaces it."""
     if _IS_OLD:
         return arviz.InferenceData(attrs=attrs, **datasets)

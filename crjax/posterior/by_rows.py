@@ -19,10 +19,8 @@ def by_rows(
     brief: bool = False,
 ) -> Tree:
     """kernel(*static, shared, rows) in chunks of one size, so that it compiles once."""
-    count, compiled = (
-        len(jax.tree.leaves(rows)[0]),
-        jit_small(kernel, static=len(static), brief=brief),
-    )
+    count = len(jax.tree.leaves(rows)[0])
+    compiled = jit_small(kernel, static=len(static), brief=brief)
     parts = []
     with jax.enable_x64(True):
         for first in range(0, count, ROWS_AT_ONCE):

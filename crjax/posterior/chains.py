@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,9 @@ from jax import Array, lax
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
+from crjax.numerics.arrays import Numbers, Tree, Value
 from crjax.numerics.compiling import jit_small
+from crjax.numerics.newton import A
 from crjax.numerics.threads import in_threads
 from crjax.posterior.joint import Joint
 from crjax.posterior.target import point_at
@@ -33,16 +35,16 @@ class Start(NamedTuple):
     """Of the potential, in z."""
 
 
-class Draws(NamedTuple):
+class Draws(NamedTuple, Generic[A]):
     """Chains by draws. But for `z`, these are ArviZ's names."""
 
-    z: Any
-    lp: Any
-    energy: Any
-    diverging: Any
-    n_steps: Any
-    acceptance_rate: Any
-    step_size: Any
+    z: A
+    lp: A
+    energy: A
+    diverging: A
+    n_steps: A
+    acceptance_rate: A
+    step_size: A
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def run_chains(
         )
     blank = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
 
-    def step(chain: int, state: Any, count: int) -> Any:
+    def step(chain: int, state: Tree, count: int) -> Tree:
         with jax.enable_x64(True):
             arguments = (starts[chain], seeds[chain], np.float64(settings.target_accept))
             return jax.device_get(kernel(settings.warmup, joint, *arguments, state, count))
@@ -92,7 +94,7 @@ def run_chains(
     return Draws(*map(np.stack, zip(*chains, strict=True)))
 
 
-def _sampler(warmup: int, joint: Joint, start: Start, seed: Any, target_accept: Any) -> Any:
+def _sampler(warmup: int, joint: Joint, start: Start, seed: Numbers, target_accept: Value) -> Tree:
     """(a new chain's state, the function that advances a state). Keys are held as plain numbers."""
     begin, advance = hmc(lambda x: -point_at(joint, _position(start, x)).log_posterior, algo="NUTS")
     size = len(start.origin)
@@ -113,13 +115,19 @@ def _position(start: Start, x: Array) -> Array:
 
 
 def _block(
-    warmup: int, joint: Joint, start: Start, seed: Any, target_accept: Any, state: Any, count: Any
-) -> tuple[Any, Draws]:
+    warmup: int,
+    joint: Joint,
+    start: Start,
+    seed: Numbers,
+    target_accept: Value,
+    state: Tree,
+    count: Value,
+) -> tuple[Tree, Draws]:
     """`count` iterations from `state`, or from the start if it has had none."""
     fresh, advance = _sampler(warmup, joint, start, seed, target_accept)
     state = jax.tree.map(lambda new, old: jnp.where(state.i == 0, new, old), fresh, state)
 
-    def record(state: Any) -> Draws:
+    def record(state: Tree) -> Draws:
         return Draws(
             z=_position(start, state.z),
             lp=-state.potential_energy,
@@ -130,7 +138,7 @@ def _block(
             step_size=state.adapt_state.step_size,
         )
 
-    def iterate(index: Array, carry: Any) -> Any:
+    def iterate(index: Array, carry: Tree) -> Tree:
         state = advance(carry[0])
         return state, jax.tree.map(
             lambda kept, new: kept.at[index].set(new), carry[1], record(state)

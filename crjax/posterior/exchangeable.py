@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution, constraints
 
+from crjax.numerics.arrays import Numbers
+
 
 class ExchangeableNormal(Distribution):
     """x_j = loc_j + shared z + own z_j, where z and each z_j are standard normal."""
@@ -19,15 +21,15 @@ class ExchangeableNormal(Distribution):
     }
     support = constraints.real_vector
 
-    def __init__(self, loc: Any, shared: float, own: float) -> None:
+    def __init__(self, loc: Numbers, shared: float, own: float) -> None:
         self.loc, self.shared, self.own = loc, shared, own
         super().__init__(batch_shape=loc.shape[:-1], event_shape=loc.shape[-1:])
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         z = jax.random.normal(key, (*sample_shape, *self.batch_shape, 1 + self.event_shape[0]))
         return jnp.asarray(self.loc + self.shared * z[..., :1] + self.own * z[..., 1:])
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+    def log_prob(self, value: Numbers, intermediates: object = None) -> Array:
         """The mean of x - loc is independent of the deviations from it."""
         size, offsets = self.event_shape[0], value - self.loc
         mean = jnp.mean(offsets, axis=-1)

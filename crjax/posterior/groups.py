@@ -32,7 +32,7 @@ class Variable(NamedTuple):
 Group = dict[str, Variable]
 
 
-def of_draws(values: np.ndarray, chains: int, thin: int = 1, **axes: Labels) -> Variable:
+def of_draws(values: np.ndarray, chains: int, thin: int = 1, /, **axes: Labels) -> Variable:
     """From rows that run through one chain after another."""
     values = values.reshape(chains, len(values) // chains, *values.shape[1:])
     draws = {"chain": np.arange(chains), "draw": thin * np.arange(values.shape[1])}
@@ -43,10 +43,8 @@ def of_parameters(problem: Problem, params: Arrays, chains: int) -> Group:
     """Coefficients are on the formula's own scale, and lie along one dimension, since a term is no
     name for a variable."""
     order = [name for name, _ in problem.layout.blocks if name in params]
-    shown, group = (
-        problem.model.reported({name: params[name] for name in (*order, *params)}, problem.data),
-        {},
-    )
+    shown = problem.model.reported({name: params[name] for name in (*order, *params)}, problem.data)
+    group = {}
     terms = {name: shown.pop(name) for name in list(shown) if name not in params}
     if kept := {term: values for term, values in terms.items() if not np.isnan(values).all()}:
         group["coefficient"] = of_draws(
@@ -62,7 +60,7 @@ def of_parameters(problem: Problem, params: Arrays, chains: int) -> Group:
                 axis = f"{name}_index{index + 1 if shape[1:] else ''}"
             axes[axis] = list(occasions) if axis == "occasion" else np.arange(1, size + 1)
         if values.size:
-            group[name] = of_draws(np.asarray(values), chains, **axes)
+            group[name] = of_draws(np.asarray(values), chains, 1, **axes)
     return group
 
 
@@ -80,7 +78,9 @@ def of_tables(
     """(observed, replicated)."""
     observed, replicated = {}, {}
     for name, table in tables.items():
-        axis = {"captures" if name == "by_captures" else "possible_cell": table.labels}
+        axis: dict[str, Labels] = {
+            "captures" if name == "by_captures" else "possible_cell": table.labels
+        }
         observed[name] = Variable(table.observed.astype(np.int64), axis)
         kind = np.int64 if np.isfinite(table.replicated).all() else float
         replicated[name] = of_draws(table.replicated.astype(kind), chains, thin, **axis)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from numpyro.distributions import Distribution, ImproperUniform, constraints
 
 from crjax.inference.problem.problem import Problem
 from crjax.models.contract import Arrays, Model, RandomCells
-from crjax.numerics.arrays import Layout, namespace
+from crjax.numerics.arrays import Layout, Numbers, Tree, namespace
 from crjax.numerics.special import LOG_ZERO, logsumexp
 from crjax.posterior.packing import packed, unpacked
 from crjax.posterior.priors import Shape, choose
@@ -30,11 +30,11 @@ _STATIC = {"static": True}
 class Outcome(NamedTuple):
     """What follows from a value for each prior."""
 
-    log_likelihood: Any
+    log_likelihood: Numbers
     """With N summed out, up to a factor that depends on the data alone."""
     params: Arrays
     coordinates: Arrays
-    log_odds: Any
+    log_odds: Numbers
     unseen: Unseen
 
 
@@ -49,12 +49,12 @@ class Joint:
     """Of what is sampled."""
     is_light: bool = field(metadata=_STATIC)
     """Whether a few thousand evaluations are too little work to optimise a kernel for."""
-    priors: dict[str, Any]
+    priors: dict[str, Tree]
     fixed: Arrays
     size: SizePrior
-    design: Any
-    tally: Any
-    n: Any
+    design: Tree
+    tally: Numbers
+    n: Numbers
 
     @property
     def flat(self) -> list[str]:
@@ -71,7 +71,7 @@ class Joint:
             return ImproperUniform(self._flat_support(name), (), shape)
         return prior.expand(shape[: len(shape) - prior.event_dim]).to_event()
 
-    def _flat_support(self, name: str) -> Any:
+    def _flat_support(self, name: str) -> constraints.Constraint:
         if name != "unseen":
             return constraints.real
         if self.size.bounded:
@@ -86,7 +86,7 @@ class Joint:
             for (name, shape), own in zip(self.shapes, keys, strict=True)
         }
 
-    def parameters(self, drawn: Arrays) -> tuple[Arrays, Arrays]:
+    def parameters(self, drawn: Arrays) -> tuple[dict[str, Numbers], Arrays]:
         """(what is reported, the coordinates)."""
         params = self.model.from_priors({**self.fixed, **drawn})
         if isinstance(self.model, RandomCells):
@@ -102,7 +102,7 @@ class Joint:
         log_m, unseen = self.size.summed_out(self.n, log_odds)
         return Outcome(conditional + log_m, params, coordinates, log_odds, unseen)
 
-    def _with_latent_cell(self, params: Arrays, coordinates: Arrays, latent: Array) -> Outcome:
+    def _with_latent_cell(self, params: Arrays, coordinates: Arrays, latent: Numbers) -> Outcome:
         """Independent counts with a flat intercept imply a 1/N prior, which N prior(N) corrects.
 
         The latent value is N - n plus triangular noise on (-1, 1). That is exact, leaves two
@@ -129,7 +129,7 @@ class Joint:
         return Outcome(logsumexp(either) + cells[2:].sum(), params, coordinates, log_odds, unseen)
 
 
-def build(problem: Problem, given: Mapping[str, Any] | None) -> tuple[Joint, dict[str, str]]:
+def build(problem: Problem, given: Mapping[str, object] | None) -> tuple[Joint, dict[str, str]]:
     """The joint distribution, and each prior in words."""
     if not isinstance(given, Mapping | None):
         raise TypeError(f"priors must be a dict such as {{'N': 'uniform'}}, not {given!r}.")
@@ -138,7 +138,7 @@ def build(problem: Problem, given: Mapping[str, Any] | None) -> tuple[Joint, dic
     if problem.has_covariates:
         require_scale_free(size, size_text)
     chosen = choose(problem, others)
-    priors: dict[str, Any] = {}
+    priors: dict[str, Tree] = {}
     fixed, shapes = {}, {}
     for name, choice in chosen.items():
         if isinstance(choice.prior, Distribution):

@@ -1,6 +1,6 @@
 """Where chains start: scattered about the posterior's modes, whose curvature sets their scale."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 from crjax.inference.problem.problem import Problem
 from crjax.models.contract import Params
+from crjax.numerics.arrays import Tree
 from crjax.numerics.compiling import jit_small
 from crjax.posterior.chains import Start
 from crjax.posterior.joint import Joint
@@ -41,8 +42,8 @@ class Mode(NamedTuple):
     log_mass: float
 
 
-def _pulled(joint: Joint, z: Array, log_odds: Array, stiffness: Array) -> Any:
-    def objective(z: Array) -> Any:
+def _pulled(joint: Joint, z: Array, log_odds: Array, stiffness: Array) -> Tree:
+    def objective(z: Array) -> Tree:
         point = point_at(joint, z)
         reached = point.outcome.log_odds
         pull = stiffness * (reached - log_odds) ** 2 / 2
@@ -57,7 +58,7 @@ class Climber:
     def __init__(self, joint: Joint) -> None:
         self._joint, self._kernel = joint, jit_small(_pulled, static=0, brief=joint.is_light)
 
-    def evaluate(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Any:
+    def evaluate(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Tree:
         """((objective, (potential, log odds)), gradient)."""
         with jax.enable_x64(True):
             pull = np.float64(log_odds), np.float64(stiffness)
@@ -124,7 +125,9 @@ def find_modes(joint: Joint, points: list[np.ndarray]) -> list[Mode]:
     return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _RIVAL]
 
 
-def chain_starts(joint: Joint, modes: list[Mode], chains: int, rng: np.random.Generator) -> Any:
+def chain_starts(
+    joint: Joint, modes: list[Mode], chains: int, rng: np.random.Generator
+) -> list[Start]:
     """Each is a draw from a mode's normal approximation, drawn in if it lands off a cliff."""
     climber, starts = Climber(joint), []
     for chain in range(chains):

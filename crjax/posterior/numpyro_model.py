@@ -89,9 +89,7 @@ def _drawn_on_host(key: Array, unseen: Unseen, dtype: np.dtype) -> Array:
 
     # As bytes, since the callback's thread may not share the caller's precision.
     law = lax.bitcast_convert_type(lax.stop_gradient(jnp.array(unseen, dtype)), np.uint8)
-    seed, result = (
-        jax.random.bits(key, (4,), np.uint32),
-        jax.ShapeDtypeStruct(law.shape[1:], np.uint8),
-    )
+    seed = jax.random.bits(key, (4,), np.uint32)
+    result = jax.ShapeDtypeStruct(law.shape[1:], np.uint8)
     drawn = jax.pure_callback(draw, result, seed, law, vmap_method="sequential")
     return lax.bitcast_convert_type(drawn, dtype)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -52,7 +52,7 @@ def choose(problem: Problem, given: Mapping[str, Any]) -> dict[str, Choice]:
         if not isinstance(default, Shaped):
             if name not in shapes:
                 raise ValueError(f"{model.name}.priors names {name!r}, which is not a parameter.")
-            default = Shaped(default, shapes[name])
+            default = Shaped(cast(str, default), shapes[name])
         usual = _built(default.text, name, default.shape)
         own = model.declared(name).range
         limits = (own.low, own.high) if name in shapes else support_range(usual)
@@ -63,7 +63,7 @@ def choose(problem: Problem, given: Mapping[str, Any]) -> dict[str, Choice]:
     return chosen
 
 
-def _built(spec: Any, name: str, shape: Shape) -> Any:
+def _built(spec: object, name: str, shape: Shape) -> Any:
     prior = parse(spec, name, shape) if isinstance(spec, str) else spec
     if isinstance(prior, Delta):
         prior = prior.v
@@ -80,7 +80,7 @@ def _built(spec: Any, name: str, shape: Shape) -> Any:
     )
 
 
-def _text(spec: Any, prior: Any) -> str:
+def _text(spec: object, prior: Any) -> str:
     if is_traced(prior):
         return "set by the enclosing model"
     return describe(spec) if isinstance(prior, Distribution) else f"fixed at {describe(prior)}"

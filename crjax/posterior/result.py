@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from crjax.common.formatting import number, percent, plural, to_json_ready, with_warnings
+from crjax.common.formatting import Record, number, percent, plural, to_json_ready, with_warnings
 from crjax.common.options import check_choice
 from crjax.posterior.groups import BY_CELL, Group
 from crjax.posterior.loo import Loo, leave_one_out
-from crjax.posterior.sensitivity import Row, spread
+from crjax.posterior.sensitivity import spread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ class Posterior:
     divergences: int
     predictive_p: dict[str, float]
     seed: int
-    _details: dict[str, Any] = field(kw_only=True)
+    _details: Record = field(kw_only=True)
     """The rest of `to_dict`."""
     _ready: dict[str, Group] = field(kw_only=True)
     _deferred: tuple[Callable[[], dict[str, Group]], ...] = field(kw_only=True, default=())
@@ -77,7 +77,7 @@ class Posterior:
             )
         values = self._groups[BY_CELL]["record"].values
         units, axes = self._groups["constant_data"]["units"]
-        return leave_one_out(values.reshape(-1, len(units)).T, units, axes["cell"])
+        return leave_one_out(values.reshape(-1, len(units)).T, units, list(axes["cell"]))
 
     def plot(self, kind: str = "N", *, ax: "Axes | None" = None) -> "Axes":
         """One of "N", "sensitivity", "trace", "predictive" and "prior-predictive"."""
@@ -101,11 +101,11 @@ class Posterior:
 
         storage.write(Path(path), self.to_dict(), self._groups)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """All but the draws, as strict JSON values."""
         return dict(to_json_ready(self) | to_json_ready(self._details))
 
-    def _sensitivity_rows(self) -> list[Row]:
+    def _sensitivity_rows(self) -> list[Record]:
         if not self._details["sensitivity"]:
             raise ValueError("The table includes the units never seen, so N is known.")
         return list(self._details["sensitivity"])
@@ -121,7 +121,7 @@ class Posterior:
         name = "by_captures" if "by_captures" in observed else "by_cell"
         counts, axes = observed[name]
         ((axis, labels),) = axes.items()
-        return labels, counts, replicated[name].values.reshape(-1, len(counts)), axis
+        return list(labels), counts, replicated[name].values.reshape(-1, len(counts)), axis
 
     def __repr__(self) -> str:
         headline = (
@@ -157,7 +157,7 @@ def load_posterior(path: str | os.PathLike[str]) -> Posterior:
     return Posterior(**public, _details=summary, _ready=groups)
 
 
-def _frame(rows: list[Row]) -> "pd.DataFrame":
+def _frame(rows: list[Record]) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame([{k: np.nan if v is None else v for k, v in row.items()} for row in rows])

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from threading import Lock
-from typing import Any
 
 import jax
 import numpy as np
@@ -39,7 +38,7 @@ def sample(
     data: Data,
     model: str | Model,
     *,
-    priors: Mapping[str, Any] | None = None,
+    priors: Mapping[str, object] | None = None,
     draws: int | None = None,
     warmup: int | None = None,
     chains: int = 4,
@@ -96,7 +95,9 @@ def sample(
     return summarise(run, level, explain.changes(data, table_of(problem.data)), rng)
 
 
-def _settings(model: Model, draws: int | None, warmup: int | None, accept: Any) -> Settings:
+def _settings(
+    model: Model, draws: int | None, warmup: int | None, accept: float | None
+) -> Settings:
     draws = require_whole("draws", model.default_draws if draws is None else draws, least=20)
     if warmup is None:
         warmup = min(max(draws, 200), _LONGEST_DEFAULT_WARMUP)
@@ -107,7 +108,11 @@ def _settings(model: Model, draws: int | None, warmup: int | None, accept: Any) 
 
 
 def _with_progress(
-    joint: Joint, starts: list[Start], settings: Settings, rng: Any, show: bool | None
+    joint: Joint,
+    starts: list[Start],
+    settings: Settings,
+    rng: np.random.Generator,
+    show: bool | None,
 ) -> Draws:
     lock, done = Lock(), 0
     with progress_bar("Sampling", len(starts) * (settings.warmup + settings.draws), show) as report:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from crjax.common.formatting import number
+from crjax.common.formatting import Record, number
+from crjax.numerics.arrays import Numbers, Value
 
 ALL = "all"
 LIMITS = ("lower", "N", "upper")
@@ -27,15 +28,13 @@ LEAST_UNITS = 2
 # tail would hold as many beyond the bound as lie beyond a 95% limit.
 _EDGE, _CROWDED = 0.1, 0.0025
 
-Row = dict[str, Any]
 
-
-def reweighted(sizes: np.ndarray, log_priors: Mapping[str, np.ndarray], level: float) -> list[Row]:
+def reweighted(sizes: np.ndarray, log_priors: Mapping[str, Value], level: float) -> list[Record]:
     """The limits and median as they stand, then with each prior weaker and stronger."""
     order = np.argsort(sizes)
     ordered, chances = sizes[order], np.array([1 - level, 1, 1 + level]) / 2
 
-    def row(prior: str, power: float, weights: np.ndarray) -> Row:
+    def row(prior: str, power: float, weights: np.ndarray) -> Record:
         below = np.cumsum(weights[order])
         quantiles = ordered[np.searchsorted(below, chances * below[-1])]
         return {
@@ -61,18 +60,18 @@ def _efficiency(weights: np.ndarray) -> float:
     return float(weights.mean() ** 2 / np.mean(weights**2))
 
 
-def dependence(rows: list[Row]) -> list[str]:
+def dependence(rows: list[Record]) -> list[str]:
     """A warning if some change to the priors moves the median or a limit far."""
     base = rows[0]
 
-    def width(row: Row) -> float:
+    def width(row: Record) -> float:
         return float(np.log((row["upper"] + 2) / (row["lower"] + 1)))
 
-    def shift(row: Row, limit: str) -> float:
+    def shift(row: Record, limit: str) -> float:
         moved = abs(row[limit] - base[limit]) >= LEAST_UNITS
         return float(moved * abs(np.log((row[limit] + 1) / (base[limit] + 1))))
 
-    def is_large(row: Row, limit: str) -> bool:
+    def is_large(row: Record, limit: str) -> bool:
         # Scaling up a still smaller change would mostly scale up its noise.
         change = np.copysign(max(abs(row["power"] - 1), _CHANGE / 2), row["power"] - 1)
         reach = max(width(base) / 2, abs(np.log((base[limit] + 1) / (base["N"] + 1))))
@@ -98,9 +97,9 @@ def dependence(rows: list[Row]) -> list[str]:
     ]
 
 
-def set_by_prior(log_odds: np.ndarray, log_priors: Mapping[str, np.ndarray]) -> list[str]:
+def set_by_prior(log_odds: Numbers, log_priors: Mapping[str, Value]) -> list[str]:
     """Under a very firm prior, N's spread is mostly binomial, and no power changes that."""
-    base, *rows = reweighted(log_odds, log_priors, level=0.8)
+    base, *rows = reweighted(np.asarray(log_odds), log_priors, level=0.8)
     width = base["upper"] - base["lower"]
     stretches = {
         row["prior"]: np.log(width / (row["upper"] - row["lower"])) / np.log(row["power"])
@@ -115,7 +114,7 @@ def set_by_prior(log_odds: np.ndarray, log_priors: Mapping[str, np.ndarray]) -> 
     ]
 
 
-def spread(rows: list[Row]) -> str:
+def spread(rows: list[Record]) -> str:
     """The range of each figure over all the changes."""
     ranges = [
         [number(pick(row[limit] for row in rows), 0) for pick in (min, max)] for limit in LIMITS
@@ -123,7 +122,7 @@ def spread(rows: list[Row]) -> str:
     return "lower limit {} to {}, median {} to {}, upper limit {} to {}".format(*np.ravel(ranges))
 
 
-def cut_short(name: str, draws: np.ndarray, prior: tuple[Any, Any], own: tuple[Any, Any]) -> Any:
+def cut_short(name: str, draws: Value, prior: tuple[Any, Any], own: tuple[Any, Any]) -> Any:
     """Warnings for each end of a prior's range that cuts into the posterior.
 
     Reweighting cannot see past such an end. `own` is the range that the quantity has anyway.

@@ -5,17 +5,16 @@ m(q) = sum over N of prior(N) Binomial(n; N, q). Given them, N - n is negative b
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpyro import distributions
 
-from crjax.data import Data
+from crjax.data.cells import Cells
 from crjax.inference.problem.binomial import LOG_ODDS_CAP, log_kernel
-from crjax.numerics.arrays import namespace
+from crjax.numerics.arrays import Numbers, Value, namespace
 from crjax.numerics.negative_binomial import log_mass
 from crjax.numerics.special import log_rising
 from crjax.posterior.notation import describe, parse
@@ -38,10 +37,10 @@ _CHOICES = (
 class Unseen(NamedTuple):
     """The law of N - n: the arguments of `negative_binomial.draw`."""
 
-    shape: Any
-    odds: Any
-    low: Any
-    high: Any
+    shape: Value
+    odds: Value
+    low: Value
+    high: Value
 
 
 @jax.tree_util.register_dataclass
@@ -52,19 +51,19 @@ class PowerLaw:
     m(q) = q^-power P(low <= K <= high), where K is negative binomial (n + power, q).
     """
 
-    power: Any
-    low: Any = 0.0
-    high: Any = np.inf
+    power: Value
+    low: Value = 0.0
+    high: Value = np.inf
     bounded: bool = field(default=False, metadata={"static": True})
 
-    def log_prior(self, size: Any) -> Any:
+    def log_prior(self, size: Value) -> Value:
         return (self.power - 1) * namespace(size).log(namespace(size).maximum(size, 1))
 
     def lever(self, size: np.ndarray) -> np.ndarray:
         """The log density to raise to a power. That would not change a uniform one, so use 1/N."""
         return np.asarray(-np.log(np.maximum(size, 1)))
 
-    def summed_out(self, n: Array, log_odds: Array) -> tuple[Array, Unseen]:
+    def summed_out(self, n: Numbers, log_odds: Numbers) -> tuple[Numbers, Unseen]:
         log_m = self.power * jnp.logaddexp(0, log_odds)
         if self.bounded:
             log_m += log_mass(log_odds, n + self.power, self.low, self.high)
@@ -77,23 +76,23 @@ class PowerLaw:
 class GammaPoisson:
     """N is negative binomial, so n is too, with mean `mean` q and the same concentration."""
 
-    mean: Any
-    concentration: Any
+    mean: Value
+    concentration: Value
     low = 0.0
     high = np.inf
     bounded = False
 
-    def log_prior(self, size: Any) -> Any:
+    def log_prior(self, size: Value) -> Value:
         return self._log_prob(size, namespace(self.mean).log(self.mean))
 
     lever = log_prior
 
-    def summed_out(self, n: Array, log_odds: Array) -> tuple[Array, Unseen]:
+    def summed_out(self, n: Numbers, log_odds: Numbers) -> tuple[Numbers, Unseen]:
         log_seen = jnp.log(self.mean) - jnp.logaddexp(0, log_odds)
         odds = jnp.exp(log_seen + log_odds) / (self.concentration + jnp.exp(log_seen))
         return self._log_prob(n, log_seen), Unseen(self.concentration + n, odds, 0.0, np.inf)
 
-    def _log_prob(self, count: Any, log_mean: Any) -> Any:
+    def _log_prob(self, count: Value, log_mean: Value) -> Numbers:
         xp, shape = namespace(count, log_mean), self.concentration
         ways = log_rising(shape - 1, count) - log_rising(0.0, count)
         log_odds = log_mean - xp.log(shape)
@@ -105,23 +104,23 @@ class GammaPoisson:
 class Known:
     """A complete table: N - n is both `low` and `high`."""
 
-    low: Any
-    high: Any
+    low: Value
+    high: Value
     bounded = True
 
-    def log_prior(self, size: Any) -> Any:
+    def log_prior(self, size: Value) -> Value:
         return 0 * size
 
     lever = log_prior
 
-    def summed_out(self, n: Array, log_odds: Array) -> tuple[Array, Unseen]:
+    def summed_out(self, n: Numbers, log_odds: Numbers) -> tuple[Numbers, Unseen]:
         return log_kernel(n, self.low, log_odds), Unseen(1.0, 1.0, self.low, self.high)
 
 
 SizePrior = PowerLaw | GammaPoisson | Known
 
 
-def size_prior(given: Any, data: Data) -> tuple[SizePrior, str]:
+def size_prior(given: object, data: Cells) -> tuple[SizePrior, str]:
     """The prior, from None, text or a NumPyro distribution; and its description."""
     if data.unseen is not None:
         if given is not None:
@@ -142,7 +141,7 @@ def require_scale_free(size: SizePrior, text: str) -> None:
         )
 
 
-def _recognised(given: Any, n: int) -> SizePrior:
+def _recognised(given: object, n: int) -> SizePrior:
     prior = given
     if isinstance(given, str):
         if (word := given.replace(" ", "").lower()) in ("1/n", "uniform"):
@@ -177,7 +176,7 @@ def _power_law(power: float, n: int, bounds: tuple[float, float] | None = None) 
     return PowerLaw(power, float(low - n), float(high - n), bounded=True)
 
 
-def _gamma_poisson(mean: Any, concentration: Any) -> GammaPoisson:
+def _gamma_poisson(mean: Value, concentration: Value) -> GammaPoisson:
     for value in (mean, concentration):
         if not isinstance(value, jax.core.Tracer) and not 0 < value < np.inf:
             raise ValueError("The mean and concentration of a prior on N must be above 0.")

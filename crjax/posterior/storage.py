@@ -6,12 +6,12 @@ import os
 from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from xarray import DataArray, Dataset, DataTree, open_datatree
 
 from crjax.common.files import replacing
+from crjax.common.formatting import Record
 from crjax.posterior.groups import Group, Variable
 
 FORMAT_VERSION = 1
@@ -21,7 +21,7 @@ _CHECKSUM_KEY = "crjax_sha256"
 _HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-def attributes(summary: Mapping[str, Any]) -> dict[str, Any]:
+def attributes(summary: Record) -> Record:
     return {_VERSION_KEY: FORMAT_VERSION, _SUMMARY_KEY: json.dumps(summary, allow_nan=False)}
 
 
@@ -35,7 +35,7 @@ def datasets(groups: Mapping[str, Group]) -> dict[str, Dataset]:
     }
 
 
-def write(path: Path, summary: Mapping[str, Any], groups: Mapping[str, Group]) -> None:
+def write(path: Path, summary: Record, groups: Mapping[str, Group]) -> None:
     tree = DataTree.from_dict({"/": Dataset(attrs=attributes(summary)), **datasets(groups)})
     tree.attrs[_CHECKSUM_KEY] = _checksum(tree)
     packed = {"zlib": True, "complevel": 1}
@@ -46,7 +46,7 @@ def write(path: Path, summary: Mapping[str, Any], groups: Mapping[str, Group]) -
         tree.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
 
 
-def read(path: Path) -> tuple[dict[str, Any], dict[str, Group]]:
+def read(path: Path) -> tuple[Record, dict[str, Group]]:
     tree = _open(path)
     if _VERSION_KEY not in tree.attrs:
         raise _foreign(path)

@@ -2,12 +2,13 @@
 
 from dataclasses import asdict
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from crjax.common.caveats import Code, coded
+from crjax.common.formatting import Record
 from crjax.common.status import Status
 from crjax.data.summary import header
 from crjax.data.units import table_of
@@ -102,7 +103,7 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
     )
 
 
-def _row(name: str, values: np.ndarray, level: float) -> dict[str, Any]:
+def _row(name: str, values: np.ndarray, level: float) -> Record:
     chances = np.array([1, 1 - level, 1 + level]) / 2
     median, lower, upper = np.quantile(values, chances, method="inverted_cdf").tolist()
     return {"parameter": name, "median": median, "lower": lower, "upper": upper}
@@ -139,7 +140,7 @@ def _status(run: Run, mixing: dict[str, convergence.Mixing]) -> tuple[Status, li
     return Status.NOT_IDENTIFIED, [f"{only_prior} {why}", *reasons]
 
 
-def _about_size(run: Run, level: float) -> tuple[list[sensitivity.Row], list[str]]:
+def _about_size(run: Run, level: float) -> tuple[list[Record], list[str]]:
     """The reweighted limits, and warnings of what N owes to the priors and the model."""
     joint, model, n = run.joint, run.problem.model, run.problem.data.n
     log_priors = {name: run.at.log_priors[name] for name in run.priors if name in run.at.drawn}

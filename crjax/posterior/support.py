@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpyro.distributions import (
     Distribution,
     ExpandedDistribution,
@@ -13,33 +14,35 @@ from numpyro.distributions import (
     constraints,
 )
 
+from crjax.numerics.arrays import Tree, Value
+
 
 class Confined(Distribution):
     """A distribution, with a narrower support than it declares."""
 
     pytree_data_fields = ("base_dist", "_support")
 
-    def __init__(self, base_dist: Distribution, support: Any) -> None:
+    def __init__(self, base_dist: Distribution, support: constraints.Constraint) -> None:
         self.base_dist, self._support = base_dist, support
         super().__init__(base_dist.batch_shape, base_dist.event_shape)
 
     @constraints.dependent_property(is_discrete=False)
-    def support(self) -> Any:
+    def support(self) -> constraints.Constraint:
         return constraints.independent(self._support, self.event_dim)
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Any:
         return self.base_dist.sample(key, sample_shape)
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+    def log_prob(self, value: Value, intermediates: object = None) -> Any:
         return self.base_dist.log_prob(value)
 
 
-def is_traced(value: Any) -> bool:
+def is_traced(value: Tree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
-def elementwise(prior: Distribution) -> Any:
-    support: Any = prior.support
+def elementwise(prior: Distribution) -> constraints.Constraint:
+    support: constraints.Constraint = prior.support
     while hasattr(support, "base_constraint"):
         support = support.base_constraint
     return support

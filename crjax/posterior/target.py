@@ -9,7 +9,7 @@ from jax import Array
 from numpyro.distributions.transforms import biject_to
 
 from crjax.models.contract import Params
-from crjax.numerics.arrays import Layout, Tree
+from crjax.numerics.arrays import Layout, Tree, Value
 from crjax.posterior.by_rows import by_rows
 from crjax.posterior.joint import Joint, Outcome
 
@@ -21,7 +21,7 @@ class Point(NamedTuple):
     """Each prior's log density in z."""
 
     @property
-    def log_posterior(self) -> Array:
+    def log_posterior(self) -> Value:
         return self.outcome.log_likelihood + sum(self.log_priors.values())
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any, Literal
 
+from crjax.common.formatting import Record
 from crjax.common.options import require_switch
 from crjax.data import DataError
 from crjax.data.table import Table
@@ -63,7 +64,7 @@ class Request:
                 given[name] = _name(value)
         return cls(**given)
 
-    def given(self) -> dict[str, Any]:
+    def given(self) -> Record:
         options = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in options.items() if value not in (None, ())}
 
@@ -112,7 +113,7 @@ def spelt(option: str) -> str:
     return f"{option}= (--{option.replace('_', '-')})"
 
 
-def flags(options: dict[str, Any]) -> list[str]:
+def flags(options: Record) -> list[str]:
     """The command line's words for these options of `read`."""
     words = []
     for name, value in options.items():
@@ -141,7 +142,7 @@ def _names(option: str, value: Any) -> tuple[str, ...]:
     return names
 
 
-def _whole(option: str, value: Any) -> int:
+def _whole(option: str, value: object) -> int:
     least = 2 if option == "occasions" else 1
     if not isinstance(value, Integral) or not least <= int(value) <= 10**9:
         raise DataError(f"{spelt(option)} must be a whole number from {least} up, not {value!r}.")

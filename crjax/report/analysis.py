@@ -5,10 +5,12 @@ import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from rich.console import RenderableType
 
 from crjax.common.files import check_target, replacing
-from crjax.common.formatting import to_json_ready
+from crjax.common.formatting import Record, to_json_ready
 from crjax.common.options import check_level, require_switch, require_whole
 from crjax.data import Data, DataError, Histories, Successes, check_is_data
 from crjax.data.summary import header
@@ -76,7 +78,7 @@ class Analysis:
         with replacing(path) as partial:
             partial.write_bytes(content.encode())
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The analysis as strict JSON values."""
         findings = self._findings
         paragraph = methods.methods(findings, self.coverage is not None)
@@ -118,7 +120,7 @@ class Analysis:
 
         return fragment(self._document)
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> RenderableType:
         return text.report(self._document)
 
     def __repr__(self) -> str:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crjax.common.formatting import Record
 from crjax.data import Removals
-from crjax.inference.compare.rows import Row
 from crjax.models.contract import Trait
 from crjax.report.findings import Findings
 from crjax.report.verdict import fits_poorly
@@ -43,8 +43,8 @@ class Answer:
 class Grounds:
     """What the answer rests on."""
 
-    supported: list[Row]
-    bound: Row | None
+    supported: list[Record]
+    bound: Record | None
     """The nonparametric mixture, unless it failed or does not fit."""
     failed: bool = False
     """Whether the diagnostics reject the removal method itself."""
@@ -58,7 +58,7 @@ class Grounds:
         return bool(self.sizes) and max(self.sizes) > DISAGREEMENT * min(self.sizes)
 
     @property
-    def open_ended(self) -> list[Row]:
+    def open_ended(self) -> list[Record]:
         return [row for row in self.supported if np.isinf(upper_limit(row))]
 
 
@@ -104,7 +104,7 @@ def _floor(findings: Findings, grounds: Grounds, supported_lower: float) -> floa
     return float(np.fmin.reduce(limits))
 
 
-def is_usable(bound: Row) -> bool:
+def is_usable(bound: Record) -> bool:
     return bool(np.isfinite(bound["lower"])) and not fits_poorly(bound)
 
 
@@ -117,18 +117,18 @@ def lacks_depletion(findings: Findings) -> bool:
     return isinstance(findings.data, Removals) and findings.models[0]["status"] == "unbounded"
 
 
-def lower_limit(row: Row) -> float:
+def lower_limit(row: Record) -> float:
     return float(np.fmin(row["lower"], row["N"]))
 
 
-def upper_limit(row: Row) -> float:
+def upper_limit(row: Record) -> float:
     """A model that estimates a lower bound sets no upper limit, whatever its interval."""
     if np.isfinite(row["lower_bound"]) or (not np.isfinite(row["N"]) and np.isnan(row["upper"])):
         return np.inf
     return float(np.fmax(row["upper"], row["N"]))
 
 
-def _assumed(findings: Findings, grounds: Grounds) -> Row | None:
+def _assumed(findings: Findings, grounds: Grounds) -> Record | None:
     """The model to quote on trust, where the others cannot set limits or were not fitted."""
     data, reading, rows = findings.data, findings.diagnosis.reading, grounds.supported
     firm = [
@@ -149,7 +149,7 @@ def _assumed(findings: Findings, grounds: Grounds) -> Row | None:
     return None
 
 
-def _supported(findings: Findings) -> list[Row]:
+def _supported(findings: Findings) -> list[Record]:
     rows = findings.models + findings.rivals
     # A trend over the occasions can cancel a response to capture. So that alike occasions fit
     # with fewer parameters is no mark against the models that let them differ.
@@ -165,10 +165,10 @@ def _supported(findings: Findings) -> list[Row]:
     by_bic = {row["model"] for row in searched if row["bic"] <= least_bic + BY_BIC}
     rows = [row for row in rows if np.isfinite(row["aic"]) and not fits_poorly(row)]
 
-    def is_good(row: Row) -> bool:
+    def is_good(row: Record) -> bool:
         return bool(row["aic"] <= least + AS_GOOD or (row["model"] in by_bic and is_near(row)))
 
-    def is_near(row: Row) -> bool:
+    def is_near(row: Record) -> bool:
         return bool(row["aic"] <= least + NOT_RULED_OUT)
 
     # A model that fits a little worse may still be right about the unseen. It is kept if it allows

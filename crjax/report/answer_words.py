@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from crjax.common.formatting import number, percent, plural
+from crjax.common.formatting import Record, number, percent, plural
 from crjax.data import Histories, Removals
-from crjax.inference.compare.rows import Row
 from crjax.models import Removal
 from crjax.models.contract import Trait
 from crjax.report.answer import Answer, Grounds, lacks_depletion, upper_limit
@@ -165,21 +164,21 @@ def _condition(findings: Findings, answer: Answer) -> str:
     return f"the units are equally catchable{independent}"
 
 
-def _gives(row: Row, level: str) -> str:
+def _gives(row: Record, level: str) -> str:
     lower, upper = _whole(row["lower"]), upper_limit(row)
     span = f"of {lower} to {_whole(upper)}" if np.isfinite(upper) else f"from {lower} up"
     size = f"{_whole(row['N'])}, with" if np.isfinite(row["N"]) else "no estimate, but"
     return f"{row['model']} gives {size} a {level} interval {span}"
 
 
-def _no_upper_limit(rows: list[Row]) -> str:
+def _no_upper_limit(rows: list[Record]) -> str:
     names = [row["model"] for row in rows[:_NAMED]]
     names += [f"{len(rows) - _NAMED:,} more"] * (len(rows) > _NAMED)
     listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
     return f"Under {listed}, N has no upper limit."
 
 
-def _row(grounds: Grounds, model: str | None) -> Row:
+def _row(grounds: Grounds, model: str | None) -> Record:
     return next(row for row in grounds.supported if row["model"] == model)
 
 

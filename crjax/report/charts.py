@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crjax.common.formatting import percent
+from crjax.common.formatting import Record, percent
 from crjax.data import Removals
-from crjax.inference.compare.rows import Row
 from crjax.report.answer import Answer, is_usable, lower_limit, upper_limit
 from crjax.report.document import Chart, Charts
 from crjax.report.findings import Findings
@@ -88,7 +87,7 @@ def draw_forest(findings: Findings, answer: Answer, ax: "Axes | None") -> "Axes"
     return plot_forest(intervals, findings.data.n, (answer.lower, answer.upper), ax)
 
 
-def _supported_rivals(findings: Findings, answer: Answer) -> list[Row]:
+def _supported_rivals(findings: Findings, answer: Answer) -> list[Record]:
     supported = set(answer.supported)
     return [row for row in findings.rivals if row["model"] in supported]
 

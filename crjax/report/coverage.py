@@ -5,12 +5,12 @@ the others too, since the data at hand cannot say which of them is right.
 """
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crjax.common.caveats import Code, has
-from crjax.common.formatting import percent
+from crjax.common.formatting import Record, percent
 from crjax.inference.fit.result import Fit
 from crjax.models.contract import Trait
 from crjax.report.answer import Answer
@@ -112,6 +112,6 @@ def _size(fit: Fit) -> float:
     return fit.N
 
 
-def _span(rows: list[dict[str, Any]]) -> str:
+def _span(rows: list[Record]) -> str:
     low, high = (f"{pick(row['coverage'] for row in rows):.0%}" for pick in (min, max))
     return low if low == high else f"{low[:-1]} to {high}"

@@ -1,13 +1,14 @@
 """`diagnose`: the tests that suit the data, and a plain reading of them."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from rich.console import RenderableType
 from scipy.special import ndtr
 
 from crjax import diagnostics
-from crjax.common.formatting import to_json_ready
+from crjax.common.formatting import Record, to_json_ready
 from crjax.common.options import check_level, require_whole
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies, check_is_data
 from crjax.data.summary import header
@@ -32,7 +33,7 @@ class Diagnosis:
 
     reading: str
     summary: tuple[str, ...]
-    tests: dict[str, Any]
+    tests: Record
     warnings: tuple[str, ...]
     _data: Data = field(kw_only=True)
     _verdict: Verdict = field(kw_only=True)
@@ -60,11 +61,11 @@ class Diagnosis:
         data = cast(Removals, self._data)
         return plot_catches(data.catches.sum(axis=0), _expected_catches(data), data.ages, ax)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The diagnosis as strict JSON values."""
         return dict(to_json_ready({**header(self._data), **self._content()}))
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Record:
         return {
             "reading": self.reading,
             "summary": self.summary,
@@ -74,7 +75,7 @@ class Diagnosis:
             "tests": self.tests,
         }
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> RenderableType:
         return text.diagnosis(self._data, self.tests, self.warnings, self.summary)
 
     def __repr__(self) -> str:
@@ -104,12 +105,12 @@ def diagnose(data: Data, *, level: float = 0.95, seed: int = 0) -> Diagnosis:
     )
 
 
-def _count_tests(data: Frequencies | Histories, level: float, seed: int) -> dict[str, Any]:
+def _count_tests(data: Frequencies | Histories, level: float, seed: int) -> Record:
     frequencies = as_frequencies(data, "The diagnosis")
     dispersion = diagnostics.dispersion_test(data)
     if dispersion.warnings and np.isfinite(dispersion.statistic):
         dispersion = diagnostics.dispersion_test(data, replicates=_SIMULATIONS, seed=seed)
-    tests: dict[str, Any] = {"dispersion": dispersion}
+    tests: Record = {"dispersion": dispersion}
     if isinstance(data, Histories):
         tests["heterogeneity"] = _heterogeneity_test(data)
     tests["ratios"] = diagnostics.ratio_plot(data, level=level)
@@ -132,12 +133,12 @@ def _heterogeneity_test(data: Histories) -> ChiSquare:
     return ChiSquare(statistic, 1, float(ndtr(-np.sign(richer.params["lambda"]) * statistic**0.5)))
 
 
-def _removal_tests(data: Removals, level: float, seed: int) -> dict[str, Any]:
+def _removal_tests(data: Removals, level: float, seed: int) -> Record:
     if data.ages is not None:
         # Younger animals are not yet fully catchable, which is why their catches still rise.
         commonest = int(data.ages[np.argmax(data.catches.sum(axis=0)[:-1])])
         return {"catch_curve": catch_curve(data, first_age=commonest, level=level)}
-    tests: dict[str, Any] = {"removal": diagnostics.removal_test(data, seed=seed)}
+    tests: Record = {"removal": diagnostics.removal_test(data, seed=seed)}
     if len(data.catches) > 1:
         tests["homogeneity"] = diagnostics.removal_homogeneity(data, seed=seed)
     return tests

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from crjax.common.formatting import Record
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
 from crjax.data.ordering import seems_ordered
 from crjax.estimators.registry import applicable
 from crjax.inference.closed_form.result import estimate
 from crjax.inference.compare.rows import (
     Models,
-    Row,
     default_models,
     estimator_row,
     fit_all,
@@ -23,7 +23,7 @@ from crjax.inference.maxima.explain import misfit
 from crjax.inference.profile.result import Profile
 from crjax.models import Hierarchical, Removal
 from crjax.models.contract import Model, Trait
-from crjax.models.registry import build
+from crjax.models.registry import build, resolve
 from crjax.report.diagnosis import Diagnosis, diagnose
 from crjax.selection.result import SUPPORT, Search
 from crjax.selection.searching import MOST_LISTS, search
@@ -56,9 +56,9 @@ class Findings:
     data: Data
     settings: Settings
     fits: list[tuple[Fit, Profile]]
-    estimators: list[Row]
-    samples: list[Row]
-    bounds: list[Row]
+    estimators: list[Record]
+    samples: list[Record]
+    bounds: list[Record]
     diagnosis: Diagnosis
     searches: tuple[Search, ...]
     """For lists: without a term for differences among units, and with one."""
@@ -66,7 +66,7 @@ class Findings:
     """Whether histories were taken to be in time order, where that chose the models."""
 
     @cached_property
-    def models(self) -> list[Row]:
+    def models(self) -> list[Record]:
         return [summary_row(*pair) for pair in self.fits]
 
     @cached_property
@@ -79,7 +79,7 @@ class Findings:
         return model is not None and isinstance(model.traits, Trait) and trait in model.traits
 
     @cached_property
-    def rivals(self) -> list[Row]:
+    def rivals(self) -> list[Record]:
         """The well-ranked models of the searches that are not among `models`."""
         close = {
             row["model"]: row
@@ -129,7 +129,8 @@ def find(data: Data, settings: Settings) -> Findings:
 
 def main_models(data: Data) -> list[str | Model]:
     wanted = _MODELS + _MODELS_FOR_FREQUENCIES * isinstance(data, Frequencies)
-    names = sorted(set(default_models(data)).intersection(wanted), key=wanted.index)
+    suitable = default_models(data)
+    names: list[str | Model] = [name for name in wanted if name in suitable]
     if not isinstance(data, Removals):
         return names
     if data.ages is not None:
@@ -139,7 +140,7 @@ def main_models(data: Data) -> list[str | Model]:
 
 def _for_lists(data: Histories, level: float) -> tuple[list[str | Model], tuple[Search, ...]]:
     """The models that need no order, with the search's best among them."""
-    names = [name for name in main_models(data) if Trait.TIME_ORDER not in build(name).traits]
+    names = [name for name in main_models(data) if Trait.TIME_ORDER not in resolve(name).traits]
     if data.complete or not 2 < data.occasions <= MOST_LISTS:
         return names, ()
     # Interactions can mimic differences among units, and then agree on too low an N.
@@ -162,11 +163,11 @@ def _estimators(data: Data) -> list[str]:
     return [name for name in wanted if name in possible]
 
 
-def _model_row(data: Data, model: str, level: float) -> Row:
+def _model_row(data: Data, model: str, level: float) -> Record:
     return summary_row(*fit_all(data, model, "conditional", level, "G2")[0])
 
 
-def _sample_rows(data: Data, level: float) -> list[Row]:
+def _sample_rows(data: Data, level: float) -> list[Record]:
     if not isinstance(data, Removals) or len(data.catches) == 1:
         return []
     labelled = zip(_sample_labels(data), data.catches, strict=True)

@@ -1,9 +1,10 @@
 """A model's fits to several groups, for the terminal or as JSON."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from crjax.common.formatting import to_json_ready
+from rich.console import RenderableType
+
+from crjax.common.formatting import Record, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.report import text
@@ -13,12 +14,12 @@ from crjax.report import text
 class GroupsReport:
     data: Data
     by: list[str]
-    rows: list[dict[str, Any]]
+    rows: list[Record]
     level: float
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         content = {**header(self.data), "level": self.level, "by": self.by, "groups": self.rows}
         return dict(to_json_ready(content))
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> RenderableType:
         return text.groups(self.data, self.by, self.rows, self.level)

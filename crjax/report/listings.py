@@ -1,15 +1,14 @@
 """Rows of results as tables of text."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from crjax.common.formatting import number, p_text, percent
+from crjax.common.formatting import Record, number, p_text, percent
 from crjax.inference.fit.residuals import Residuals
 from crjax.report.document import Listing
 
-Rows = Sequence[Mapping[str, Any]]
+Rows = Sequence[Record]
 
 _CLASSES_SHOWN = 12
 
@@ -104,16 +103,16 @@ def parameters(rows: Rows, level: float) -> Listing:
     return Listing({"parameter": [row["parameter"] for row in rows], **figures}, frozenset(figures))
 
 
-def label(by: Sequence[str], row: Mapping[str, Any]) -> str:
+def label(by: Sequence[str], row: Record) -> str:
     return ", ".join(str(row[name]) for name in by)
 
 
-def size(row: Mapping[str, Any]) -> str:
+def size(row: Record) -> str:
     bound = row.get("lower_bound", np.nan)
     return f">= {number(bound)}" if bound > 0 else number(row["N"])
 
 
-def limits(interval: Mapping[str, Any], decimals: int = 1) -> str:
+def limits(interval: Record, decimals: int = 1) -> str:
     return f"{number(interval['lower'], decimals)} to {number(interval['upper'], decimals)}"
 
 

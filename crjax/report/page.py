@@ -41,7 +41,7 @@ def _template(name: str) -> Template:
     return environment.get_template(name)
 
 
-def _without_controls(value: Any) -> Any:
+def _without_controls(value: object) -> Any:
     if hasattr(value, "__html__") or not isinstance(value, str):
         return value
     return "\n".join(map(printable, value.split("\n")))

@@ -1,7 +1,9 @@
 """A posterior, for the terminal and as one figure."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from rich.console import RenderableType
 
 from crjax.data import Data, Frequencies, Histories, Removals
 from crjax.posterior.result import Posterior
@@ -29,7 +31,7 @@ class PosteriorReport:
     data: Data
     posterior: Posterior
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> RenderableType:
         posterior = self.posterior
         return text.posterior(self.data, vars(posterior) | posterior._details, posterior._facts())
 

@@ -3,9 +3,9 @@
 import platform
 import shlex
 from importlib import import_module
-from typing import Any
 
 from crjax._version import __version__
+from crjax.common.formatting import Record
 from crjax.reading.request import flags
 from crjax.report.findings import Findings
 
@@ -13,7 +13,7 @@ _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
 _DEFAULT_LEVEL = 0.95
 
 
-def provenance(findings: Findings) -> dict[str, Any]:
+def provenance(findings: Findings) -> Record:
     origin = findings.data._origin
     libraries = {name: import_module(name).__version__ for name in _LIBRARIES}
     return {

@@ -1,9 +1,10 @@
 """A search, with its bootstrap if any, for the terminal or as JSON."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from crjax.common.formatting import to_json_ready
+from rich.console import RenderableType
+
+from crjax.common.formatting import Record, to_json_ready
 from crjax.report import listings, text
 from crjax.selection.reselection import SearchBootstrap
 from crjax.selection.result import Search
@@ -17,7 +18,7 @@ class SearchReport:
     bootstrap: SearchBootstrap | None
     top: int
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         content = self.search.to_dict() | {"warnings": self._warnings()}
         if self.bootstrap is not None:
             resampled = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
@@ -25,7 +26,7 @@ class SearchReport:
             content["bootstrap"] = to_json_ready(resampled | {"replicates": replicates})
         return content
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> RenderableType:
         search, resampled = self.search, self.bootstrap
         chosen = [f"The search chose {search.model}.", *search.summary]
         interval = "Each interval above takes its model as given, and so is too narrow. "

@@ -1,11 +1,11 @@
 """One fit with its intervals, for the terminal or as JSON."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from rich.console import RenderableType
 
-from crjax.common.formatting import to_json_ready
+from crjax.common.formatting import Record, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.data.units import table_of
@@ -31,17 +31,17 @@ class FitReport:
     def _data(self) -> Data:
         return table_of(self.fit._estimate.problem.data)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         return dict(to_json_ready({**header(self._data), **self._content()}))
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> RenderableType:
         return text.single_fit(
             self._data,
             self._content(),
             self.shows_coefficients or self.fit._estimate.problem.has_covariates,
         )
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Record:
         content = {
             **summary_row(self.fit, self.profile),
             "method": self.fit.method,

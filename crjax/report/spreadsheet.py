@@ -2,13 +2,13 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from crjax.common.formatting import printable
+from crjax.common.formatting import Record, printable
 from crjax.report.answer import Answer
 from crjax.report.findings import Findings
 
@@ -35,14 +35,14 @@ def spreadsheet(findings: Findings, answer: Answer, headline: str) -> str:
     return as_csv(_COLUMNS, rows)
 
 
-def as_csv(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> str:
+def as_csv(columns: Sequence[str], rows: Sequence[Record]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer).writerows([columns, *([_cell(r.get(c)) for c in columns] for r in rows)])
     # Excel needs the byte-order mark to read UTF-8.
     return "\ufeff" + buffer.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> Any:
     if isinstance(value, list | tuple):
         value = " ".join(value)
     if isinstance(value, str):

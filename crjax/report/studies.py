@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from rich.console import RenderableType
 
 from crjax.common.files import replacing
 from crjax.report import text
@@ -39,7 +41,7 @@ class StudyReport:
             self.study.plot(measure, ax)
         return figure
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> RenderableType:
         blocks = [*listings(self.study), Paragraph(_KEY), Notes.warning(self.study.warnings)]
         return text.titled(self.study._headline(), blocks)
 

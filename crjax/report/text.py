@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from rich import box
@@ -10,7 +9,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from crjax.common.formatting import number, percent, printable
+from crjax.common.formatting import Record, number, percent, printable
 from crjax.data import Data
 from crjax.data.summary import understood
 from crjax.report import listings
@@ -22,7 +21,7 @@ _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
 _PARAMETERS_SHOWN = 24
 
 
-def plain(renderable: Any) -> str:
+def plain(renderable: RenderableType) -> str:
     buffer = io.StringIO()
     console = Console(file=buffer, width=100, color_system=None, force_jupyter=False)
     console.print(renderable, crop=False)
@@ -59,14 +58,14 @@ def groups(data: Data, by: Sequence[str], rows: Rows, level: float) -> Renderabl
 
 
 def diagnosis(
-    data: Data, tests: dict[str, Any], warnings: Sequence[str], summary: Sequence[str]
+    data: Data, tests: Record, warnings: Sequence[str], summary: Sequence[str]
 ) -> RenderableType:
     shown = [part for name, test in tests.items() for part in (Text(), Text(evidence(name, test)))]
     closing = _blocks([Notes.warning(warnings), Paragraph(" ".join(summary))])
     return Group(_understood(understood(data)), *shown, *closing)
 
 
-def single_fit(data: Data, result: dict[str, Any], with_errors: bool) -> RenderableType:
+def single_fit(data: Data, result: Record, with_errors: bool) -> RenderableType:
     level = result["level"]
     facts = _facts_grid()
     facts.add_row("model", _literal(f"{result['model']}, {result['method']} fit"))
@@ -92,7 +91,7 @@ def single_fit(data: Data, result: dict[str, Any], with_errors: bool) -> Rendera
     return Group(_understood(understood(data)), "", facts, *_blocks(blocks))
 
 
-def posterior(data: Data, result: dict[str, Any], facts: Mapping[str, str]) -> RenderableType:
+def posterior(data: Data, result: Record, facts: Mapping[str, str]) -> RenderableType:
     """`result` has NaN where its JSON has null."""
     grid = _facts_grid()
     grid.add_row("model", _literal(result["model"]))

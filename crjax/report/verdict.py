@@ -1,12 +1,11 @@
 """The rules that turn diagnostics into a reading. docs/diagnosis.md states them for users."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from crjax.common.caveats import Code, has
-from crjax.common.formatting import number, p_phrase, percent
+from crjax.common.formatting import Record, number, p_phrase, percent
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
 from crjax.diagnostics.ratios import RatioPlot
@@ -28,7 +27,7 @@ class Verdict:
     reading: str
     """homogeneous, contaminated, structured, none or untestable."""
     finding: str
-    estimate: dict[str, Any] | None = None
+    estimate: Record | None = None
     lower_bound: bool = False
     caveats: tuple[str, ...] = ()
 
@@ -38,7 +37,7 @@ class Verdict:
         return (self.finding, _follow_up(self.estimate, self.lower_bound, level), *self.caveats)
 
 
-def judge_counts(data: Frequencies | Histories, tests: dict[str, Any], level: float) -> Verdict:
+def judge_counts(data: Frequencies | Histories, tests: Record, level: float) -> Verdict:
     p_value = _dispersion_p_value(data, tests)
     if p_value < ALPHA:
         return _judge_heterogeneity(data, tests, f"p {p_phrase(p_value)}", level)
@@ -73,7 +72,7 @@ def _if_units_differ(data: Frequencies | Histories, level: float) -> str:
 
 
 def _judge_heterogeneity(
-    data: Frequencies | Histories, tests: dict[str, Any], evidence: str, level: float
+    data: Frequencies | Histories, tests: Record, evidence: str, level: float
 ) -> Verdict:
     frequencies, ratios = as_frequencies(data, "The diagnosis"), tests["ratios"]
     linear, table = _rises_linearly(ratios), tests.get("robust_turing")
@@ -108,7 +107,7 @@ def _judge_heterogeneity(
     return Verdict("structured", finding, bound, lower_bound=True, caveats=caveats)
 
 
-def _if_gamma(row: dict[str, Any]) -> str:
+def _if_gamma(row: Record) -> str:
     if not np.isfinite(row["upper"]):
         return "Gamma-distributed rates (negative-binomial) give N no upper limit."
     size, lower, upper = (number(row[key], 0) for key in ("N", "lower", "upper"))
@@ -118,7 +117,7 @@ def _if_gamma(row: dict[str, Any]) -> str:
     )
 
 
-def judge_removals(data: Removals, tests: dict[str, Any], level: float) -> Verdict:
+def judge_removals(data: Removals, tests: Record, level: float) -> Verdict:
     if data.ages is not None:
         curve = tests["catch_curve"]
         return Verdict(
@@ -162,11 +161,11 @@ def judge_removals(data: Removals, tests: dict[str, Any], level: float) -> Verdi
     return Verdict("homogeneous", finding, row, caveats=(caveat,))
 
 
-def fits_poorly(row: dict[str, Any]) -> bool:
+def fits_poorly(row: Record) -> bool:
     return has(row["warnings"], Code.POOR_FIT)
 
 
-def _dispersion_p_value(data: Data, tests: dict[str, Any]) -> float:
+def _dispersion_p_value(data: Data, tests: Record) -> float:
     """Unequal occasions can hide heterogeneity from the frequencies, so histories have a test
     of their own, which allows for them."""
     if isinstance(data, Histories):
@@ -192,12 +191,12 @@ def _is_contaminated(data: Frequencies, table: RobustTuringTable) -> bool:
     return bool(table.chosen >= 2 and 0 < above <= _MOST_CONTAMINATION * data.n)
 
 
-def _model_row(data: Data, model: str | Model, level: float) -> dict[str, Any]:
+def _model_row(data: Data, model: str | Model, level: float) -> Record:
     fitted = fit(data, model)
     return summary_row(fitted, fitted.profile(level=level))
 
 
-def _follow_up(row: dict[str, Any], lower_bound: bool, level: float) -> str:
+def _follow_up(row: Record, lower_bound: bool, level: float) -> str:
     name, size = row.get("model") or row["estimator"], number(row["N"], 0)
     lower, upper = number(row["lower"], 0), number(row["upper"], 0)
     if not np.isfinite(row["N"]):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.common.caveats import Code, coded
-from crjax.common.formatting import number, plural, to_json_ready, with_warnings
+from crjax.common.formatting import Record, number, plural, to_json_ready, with_warnings
 from crjax.data import Histories
 from crjax.data.summary import header
 from crjax.inference.bootstrap.result import BootstrapOptions
@@ -94,11 +94,11 @@ class Search:
         gaps = _gaps(columns[self.criterion])
         return plot_search(columns["N"], gaps, self.criterion.upper(), support, self.model, ax)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """With every model, as strict JSON values."""
         return dict(to_json_ready(header(self._data)) | self._content(None))
 
-    def _content(self, count: int | None) -> dict[str, Any]:
+    def _content(self, count: int | None) -> Record:
         settings = {
             "max_order": self._rule.family.max_order,
             "heterogeneity": self._rule.family.heterogeneity,
@@ -106,13 +106,13 @@ class Search:
         }
         return dict(to_json_ready(self) | settings | {"models": to_json_ready(self._rows(count))})
 
-    def _rows(self, count: int | None = None) -> list[dict[str, Any]]:
+    def _rows(self, count: int | None = None) -> list[Record]:
         return self._rows_at(slice(count))
 
-    def _rows_within(self, criterion: str, gap: float) -> list[dict[str, Any]]:
+    def _rows_within(self, criterion: str, gap: float) -> list[Record]:
         return self._rows_at(_gaps(self._columns[criterion]) <= gap)
 
-    def _rows_at(self, index: Any) -> list[dict[str, Any]]:
+    def _rows_at(self, index: Any) -> list[Record]:
         values = zip(*(column[index].tolist() for column in self._columns.values()), strict=True)
         return [dict(zip(self._columns, row, strict=True)) for row in values]
 

@@ -82,12 +82,10 @@ class _Run:
         is_abandoned: Callable[[], bool],
     ) -> None:
         self.fitted, self.refusal = fitted, ""
-        self._plan, self._n, self._seed_of, self._is_abandoned = (
-            plan,
-            tables.n,
-            seed_of,
-            is_abandoned,
-        )
+        self._plan = plan
+        self._n = tables.n
+        self._seed_of = seed_of
+        self._is_abandoned = is_abandoned
         self.estimate = np.full(len(tables), np.nan)
         self.status = np.full(len(tables), Status.NOT_IDENTIFIED, np.int8)
         self._answered = np.zeros(len(tables), bool)

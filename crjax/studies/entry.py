@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from threading import Lock
 from typing import Any
 
+from crjax.common.formatting import Record
 from crjax.common.options import resolve_seed
 from crjax.common.progress import progress_bar
 from crjax.numerics.devices import use_device
@@ -18,11 +19,11 @@ Path = str | os.PathLike[str]
 
 
 def study(
-    truths: Any,
+    truths: object,
     *,
     N: int | Sequence[int] | None = None,
-    models: Any = None,
-    estimators: Any = None,
+    models: object = None,
+    estimators: object = None,
     intervals: str | Sequence[str] | None = None,
     replicates: int | None = None,
     resamples: int | None = None,
@@ -64,7 +65,9 @@ def study(
         "method": method,
         "seed": seed,
     }
-    given = read_plan(truths) if isinstance(truths, str | os.PathLike) else {"truths": truths}
+    given: Record = (
+        read_plan(truths) if isinstance(truths, str | os.PathLike) else {"truths": truths}
+    )
     given |= {name: value for name, value in options.items() if value is not None}
     store = None if save is None else Store.find(save)
     if store is not None and not store.has_blocks():

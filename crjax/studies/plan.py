@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from crjax.common.formatting import Record
 from crjax.common.options import check_choice, check_level, require_whole
 from crjax.data import Data, DataError
 from crjax.estimators import registry as estimators
@@ -54,7 +55,7 @@ class Plan:
     method: str
     seed: int
 
-    def outline(self) -> dict[str, Any]:
+    def outline(self) -> Record:
         """All that decides the results, and all that is needed to read them, as JSON values."""
         truths = {one.truth.name: one.truth.description for one in self.settings}
         return {
@@ -74,12 +75,12 @@ class Plan:
 
 
 def make_plan(
-    truths: Any,
+    truths: object,
     *,
-    N: Any = None,
-    models: Any = None,
-    estimators: Any = None,
-    intervals: Any = "profile",
+    N: object = None,
+    models: object = None,
+    estimators: object = None,
+    intervals: object = "profile",
     replicates: int = 1000,
     resamples: int = 1000,
     resample: str | None = None,
@@ -107,7 +108,7 @@ def make_plan(
     )
 
 
-def read_plan(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_plan(path: str | os.PathLike[str]) -> Record:
     """The arguments of `make_plan`, from a TOML file."""
     try:
         content = Path(path).read_bytes()
@@ -140,7 +141,7 @@ def _listed(name: str, given: Any) -> list[Any]:
     return items
 
 
-def _true_models(truths: list[Truth]) -> list[dict[str, Any]]:
+def _true_models(truths: list[Truth]) -> list[Record]:
     """Each once. Those that differ, but have one label, go by their truths' names."""
     distinct: dict[str, Truth] = {}
     for truth in truths:
@@ -152,7 +153,7 @@ def _true_models(truths: list[Truth]) -> list[dict[str, Any]]:
     ]
 
 
-def _sizes(truth: Truth, given: Any) -> list[int]:
+def _sizes(truth: Truth, given: object) -> list[int]:
     if given is None:
         if truth.size is None:
             raise ValueError("Give the true population size, or a list of them, as N.")
@@ -162,7 +163,7 @@ def _sizes(truth: Truth, given: Any) -> list[int]:
     return sizes
 
 
-def _fitted(models: Any, closed_forms: Any, intervals: list[Any]) -> list[Fitted]:
+def _fitted(models: object, closed_forms: object, intervals: list[Any]) -> list[Fitted]:
     for interval in intervals:
         check_choice("An interval", str(interval), INTERVALS)
     _refuse_repeats("intervals", intervals)

@@ -9,7 +9,14 @@ import numpy as np
 
 from crjax._version import __version__
 from crjax.common.caveats import Caveat, Code
-from crjax.common.formatting import FORMAT_VERSION, number, percent, to_json_ready, with_warnings
+from crjax.common.formatting import (
+    FORMAT_VERSION,
+    Record,
+    number,
+    percent,
+    to_json_ready,
+    with_warnings,
+)
 from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.studies.blocks import Block, Key
@@ -19,7 +26,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-Row = dict[str, Any]
 PLOTTED = ("coverage", "bias", "rmse", "median_bias", "median_error", "width", "ok")
 _LABELS = ("truth", "N", "model", "interval")
 
@@ -32,12 +38,12 @@ class Study:
     seed: int
     complete: bool
     warnings: tuple[str, ...]
-    _rows: list[Row] = field(kw_only=True)
-    _outline: dict[str, Any] = field(kw_only=True)
+    _rows: list[Record] = field(kw_only=True)
+    _outline: Record = field(kw_only=True)
     _blocks: Mapping[Key, Block] = field(kw_only=True)
 
     @classmethod
-    def _of(cls, outline: dict[str, Any], blocks: Mapping[Key, Block], notes: list[str]) -> "Study":
+    def _of(cls, outline: Record, blocks: Mapping[Key, Block], notes: list[str]) -> "Study":
         rows = [
             labels | measures(labels["N"], *columns)
             for labels, _, *columns in _series(outline, blocks)
@@ -88,12 +94,12 @@ class Study:
             raise ValueError("No block of this study has finished, so there is nothing to plot.")
         return plot_measure(self._rows, measure, self.level, ax)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The plan and the table as strict JSON values."""
         versions = {"format_version": FORMAT_VERSION, "crjax_version": __version__}
         return dict(to_json_ready(versions | self._content()))
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Record:
         return {
             "plan": self._outline,
             "complete": self.complete,
@@ -117,7 +123,7 @@ class Study:
         return with_warnings(f"{self._headline()}\n{shown}", self.warnings)
 
 
-def figures(row: Row) -> dict[str, str]:
+def figures(row: Record) -> dict[str, str]:
     """The main measures, for reading."""
     return {
         "coverage": f"{row['coverage']:.1%}",
@@ -130,7 +136,7 @@ def figures(row: Row) -> dict[str, str]:
     }
 
 
-def _series(outline: dict[str, Any], blocks: Mapping[Key, Block]) -> Iterator[Any]:
+def _series(outline: Record, blocks: Mapping[Key, Block]) -> Iterator[Any]:
     """For each row: its labels, then replicate, seen, estimate, status, lower and upper."""
     by_setting: dict[int, list[Key]] = {}
     for key in sorted(blocks):
@@ -150,7 +156,7 @@ def _series(outline: dict[str, Any], blocks: Mapping[Key, Block]) -> Iterator[An
             yield labels, index, all_.seen, *fitted, all_.lower[row], all_.upper[row]
 
 
-def _refusals(outline: dict[str, Any], blocks: Mapping[Key, Block]) -> Iterator[str]:
+def _refusals(outline: Record, blocks: Mapping[Key, Block]) -> Iterator[str]:
     for place, fitted in enumerate(outline["fitted"]):
         reasons = (blocks[key].refusals[place] for key in sorted(blocks))
         if reason := next(filter(None, reasons), None):
@@ -160,7 +166,7 @@ def _refusals(outline: dict[str, Any], blocks: Mapping[Key, Block]) -> Iterator[
             )
 
 
-def _cautions(rows: list[Row]) -> Iterator[str]:
+def _cautions(rows: list[Record]) -> Iterator[str]:
     def named(wanted: Any) -> str:
         return ", ".join(dict.fromkeys(row["model"] for row in rows if wanted(row)))
 

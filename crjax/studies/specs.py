@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from crjax.common.formatting import Record
 from crjax.estimators import registry as estimators
 from crjax.models.contract import Model, user_classes
 from crjax.models.registry import build, label, resolve
@@ -20,13 +21,13 @@ class Fitted:
 
     name: str
     intervals: tuple[str, ...]
-    description: dict[str, Any]
+    description: Record
     model: Model | None = None
     estimator: str = ""
-    options: Mapping[str, Any] | None = None
+    options: Record | None = None
 
     @classmethod
-    def of_model(cls, given: Any, intervals: tuple[str, ...]) -> "Fitted":
+    def of_model(cls, given: object, intervals: tuple[str, ...]) -> "Fitted":
         options = dict(given) if isinstance(given, Mapping) else {"model": given}
         name = options.pop("name", None)
         model = model_from(options)
@@ -37,17 +38,15 @@ class Fitted:
         options = dict(given) if isinstance(given, Mapping) else {"estimator": given}
         if "estimator" not in options:
             raise ValueError(f"{given!r} names no estimator. Give one as estimator='chao'.")
-        estimator, name = (
-            estimators.resolve(options.pop("estimator")).name,
-            options.pop("name", None),
-        )
+        estimator = estimators.resolve(options.pop("estimator")).name
+        name = options.pop("name", None)
         settings = ", ".join(f"{key}={value}" for key, value in options.items())
         default = f"{estimator}({settings})" if options else estimator
         description = {"estimator": estimator, "options": _plain(options)}
         return cls(str(name or default), intervals, description, None, estimator, options)
 
 
-def model_from(given: Mapping[str, Any]) -> Model:
+def model_from(given: Record) -> Model:
     """From `model`, a name or an instance, and any options of a named one."""
     options = dict(given)
     if "model" not in options:
@@ -60,11 +59,11 @@ def model_from(given: Mapping[str, Any]) -> Model:
     return resolve(model)
 
 
-def describe(model: Model) -> dict[str, Any]:
+def describe(model: Model) -> Record:
     """Enough to notice that a plan has changed, even in the code of a user's own model."""
     family = model
-    while not user_classes(family) and isinstance(getattr(family, "family", None), Model):
-        family = family.family
+    while not user_classes(family) and isinstance(inner := getattr(family, "family", None), Model):
+        family = inner
     if own := user_classes(family):
         return {"model": label(model), "settings": _plain(vars(family)), "code": _plain(own)}
     # The label has all the options but those that are tables.

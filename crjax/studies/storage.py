@@ -12,6 +12,7 @@ import numpy as np
 
 from crjax._version import __version__
 from crjax.common.files import replacing
+from crjax.common.formatting import Record
 from crjax.studies.blocks import Block, Key, keys
 
 FORMAT_VERSION = 1
@@ -21,7 +22,7 @@ _INDEX = "study.json"
 @dataclass(frozen=True)
 class Store:
     folder: Path
-    outline: dict[str, Any]
+    outline: Record
     block_sizes: list[int]
 
     @classmethod
@@ -55,7 +56,7 @@ class Store:
 
     @classmethod
     def create(
-        cls, folder: str | os.PathLike[str], outline: dict[str, Any], block_sizes: list[int]
+        cls, folder: str | os.PathLike[str], outline: Record, block_sizes: list[int]
     ) -> "Store":
         store = cls(Path(folder), outline, block_sizes)
         try:
@@ -75,7 +76,7 @@ class Store:
     def has_blocks(self) -> bool:
         return any(self.folder.glob("block-*.npz"))
 
-    def require_same(self, outline: dict[str, Any]) -> None:
+    def require_same(self, outline: Record) -> None:
         if changes := list(_differences(self.outline, json.loads(json.dumps(outline)), "")):
             more = f"; and {len(changes) - 3} more" * (len(changes) > 3)
             raise ValueError(
@@ -85,7 +86,7 @@ class Store:
 
     def write(self, key: Key, block: Block) -> None:
         facts = {"format_version": FORMAT_VERSION, "crjax_version": __version__}
-        content: dict[str, Any] = {**facts, "digest": self._digest(key), **block._asdict()}
+        content: Record = {**facts, "digest": self._digest(key), **block._asdict()}
         with replacing(self._path(key)) as partial, partial.open("wb") as file:
             np.savez(file, **content)
             file.flush()

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from crjax.common.formatting import Record
 from crjax.common.options import require_whole
 from crjax.data import Data, DataError, Frequencies, Histories, Successes
 from crjax.data.cells import Cells
@@ -33,7 +34,7 @@ class Truth:
     coordinates: Arrays
     like: Data
     """Some data of the shape to simulate."""
-    description: dict[str, Any]
+    description: Record
     size: int | None = None
     """The N of the fit that it came from, if any."""
     population: Units | None = None
@@ -57,7 +58,7 @@ class Truth:
             streams = (self.stream(seed, size, 0, index) for index in range(start, stop))
             counts = [model.draw_table(self.coordinates, like, rng, size) for rng in streams]
             return Tables.of(like, like.all_cells(), np.array(counts))
-        chance = expit(-model.cell_log_probs(self.coordinates, like, like.cells[:1])[1])
+        chance = float(expit(-model.cell_log_probs(self.coordinates, like, like.cells[:1])[1]))
         if not self.lists_cells:
             draw = model.sampler(self.coordinates, like)
             streams = (self.stream(seed, size, 0, index) for index in range(start, stop))
@@ -80,7 +81,7 @@ class Truth:
             return None
 
 
-def truths_from(given: Any) -> list[Truth]:
+def truths_from(given: object) -> list[Truth]:
     """A truth for each fit, and for each combination of the values that a mapping varies."""
     if isinstance(given, Fit):
         return [_of_fit(given, given.model)]
@@ -106,14 +107,14 @@ def truths_from(given: Any) -> list[Truth]:
         occasions = varied.pop("occasions", given.get("occasions"))
         params = {**given.get("params", {}), **varied}
         try:
-            truths.append(_of_params(full_name, model, params, occasions, given))
+            truths.append(_of_params(full_name, model, params, occasions, dict(given)))
         except (TypeError, ValueError) as error:
             raise ValueError(f"The truth {full_name!r} cannot be simulated. {error}") from error
     return truths
 
 
 def _of_params(
-    name: str, model: Model, params: Params, occasions: int | None, given: Mapping[str, Any]
+    name: str, model: Model, params: Params, occasions: int | None, given: Record
 ) -> Truth:
     if occasions is not None:
         occasions = require_whole("occasions", occasions, least=2)
@@ -186,7 +187,7 @@ def exceeds_occasions(model: Model, coordinates: Arrays, data: Cells) -> bool:
     return bool(np.exp(model.cell_log_probs(coordinates, data, beyond)[0][0]) > 0)
 
 
-def _rounded(params: Params) -> dict[str, Any]:
+def _rounded(params: Params) -> Record:
     """As text, to the digits in which a fit is the same on every machine."""
     return {name: _text(value, digits=6) for name, value in params.items()}
 
@@ -197,7 +198,7 @@ def _text(value: Any, digits: int = 12) -> str:
     return f"{value:z.{digits}g}" if isinstance(value, float | np.ndarray) else str(value)
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0 and len(value) > 0
     return isinstance(value, Sequence) and not isinstance(value, str) and len(value) > 0

@@ -39,10 +39,8 @@ def replicates(found: Estimate, refit: Refit, seed: int, start: int, stop: int) 
 
 def without_each(found: Estimate) -> np.ndarray:
     """N with one unit of each cell left out, to first order."""
-    (model, units), direction = (
-        regression_of(found),
-        found.covariance() @ found.solution.unseen_gradient,
-    )
+    (model, units) = regression_of(found)
+    direction = found.covariance() @ found.solution.unseen_gradient
     length = _STEP / max(np.abs(direction).max(), _STEP)
     above, below = (
         model.laws(found.problem.coordinates(found.theta + step * direction), units).own()[0]

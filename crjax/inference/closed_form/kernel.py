@@ -1,15 +1,17 @@
 """Evaluate a closed form, with its status: once with its variance, or on a batch of tables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from crjax.common.formatting import Record
 from crjax.common.status import Status
 from crjax.estimators.contract import Case, Outcome, Setup
 from crjax.numerics import devices
+from crjax.numerics.arrays import Numbers, Tree
 from crjax.numerics.compiling import jit_small
 
 _NOBODY = Case(Status.NOT_IDENTIFIED, "Nothing was caught, which says nothing about N.")
@@ -29,7 +31,7 @@ class Evaluation(NamedTuple):
     unseen: float
     variance: float
     case: Case | None
-    details: dict[str, Any]
+    details: Record
 
 
 def evaluate(setup: Setup) -> Evaluation:
@@ -99,9 +101,9 @@ def evaluate_batch(setup: Setup, units: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _with_gradient(
-    formula: Callable[..., Outcome], counts: Any, settings: Mapping[str, Any]
-) -> tuple[jax.Array, Outcome]:
-    def unseen(units: jax.Array) -> tuple[jax.Array, Outcome]:
+    formula: Callable[..., Outcome], counts: Tree, settings: Record
+) -> tuple[Numbers, Outcome]:
+    def unseen(units: jax.Array) -> tuple[Numbers, Outcome]:
         outcome = formula(counts._replace(units=units), **settings)
         return outcome.unseen, outcome
 
@@ -109,13 +111,13 @@ def _with_gradient(
 
 
 def _each_with_gradient(
-    formula: Callable[..., Outcome], counts: Any, settings: Mapping[str, Any]
-) -> tuple[jax.Array, Outcome]:
+    formula: Callable[..., Outcome], counts: Tree, settings: Record
+) -> tuple[Numbers, Outcome]:
     return jax.vmap(partial(_with_gradient, formula))(counts, settings)
 
 
 def _batched(
-    formula: Callable[..., Outcome], counts: Any, settings: Mapping[str, Any], units: jax.Array
+    formula: Callable[..., Outcome], counts: Tree, settings: Record, units: jax.Array
 ) -> Outcome:
     def one(units: jax.Array) -> Outcome:
         return formula(counts._replace(units=units), **settings)._replace(details={})
@@ -123,7 +125,7 @@ def _batched(
     return jax.vmap(one)(units)
 
 
-def _resolve(outcome: Outcome, seen: Any) -> tuple[list[Case | None], Any, Any]:
+def _resolve(outcome: Outcome, seen: Numbers) -> tuple[list[Case | None], Any, Any]:
     """The possible cases, the index of the one that holds, and the unseen that it implies."""
     unseen = outcome.unseen
     # A mere warning must not hide a value that cannot stand.
@@ -140,7 +142,7 @@ def _resolve(outcome: Outcome, seen: Any) -> tuple[list[Case | None], Any, Any]:
     return [*(case for case, _ in ranked), None], index, value
 
 
-def _implied(case: Case, unseen: Any) -> Any:
+def _implied(case: Case, unseen: Numbers) -> Any:
     if case.keeps_value or case.status == Status.OK:
         return unseen
     return {Status.BOUNDARY: 0.0, Status.UNBOUNDED: np.inf}.get(case.status, np.nan)

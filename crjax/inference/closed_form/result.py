@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from crjax.common.caveats import Caveat, Code, coded
-from crjax.common.formatting import number, percent, with_warnings
+from crjax.common.formatting import Record, number, percent, with_warnings
 from crjax.common.normal import log_normal_limits
 from crjax.common.options import check_level
 from crjax.common.status import Status
@@ -35,7 +35,7 @@ class ClosedForm:
     level: float
     status: str
     warnings: tuple[str, ...]
-    details: dict[str, Any]
+    details: Record
     _setup: Setup = field(kw_only=True)
     _open_ended: bool = field(kw_only=True)
 

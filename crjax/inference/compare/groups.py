@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from crjax.common.caveats import Code, coded
+from crjax.common.formatting import Record
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Removals
 from crjax.data.grouping import split
-from crjax.inference.compare.rows import Models, Row, checked_models, fit_row, summary_row
+from crjax.inference.compare.rows import Models, checked_models, fit_row, summary_row
 from crjax.inference.fit.batch import Batch, is_batched
 from crjax.inference.fit.fitting import fit_one
 from crjax.inference.fit.tables import Tables
@@ -27,7 +28,7 @@ def group_rows(
     level: float,
     kind: str,
     fixed: Params | None = None,
-) -> list[Row]:
+) -> list[Record]:
     """The groups in the order of their labels, and the models in their own order within each."""
     names = list(dict.fromkeys([by] if isinstance(by, str) else by))
     if not names:
@@ -55,14 +56,14 @@ def _rows(
     level: float,
     kind: str,
     fixed: Params | None,
-) -> list[Row]:
+) -> list[Record]:
     done = (
         _together(model, whole, parts, level, fixed)
         if (method, kind) == ("conditional", "G2")
         else {}
     )
 
-    def alone(index: int) -> Row:
+    def alone(index: int) -> Record:
         if isinstance(part := parts[index], DataError):
             return _without_fit(model, 0, part)
         try:
@@ -78,7 +79,7 @@ def _rows(
 
 def _together(
     model: Model, whole: Data, parts: list[Data | DataError], level: float, fixed: Params | None
-) -> dict[int, Row]:
+) -> dict[int, Record]:
     """The rows of the groups that have a clear maximum and finite limits, from one batch."""
     usable = {index: part for index, part in enumerate(parts) if not isinstance(part, DataError)}
     if isinstance(whole, Removals):
@@ -95,7 +96,7 @@ def _together(
     return rows
 
 
-def _without_fit(model: Model, n: int, error: DataError) -> Row:
+def _without_fit(model: Model, n: int, error: DataError) -> Record:
     figures = dict.fromkeys(_FIGURES, np.nan) | {"lower": float(n), "upper": np.inf}
     status = Status.NOT_IDENTIFIED.text
     return {

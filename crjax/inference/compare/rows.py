@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from crjax.common.formatting import Record
 from crjax.common.options import check_choice, check_level
 from crjax.data import Data, check_is_data
 from crjax.data.units import table_of
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from crjax.inference.closed_form.result import ClosedForm
 
 Models = Sequence[str | Model] | None
-Row = dict[str, Any]
 """A line of a table of results, whose columns have types of their own."""
 
 
@@ -66,13 +66,13 @@ def fit_all(
     return list(in_threads(run, chosen))
 
 
-def summary_row(fitted: Fit, interval: Profile) -> Row:
+def summary_row(fitted: Fit, interval: Profile) -> Record:
     # A profile without a curve only repeats what the fit has said.
     extra = interval.warnings if len(interval.values) else ()
     return fit_row(fitted, interval.lower, interval.upper, extra)
 
 
-def fit_row(fitted: Fit, lower: float, upper: float, extra: Sequence[str] = ()) -> Row:
+def fit_row(fitted: Fit, lower: float, upper: float, extra: Sequence[str] = ()) -> Record:
     return {
         "model": fitted.model,
         "n": fitted.n,
@@ -90,6 +90,6 @@ def fit_row(fitted: Fit, lower: float, upper: float, extra: Sequence[str] = ()) 
     }
 
 
-def estimator_row(result: "ClosedForm") -> Row:
+def estimator_row(result: "ClosedForm") -> Record:
     names = ("estimator", "n", "N", "se", "lower", "upper", "status", "warnings")
     return {name: getattr(result, name) for name in names}

@@ -35,7 +35,8 @@ def fit_one(
             raise ValueError(f"The {problem.model.name} model finds its maximum without a start.")
         return reported(*mixing.estimates(problem, method))
     problem.check_normalised()
-    exact = problem.integral.exact and fit_one(data, problem.integral.exact, method, fixed=fixed)
+    converged = problem.integral.exact
+    exact = fit_one(data, converged, method, fixed=fixed) if converged else None
 
     starts = None if exact is None else _start_near(exact, problem)
     starts = starts if start is None else problem.checked_theta(start)[None]
@@ -90,7 +91,7 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
 
     if problem.has_covariates:  # There is no table to saturate.
         poor = explain.poor_fit(found, 0.0, 0) if np.isfinite(loss + found.N) else []
-        reasons, deviance, df = explain_units.reasons(found), np.nan, np.nan
+        reasons, deviance = explain_units.reasons(found), np.nan
     else:
         poor = explain.poor_fit(found, deviance, df)
         reasons = mixing.reasons(found) if found.bound else explain.reasons(found, conditional)
@@ -111,7 +112,7 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
         params=_params(found),
         log_likelihood=-loss / 2,
         deviance=deviance,
-        df=df,
+        df=np.nan if problem.has_covariates else df,
         aic=loss + 2 * parameters,
         bic=loss + float(np.log(max(units, 1))) * parameters,
         status=found.status.text,

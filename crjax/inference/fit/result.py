@@ -151,10 +151,8 @@ class Fit:
         return replace(self, warnings=(*self.warnings, Caveat(note, Code.NOTE)))
 
     def __repr__(self) -> str:
-        size, measure = (
-            f"N = {number(self.N)}",
-            f"G2 = {number(self.deviance, 2)} on {self.df:,} df",
-        )
+        size = f"N = {number(self.N)}"
+        measure = f"G2 = {number(self.deviance, 2)} on {self.df:,} df"
         if not self._estimate.bound:
             size += f" (se {number(self.se)})"
         elif np.isfinite(self.lower_bound) and not np.isfinite(self.N):

@@ -103,10 +103,8 @@ class Estimate:
         parameter has small units, so it stands if a step each way finds the rise it predicts."""
         problem, free = self.problem, self.problem.free
         values, vectors = np.linalg.eigh(self.solution.hessian[np.ix_(free, free)])
-        vectors, flat = (
-            np.eye(len(free))[:, free] @ vectors,
-            values < flat_curvature(problem.data.n),
-        )
+        vectors = np.eye(len(free))[:, free] @ vectors
+        flat = values < flat_curvature(problem.data.n)
         slight = np.flatnonzero(flat & (values > 0))
         if slight.size:
             steps = (vectors[:, slight] * np.sqrt(_TRIAL_RISE / values[slight])).T

@@ -90,6 +90,7 @@ def _without_recaptures(found: Estimate, among: np.ndarray) -> list[str]:
     model, units = regression_of(found)
     recaptured, strata = model.recaptured(units)[units.cell_of_row], []
     for name in model.covariates:
+        assert units.records is not None
         codes, levels = units.records.complete_columns([name])[name].factorize()
         if levels.dtype.kind not in "iuf" or len(levels) <= min(_MOST_LEVELS, len(codes) / 2):
             recaptures, chosen = (
@@ -111,7 +112,7 @@ def _runaway(found: Estimate) -> list[str]:
         return [f"The search ran off along {names}. A simpler model may have an estimate."]
     return [
         f"The covariates separate {plural(int(units.cell_counts[ran].sum()), 'unit')} from those "
-        f"recaptured ({units.records.name_rows(ran[units.cell_of_row])}), so their chance of being "
+        f"recaptured ({units.name_rows(ran)}), so their chance of being "
         f"seen falls to 0 along {names}. Use a simpler formula."
     ]
 
@@ -131,7 +132,7 @@ def _carried_by_few(found: Estimate) -> list[str]:
     return [
         f"A few small chances of being seen carry the estimate: {carried / unseen:.0%} of the "
         f"{number(unseen, 0)} unseen come from {plural(int(taken.sum()), 'unit')}, with chances "
-        f"down to {1 / (1 + odds.max()):.2g} ({units.records.name_rows(chosen[units.cell_of_row])}"
+        f"down to {1 / (1 + odds.max()):.2g} ({units.name_rows(chosen)}"
         "). Check their covariates, and whether the formula holds that far out."
     ]
 

@@ -162,7 +162,7 @@ class MixingSearch:
         if unseen is None:
             return np.asarray(log_probs)
         seen = log_probs - np.logaddexp(0, log_odds)[:, None]
-        return np.column_stack([seen, -np.logaddexp(0, -log_odds)]) if unseen else seen
+        return np.column_stack([seen, -np.logaddexp(0, -log_odds)]) if unseen else np.asarray(seen)
 
     def _given_beta(self, beta: np.ndarray, unseen: float | None, start: Best | None) -> Best:
         mixing = self.likelihood(beta, unseen).maximize(None if start is None else start.mixing)

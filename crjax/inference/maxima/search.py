@@ -123,7 +123,7 @@ def _is_weak(problem: Problem, solutions: Solutions, n: np.ndarray) -> np.ndarra
     limit = 0.02 + 1e-4 * np.sqrt(n)
     is_weak = solutions.curvature < limit
     if not problem.model.log_linear:
-        # Where the Hessian is ill-conditioned, its least pivot can be far above its least eigenvalue.
+        # An ill-conditioned Hessian's least pivot can be far above its least eigenvalue.
         largest = np.einsum("ijj->ij", solutions.hessian).max(axis=1)
         unsure = np.flatnonzero(~is_weak & (solutions.curvature < _ILL_CONDITIONED * largest))
         is_weak[unsure] = np.linalg.eigvalsh(solutions.hessian[unsure])[:, 0] < limit[unsure]

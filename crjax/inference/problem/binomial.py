@@ -6,7 +6,7 @@ Throughout, `unseen` is N - n and `log_odds` is log[p0 / (1 - p0)] (Sanathanan 1
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from crjax.numerics.arrays import Numbers, Value, namespace
 from crjax.numerics.special import log_rising
@@ -31,7 +31,7 @@ def log_choose(n: Value, unseen: Value) -> Numbers:
     return log_rising(unseen, n) - log_rising(0.0, n)
 
 
-def best_unseen(n: Array, log_odds: Numbers) -> Array:
+def best_unseen(n: Numbers, log_odds: Numbers) -> Numbers:
     """The real N - n >= 0 that maximises the binomial probability of n, given p0.
 
     It solves digamma(N + 1) - digamma(N - n + 1) = -log p0. The reciprocal of the left side is
@@ -42,7 +42,7 @@ def best_unseen(n: Array, log_odds: Numbers) -> Array:
     target = jnp.logaddexp(0, -log_odds)
     fixed_target = lax.stop_gradient(target)
 
-    def improve(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def improve(_: Numbers, state: tuple[Numbers, Numbers]) -> tuple[Numbers, Numbers]:
         unseen, _ = state
         slope, curvature = slope_and_curvature(unseen)
         return jnp.maximum(unseen + slope * (1 - slope / fixed_target) / curvature, 0), curvature
@@ -52,7 +52,7 @@ def best_unseen(n: Array, log_odds: Numbers) -> Array:
     return jnp.where(unseen > 0, unseen + (target - fixed_target) / curvature, 0)
 
 
-def profile_out_size(n: Array, log_odds: Numbers) -> tuple[Array, Array]:
+def profile_out_size(n: Numbers, log_odds: Numbers) -> tuple[Numbers, Numbers]:
     """(the binomial log probability of n at its best N, that N - n)."""
     log_odds = jnp.minimum(log_odds, LOG_ODDS_CAP)
     unseen = best_unseen(n, log_odds)

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from crjax.inference.problem import binomial
 from crjax.inference.problem.chart import Chart
-from crjax.numerics.arrays import Tree
+from crjax.numerics.arrays import Numbers, Tree
 
 OUTPUTS = 3
 """The log likelihood given n, the log odds of being unseen, and N - n."""
@@ -21,7 +20,7 @@ class Criterion:
     chart: Chart
     unconditional: bool = False
 
-    def __call__(self, x: Array, row: Array, design: Tree) -> tuple[Array, Array]:
+    def __call__(self, x: Numbers, row: Numbers, design: Tree) -> tuple[Numbers, Numbers]:
         """`row` is (n, N - n or a negative number when N is not held, *tally)."""
         n, held, tally = row[0], row[1], row[2:]
         fit, log_odds = self.chart.model.log_likelihood(self.chart.coordinates(x), design, tally)
@@ -35,7 +34,7 @@ class Criterion:
 
     def completion(self, n: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """What puts the loss of a completed table on the scale of the conditional fit's."""
-        return 2 * binomial.saturated_log_kernel(n, unseen)
+        return 2 * np.asarray(binomial.saturated_log_kernel(n, unseen))
 
     def slope(self, n: np.ndarray, unseen: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
         """Of the least loss in N - n, or NaN. At a maximum, the parameters might as well stand."""
@@ -47,7 +46,7 @@ class Criterion:
 class RandomCellsCriterion(Criterion):
     """N - n is a coordinate. While it is held, the coordinate is only drawn to that value."""
 
-    def __call__(self, x: Array, row: Array, design: Tree) -> tuple[Array, Array]:
+    def __call__(self, x: Numbers, row: Numbers, design: Tree) -> tuple[Numbers, Numbers]:
         n, held, tally, coordinates = row[0], row[1], row[2:], self.chart.coordinates(x)
         free, is_held = coordinates["unseen"], held >= 0
         log_unseen = jnp.where(is_held, jnp.log(jnp.maximum(held, 1e-30)), free)

@@ -32,7 +32,8 @@ def entries(model: Model, data: Cells, fixed: Params) -> dict[int, float]:
     """The value for each held coordinate's parameter."""
     if not isinstance(fixed, Mapping):
         raise TypeError(f"fixed must be a dict such as {{'sigma': 0.5}}, not {fixed!r}.")
-    layout, held = Layout.of(model.initial(data)), {}
+    layout = Layout.of(model.initial(data))
+    held: dict[int, float] = {}
     for name, given in fixed.items():
         places = places_of(model, data, name)
         owner = layout.owners[places[0]]

@@ -152,26 +152,26 @@ def objective(data: Data, model: str | Model, *, method: str = "conditional") ->
     check_choice("method", method, ("conditional", "unconditional"))
     problem = Problem.of(resolve(model), data)
     problem.check_method(method)
-    data, listing = problem.data, _listing(problem)
-    cells, counts, design = data.cells, 1.0 * data.cell_counts, problem.design
+    fitted, listing = problem.data, _listing(problem)
+    cells, counts, design = fitted.cells, 1.0 * fitted.cell_counts, problem.design
     if listing is not None:
         cells, counts, design = listing.cells, _listed_counts(listing), listing.problem.design
     # The solver's criterion for covariates hands over a quadratic, which would hide the counts.
     kind = RandomCellsCriterion if isinstance(problem.model, RandomCells) else Criterion
     chart = replace(problem.chart, model=problem.model.traced())
     form = _Form(
-        kind(chart, method == "unconditional" and not data.complete),
+        kind(chart, method == "unconditional" and not fitted.complete),
         problem.model,
         cells,
-        listing and len(listing.strata),
-        data.complete,
+        len(listing.strata) if listing else None,
+        fitted.complete,
         # Coefficients are on a scale of these covariates' own.
         problem if problem.has_covariates else (cells.shape, cells.tobytes()),
         problem,
     )
-    held = -1 if data.unseen is None else data.unseen
-    row = None if listing else np.concatenate([[data.n, held], problem.observed.tally[0]])
-    counts = np.append(data.unseen, counts) if data.complete else counts
+    held = -1 if fitted.unseen is None else fitted.unseen
+    row = None if listing else np.concatenate([[fitted.n, held], problem.observed.tally[0]])
+    counts = np.append(held, counts) if fitted.complete else counts
     return Objective(problem.starts[0].copy(), counts, design, row, form)
 
 
@@ -207,7 +207,7 @@ def _compiled(function: Callable[..., Tree], form: _Form) -> Callable[..., Tree]
 
 def _evaluate(
     form: _Form, theta: Array, design: Tree, counts: Array, row: Array | None
-) -> tuple[Array, Array]:
+) -> tuple[Numbers, Numbers]:
     row = form.row(counts) if row is None else row
     value, (_, _, unseen) = form.criterion(theta, row, design)
     return value, row[0] + (row[1] if form.complete else unseen)

@@ -198,7 +198,7 @@ class Problem:
         return None if design is None else replace(self, design=design)
 
     def refined(self) -> "Problem | None":
-        return self.integral.finer and self.under(self.integral.finer)
+        return self.under(self.integral.finer) if self.integral.finer else None
 
     def coarsest(self) -> "Problem":
         return self.under(self.integral.coarsest) if self.integral.coarsest else self

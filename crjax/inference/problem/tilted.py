@@ -22,7 +22,7 @@ from crjax.inference.problem.binomial import LOG_ODDS_CAP
 from crjax.inference.problem.criteria import Criterion
 from crjax.models.predictors import Regression, UnitDesign
 from crjax.models.rows import Rows
-from crjax.numerics.arrays import Tree
+from crjax.numerics.arrays import Numbers, Tree
 from crjax.numerics.chunks import chunk_length, chunked_map, chunked_sum
 from crjax.numerics.special import softplus
 
@@ -44,7 +44,7 @@ class TiltedCriterion(Criterion):
     nodes: int = 1
     """Of any integral in each unit's terms."""
 
-    def __call__(self, x: Array, row: Array, design: UnitDesign) -> tuple[Array, Array]:
+    def __call__(self, x: Numbers, row: Numbers, design: UnitDesign) -> tuple[Numbers, Numbers]:
         """Derivatives are summed by chunks, and handed to the solver as a quadratic about x.
         Differentiating the whole sum instead would keep every unit's terms in memory.
         """
@@ -53,7 +53,7 @@ class TiltedCriterion(Criterion):
         assert isinstance(model, Regression)
         length, is_held = self._chunk_length(design), held >= 0
 
-        def rows_at(theta: Array, rows: Rows, units: Array) -> tuple[Array, Array]:
+        def rows_at(theta: Numbers, rows: Rows, units: Array) -> tuple[Array, Array]:
             coordinates = self.chart.coordinates(theta)
             return model.by_row.log_probs(coordinates, design.family, rows, units > 0)
 
@@ -65,19 +65,17 @@ class TiltedCriterion(Criterion):
         def expansion(chunk: tuple[Rows, Array, Array]) -> Tree:
             rows, units, if_held = chunk
 
-            def local(theta: Array) -> Tree:
+            def local(theta: Numbers) -> Tree:
                 log_probs, log_odds = rows_at(theta, rows, units)
                 fixed = lax.stop_gradient(log_odds)
                 a = jnp.where(is_held, if_held, jnp.exp(jnp.minimum(fixed, LOG_ODDS_CAP)))
                 b, change = jnp.where(is_held, tilt.one_less_r * a, 0), log_odds - fixed
                 gain = b * change * (1 + (1 + b) * change / 2)
-                fit, unseen = (
-                    jnp.sum(units * log_probs),
-                    jnp.sum(units * (a + a * (1 + b) * change)),
-                )
+                fit = jnp.sum(units * log_probs)
+                unseen = jnp.sum(units * (a + a * (1 + b) * change))
                 return fit + jnp.sum(units * gain), (fit, unseen, jnp.sum(units * a * (1 + a)))
 
-            def first_order(theta: Array) -> Tree:
+            def first_order(theta: Numbers) -> Tree:
                 gradient, (fit, unseen, spread) = jax.grad(local, has_aux=True)(theta)
                 return (gradient, unseen), (fit, gradient, unseen, spread)
 
@@ -105,7 +103,7 @@ class TiltedCriterion(Criterion):
         return chunk_length(rows, outcomes * self.nodes * self.chart.layout.size)
 
 
-def _tilt(log_odds: Array, units: Array, held: Array) -> Tilt:
+def _tilt(log_odds: Array, units: Numbers, held: Numbers) -> Tilt:
     """Solves for r - max q, which keeps its digits where r itself would not.
 
     One over the sum of a is concave in r, so Newton's method climbs to the root from below.

@@ -75,11 +75,9 @@ class Curves:
         old, new = (self.owner, self.values, *self.points), (owner, values, *points)
         owner, values, *fields = map(np.concatenate, zip(old, new, strict=True))
         order = np.argsort(owner + 1j * values, kind="stable")
-        self.owner, self.values, self.points = (
-            owner[order],
-            values[order],
-            Points(*fields).take(order),
-        )
+        self.owner = owner[order]
+        self.values = values[order]
+        self.points = Points(*fields).take(order)
 
     def at(self, owner: np.ndarray, values: np.ndarray, effort: Effort = Effort.EXACT) -> Points:
         """The points at these values. Each that is new starts from its two neighbours."""

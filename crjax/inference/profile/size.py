@@ -63,7 +63,9 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
 
     if kind == "multinomial" and _excludes_best_fit(curves, conditional, best + rise):
         return profile_size(conditional, level, "G2")._as_substitute()
-    result = cut_sizes(curves, conditional, best, rise, level, kind, conditional.solution.unseen)
+    result = cut_sizes(
+        curves, conditional, best, rise, level, kind, float(conditional.solution.unseen)
+    )
     notes = [] if accurate else ["The numerical integration is rough along this profile."]
     if np.isinf(result.upper) and np.isfinite(conditional.N):
         where = "However large N is"

@@ -83,11 +83,9 @@ def walk(
     owner, step = np.tile(curves.owner, 2), np.concatenate([-path.first, path.first])
     if np.isinf(terrain.margin):
         return _survey(curves, path, terrain, owner, step)
-    values, last, least = (
-        curves.values[owner],
-        curves.points.take(owner),
-        np.fmin(least, curves.loss),
-    )
+    values = curves.values[owner]
+    last = curves.points.take(owner)
+    least = np.fmin(least, curves.loss)
     drift, found = 0 * last.theta, []
     while owner.size:
         # Well above the cut-off, a valley that reached below it would have to be a wide one.

@@ -42,7 +42,7 @@ class GeneralLatentClass(FirstCaptureModel):
     def starts(self, data: Histories) -> list[Params]:
         """Classes that differ in catchability, and classes that favour different lists."""
         ordered = [
-            (start["beta"] + np.cumsum([0, *start["gap"]])[:, None], start["weight"])
+            (start["beta"] + np.cumsum(np.append(0, start["gap"]))[:, None], start["weight"])
             for start in LatentClass(classes=self.classes).starts(data)[:6]
         ]
         rng, centre = np.random.default_rng(0), ordered[0][0].mean(axis=0)

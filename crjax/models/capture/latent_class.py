@@ -39,7 +39,7 @@ class LatentClass(ScoreModel):
     def starts(self, data: Histories) -> list[Params]:
         """Classes close together or far apart, with the bulk of the seen units at either end."""
         logits, steps = marginal_logits(data), self.classes - 1
-        starts = []
+        starts: list[Params] = []
         for gap, ratio in product((1.5, 5.0), (1.0, 0.05, 20.0)):
             weights = ratio ** (np.arange(self.classes) / steps)
             weights /= weights.sum()

@@ -3,7 +3,6 @@
 from math import ceil, log, pi, sqrt
 
 import numpy as np
-from jax import Array
 
 from crjax.data import Histories
 from crjax.models.contract import Arrays, Model, Params, Theory, Trait
@@ -123,7 +122,9 @@ class MixedSerial(LogisticNormal):
     serial = True
 
 
-def log_mixture(shifts: Numbers, log_weights: Numbers, log_sums: Numbers, scores: Numbers) -> Array:
+def log_mixture(
+    shifts: Numbers, log_weights: Numbers, log_sums: Numbers, scores: Numbers
+) -> Numbers:
     """log h(s), for units whose logits are moved by `shifts[k]` with weight exp(log_weights[k])."""
     exponents = scores[:, None] * shifts
     log_normalisers = logsumexp(log_sums[:, None] + exponents, axis=0)

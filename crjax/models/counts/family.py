@@ -71,7 +71,8 @@ class CountFamily(CountModel):
         self, params: Params, occasions: int | None, covariates: "pd.DataFrame | None" = None
     ) -> tuple[Model, Cells]:
         form = self._composed()
-        return (super() if form is self else form).setting(params, occasions, covariates)
+        setting = super().setting if form is self else form.setting
+        return setting(params, occasions, covariates)
 
     def check_normalised(self, coordinates: Arrays, data: Frequencies) -> None:
         if not user_classes(self):

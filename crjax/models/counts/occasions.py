@@ -1,7 +1,6 @@
 """Models for the number of captures out of M occasions, and their form for whole histories."""
 
 import numpy as np
-from jax import Array
 
 from crjax.data import Data, DataError, Frequencies, Histories
 from crjax.data.frequencies import class_cells
@@ -71,7 +70,7 @@ class OnHistories(Model[Histories]):
     def starts(self, data: Histories) -> list[Params]:
         return self._counts.starts(data.frequencies())
 
-    def log_prob(self, params: Params, cells: Numbers) -> Array:
+    def log_prob(self, params: Params, cells: Numbers) -> Numbers:
         occasions, scores = cells.shape[-1], cells.sum(axis=-1)
         by_score = self._counts.log_prob(params, scores, occasions=occasions)
         return by_score - log_choose(occasions, scores)
@@ -93,7 +92,7 @@ class OnHistories(Model[Histories]):
 
     def design(self, data: Histories, cells: np.ndarray) -> CountDesign:
         classes = class_cells(data.occasions, open_ended=False)
-        log_orders = pad_rows(log_choose(data.occasions, classes[:, 0]))
+        log_orders = pad_rows(np.asarray(log_choose(data.occasions, classes[:, 0])))
         return self._counts.design(data.frequencies(), classes)._replace(log_orders=log_orders)
 
     def tally(self, cells: np.ndarray, counts: Numbers) -> Numbers:

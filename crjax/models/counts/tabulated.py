@@ -77,10 +77,8 @@ class _OneTerm(TabulatedModel):
         return MhDarroch() if type(self) in (MhPoisson, MhGamma) else self
 
     def design(self, data: Frequencies, cells: np.ndarray) -> CountDesign:
-        design, column = (
-            super().design(data, cells),
-            self.term.column(data.occasions or 0, self.name),
-        )
+        design = super().design(data, cells)
+        column = self.term.column(data.occasions or 0, self.name)
         return design._replace(table=design.table._replace(column=pad_rows(column)))
 
     def log_weights(self, coordinates: Arrays, design: CountDesign) -> Numbers:

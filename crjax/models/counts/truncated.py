@@ -5,7 +5,6 @@ from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from crjax.data import Data, Frequencies
 from crjax.data.frequencies import class_cells
@@ -45,7 +44,7 @@ class CountModel(Model[Frequencies]):
 
     @abstractmethod
     def given_seen(
-        self, coordinates: Arrays, captures: Numbers, design: CountDesign
+        self, coordinates: Arrays, captures: Numbers, design: Tree
     ) -> tuple[Numbers, Numbers]:
         """(log P(K = k | K > 0) for each k >= 1, log[p0 / (1 - p0)])."""
 
@@ -53,7 +52,7 @@ class CountModel(Model[Frequencies]):
     def suits(cls, data: Data) -> bool:
         return isinstance(data, Frequencies) and data.occasions is None
 
-    def log_prob(self, params: Params, cells: Numbers, *, occasions: int | None = None) -> Array:
+    def log_prob(self, params: Params, cells: Numbers, *, occasions: int | None = None) -> Numbers:
         """log P(K = k) for each k in `cells`."""
         captures = jnp.asarray(cells, dtype=float)
         template = self.template(params, occasions)
@@ -74,7 +73,7 @@ class CountModel(Model[Frequencies]):
     def template(self, params: Params, occasions: int | None) -> Frequencies:
         return self.prepare(Frequencies({1: 1}, occasions=occasions))
 
-    def design(self, data: Frequencies, cells: np.ndarray) -> CountDesign:
+    def design(self, data: Frequencies, cells: np.ndarray) -> Tree:
         grid = None
         if cells[:, 1].any():
             start = int(cells[-1, 0])
@@ -83,13 +82,13 @@ class CountModel(Model[Frequencies]):
         return CountDesign(padded, float(data.occasions or 0), grid, np.zeros(len(padded)))
 
     def log_likelihood(
-        self, coordinates: Arrays, design: CountDesign, tally: Numbers
+        self, coordinates: Arrays, design: Tree, tally: Numbers
     ) -> tuple[Numbers, Numbers]:
         by_class, log_odds = super().log_likelihood(coordinates, design, tally)
         return by_class - jnp.sum(tally * design.log_orders), log_odds
 
     def log_prob_given_seen(
-        self, coordinates: Arrays, design: CountDesign, cells: Numbers
+        self, coordinates: Arrays, design: Tree, cells: Numbers
     ) -> tuple[Numbers, Numbers]:
         captures, is_open = cells[:, 0], cells[:, 1] > 0
         if design.grid is None:

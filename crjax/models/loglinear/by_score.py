@@ -19,7 +19,7 @@ class Independence(ScoreModel):
 
     name = "independence"
     traits = Trait.BASELINE
-    source = "Otis et al. 1978"
+    source: str | None = "Otis et al. 1978"
     log_linear = True
 
     def initial(self, data: Histories) -> Params:
@@ -84,6 +84,7 @@ class _OneTerm(ScoreModel):
         return design._replace(columns=self.term.column(cells.shape[-1], self.name))
 
     def log_h(self, coordinates: Arrays, log_sums: Numbers, design: ScoreDesign) -> Numbers:
+        assert design.columns is not None
         return coordinates["lambda"] * design.columns
 
 

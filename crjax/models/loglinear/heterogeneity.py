@@ -58,7 +58,7 @@ class ChaoTerms(Model[D]):
     """
 
     bounds_size = True
-    parameters = (
+    parameters: tuple[Parameter, ...] = (
         occasion_effects(),
         Parameter(
             "eta",

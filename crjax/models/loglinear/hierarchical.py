@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from crjax.common.options import check_choice
 from crjax.common.status import Status
@@ -130,7 +129,7 @@ class Hierarchical(Model[Histories]):
 
     # The likelihood
 
-    def log_prob(self, params: Params, cells: Numbers) -> Array:
+    def log_prob(self, params: Params, cells: Numbers) -> Numbers:
         cells = jnp.asarray(cells)
         bound = self._for_occasions(cells.shape[-1])
         finite = {name: jnp.maximum(jnp.asarray(value), _NEVER) for name, value in params.items()}

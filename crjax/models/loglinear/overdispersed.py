@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from crjax.data import Data, DataError, Histories
 from crjax.data.histories import all_histories, history_codes
@@ -85,7 +84,7 @@ class OverdispersedPoisson(NormalEffect[Histories], RandomCells):
         optional = {name: first[name] for name in ("intercept", "unseen")}
         return super().check_params({**optional, **params}, data)
 
-    def log_prob(self, params: Params, cells: Numbers) -> Array:
+    def log_prob(self, params: Params, cells: Numbers) -> Numbers:
         """The share of each history in the expected table, which is that of independence."""
         return Independence().log_prob({"beta": params["beta"]}, cells)
 
@@ -115,14 +114,14 @@ class OverdispersedPoisson(NormalEffect[Histories], RandomCells):
         return saturated + jnp.sum(ratios), coordinates["unseen"] - jnp.log(n)
 
     def log_count_probs(
-        self, coordinates: Arrays, design: TableDesign, rows: Numbers, counts: Array
-    ) -> Array:
+        self, coordinates: Arrays, design: TableDesign, rows: Numbers, counts: Numbers
+    ) -> Numbers:
         peaks = jnp.where(counts > 0, log_poisson_peak(jnp.maximum(counts, 1)), 0)
         return self._log_ratios(coordinates, design, design.histories[rows], counts) + peaks
 
     def _log_ratios(
-        self, coordinates: Arrays, design: TableDesign, histories: Numbers, counts: Array
-    ) -> Array:
+        self, coordinates: Arrays, design: TableDesign, histories: Numbers, counts: Numbers
+    ) -> Numbers:
         """log[P(count) / Poisson(count; count)] for each history."""
         linear = coordinates["intercept"] + jnp.sum(histories * coordinates["beta"], axis=1)
         sigma = coordinates["sigma"]

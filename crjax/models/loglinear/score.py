@@ -19,7 +19,7 @@ from crjax.data import Histories
 from crjax.models.cells import FEW_CELLS, Draw, Grouped, linear_tally
 from crjax.models.contract import Arrays, Params, Theory, as_arrays
 from crjax.models.first_capture import HistoryModel
-from crjax.models.parameters import interaction, occasion_effects
+from crjax.models.parameters import Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers, namespace
 from crjax.numerics.polynomials import log_chain_sums, log_chain_table, log_symmetric_sums
 from crjax.numerics.special import logsumexp
@@ -51,7 +51,11 @@ class ScoreModel(HistoryModel):
     serial: ClassVar[bool] = False
     multimodal = False
     has_fixed_tally = True
-    parameters = (occasion_effects(), interaction("lambda"), interaction("gamma"))
+    parameters: tuple[Parameter, ...] = (
+        occasion_effects(),
+        interaction("lambda"),
+        interaction("gamma"),
+    )
 
     @abstractmethod
     def log_h(self, coordinates: Arrays, log_sums: Numbers, design: ScoreDesign) -> Numbers:

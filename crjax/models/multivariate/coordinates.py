@@ -131,7 +131,7 @@ def _loading_and_noise(structure: Structure, angle: Numbers) -> tuple[Numbers, N
 
 def _sigma(structure: Structure, angle: Numbers) -> Numbers:
     loading, noise = _loading_and_noise(structure, angle)
-    return SCALE * abs(loading) / noise
+    return SCALE * namespace(loading).abs(loading) / noise
 
 
 def _angles(structure: Structure, coordinates: Arrays) -> Numbers:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from crjax.models.contract import Arrays, Params
 from crjax.numerics import correlation
-from crjax.numerics.arrays import namespace
+from crjax.numerics.arrays import Numbers, namespace
 from crjax.numerics.elimination import cholesky
 
 FORMS = ("unrestricted", "diagonal", "exchangeable")
@@ -15,7 +16,7 @@ Labels = tuple[tuple[int, ...], ...]
 """Variances and correlations, each numbered from 1 in order of appearance. 0 is a fixed zero."""
 
 
-def parse_labels(pattern: Any) -> Labels:
+def parse_labels(pattern: object) -> Labels:
     """A user's matrix of labels, checked and renumbered."""
     matrix = np.asarray(pattern, dtype=object)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
@@ -23,8 +24,8 @@ def parse_labels(pattern: Any) -> Labels:
             f"covariance must be one of {', '.join(FORMS)}, or a square matrix of labels with a "
             f"row for each response; not {pattern!r}."
         )
-    variances: dict[Any, int] = {}
-    correlations: dict[Any, int] = {}
+    variances: dict[object, int] = {}
+    correlations: dict[object, int] = {}
     labels = np.zeros(matrix.shape, dtype=int)
     for i, j in zip(*np.triu_indices(len(matrix)), strict=True):
         label, where = matrix[i, j], f"row {i + 1}, column {j + 1} of the covariance pattern"
@@ -91,7 +92,7 @@ class Structure:
         """Whether every pair has a correlation of its own."""
         return bool(self.places.max() == self.size * (self.size - 1) // 2)
 
-    def collapse(self, mu: np.ndarray, sigma: np.ndarray, rho: np.ndarray) -> dict[str, Any]:
+    def collapse(self, mu: np.ndarray, sigma: np.ndarray, rho: np.ndarray) -> dict[str, Numbers]:
         """Parameters from values for every response and pair, by averaging those that are tied."""
         params: dict[str, Any] = {"mu": mu.mean() if self.equal_means else mu}
         if count := self.variances.max():
@@ -100,12 +101,12 @@ class Structure:
         names, places = self.rho_names, self.places
         return params | {name: rho[places == k + 1].mean() for k, name in enumerate(names)}
 
-    def by_response(self, sigma: Any) -> Any:
+    def by_response(self, sigma: Numbers) -> Numbers:
         """A value for each variance, repeated for each response that has it."""
         xp = namespace(sigma)
         return xp.pad(xp.atleast_1d(sigma), (1, 0))[self.variances]
 
-    def check_correlations(self, params: dict[str, Any]) -> None:
+    def check_correlations(self, params: Params) -> None:
         values = np.array([0, *(params.get(name, 0) for name in self.rho_names)], dtype=float)
         if np.all(np.abs(values) <= 1) and np.linalg.eigvalsh(values[self.places])[0] < -1 - 1e-6:
             raise ValueError(
@@ -113,15 +114,15 @@ class Structure:
                 "semi-definite."
             )
 
-    def encode_correlations(self, params: dict[str, Any]) -> dict[str, Any]:
+    def encode_correlations(self, params: Arrays) -> dict[str, Numbers]:
         values = [params[name] for name in self.rho_names]
         if self.untied:
             values = correlation.angles_from_correlations(values, self.size)
         elif values:
-            values = correlation.unfold(namespace(*values).stack(values), self.places)
+            values = list(correlation.unfold(namespace(*values).stack(values), self.places))
         return dict(zip(self.rho_names, values, strict=True))
 
-    def correlations(self, matrix: Any) -> dict[str, Any]:
+    def correlations(self, matrix: Numbers) -> dict[str, Numbers]:
         """The parameters `rho...` of a correlation matrix."""
         places = self.places
         return {
@@ -129,7 +130,7 @@ class Structure:
             for k, name in enumerate(self.rho_names)
         }
 
-    def matrix(self, coordinates: dict[str, Any]) -> Any:
+    def matrix(self, coordinates: Arrays) -> Numbers:
         """The correlation matrix."""
         xp, identity = namespace(*coordinates.values()), np.eye(self.size, dtype=bool)
         if self.untied:
@@ -142,7 +143,7 @@ class Structure:
             identity, 1, xp.pad(correlation.fold(values, self.places), (1, 0))[self.places]
         )
 
-    def root(self, coordinates: dict[str, Any]) -> Any:
+    def root(self, coordinates: Arrays) -> Numbers:
         """A lower triangular root of the correlation matrix."""
         xp = namespace(*coordinates.values())
         if self.untied:

@@ -96,7 +96,9 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
         structure = model._structure
         coordinates = model.encode(model.check_params(params, model.template(params, occasions)))
         latent = chart.latent(structure, coordinates)
-        return response_correlations(latent, structure.matrix(coordinates), model._trials)
+        return response_correlations(
+            latent, np.asarray(structure.matrix(coordinates)), model._trials
+        )
 
     def simulate(
         self,
@@ -111,6 +113,7 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
         """The data on the units seen out of N: `Successes` if `trials` is given."""
         model = self._for_trials(params, occasions, 1 if trials is None else trials)
         sample = Model.simulate(model, params, N, seed=seed, covariates=covariates)
+        assert isinstance(sample, Histories | Successes)
         return Histories(sample.matrix, sample.counts) if trials is None else sample
 
     def log_prob(self, params: Params, cells: Numbers, *, trials: ArrayLike = 1) -> Array:
@@ -183,7 +186,7 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
 
     @property
     def _structure(self) -> Structure:
-        labels = self._pattern or named_labels(self.covariance, len(self._trials))
+        labels = self._pattern or named_labels(str(self.covariance), len(self._trials))
         return Structure(labels, self.equal_means)
 
     @property
@@ -264,7 +267,9 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
     def tally(self, cells: np.ndarray, counts: Numbers) -> Numbers:
         """The count in every seen cell, so that all tables of one shape share a kernel."""
         return placed(
-            counts, self._rules.positions(cells) - 1, prod(n + 1 for n in self._trials) - 1
+            counts,
+            np.asarray(self._rules.positions(cells)) - 1,
+            prod(n + 1 for n in self._trials) - 1,
         )
 
     def log_likelihood(
@@ -294,7 +299,9 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
         rules = self._rules
         if not rules.has_error:
             return Integral(
-                1, exact=self.nodes and self._with(nodes=None), tolerance=_PRODUCT_TOLERANCE
+                1,
+                exact=self._with(nodes=None) if self.nodes else None,
+                tolerance=_PRODUCT_TOLERANCE,
             )
         product = Integral(
             rules.rule().weights.size,

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from crjax.numerics import logistic
+from crjax.numerics.arrays import Numbers
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.cubature import Rule, trapezoid_product
 from crjax.numerics.elimination import cholesky, inverse
@@ -28,14 +29,14 @@ _SHARE_TAKEN = 0.97
 
 
 class Latent(NamedTuple):
-    centre: Any
-    loading: Any
-    noise: Any
+    centre: Numbers
+    loading: Numbers
+    noise: Numbers
 
 
 def binomial(
-    latent: Latent, root: Array, trials: tuple[int, ...], axes: np.ndarray, rule: Rule
-) -> Array:
+    latent: Latent, root: Numbers, trials: tuple[int, ...], axes: np.ndarray, rule: Rule
+) -> Numbers:
     """The integral as it is written (Coull 1997, equation 4.13)."""
     from scipy.special import gammaln
 
@@ -47,7 +48,7 @@ def binomial(
     n, y, log_choose = (jnp.asarray(part, dtype) for part in (n, y, log_choose))
 
     @jax.checkpoint
-    def total(block: Rule) -> Array:
+    def total(block: Rule) -> Numbers:
         logits = (means[:, None] + root @ block.points)[:, None]
         padded = jnp.exp(log_choose + y * logits - n * softplus(logits))
         rows = [row[: count + 1] for row, count in zip(jnp.unstack(padded), trials, strict=True)]
@@ -58,13 +59,13 @@ def binomial(
     return jnp.sum(lax.map(total, Rule(*(jnp.asarray(part, dtype) for part in rule))), axis=0)
 
 
-def binary(latent: Latent, root: Array, axes: np.ndarray, rule: Rule) -> Array:
+def binary(latent: Latent, root: Numbers, axes: np.ndarray, rule: Rule) -> Numbers:
     """The same sum for single trials, with faster derivatives."""
     share, slopes = (latent.noise / SCALE) ** 2, latent.loading[:, None] * root[:, axes]
     return threshold_table(latent.centre, slopes, share * logistic.normal_part(), share, rule)
 
 
-def blurred_binary(latent: Latent, correlations: Array, axes: np.ndarray, rule: Rule) -> Array:
+def blurred_binary(latent: Latent, correlations: Numbers, axes: np.ndarray, rule: Rule) -> Numbers:
     """The integral for single trials, in a form that stays smooth up to sigma = infinity.
 
     A response is 1 if its logit plus logistic noise is positive. The normal part of that noise
@@ -99,11 +100,11 @@ def response_correlations(latent: Latent, correlations: np.ndarray, trials: Any)
     return np.asarray(covariance / np.outer(spread, spread))
 
 
-def _pair_table(latent: Latent, correlations: Array, rule: Rule) -> Array:
+def _pair_table(latent: Latent, correlations: Numbers, rule: Rule) -> Numbers:
     return blurred_binary(latent, correlations, np.array([0]), rule)
 
 
-def _spare_variances(covariance: Array) -> Array:
+def _spare_variances(covariance: Numbers) -> Numbers:
     """One fraction of each variance given all the others, nearly the most that can be removed.
 
     The most is 1 / (largest eigenvalue of the scaled precision P). trace(P^16)^(1/16) is just

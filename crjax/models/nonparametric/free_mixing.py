@@ -23,7 +23,7 @@ _MOST_POINTS_AT_FIRST = 6
 class Classes(NamedTuple):
     """The groups of cells that the mixing distribution cannot tell apart."""
 
-    cells: np.ndarray
+    cells: Numbers
     occasions: float
 
 
@@ -127,7 +127,7 @@ class MixingModel(Model[D]):
         return {**drawn, self.point: drawn[self.point][order], "weight": drawn["weight"][order]}
 
     def posterior_caveats(self, data: D) -> list[str]:
-        points = len(self.initial(data)["weight"])
+        points = np.size(self.initial(data)["weight"])
         floored = " A point drawn below the floor counts as on it." * (self.floor is not None)
         return [
             f"This is a mixture of {points} points under a prior, not the nonparametric bound. "
@@ -165,7 +165,7 @@ class MixingModel(Model[D]):
     ) -> tuple[np.ndarray, float]:
         design = self.design(data, cells)
         log_probs, log_odds = self.log_prob_given_seen(coordinates, design, cells)
-        return log_probs, float(log_odds)
+        return np.asarray(log_probs), float(log_odds)
 
     def theory(self, data: D) -> Theory:
         params = self.initial(data)

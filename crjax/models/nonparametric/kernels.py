@@ -4,7 +4,6 @@ from types import ModuleType
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from crjax.data import Data, Frequencies, Histories, Removals, as_removals
 from crjax.models.cells import linear_tally, unconditional_log_prob
@@ -112,7 +111,7 @@ class RemovalMixing(_Logits[Removals]):
     def template(self, params: Params, occasions: int | None) -> Removals:
         return Removal().template({}, occasions)
 
-    def log_prob(self, params: Params, cells: Numbers, *, occasions: int | None = None) -> Array:
+    def log_prob(self, params: Params, cells: Numbers, *, occasions: int | None = None) -> Numbers:
         cells = jnp.asarray(cells, dtype=float)
         design = self.design(self.template(params, occasions), np.empty(0))
         coordinates = self.encode({name: jnp.asarray(value) for name, value in params.items()})

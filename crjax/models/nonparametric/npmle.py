@@ -3,8 +3,6 @@
 from numbers import Real
 from typing import TYPE_CHECKING
 
-from jax import Array
-
 from crjax.data import Data, Frequencies, Histories, Removals, check_is_data
 from crjax.data.cells import Cells
 from crjax.models.contract import Model, Params
@@ -60,7 +58,7 @@ class NPMLE(Model):
         form = self.for_data(data)
         return form.initial(form.prepare(data))
 
-    def log_prob(self, params: Params, cells: Numbers, **occasions: int | None) -> Array:
+    def log_prob(self, params: Params, cells: Numbers, **occasions: int | None) -> Numbers:
         return self._form(params).log_prob(params, cells, **occasions)
 
     def setting(

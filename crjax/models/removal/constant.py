@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.nn import log_sigmoid
 
 from crjax.common.options import require_switch
@@ -75,7 +74,7 @@ class Removal(Model[Removals]):
             params["share"] = (catches.sum(axis=1) / catches.sum())[:-1]
         return params
 
-    def log_prob(self, params: Params, cells: Numbers, *, occasions: int | None = None) -> Array:
+    def log_prob(self, params: Params, cells: Numbers, *, occasions: int | None = None) -> Numbers:
         """log P for rows of (sample, pass), numbered from 1; (0, 0) is never caught."""
         passes = self.template(params, occasions).catches.shape[1]
         cells = jnp.asarray(cells, dtype=float)
