@@ -313,7 +313,9 @@ class Problem:
     def _run(self, jobs: Jobs) -> Solutions:
         if self.is_batch and not self.is_heavy:
             return Solutions.of(batch_engine.minimize(jobs), self.places)
-        return Solutions.of(host_engine.minimize(jobs, brief=self.is_light), self.places)
+        # Unoptimised, an integral is ten times as slow, and a profile takes hundreds of them.
+        brief = self.is_light and self.integral.nodes == 1
+        return Solutions.of(host_engine.minimize(jobs, brief=brief), self.places)
 
     def _padded(self, values: np.ndarray) -> np.ndarray:
         padded = np.zeros((*values.shape[:-1], self._kernel_chart.layout.size), values.dtype)
