@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow test-arviz lint bench
+.PHONY: run test test-slow test-versions lint bench
 
 run: $(VENV)/.installed
 	$(BIN)/crjax analyze hares
@@ -13,8 +13,8 @@ test: $(VENV)/.installed-dev
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
-test-arviz: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -m arviz
+test-versions: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -m versions
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

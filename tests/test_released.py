@@ -9,6 +9,7 @@ from released import CASES
 RECORD = json.loads((DATA / "release-928e3bb.json").read_text("utf-8"))
 # The multivariate model's integral is converged to no more than this.
 ROUGH = {"hepatitis multivariate": 2e-3}
+UNDER_EVERY_JAX = ("hares ho2", "intervals ho2", "covariates huggins", "json analyze hares")
 
 
 def assert_holds(then, now, tolerance, where=""):
@@ -26,7 +27,13 @@ def assert_holds(then, now, tolerance, where=""):
         assert now == then, where
 
 
-@pytest.mark.parametrize("name", RECORD)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.versions] * (name in UNDER_EVERY_JAX))
+        for name in RECORD
+    ],
+)
 def test_a_released_result_is_unchanged(name):
     then, now = RECORD[name], CASES[name]()
     assert_holds(then, now, ROUGH.get(name, 1e-5))

@@ -37,7 +37,8 @@ PAIRS = [
     pytest.param(
         (name, formula),
         id=f"{name}~{formula}" if formula else name,
-        marks=[pytest.mark.slow] * ((name, formula) not in QUICK),
+        marks=[pytest.mark.slow] * ((name, formula) not in QUICK)
+        + [pytest.mark.versions] * (name == "ho2"),
     )
     for name, model in MODELS.items()
     for formula in (None, "site")

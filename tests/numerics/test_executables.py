@@ -17,6 +17,8 @@ from crjax.estimators.tally import Tally
 from crjax.numerics import cache, compiling, executables
 from crjax.numerics.special import log1mexp
 
+pytestmark = pytest.mark.versions
+
 POINTS = np.array([-0.1, -3.0])
 
 

@@ -50,7 +50,7 @@ def test_a_stratum_without_recaptures_leaves_the_limit_to_the_prior(posterior):
     assert not posterior.warnings
 
 
-@pytest.mark.arviz
+@pytest.mark.versions
 def test_arviz_gets_the_formulas_own_coefficients(posterior, tmp_path):
     fitted = crjax.fit(crjax.read(TABLE), Poisson("site")).coefficients()
     draws = posterior.idata.posterior["coefficient"]
@@ -61,7 +61,7 @@ def test_arviz_gets_the_formulas_own_coefficients(posterior, tmp_path):
     assert crjax.load_posterior(tmp_path / "run.nc").to_dict() == posterior.to_dict()
 
 
-@pytest.mark.arviz
+@pytest.mark.versions
 def test_every_model_lists_the_units_in_the_order_of_the_rows():
     """ArviZ pairs two models' units by their places."""
     shuffled = TABLE.sample(frac=1, random_state=2)

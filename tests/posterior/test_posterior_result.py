@@ -20,7 +20,7 @@ from crjax.posterior.arviz_adapter import arviz
 from crjax.posterior.groups import Variable
 from crjax.posterior.result import PLOTS
 
-pytestmark = pytest.mark.arviz
+pytestmark = pytest.mark.versions
 STORED = DATA / "posterior_v1.nc"
 
 
