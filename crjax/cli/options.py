@@ -6,8 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from crjax.common.formatting import Record
-
 Replicates = Annotated[int | None, typer.Option(help="Add a bootstrap of this many replicates.")]
 Interval = Annotated[str | None, typer.Option(help="percentile (default) or bca.")]
 BootstrapSeed = Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")]
@@ -19,7 +17,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing els
 
 def bootstrap_options(
     replicates: int | None, resample: str | None, interval: str | None, seed: int | None
-) -> Record:
+) -> dict[str, Any]:
     options = given(resample=resample, interval=interval, seed=seed)
     if options and replicates is None:
         raise ValueError(f"--{next(iter(options))} applies only with --bootstrap.")
@@ -30,7 +28,7 @@ def named_priors(settings: list[str]) -> dict[str, str]:
     return _named("--prior", "NAME=PRIOR, such as N=uniform", settings, str.partition)
 
 
-def held_values(settings: list[str]) -> Record:
+def held_values(settings: list[str]) -> dict[str, Any]:
     held = {}
     for name, text in _named(
         "--fixed", "NAME=VALUE, such as sigma=0.5", settings, str.rpartition
@@ -60,5 +58,5 @@ def _named(
     return named
 
 
-def given(**options: Any) -> Record:
+def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
