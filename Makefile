@@ -2,19 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Every core has a worker, and the tests start many processes, which should not each parse crjax.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2
+
 .PHONY: run test test-slow test-versions lint bench
 
 run: $(VENV)/.installed
 	$(BIN)/crjax analyze hares
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+	$(PYTEST) --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+	$(PYTEST) --dist worksteal -m slow
 
 test-versions: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -m versions
+	$(PYTEST) --dist loadfile -m versions
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

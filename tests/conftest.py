@@ -10,12 +10,14 @@ from hypothesis import HealthCheck, settings
 
 import crjax
 
-# Tracing and compiling are most of the test time, and every core already has a worker.
+# Tracing and compiling are most of the test time, and every core already has a worker. The
+# threshold makes a whole loop one function, which halves the time of a chain.
 os.environ.setdefault(
     "XLA_FLAGS",
     "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
     "--xla_cpu_parallel_codegen_split_count=1 "
-    "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling,xla_cpu_disable_slp_vectorizer",
+    "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling,xla_cpu_disable_slp_vectorizer,"
+    "xla_cpu_small_while_loop_byte_threshold=1000000",
 )
 gc.set_threshold(100_000, 20, 100)
 matplotlib.use("Agg")

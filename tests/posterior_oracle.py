@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import stats
-from scipy.special import gammaln, logsumexp, softmax
+from scipy.special import gammaln, softmax
 
 
 def prior_points(*priors, power=16):
@@ -16,8 +16,14 @@ def size_masses(counts, log_probs, sizes, log_prior):
     n, seen = np.sum(counts), log_probs[:, 1:] @ np.asarray(counts, float)
     near = seen - n * np.log(-np.expm1(log_probs[:, 0]) + 1e-300)
     kept = near > near.max() - 25
-    seen, unseen = seen[kept], log_probs[kept, 0]
-    averaged = np.array([logsumexp(seen + (size - n) * unseen) for size in sizes])
+    chances, missed = softmax(seen[kept]), np.exp(log_probs[kept, 0])
+    # The mean of P(the data) P(unseen)^(N - n), each from the last.
+    growth = np.zeros(max(sizes) - n + 1)
+    for unseen in range(1, len(growth)):
+        chances *= missed
+        chances /= (total := chances.sum())
+        growth[unseen] = np.log(total)
+    averaged = np.cumsum(growth)[sizes - n]
     return softmax(log_prior(sizes) + gammaln(sizes + 1) - gammaln(sizes - n + 1) + averaged)
 
 

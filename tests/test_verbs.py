@@ -14,6 +14,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from briefly import briefly
 from numpyro import handlers
 from numpyro.infer import init_to_feasible
 from places import ROOT
@@ -21,6 +22,7 @@ from scipy import special, stats
 
 import crjax
 from crjax.models.registry import MODELS, WITH_FORMULA, build
+from crjax.posterior import chains
 
 # No one table of chances defines these, so they have a test of their own.
 APART = ("npmle", "dirichlet-process", "overdispersed-poisson", "multivariate-logit-normal")
@@ -45,8 +47,6 @@ PAIRS = [
     if name not in APART and not (formula and model.why_no_formula)
 ]
 SIZE, SLOPE = 20_000, 0.4
-# These programs run once.
-briefly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 LINKS = {"p": (special.logit, special.expit), "mean": (np.log, np.exp)}
 LINKS["p_first"] = LINKS["p"]
 BETA = np.array([-1.5, -1.0, -1.3, -0.8, -1.1, -1.4])
@@ -294,7 +294,9 @@ def test_numpyro_model_has_each_units_log_likelihood(case, x64):
 
 
 @pytest.mark.slow
-def test_sample(case):
+def test_sample(case, monkeypatch):
+    # So short a chain does not repay optimising.
+    monkeypatch.setattr(chains, "jit_small", partial(chains.jit_small, brief=True))
     posterior = crjax.sample(case.data, case.model, draws=100, warmup=100, chains=1, seed=1)
     if case.is_identified:
         assert abs(posterior.N - case.fit.N) < case.fit.se

@@ -2,7 +2,7 @@
 
 import inspect
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.table import Table
@@ -25,7 +25,6 @@ from crjax.cli.options import (
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, save_figure
 from crjax.cli.study import study
-from crjax.common.formatting import Record
 
 app = typer.Typer(
     help="Estimate the size of a closed population from capture histories, counts or removals.",
@@ -314,7 +313,7 @@ def models(as_json: AsJson = False) -> None:
     from crjax.common.formatting import FORMAT_VERSION
     from crjax.models.registry import ALIASES, MODELS, WITH_FORMULA
 
-    rows: list[Record] = [
+    rows: list[dict[str, Any]] = [
         {
             "name": name,
             "aliases": [alias for alias, target in ALIASES.items() if target == name],

@@ -42,27 +42,35 @@ class Mode(NamedTuple):
     log_mass: float
 
 
-def _pulled(joint: Joint, z: Array, log_odds: Array, stiffness: Array) -> Tree:
+def _pulled(joint: Joint, packed: Array) -> Array:
+    """A call costs more for each array passed, so there is one each way."""
+    z, (log_odds, stiffness) = packed[:-2], packed[-2:]
+
     def objective(z: Array) -> Tree:
         point = point_at(joint, z)
         reached = point.outcome.log_odds
         pull = stiffness * (reached - log_odds) ** 2 / 2
         return pull - point.log_posterior, (-point.log_posterior, reached)
 
-    return jax.value_and_grad(objective, has_aux=True)(z)
+    (value, others), gradient = jax.value_and_grad(objective, has_aux=True)(z)
+    return jnp.concatenate([jnp.stack([value, *others]), gradient])
 
 
 class Climber:
     """Minimises the potential, which is minus the log posterior in z."""
 
     def __init__(self, joint: Joint) -> None:
-        self._joint, self._kernel = joint, jit_small(_pulled, static=0, brief=joint.is_light)
+        with jax.enable_x64(True):
+            self._kernel = jit_small(_pulled, static=0, brief=joint.is_light).compiled(
+                joint, np.zeros(layout_of(joint).size + 2)
+            )
+            self._joint = jax.device_put(joint)
 
     def evaluate(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Tree:
         """((objective, (potential, log odds)), gradient)."""
         with jax.enable_x64(True):
-            pull = np.float64(log_odds), np.float64(stiffness)
-            return jax.device_get(self._kernel(self._joint, z, *pull))
+            found = np.asarray(self._kernel(self._joint, np.append(z, [log_odds, stiffness])))
+        return (found[0], found[1:3]), found[3:]
 
     def climb(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Found:
         """With `stiffness`, the odds of being unseen are pulled towards `log_odds`."""

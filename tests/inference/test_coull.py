@@ -7,6 +7,7 @@ import coull
 import jax
 import numpy as np
 import pytest
+from briefly import briefly
 from scipy.optimize import minimize
 
 import crjax
@@ -146,7 +147,7 @@ def at_limit(model, coordinate, value):
     objective = crjax.objective(table, model)
     position = objective.names.index(coordinate)
     with jax.enable_x64(True):
-        slope = jax.jit(jax.grad(objective))
+        slope = briefly(jax.grad(objective))
         best = minimize(
             lambda x: objective(np.insert(x, position, value)),
             np.delete(objective.initial, position),

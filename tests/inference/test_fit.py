@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import oracle
 import pytest
+from briefly import briefly
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
@@ -129,7 +130,7 @@ def test_coarse_quadrature_is_refined_until_n_is_stable(hepatitis, monkeypatch):
 class TestObjective:
     def test_another_optimiser_finds_the_same_size(self, hares, x64):
         objective = crjax.objective(hares, "ho2")
-        gradient, hessian = jax.jit(jax.grad(objective)), jax.jit(jax.hessian(objective))
+        gradient, hessian = briefly(jax.grad(objective)), briefly(jax.hessian(objective))
         best = minimize(
             objective, objective.initial, jac=gradient, hess=hessian, method="trust-exact"
         )
@@ -148,7 +149,7 @@ class TestObjective:
 
     def test_single_precision_follows_the_caller(self, hares):
         objective = crjax.objective(hares, "logistic-normal")
-        value, gradient = jax.jit(jax.value_and_grad(objective))(objective.initial)
+        value, gradient = briefly(jax.value_and_grad(objective))(objective.initial)
         assert value.dtype == gradient.dtype == np.float32
         assert value == pytest.approx(objective(objective.initial), rel=1e-5)
 

@@ -8,6 +8,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from briefly import briefly
 from scipy import stats
 
 import crjax
@@ -91,7 +92,7 @@ def log_likelihood(name, params, case):
 
 def test_probabilities_sum_to_one_and_match_the_definition(name, case, x64):
     options = {} if isinstance(case.data, crjax.Histories) else {"occasions": case.occasions}
-    log_prob = jax.jit(partial(MODELS[name]().log_prob, **options))
+    log_prob = briefly(partial(MODELS[name]().log_prob, **options))
     for seed in range(3):
         params = typical_params(name, case.data, seed)
         log_probs = np.asarray(log_prob(params, case.every_cell))
@@ -112,7 +113,7 @@ def test_objective_under_jit_vmap_and_grad(name, case, x64):
         objective.initial + 100 * np.vstack([np.eye(size), -np.eye(size)]),
     ]
     points = np.vstack([point, point + steps, point - steps, *extremes])
-    values, gradients = map(np.asarray, jax.jit(jax.vmap(jax.value_and_grad(objective)))(points))
+    values, gradients = map(np.asarray, briefly(jax.vmap(jax.value_and_grad(objective)))(points))
 
     assert -values[0] == pytest.approx(
         log_likelihood(name, objective.params(point), case), abs=1e-7

@@ -7,6 +7,7 @@ import jax
 import multivariate_oracle as oracle
 import numpy as np
 import pytest
+from briefly import briefly
 from scipy import integrate, special, stats
 
 import crjax
@@ -20,13 +21,13 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 @cache
 def table_of(model, trials):
-    log_prob = jax.jit(partial(model.log_prob, cells=oracle.cells(trials), trials=trials))
+    log_prob = briefly(partial(model.log_prob, cells=oracle.cells(trials), trials=trials))
     return lambda params: np.exp(log_prob(params))
 
 
 def test_the_normal_mixture_is_the_logistic_curve():
     x, total = np.linspace(-12, 12, 97), 1 + logistic.normal_part()
-    sides = jax.jit(logistic.sides)(x[None] / np.sqrt(total), np.array([1 / total]))[0]
+    sides = briefly(logistic.sides)(x[None] / np.sqrt(total), np.array([1 / total]))[0]
     assert np.asarray(sides) == pytest.approx(special.expit([-x, x]), abs=1e-9)
 
 
@@ -119,7 +120,7 @@ def test_objective_under_jit_vmap_and_grad(hepatitis):
         objective.initial + 100 * np.vstack([np.eye(size), -np.eye(size)]),
     ]
     points = np.vstack([point, point + steps, point - steps, *extremes])
-    values, gradients = map(np.asarray, jax.jit(jax.vmap(jax.value_and_grad(objective)))(points))
+    values, gradients = map(np.asarray, briefly(jax.vmap(jax.value_and_grad(objective)))(points))
 
     table = oracle.table(mu, sigma, rho, (1,) * 3, oracle.even_axis(0.15))
     assert values[0] == pytest.approx(

@@ -5,6 +5,7 @@ import jax
 import numpy as np
 import oracle
 import pytest
+from briefly import briefly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -76,13 +77,13 @@ def test_the_likelihood_in_jax_is_the_one_that_was_maximised(kind, x64):
     else:
         cells, rows = np.arange((occasions or oracle.MOST_CAPTURES) + 1), data.captures
         options = {"occasions": occasions}
-    log_prob = jax.jit(lambda params: NPMLE().log_prob(params, cells, **options))
+    log_prob = briefly(lambda params: NPMLE().log_prob(params, cells, **options))
     assert log_prob(params) == pytest.approx(oracle.log_probs("npmle", params, occasions), abs=1e-9)
     at_fit = np.asarray(log_prob(fit.params))
     given_seen = at_fit[rows] - np.log(-np.expm1(at_fit[0]))
     assert data.cell_counts @ given_seen == pytest.approx(fit.log_likelihood, abs=1e-5)
     objective = crjax.objective(data, "npmle")
-    value, slope = jax.jit(jax.value_and_grad(objective))(jax.numpy.asarray(objective.initial))
+    value, slope = briefly(jax.value_and_grad(objective))(jax.numpy.asarray(objective.initial))
     assert -value < fit.log_likelihood
     assert np.isfinite(slope).all()
 

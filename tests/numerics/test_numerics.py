@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import oracle
 import pytest
+from briefly import briefly
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
@@ -19,7 +20,7 @@ from crjax.numerics.polynomials import log_chain_sums, log_symmetric_sums
 from crjax.numerics.special import log_rising
 
 logits = st.floats(-30, 30)
-both_sums = jax.jit(lambda beta, gamma: (log_symmetric_sums(beta), log_chain_sums(beta, gamma)))
+both_sums = briefly(lambda beta, gamma: (log_symmetric_sums(beta), log_chain_sums(beta, gamma)))
 
 
 @given(beta=st.lists(logits, min_size=5, max_size=5).map(np.array), gamma=logits)
@@ -36,7 +37,7 @@ def test_sums_by_score_equal_enumeration(beta, gamma):
 def test_sums_over_two_hundred_occasions_do_not_overflow(x64):
     scores = np.arange(201)
     expected = np.log(comb(200, scores)) + 9 * scores
-    assert np.asarray(jax.jit(log_symmetric_sums)(np.full(200, 9.0))) == pytest.approx(expected)
+    assert np.asarray(briefly(log_symmetric_sums)(np.full(200, 9.0))) == pytest.approx(expected)
 
 
 @given(start=st.sampled_from([0, 0.3, 7, 1e4, 1e9, 1e15]), steps=st.integers(0, 300))

@@ -1,5 +1,7 @@
 """What a run says of itself: its priors' influence, its chains and its fit."""
 
+from functools import partial
+
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -109,8 +111,9 @@ def test_a_seed_repeats_the_run(hepatitis):
 
 @pytest.mark.slow
 def test_a_second_data_set_or_prior_compiles_nothing(hepatitis, compilations):
-    crjax.sample(hepatitis, "logistic-normal", priors={"sigma": "HalfNormal(2)"}, seed=1).loo()
+    sample = partial(crjax.sample, model="logistic-normal", chains=2, draws=1000)
+    sample(hepatitis, priors={"sigma": "HalfNormal(2)"}, seed=1).loo()
     second = crjax.Histories(hepatitis.matrix[1:], hepatitis.counts[1:][::-1] + 3)
     with compilations() as lowered:
-        crjax.sample(second, "logistic-normal", priors={"sigma": "HalfNormal(1.5)"}, seed=2).loo()
+        sample(second, priors={"sigma": "HalfNormal(1.5)"}, seed=2).loo()
     assert lowered == []

@@ -78,7 +78,9 @@ def likelihood_ratio_test(
         misfit, regular = tables.locate(small.theta, tables.units.sum())
         # The null's own fit may be one of the few that the two models share.
         others = (tables.locate(theta, _units_to_tell(large))[0] for theta in _typical(small))
-        if not all(g2 < _NESTED_G2 + slack for g2 in chain([misfit], others)):
+        if not _only_holds_more(small.problem, large.problem) and not all(
+            g2 < _NESTED_G2 + slack for g2 in chain([misfit], others)
+        ):
             raise ValueError(
                 f"{alternative.model} does not contain {null.model}: it cannot reproduce all "
                 "of its tables. Compare them by AIC instead."
@@ -140,6 +142,11 @@ def _check_comparable(null: Fit, alternative: Fit) -> None:
         raise ValueError(
             f"{null.model} has an effect for each cell, so no other model contains it."
         )
+
+
+def _only_holds_more(small: Problem, large: Problem) -> bool:
+    """Then it is contained by its making, though a search may not reach a far-out held value."""
+    return small.model == large.model and large.fixed.items() < small.fixed.items()
 
 
 def _on_one_scale(one: Problem, other: Problem) -> bool:

@@ -1,0 +1,9 @@
+"""`jax.jit` for a program that runs only a few times, where optimising costs more than it saves."""
+
+import jax
+
+from crjax.numerics import compiling
+
+
+def briefly(function, **options):
+    return jax.jit(function, compiler_options=compiling._options("cpu", brief=True), **options)
