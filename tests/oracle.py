@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 from scipy import stats
-from scipy.special import comb, expit, log_softmax, logsumexp, softmax, xlogy
+from scipy.special import comb, expit, gammaln, log_softmax, logsumexp, softmax, xlogy
 
 MOST_CAPTURES = 200
 NORMAL = np.linspace(-14, 14, 8001)
@@ -52,8 +52,9 @@ def count_log_probs(name, params, occasions):
             captures
         )
     if name == "poisson-lognormal":
-        means = np.exp(params["mu"] + params["sigma"] * NORMAL)
-        return mixed(stats.poisson(means).logpmf(captures[:, None]), NORMAL_WEIGHTS)
+        log_means = params["mu"] + params["sigma"] * NORMAL
+        by_mean = np.outer(captures, log_means) - np.exp(log_means)
+        return mixed(by_mean, NORMAL_WEIGHTS) - gammaln(captures + 1)
     if name.endswith("mixture"):
         parts = count_distribution(name.removesuffix("-mixture"), params, occasions)
         return mixed(parts.logpmf(captures[:, None]), class_weights(params))

@@ -220,7 +220,8 @@ class Problem:
         size, work = self.layout.size, self.observed.tally.shape[1] * self.integral.nodes
         if self.has_covariates:  # Each row has the family's whole work, for every padded slope.
             size += self.design.rows.width - self.layout.owners.count(SLOPES)
-            work *= self.data.cells.shape[1] * (len(self.starts) if self.model.multimodal else 1)
+            work *= self.data.cells.shape[1]
+        work *= len(self.starts) if self.model.multimodal else 1
         return size**2 * work <= _LIGHT_WORK and not (self.model.costly or self.is_batch)
 
     def criterion(self, unconditional: bool = False) -> Criterion:
