@@ -6,7 +6,7 @@ the model's first parameter at the second site.
 
 import re
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import covariate_oracle
 import jax
@@ -316,17 +316,15 @@ def test_by_and_study(case):
 
 VERBS = {
     "formula": lambda data, model: crjax.fit(data, build(model.name, formula="site")).N,
-    "fit": lambda data, model: crjax.fit(data, model).coefficients().size,
+    "fit": lambda data, model: fitted(data, model).coefficients().size,
     "fixed": lambda data, model: held(data, model).log_likelihood,
-    "parameter profile": lambda data, model: (
-        crjax.fit(data, model).profile(entry(data, model)).lower
-    ),
+    "parameter profile": lambda data, model: fitted(data, model).profile(entry(data, model)).lower,
     "likelihood_ratio_test": lambda data, model: (
-        crjax.likelihood_ratio_test(held(data, model), crjax.fit(data, model)).p_value
+        crjax.likelihood_ratio_test(held(data, model), fitted(data, model)).p_value
     ),
-    "profile": lambda data, model: crjax.fit(data, model).profile().lower,
-    "strata": lambda data, model: crjax.fit(data, model).strata("site").n.sum(),
-    "bootstrap": lambda data, model: crjax.fit(data, model).bootstrap(2, seed=1).seen[0],
+    "profile": lambda data, model: fitted(data, model).profile().lower,
+    "strata": lambda data, model: fitted(data, model).strata("site").n.sum(),
+    "bootstrap": lambda data, model: fitted(data, model).bootstrap(2, seed=1).seen[0],
     "by": lambda data, model: crjax.fit(data, model, by="site").lower.sum(),
     "objective": lambda data, model: (f := crjax.objective(data, model))(f.initial),
     "numpyro_model": lambda data, model: briefly(
@@ -348,6 +346,9 @@ MEANINGLESS = {
 }
 
 
+fitted = cache(crjax.fit)
+
+
 def started(model):
     return handlers.substitute(handlers.seed(model, 1), substitute_fn=init_to_feasible)
 
@@ -356,8 +357,9 @@ def entry(data, model):
     return crjax.objective(data, model).names[0]
 
 
+@cache
 def held(data, model):
-    estimate = flat(crjax.fit(data, model).params)[0]
+    estimate = flat(fitted(data, model).params)[0]
     return crjax.fit(data, model, fixed={entry(data, model): estimate + 0.05})
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from rich.console import Console
 from scipy import stats
 
@@ -94,6 +95,13 @@ def test_the_limits_are_where_the_empirical_likelihood_crosses_the_cutoff(name):
     for limit in (profile.lower, profile.upper):
         rise = oracle.empirical_deviance(likelihood, estimates(fitted), limit)
         assert rise == pytest.approx(stats.chi2(1).ppf(0.9), abs=1e-4)
+
+
+def test_a_profile_with_covariates_is_not_drawn_as_g2():
+    fitted = fit(*MODELS["time"][:2])
+    for parameter in ("N", fitted.coefficients().index[-1]):
+        ax = fitted.profile(parameter).plot(ax=Figure().subplots())
+        assert ax.get_ylabel() == "-2 log likelihood"
 
 
 @pytest.mark.parametrize("kind", ["G2", "multinomial"])

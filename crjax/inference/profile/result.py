@@ -37,11 +37,13 @@ class Profile:
     warnings: tuple[str, ...]
     _estimate: float = field(kw_only=True)
     _estimate_label: str = field(kw_only=True, default="estimate")
+    _has_saturated_model: bool = field(kw_only=True, default=True)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The curve, with the cut-off and the limits."""
         from crjax.plots.profiles import plot_profile
 
+        is_g2 = self.kind == "G2" and self._has_saturated_model
         return plot_profile(
             self.values,
             self.deviance,
@@ -50,7 +52,7 @@ class Profile:
             estimate=self._estimate,
             estimate_label=self._estimate_label,
             parameter=self.parameter,
-            y_label="G²" if self.kind == "G2" else "-2 log likelihood",
+            y_label="G²" if is_g2 else "-2 log likelihood",
             title=self._headline(),
             ax=ax,
         )
@@ -140,6 +142,7 @@ def cut(
         cutoff=cutoff - zero,
         warnings=coded(Code.INTERVAL, warnings),
         _estimate=float(shown(np.asarray(centre))),
+        _has_saturated_model=not problem.has_covariates,
     )
 
 
