@@ -6,7 +6,7 @@ the model's first parameter at the second site.
 
 import re
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 
 import covariate_oracle
 import jax
@@ -346,7 +346,14 @@ MEANINGLESS = {
 }
 
 
-fitted = cache(crjax.fit)
+FITS = {}
+
+
+def fitted(data, model, **fixed):
+    """Each model meets one data set, and is fitted to it once."""
+    if (key := (model.name, *fixed.items())) not in FITS:
+        FITS[key] = crjax.fit(data, model, fixed=fixed or None)
+    return FITS[key]
 
 
 def started(model):
@@ -357,10 +364,9 @@ def entry(data, model):
     return crjax.objective(data, model).names[0]
 
 
-@cache
 def held(data, model):
     estimate = flat(fitted(data, model).params)[0]
-    return crjax.fit(data, model, fixed={entry(data, model): estimate + 0.05})
+    return fitted(data, model, **{entry(data, model): estimate + 0.05})
 
 
 @pytest.mark.slow
