@@ -17,6 +17,7 @@ import crjax
 
 R_SCRIPT = Path(__file__).with_suffix(".R")
 CRJAX = Path(sys.executable).with_name("crjax")
+STATUS = Path("/proc/self/status")
 OCCASIONS = 40
 WIDE_MODELS = ("M0", "independence", "ho2", "serial", "Mb", "Mtb", "Mh-darroch", "logistic-normal")
 UNITS = (250_000, 500_000, 1_000_000)
@@ -167,8 +168,7 @@ def compare_at_every_width() -> None:
         truth = {"beta": np.full(occasions, -np.log(occasions)), "sigma": 0.8}
         data = crjax.models.LogisticNormal().simulate(truth, 300, occasions=occasions, seed=1)
         crjax.compare(data, WIDE_MODELS)
-        resident = Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0]
-        print(1024e-9 * int(resident), len(Path("/proc/self/maps").read_text().splitlines()))
+        print(status_bytes("VmRSS") / 1e9, len(Path("/proc/self/maps").read_text().splitlines()))
 
 
 def wide_table(units: int) -> np.ndarray:
@@ -199,10 +199,14 @@ def in_child(job: str, *arguments: str) -> None:
     print(peak_bytes() / 1e9)
 
 
+def status_bytes(field: str) -> int:
+    return 1024 * int(STATUS.read_text().partition(f"{field}:")[2].split()[0])
+
+
 def peak_bytes() -> int:
     """On Linux, getrusage would count the memory of the parent at the fork."""
-    if (status := Path("/proc/self/status")).exists():
-        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if STATUS.exists():
+        return status_bytes("VmHWM")
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 

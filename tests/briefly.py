@@ -5,5 +5,5 @@ import jax
 from crjax.numerics import compiling
 
 
-def briefly(function, **options):
-    return jax.jit(function, compiler_options=compiling._options("cpu", brief=True), **options)
+def briefly(function):
+    return jax.jit(function, compiler_options=compiling._options("cpu", brief=True))

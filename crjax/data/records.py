@@ -11,7 +11,6 @@ from crjax.data.checks import DataError
 if TYPE_CHECKING:
     import pandas as pd
 
-if TYPE_CHECKING:
     from crjax.data.table import Table
 
 _ROWS_NAMED = 5

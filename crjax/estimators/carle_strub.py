@@ -105,7 +105,8 @@ def _limits(catches: Catches, a: float, b: float, level: float, size: float) -> 
     def log_likelihood(unseen: float) -> float:
         return float(log_rising(unseen, n) - log_rising(k * unseen + escapes + b - 1, n + a))
 
-    floor = log_likelihood(float(size - n)) - chdtri(1, 1 - level) / 2
+    peak = float(size - n)
+    floor = log_likelihood(peak) - chdtri(1, 1 - level) / 2
 
     def last_inside(inside: float, outside: float) -> float:
         while abs(outside - inside) > 1:
@@ -116,6 +117,4 @@ def _limits(catches: Catches, a: float, b: float, level: float, size: float) -> 
         return float(n + inside)
 
     bounded = log_likelihood(_MOST_UNSEEN) < floor
-    return last_inside(float(size - n), -1), last_inside(
-        float(size - n), _MOST_UNSEEN
-    ) if bounded else np.inf
+    return last_inside(peak, -1), last_inside(peak, _MOST_UNSEEN) if bounded else np.inf

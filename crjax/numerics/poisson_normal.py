@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from crjax.numerics.arrays import Numbers
+from crjax.numerics.arrays import Numbers, Value
 from crjax.numerics.quadrature import sinh_grid
 from crjax.numerics.special import log1mexp, logsumexp
 
@@ -45,9 +45,7 @@ def log_poisson_ratio(count: Numbers, log_rate: Numbers) -> Numbers:
     return jnp.where(positive, safe * excess, 0) - safe * jnp.expm1(excess) - ~positive
 
 
-def log_count_integral(
-    count: Numbers, rate: LogRate, nodes: int, offset: Numbers | float
-) -> Numbers:
+def log_count_integral(count: Numbers, rate: LogRate, nodes: int, offset: Value) -> Numbers:
     """The log integral over v of the weight times exp(`log_poisson_ratio`)."""
     rate = rate.rising()
     location, slope, _, precision = rate
@@ -70,7 +68,7 @@ def log_count_integral(
     return log_poisson_ratio(count, log_mean) + rate.log_weight(peak) + jnp.log(width) + around
 
 
-def log_seen_integral(rate: LogRate, nodes: int, offset: Numbers | float) -> Numbers:
+def log_seen_integral(rate: LogRate, nodes: int, offset: Value) -> Numbers:
     """The log integral over v of the weight times P(count > 0) = 1 - exp(-rate).
 
     The grid is placed by the bound min(1, rate), which makes the log integrand two parabolas.
@@ -127,7 +125,7 @@ def _grid(
     precision: Numbers,
     width: Numbers,
     nodes: int,
-    offset: Numbers | float,
+    offset: Value,
 ) -> tuple[Numbers, Numbers]:
     """In widths from the peak. At a distance y in log rate, the Poisson factor has fallen by
     mean (exp(y) - 1 - y), which is bounded below on each side."""

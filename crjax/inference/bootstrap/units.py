@@ -39,7 +39,7 @@ def replicates(found: Estimate, refit: Refit, seed: int, start: int, stop: int) 
 
 def without_each(found: Estimate) -> np.ndarray:
     """N with one unit of each cell left out, to first order."""
-    (model, units) = regression_of(found)
+    model, units = regression_of(found)
     direction = found.covariance() @ found.solution.unseen_gradient
     length = _STEP / max(np.abs(direction).max(), _STEP)
     above, below = (

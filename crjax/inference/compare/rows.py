@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from crjax.inference.closed_form.result import ClosedForm
 
 Models = Sequence[str | Model] | None
-"""A line of a table of results, whose columns have types of their own."""
 
 
 def default_models(data: Data) -> list[str]:
