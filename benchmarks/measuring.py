@@ -4,7 +4,6 @@ import os
 import platform
 import shutil
 import subprocess
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ PEER_IS_MISSING = 3
 
 
 class Process(NamedTuple):
-    seconds: float
     cpu_seconds: float
     output: str
 
@@ -39,7 +37,7 @@ def run_process(*command: object, **environment: object) -> Process:
     # A child must not find a GPU's memory already reserved, nor recompile its Python each time.
     settings = {**os.environ, "XLA_PYTHON_CLIENT_PREALLOCATE": "false", **environment}
     settings.pop("PYTHONDONTWRITEBYTECODE", None)
-    began, cpu_began = time.perf_counter(), children_cpu()
+    began = children_cpu()
     done = subprocess.run(
         list(map(str, command)),
         env={name: str(value) for name, value in settings.items()},
@@ -49,7 +47,7 @@ def run_process(*command: object, **environment: object) -> Process:
     )
     if done.returncode:
         raise SystemExit(f"{command} failed:\n{done.stderr}")
-    return Process(time.perf_counter() - began, children_cpu() - cpu_began, done.stdout)
+    return Process(children_cpu() - began, done.stdout)
 
 
 def children_cpu() -> float:
