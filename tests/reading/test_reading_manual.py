@@ -1,4 +1,4 @@
-"""The examples of docs/input.md do what it says."""
+"""The examples of docs/reference/input.md do what it says."""
 
 import ast
 import doctest
@@ -8,7 +8,7 @@ from places import ROOT
 
 from crjax import DataError
 
-MANUAL = (ROOT / "docs" / "input.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "reference" / "input.md").read_text(encoding="utf-8")
 
 
 def table_under(heading):
