@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import crjax
+from crjax.cli.arguments import with_home
 from crjax.cli.console import tell, waiting
 from crjax.cli.options import given
 
@@ -33,6 +34,7 @@ class Source:
         str,
         Argument(
             metavar="FILE",
+            callback=with_home,
             help="A CSV, TSV, .xlsx or MARK .inp file; - for standard input; or a bundled data "
             "set such as 'hares'.",
         ),
