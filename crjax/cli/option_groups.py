@@ -117,7 +117,7 @@ class ModelSettings:
     ] = False
     formula: Annotated[
         str | None,
-        Option(help="Covariates, such as 'sex + log(weight)' or 'sex; kappa ~ age'."),
+        Option(help='Covariates, such as "sex + log(weight)" or "sex; kappa ~ age".'),
     ] = None
     one_inflated: Annotated[
         str | None, Option(help="Spare counts of 1, added before or after truncation.")
