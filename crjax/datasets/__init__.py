@@ -20,7 +20,7 @@ class _Entry:
 
 _COULL = "as tabulated by Coull (1997)"
 _MAO = "as tabulated by Mao and Lindsay (2001)"
-_BOHNING = "as tabulated by Böhning, Baksh, Lerdsuwansri and Gallagher (2011)"
+_BOHNING = "as tabulated by Böhning, Baksh, Lerdsuwansri and Gallagher (2013)"
 
 _CATALOGUE = {
     "hares": _Entry("Snowshoe hares trapped on 6 days", f"Cormack (1989), {_COULL}"),

@@ -1,4 +1,4 @@
-"""The ratio plot and its generalisation to power-series kernels (Böhning et al. 2011)."""
+"""The ratio plot and its generalisation to power-series kernels (Böhning et al. 2013)."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
@@ -145,7 +145,7 @@ def ratio_plot(
     level: float = 0.95,
     interval: str = "log",
 ) -> RatioPlot | RatioPlots:
-    """The ratios r_x = (a_x / a_{x+1}) f_{x+1} / f_x of Böhning et al. (2011, sections 2 and 5).
+    """The ratios r_x = (a_x / a_{x+1}) f_{x+1} / f_x of Böhning et al. (2013).
 
     If every unit's count follows one distribution p_x proportional to a_x t^x, each ratio
     estimates t, whether or not the zeros are seen. If t varies between units, the ratios rise.

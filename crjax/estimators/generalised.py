@@ -1,4 +1,4 @@
-"""Turing's and Chao's estimators for gamma-mixed Poisson counts (Böhning et al. 2011, 4 and 5).
+"""Turing's and Chao's estimators for gamma-mixed Poisson counts (Böhning et al. 2013).
 
 kappa is the shape of the gamma. The formulas use 1 / kappa, which is 0 for a plain Poisson.
 """

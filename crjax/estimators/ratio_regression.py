@@ -1,4 +1,4 @@
-"""The straight line through the ratio plot (Böhning et al. 2011, section 4.2).
+"""The straight line through the ratio plot (Böhning et al. 2013, section 4.2 of the preprint).
 
 Poisson counts whose rates follow a gamma distribution of shape kappa have ratios
 r_x = (x + 1) f_{x+1} / f_x near a line, and kappa is its intercept over its slope.

@@ -1,4 +1,4 @@
-"""The robust Turing estimator and its choice of k (Böhning et al. 2011, section 3).
+"""The robust Turing estimator and its choice of k (Böhning et al. 2013, section 3 of the preprint).
 
 It takes the Poisson rate from the units seen at most k + 1 times, so that a few units seen very
 often cannot inflate it.

@@ -80,7 +80,7 @@ class Zelterman(Regression):
 
 
 class Chao(Zelterman):
-    """Chao's lower bound with covariates (Böhning et al. 2013).
+    """Chao's lower bound with covariates (Böhning, Vidal-Diez et al. 2013).
 
     The rates are Zelterman's. Each unit seen once or twice stands for 1 / (rate + rate^2 / 2)
     unseen ones, and the others for none.

@@ -9,9 +9,9 @@ from crjax.report.answer import AS_GOOD, BY_BIC, NOT_RULED_OUT, is_plainest
 from crjax.report.findings import Findings
 
 _REFERENCES = {
-    "Böhning et al. 2011": "Böhning, D., Baksh, M. F., Lerdsuwansri, R. and Gallagher, J. (2011). "
-    "Use of the ratio plot in capture-recapture estimation. Preprint MPS_2011-01, University of "
-    "Reading.",
+    "Böhning et al. 2013": "Böhning, D., Baksh, M. F., Lerdsuwansri, R. and Gallagher, J. (2013). "
+    "Use of the ratio plot in capture-recapture estimation. Journal of Computational and "
+    "Graphical Statistics 22, 135-155.",
     "Chao 1987": "Chao, A. (1987). Estimating the population size for capture-recapture data with "
     "unequal catchability. Biometrics 43, 783-791.",
     "Chapman and Robson 1960": "Chapman, D. G. and Robson, D. S. (1960). The analysis of a catch "
@@ -25,6 +25,8 @@ _REFERENCES = {
     "heterogeneous catchability. Journal of the American Statistical Association 88, 1137-1148.",
     "Fienberg 1972": "Fienberg, S. E. (1972). The multiple recapture census for closed populations "
     "and incomplete 2^k contingency tables. Biometrika 59, 591-603.",
+    "Huggins 1991": "Huggins, R. M. (1991). Some practical aspects of a conditional likelihood "
+    "approach to capture experiments. Biometrics 47, 725-732.",
     "Link 2003": "Link, W. A. (2003). Nonidentifiability of population size from capture-recapture "
     "data with heterogeneous detection probabilities. Biometrics 59, 1123-1130.",
     "Mao and Lindsay 2001": "Mao, C. X. and Lindsay, B. G. (2001). Diagnostics for the homogeneity "
@@ -146,5 +148,5 @@ def _checks(findings: Findings) -> list[str]:
     tests = "a likelihood-ratio test, " * isinstance(data, Histories)
     return [
         f"Equal catchability was examined with {tests}a dispersion test and residual plots (Mao "
-        "and Lindsay 2001; Mao and Lindsay 2002), and the ratio plot (Böhning et al. 2011)."
+        "and Lindsay 2001; Mao and Lindsay 2002), and the ratio plot (Böhning et al. 2013)."
     ]

@@ -1,4 +1,4 @@
-"""The figures of Böhning et al. (2011) and Coull (1997), recomputed with NumPy and SciPy."""
+"""The figures of Böhning et al. (2013) and Coull (1997), recomputed with NumPy and SciPy."""
 
 import re
 from functools import cache

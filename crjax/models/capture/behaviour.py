@@ -1,4 +1,4 @@
-"""Models in which a first capture changes a unit's behaviour for good (Otis et al. 1978)."""
+"""Models in which a first capture changes a unit's behaviour for good."""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -67,7 +67,8 @@ class _Response(FirstCaptureModel):
 class Mb(_Response):
     """Units become trap-happy or trap-shy. Occasions must be in time order.
 
-    A first capture has probability p, and a recapture c. N is that of the removal model.
+    A first capture has probability p, and a recapture c. N is that of the removal model
+    (Otis et al. 1978).
     """
 
     name = "Mb"
@@ -138,7 +139,7 @@ class Mtb(Logits):
 
     name = "Mtb"
     traits = Trait.TIME_ORDER
-    source = "Otis et al. 1978"
+    source = "Huggins 1991"
     multimodal = True
 
     def __init__(self) -> None:
