@@ -86,7 +86,8 @@ def plot_reason(title: str, reason: str, ax: Axes | None) -> Axes:
     """In place of a curve that does not exist."""
     ax = prepare(ax, title, "", "")
     ax.set_axis_off()
-    ax.text(0.5, 0.5, textwrap.fill(reason, 50), ha="center", va="center", transform=ax.transAxes)
+    lines = textwrap.fill(reason, 50)
+    ax.text(0.5, 0.5, lines, ha="center", va="center", transform=ax.transAxes, parse_math=False)
     return ax
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from crjax.common.formatting import percent
-from crjax.plots.style import BLUE, GREY, SKY, VERMILION, prepare, size_axis
+from crjax.plots.style import BLUE, GREY, SKY, VERMILION, legend, named, prepare, size_axis
 
 # Their lengths have no common factor, so twenty data sets all differ.
 _COLOURS = (BLUE, VERMILION, GREY, SKY)
@@ -65,29 +65,28 @@ def plot_ratios(
         if line and one.x.size:
             _lines(ax, one, int(shifted), from_origin, None if alone else colour)
 
-    handles: list[Any] = ax.get_legend_handles_labels()[0]
+    arrows = []
     ratios = np.concatenate([one.ratios for one in series])
     lower, upper = ("x - 1", "x") if shifted else ("x", "x + 1")
     for found, marker, empty in ((ratios == 0, "v", upper), (np.isnan(ratios), "^", lower)):
         if found.any():
             label = f"class {empty} is empty"
             colour = BLUE if alone else GREY
-            handles.append(Line2D([], [], ls="", marker=marker, c=colour, mfc="w", label=label))
-    if handles:
-        # Below the axes, since the limits of sparse classes can fill any corner.
-        legend = ax.legend(
-            handles=handles,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            borderaxespad=3.8,
-            ncols=2 if alone and len(handles) > 3 else 5,
-            columnspacing=1.2,
-            handletextpad=0.4,
-            frameon=False,
-            fontsize="small",
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+            arrows.append(Line2D([], [], ls="", marker=marker, c=colour, mfc="w", label=label))
+    entries = len(ax.get_legend_handles_labels()[0]) + len(arrows)
+    # Below the axes, since the limits of sparse classes can fill any corner.
+    legend(
+        ax,
+        arrows,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3.8,
+        ncols=2 if alone and entries > 3 else 5,
+        columnspacing=1.2,
+        handletextpad=0.4,
+        frameon=False,
+        fontsize="small",
+    )
     return ax
 
 
@@ -103,7 +102,9 @@ def _points(ax: Axes, one: Series, x: np.ndarray, colour: str, marker: str, limi
         thread = np.insert([x, np.where(one.ratios > 0, one.ratios, np.nan)], breaks, np.nan, 1)
         ax.plot(*thread, color=colour, lw=1, alpha=0.45)
     seen = one.ratios > 0
-    ax.plot(x[seen], one.ratios[seen], marker, color=colour, ms=size, label=one.name, zorder=3)
+    ax.plot(
+        x[seen], one.ratios[seen], marker, color=colour, ms=size, label=named(one.name), zorder=3
+    )
     for edge, height, arrow in ((one.ratios == 0, bottom, "v"), (np.isnan(one.ratios), top, "^")):
         if edge.any():
             heights = np.full(edge.sum(), height)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from crjax.plots.style import BLUE, GREY, SKY, VERMILION, prepare, size_axis
+from crjax.plots.style import BLUE, GREY, SKY, VERMILION, legend, named, prepare, size_axis
 
 _FARTHEST = 30.0
 _LEAST_SHOWN = 8
@@ -30,9 +30,9 @@ def plot_search(
         (marks,) = ax.plot(np.ones_like(endless), endless, ">", color=GREY, ms=5, alpha=0.7, mew=0)
         marks.set(transform=ax.get_yaxis_transform(), clip_on=False, label="no finite N")
     if finite[0]:
-        ax.plot(sizes[0], gaps[0], "o", color=VERMILION, ms=7, label=best)
+        ax.plot(sizes[0], gaps[0], "o", color=VERMILION, ms=7, label=named(best))
     if not shown.all():
         ax.set_title(f"best {shown.sum():,} of {shown.size:,}", loc="right", fontsize="small")
     # Below the axes, where its markers cannot be taken for models.
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
+    legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
     return ax

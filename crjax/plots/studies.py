@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from crjax.common.formatting import Record, percent, shortened
-from crjax.plots.style import BLUE, GREY, SKY, VERMILION, prepare
+from crjax.plots.style import BLUE, GREY, SKY, VERMILION, legend, named, prepare
 
 Rows = Sequence[Record]
 
@@ -52,7 +52,7 @@ def plot_measure(rows: Rows, measure: str, level: float, ax: Axes | None) -> Axe
         truths = np.array([settings[setting][0] for setting in members])
         breaks = 1 + np.flatnonzero((truths[1:] != truths[:-1]) & has_sizes)
         line = (np.insert(part, breaks, np.nan) for part in (x, shown))
-        ax.plot(*line, color=colour, label=shortened(name), **style)  # type: ignore[arg-type]
+        ax.plot(*line, color=colour, label=named(shortened(name)), **style)  # type: ignore[arg-type]
         ax.vlines(x, *errors, color=colour, lw=1.2)
         endless = x[np.isinf(values)]
         if endless.size:
@@ -67,9 +67,7 @@ def plot_measure(rows: Rows, measure: str, level: float, ax: Axes | None) -> Axe
     tilt: Record = {"rotation": 35, "ha": "right"} if slanted else {}
     ax.set_xticks(range(len(ticks)), ticks, parse_math=False, fontsize="small", **tilt)
     ax.set_xlim(-0.5, len(ticks) - 0.5)
-    legend = ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    legend(ax, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 

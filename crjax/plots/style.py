@@ -1,13 +1,22 @@
 """One look for every figure, applied to the axes so that no global setting changes."""
 
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from crjax.common.formatting import printable
 
 # From the colour-blind-safe palette of Okabe and Ito.
 BLUE = "#0072B2"
 SKY = "#56B4E9"
 VERMILION = "#D55E00"
 GREY = "#555555"
+
+# It has no width, so a legend that the user draws again looks the same.
+_NAME_MARK = "\N{ZERO WIDTH SPACE}"
 
 
 def prepare(ax: Axes | None, title: str, x_label: str, y_label: str) -> Axes:
@@ -16,12 +25,24 @@ def prepare(ax: Axes | None, title: str, x_label: str, y_label: str) -> Axes:
 
         _, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.set_title(title, loc="left", fontsize="medium")
-    # A dollar sign in a user's parameter name would otherwise start mathematical notation.
+    # A dollar sign in a user's name for something would otherwise start mathematical notation.
+    ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
     ax.set_xlabel(x_label, parse_math=False)
     ax.set_ylabel(y_label, parse_math=False)
-    ax.title.set_parse_math(False)
     return ax
+
+
+def named(name: str) -> str:
+    """A user's name as a label for `legend`. Matplotlib would drop one that starts with _."""
+    return _NAME_MARK * name.startswith("_") + printable(name)
+
+
+def legend(ax: Axes, more: Sequence[Artist] = (), **options: Any) -> None:
+    """Of all that has a label, and then `more`. Every label is shown as it is written."""
+    handles = [*ax.get_legend_handles_labels()[0], *more]
+    if handles:
+        for text in ax.legend(handles=handles, **options).get_texts():
+            text.set(text=text.get_text().removeprefix(_NAME_MARK), parse_math=False)
 
 
 def size_axis(ax: Axes, low: float, high: float) -> None:
