@@ -2,7 +2,9 @@
 
 import atexit
 import gc
+import io
 import os
+import sys
 
 __all__ = ["main"]
 
@@ -14,6 +16,13 @@ def main() -> None:
     atexit.register(gc.freeze)
     # The matrices here are small, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Plots only go to files, and many a Python on Windows has a window toolkit that cannot start.
+    os.environ["MPLBACKEND"] = "agg"
+    # For the characters that libraries add, such as the ellipsis of a narrow table.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     from crjax.cli.app import app
+    from crjax.common.shell import as_meant
 
-    app(prog_name="crjax")
+    # Arguments that are handed to Typer are not expanded as paths.
+    app([as_meant(word) for word in sys.argv[1:]], prog_name="crjax")

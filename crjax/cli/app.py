@@ -1,6 +1,7 @@
 """The commands: parse, call the library, print."""
 
 import inspect
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 import crjax
-from crjax.cli.console import bad_input_exits, show, tell
+from crjax.cli.console import bad_input_exits, show
 from crjax.cli.option_groups import Machine, ModelSettings, Source, with_option_groups
 from crjax.cli.options import (
     AsJson,
@@ -22,9 +23,11 @@ from crjax.cli.options import (
     bootstrap_options,
     held_values,
     named_priors,
+    path_option,
 )
-from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, save_figure
+from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
 from crjax.cli.study import study
+from crjax.common.encodings import encodable, encoding_of
 
 app = typer.Typer(
     help="Estimate the size of a closed population from capture histories, counts or removals.",
@@ -57,9 +60,7 @@ def analyze(
     machine: Machine,
     report: Annotated[
         list[Path] | None,
-        typer.Option(
-            help="Save the report to this .html, .json, .csv or .txt file. Can be repeated."
-        ),
+        path_option("Save the report to this .html, .json, .csv or .txt file. Can be repeated."),
     ] = None,
     model: Annotated[
         list[str] | None, typer.Option(help="Fit only this model. Can be repeated.")
@@ -100,11 +101,8 @@ def analyze(
                 replicates=replicates,
                 seed=seed,
             )
-        for path in report or ():
-            analysis.save(path)
-    show(analysis.to_dict() if as_json else analysis)
-    for path in report or ():
-        tell(f"Saved {path}")
+    files = [(path, analysis.save) for path in report or ()]
+    deliver(analysis.to_dict() if as_json else analysis, files, announce=True)
 
 
 @app.command()
@@ -221,10 +219,8 @@ def search(
             )
         with machine.in_use():
             resampled = None if bootstrap is None else found.bootstrap(bootstrap, **resampling)
-        if plot is not None:
-            save_figure(found.plot().figure, plot)
     report = SearchReport(found, resampled, top)
-    show(report.to_dict() if as_json else report)
+    deliver(report.to_dict() if as_json else report, [(plot, plotting(report.plot))])
 
 
 @app.command()
@@ -239,7 +235,7 @@ def sample(
     ] = None,
     prior: Annotated[
         list[str] | None,
-        typer.Option(help="Such as N=uniform or 'sigma=HalfNormal(1)'. Can be repeated."),
+        typer.Option(help='Such as N=uniform or "sigma=HalfNormal(1)". Can be repeated.'),
     ] = None,
     level: Level = 0.95,
     draws: Annotated[int | None, typer.Option(help="Draws kept from each chain.")] = None,
@@ -249,7 +245,7 @@ def sample(
         float | None, typer.Option(help="Nearer 1, steps are smaller and diverge less.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Makes the draws repeatable.")] = None,
-    save: Annotated[Path | None, typer.Option(help="Save the posterior to this .nc file.")] = None,
+    save: Annotated[Path | None, path_option("Save the posterior to this .nc file.")] = None,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
@@ -275,12 +271,9 @@ def sample(
                 level=level,
                 seed=seed,
             )
-        report = PosteriorReport(data, posterior)
-        if save is not None:
-            posterior.save(save)
-        if plot is not None:
-            save_figure(report.plot(), plot)
-    show(posterior.to_dict() if as_json else report)
+    report = PosteriorReport(data, posterior)
+    files = [(save, posterior.save), (plot, plotting(report.plot))]
+    deliver(posterior.to_dict() if as_json else report, files)
 
 
 @app.command()
@@ -299,9 +292,7 @@ def diagnose(
         data = source.read()
         with machine.working():
             diagnosis = crjax.diagnose(data, level=level, seed=seed)
-        if plot is not None:
-            save_figure(diagnosis.plot(), plot)
-    show(diagnosis.to_dict() if as_json else diagnosis)
+    deliver(diagnosis.to_dict() if as_json else diagnosis, [(plot, plotting(diagnosis.plot))])
 
 
 app.command()(with_option_groups(study))
@@ -326,6 +317,6 @@ def models(as_json: AsJson = False) -> None:
     table.add_column(style="bold", no_wrap=True)
     for row in rows:
         aliases = "".join(f" ({alias})" for alias in row["aliases"])
-        table.add_row(row["name"] + aliases, row["description"])
+        table.add_row(row["name"] + aliases, encodable(row["description"], encoding_of(sys.stdout)))
     table.add_row(Text("[12,3,4]"), "Any hierarchical log-linear model, by its highest terms.")
     show({"format_version": FORMAT_VERSION, "models": rows} if as_json else table)

@@ -9,6 +9,10 @@ from typing import Any
 import typer
 from rich.console import Console
 
+from crjax.common.encodings import encodable, encoding_of
+
+BAD_INPUT = 2
+
 
 @contextmanager
 def bad_input_exits() -> Iterator[None]:
@@ -16,22 +20,27 @@ def bad_input_exits() -> Iterator[None]:
         yield
     except ValueError as error:
         tell(f"crjax: {error}")
-        raise typer.Exit(2) from None
+        raise typer.Exit(BAD_INPUT) from None
 
 
 def tell(message: str) -> None:
     from crjax.common.formatting import printable
 
-    typer.echo(printable(message), err=True)
+    typer.echo(encodable(printable(message), encoding_of(sys.stderr)), err=True)
 
 
 def waiting(message: str) -> AbstractContextManager[Any]:
-    return Console(stderr=True).status(message) if sys.stderr.isatty() else nullcontext()
+    if not sys.stderr.isatty():
+        return nullcontext()
+    console = Console(stderr=True)
+    return console.status(message, spinner="line" if console.options.ascii_only else "dots")
 
 
 def show(result: Any) -> None:
     if isinstance(result, dict):
         typer.echo(json.dumps(result, indent=2, allow_nan=False))
     else:
-        console = Console(highlight=False, width=None if sys.stdout.isatty() else 100)
+        # On Windows, Rich takes a redirect for an old console, and would narrow it by a column.
+        redirected: dict[str, Any] = {"width": 100, "legacy_windows": False}
+        console = Console(highlight=False, **({} if sys.stdout.isatty() else redirected))
         console.print(result, crop=False)

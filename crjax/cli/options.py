@@ -6,11 +6,18 @@ from typing import Annotated, Any
 
 import typer
 
+from crjax.cli.arguments import with_home
+
+
+def path_option(meaning: str) -> Any:
+    return typer.Option(help=meaning, callback=with_home)
+
+
 Replicates = Annotated[int | None, typer.Option(help="Add a bootstrap of this many replicates.")]
 Interval = Annotated[str | None, typer.Option(help="percentile (default) or bca.")]
 BootstrapSeed = Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")]
 SimulationSeed = Annotated[int, typer.Option(help="Fixes whatever is simulated.")]
-Plot = Annotated[Path | None, typer.Option(help="Save the plots to this .png, .pdf or .svg file.")]
+Plot = Annotated[Path | None, path_option("Save the plots to this .png, .pdf or .svg file.")]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 

@@ -6,26 +6,32 @@ from typing import Annotated
 import typer
 
 import crjax
-from crjax.cli.console import bad_input_exits, show, tell
+from crjax.cli.arguments import with_home
+from crjax.cli.console import bad_input_exits, tell
 from crjax.cli.option_groups import Machine
-from crjax.cli.options import AsJson, Plot
-from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, save_figure
+from crjax.cli.options import AsJson, Plot, path_option
+from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
+from crjax.common.caveats import Code, has
+from crjax.common.shell import command_line
 
 _INTERRUPTED = 130
 
 
 def study(
     plan: Annotated[
-        Path, typer.Argument(help="A TOML plan, or the folder of a saved study, to show it.")
+        Path,
+        typer.Argument(
+            help="A TOML plan, or the folder of a saved study, to show it.", callback=with_home
+        ),
     ],
     machine: Machine,
     save: Annotated[
-        Path | None, typer.Option(help="Keep finished work in this folder, and resume from it.")
+        Path | None, path_option("Keep finished work in this folder, and resume from it.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(help="Run on the Dask cluster whose scheduler has this address.")
     ] = None,
-    table: Annotated[Path | None, typer.Option(help="Save the table to this .csv file.")] = None,
+    table: Annotated[Path | None, path_option("Save the table to this .csv file.")] = None,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
@@ -38,7 +44,8 @@ def study(
 
         if plan.is_dir():
             if save or scheduler:
-                raise ValueError(f"To resume, give the plan file, and --save {plan}.")
+                option = command_line(["--save", str(plan)])
+                raise ValueError(f"To resume, give the plan file, and {option}.")
             result = crjax.load_study(plan)
         else:
             machine.keep_compiled_code()
@@ -48,9 +55,7 @@ def study(
                 kept = "The same command resumes it." if save else "With --save, it could resume."
                 tell(f"crjax: The study was interrupted. {kept}")
                 raise typer.Exit(_INTERRUPTED) from None
-        report = StudyReport(result)
-        if table is not None:
-            report.save_table(table)
-        if plot is not None:
-            save_figure(report.plot(), plot)
-    show(result.to_dict() if as_json else report)
+    report = StudyReport(result)
+    files = [(table, report.save_table), (plot, plotting(report.plot))]
+    unsaved = [warning for warning in result.warnings if has([warning], Code.UNSAVED)]
+    deliver(result.to_dict() if as_json else report, files, failures=unsaved)

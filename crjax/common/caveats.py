@@ -17,6 +17,8 @@ class Code(Enum):
     """Of a search: that it has no term for differences among units, and should."""
     ERROR_MEASURES = auto()
     """Of a study: what its bias and its root mean square error leave out."""
+    UNSAVED = auto()
+    """Of a study: that some of its blocks could not be written to its folder."""
 
 
 class Caveat(str):

@@ -13,6 +13,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from crjax.common.files import CannotWrite, check_writable
+
 MOST_BYTES = 2**29
 _SECONDS_TO_WRITE = 3600
 
@@ -30,9 +32,10 @@ def enable_cache(directory: str | os.PathLike[str] | None = None) -> Path | None
     chosen = Path(directory or os.environ.get("CRJAX_CACHE_DIR") or user_cache_path("crjax"))
     try:
         chosen.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not (os.access(chosen, os.W_OK) and _is_own(chosen.stat(), closed_to=0o002)):
+        if not _is_own(chosen.stat(), closed_to=0o002):
             return None
-    except OSError:
+        check_writable(_partial_in(chosen))
+    except (OSError, CannotWrite):
         return None
     folder = chosen
     return folder
@@ -54,7 +57,7 @@ def read(path: Path) -> bytes | None:
 
 def write(path: Path, content: bytes) -> None:
     """A file that cannot be written costs only the time to compile."""
-    partial = path.with_name(f".{secrets.token_hex(8)}.kernel-part")
+    partial = _partial_in(path.parent)
     with suppress(OSError):
         try:
             with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as out:
@@ -63,6 +66,10 @@ def write(path: Path, content: bytes) -> None:
         finally:
             partial.unlink(missing_ok=True)
         _prune(path.parent)
+
+
+def _partial_in(directory: Path) -> Path:
+    return directory / f".{secrets.token_hex(8)}.kernel-part"
 
 
 def _prune(directory: Path) -> None:
@@ -78,7 +85,9 @@ def _prune(directory: Path) -> None:
     total = 0
     for _, size, name in sorted(kernels, reverse=True):
         if (total := total + size) > MOST_BYTES:
-            Path(name).unlink(missing_ok=True)
+            # Windows keeps a file that another process is reading.
+            with suppress(OSError):
+                os.unlink(name)
 
 
 def _checksum(path: Path, content: bytes) -> bytes:

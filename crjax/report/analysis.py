@@ -68,7 +68,7 @@ class Analysis:
             case ".json":
                 content = json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
             case ".txt":
-                content = f"{self!r}\n"
+                content = text.plain(self, "utf-8") + "\n"
             case ".csv":
                 content = spreadsheet(findings, self.answer, self.headline)
             case _:

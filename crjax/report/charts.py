@@ -132,9 +132,9 @@ def diagnostics(findings: Findings) -> Charts:
 
 def residuals(findings: Findings) -> Charts:
     how_to_read = (
-        "A residual is (observed - fitted) / √fitted, for the units seen each number of times. "
-        "Most should be within 2 of zero. A U shape means that the units differ more than the "
-        "model allows, so that its N is too low. A good fit does not show that its N is right."
+        "A residual is (observed - fitted) / sqrt(fitted), for the units seen each number of "
+        "times. Most should be within 2 of zero. A U shape means that the units differ more than "
+        "the model allows, so that its N is too low. A good fit does not show that its N is right."
     )
     charts = [Chart(one.model, "", one.plot, 2.9) for one in findings.residuals]
     return Charts(charts, how_to_read, in_text=True)

@@ -1,10 +1,10 @@
 """What it takes to repeat an analysis: the file, the versions, the seed and the command."""
 
 import platform
-import shlex
 from importlib import import_module
 
 from crjax._version import __version__
+from crjax.common import shell
 from crjax.common.formatting import Record
 from crjax.reading.request import flags
 from crjax.report.findings import Findings
@@ -32,8 +32,8 @@ def _command(findings: Findings) -> str | None:
     models = settings.models or ()
     if origin.source is None or not all(isinstance(model, str) for model in models):
         return None
-    looks_like_flag = origin.source.startswith("-") and origin.source != "-"
-    words = ["crjax", "analyze", "./" * looks_like_flag + origin.source]
+    file, redirect = _input(origin.source)
+    words = ["crjax", "analyze", file]
     words += flags(dict(origin.options))
     words += [word for model in models for word in ("--model", str(model))]
     words += ["--level", str(settings.level)] * (settings.level != _DEFAULT_LEVEL)
@@ -41,8 +41,15 @@ def _command(findings: Findings) -> str | None:
         words.append("--ordered" if findings.ordered else "--unordered")
     if settings.replicates is not None:
         words += ["--check-coverage", "--replicates", str(settings.replicates)]
-    command = shlex.join([*words, "--seed", str(settings.seed)])
-    return command + " < FILE" * (origin.source == "-")
+    return shell.command_line([*words, "--seed", str(settings.seed)]) + redirect
+
+
+def _input(source: str) -> tuple[str, str]:
+    """The argument that names the data, and what must follow the command."""
+    if source != "-":
+        return "./" * source.startswith("-") + source, ""
+    # PowerShell has no < to redirect with.
+    return ("FILE", "") if shell.on_windows() else ("-", " < FILE")
 
 
 def _call(findings: Findings) -> str:

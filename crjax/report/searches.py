@@ -1,6 +1,7 @@
 """A search, with its bootstrap if any, for the terminal or as JSON."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
 
 from rich.console import RenderableType
 
@@ -8,6 +9,9 @@ from crjax.common.formatting import Record, to_json_ready
 from crjax.report import listings, text
 from crjax.selection.reselection import SearchBootstrap
 from crjax.selection.result import Search
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts", "selected")
 
@@ -25,6 +29,9 @@ class SearchReport:
             replicates = len(self.bootstrap.replicates)
             content["bootstrap"] = to_json_ready(resampled | {"replicates": replicates})
         return content
+
+    def plot(self) -> "Figure":
+        return cast("Figure", self.search.plot().figure)
 
     def __rich__(self) -> RenderableType:
         search, resampled = self.search, self.bootstrap

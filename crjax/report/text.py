@@ -1,14 +1,18 @@
 """Results for a terminal. Users' text goes through `_literal`, so it is never markup or control."""
 
 import io
+import sys
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from rich import box
-from rich.console import Console, Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType
+from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
+from crjax.common.encodings import encodable, encoding_of
 from crjax.common.formatting import Record, number, percent, printable
 from crjax.data import Data
 from crjax.data.summary import understood
@@ -21,11 +25,31 @@ _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
 _PARAMETERS_SHOWN = 24
 
 
-def plain(renderable: RenderableType) -> str:
-    buffer = io.StringIO()
-    console = Console(file=buffer, width=100, color_system=None, force_jupyter=False)
-    console.print(renderable, crop=False)
-    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+@dataclass(frozen=True)
+class _Encodable:
+    """Text in the characters that the console has. It changes before layout, so columns line up."""
+
+    text: Text
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
+        yield self._in(options.encoding)
+
+    def __rich_measure__(self, console: Console, options: ConsoleOptions) -> Measurement:
+        return Measurement.get(console, options, self._in(options.encoding))
+
+    def _in(self, encoding: str) -> Text:
+        return self.text.blank_copy(encodable(self.text.plain, encoding))
+
+
+def plain(renderable: RenderableType, encoding: str | None = None) -> str:
+    """By default, in characters that `print` can write."""
+    stream = io.TextIOWrapper(io.BytesIO(), encoding or encoding_of(sys.stdout))
+    console = Console(
+        file=stream, width=100, color_system=None, force_jupyter=False, legacy_windows=False
+    )
+    with console.capture() as captured:
+        console.print(renderable, crop=False)
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())
 
 
 def report(document: Document) -> RenderableType:
@@ -60,7 +84,8 @@ def groups(data: Data, by: Sequence[str], rows: Rows, level: float) -> Renderabl
 def diagnosis(
     data: Data, tests: Record, warnings: Sequence[str], summary: Sequence[str]
 ) -> RenderableType:
-    shown = [part for name, test in tests.items() for part in (Text(), Text(evidence(name, test)))]
+    findings = (_Encodable(Text(evidence(name, test))) for name, test in tests.items())
+    shown = [part for finding in findings for part in (Text(), finding)]
     closing = _blocks([Notes.warning(warnings), Paragraph(" ".join(summary))])
     return Group(_understood(understood(data)), *shown, *closing)
 
@@ -116,8 +141,8 @@ def _blocks(blocks: Sequence[Block]) -> Iterator[RenderableType]:
                 yield from (Text(), _literal(text))
             case Code(text):
                 # A command must stay on one line, to be copied.
-                lines = map(printable, text.split("\n"))
-                yield from (Text(), Text("\n".join(lines), no_wrap=True, overflow="ignore"))
+                lines = "\n".join(map(printable, text.split("\n")))
+                yield from (Text(), _Encodable(Text(lines, no_wrap=True, overflow="ignore")))
             case Listing(caption=caption):
                 yield from (Text(), *[_literal(caption)] * bool(caption))
                 yield _table(block)
@@ -146,7 +171,7 @@ def _notes(marked: Sequence[tuple[str, str]]) -> Table:
     grid.add_column(style="yellow", justify="right")
     grid.add_column(overflow="fold")
     for mark, note in marked:
-        grid.add_row(mark, _literal(note))
+        grid.add_row(_literal(mark), _literal(note))
     return grid
 
 
@@ -161,9 +186,9 @@ def _understood(sentences: Sequence[str]) -> RenderableType:
     return Group(_literal(sentences[0], "bold"), *map(_literal, sentences[1:]))
 
 
-def _status(status: str) -> Text:
+def _status(status: str) -> RenderableType:
     return _literal(status, _STATUS_STYLES.get(status, "red"))
 
 
-def _literal(text: str, style: str = "") -> Text:
-    return Text(printable(text), style)
+def _literal(text: str, style: str = "") -> RenderableType:
+    return _Encodable(Text(printable(text), style))

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from threading import Lock
 from typing import Any
 
-from crjax.common.formatting import Record
+from crjax.common.caveats import Caveat, Code
+from crjax.common.files import CannotWrite
+from crjax.common.formatting import Record, plural
 from crjax.common.options import resolve_seed
 from crjax.common.progress import progress_bar
 from crjax.numerics.devices import use_device
@@ -85,13 +87,19 @@ def study(
         elif save is not None:
             store = Store.create(save, outline, sizes)
         left = [key for key in keys(plan.replicates, sizes) if key not in blocks]
+        if store is not None and left:
+            store.check_writable(left[0])
+        unsaved: list[CannotWrite] = []
         done, lock = sum(key.stop - key.start for key in blocks), Lock()
         with progress_bar("Study", plan.replicates * len(sizes), progress) as report:
 
             def receive(key: Key, block: Block) -> None:
                 nonlocal done
                 if store is not None:
-                    store.write(key, block)
+                    try:
+                        store.write(key, block)
+                    except CannotWrite as error:
+                        unsaved.append(error)
                 with lock:
                     blocks[key], done = block, done + key.stop - key.start
                     report(done)
@@ -100,6 +108,9 @@ def study(
                 run_here(plan, left, receive)
             else:
                 run_on_cluster(plan, left, receive, cluster, device)
+    if unsaved:
+        lacking = f"The folder lacks {plural(len(unsaved), 'block')} of this result"
+        notes.append(Caveat(f"{unsaved[0]} {lacking}; resuming will fill it in.", Code.UNSAVED))
     return Study._of(outline, blocks, notes)
 
 

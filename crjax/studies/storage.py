@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from crjax._version import __version__
-from crjax.common.files import replacing
+from crjax.common.files import check_writable, replacing
 from crjax.common.formatting import Record
 from crjax.studies.blocks import Block, Key, keys
 
 FORMAT_VERSION = 1
 _INDEX = "study.json"
+# Windows leaves these in folders unasked, as other systems do names that start with a dot.
+_CLUTTER = ("desktop.ini", "Thumbs.db")
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Store:
         """The study saved there, or None if the folder is empty or does not exist yet."""
         folder = Path(folder)
         try:
-            if not any(name[0] != "." for name in os.listdir(folder)):
+            if all(name[0] == "." or name in _CLUTTER for name in os.listdir(folder)):
                 return None
         except FileNotFoundError:
             return None
@@ -70,7 +72,7 @@ class Store:
             "digest": store._digest(),
         }
         with replacing(store.folder / _INDEX) as partial:
-            partial.write_text(json.dumps(index, indent=1, allow_nan=False) + "\n", "utf-8")
+            partial.write_bytes(json.dumps(index, indent=1, allow_nan=False).encode() + b"\n")
         return store
 
     def has_blocks(self) -> bool:
@@ -83,6 +85,9 @@ class Store:
                 f"The plan differs from that of the study in {self.folder}: "
                 f"{'; '.join(changes[:3])}{more}. Save the new plan to another folder."
             )
+
+    def check_writable(self, key: Key) -> None:
+        check_writable(self._path(key))
 
     def write(self, key: Key, block: Block) -> None:
         facts = {"format_version": FORMAT_VERSION, "crjax_version": __version__}

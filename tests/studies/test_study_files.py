@@ -1,5 +1,6 @@
 """Plans, saved studies, and the commands that use them."""
 
+import errno
 import json
 import shutil
 
@@ -167,6 +168,40 @@ def test_the_command_prints_saves_and_shows_again(plan):
     assert list(saved["coverage"]) == [row["coverage"] for row in result["table"]]
     assert set(saved["truth"]) == {"'=three lists"}
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_study_whose_disk_fills_is_shown_and_can_be_resumed(plan, monkeypatch):
+    def fill_the_disk(*arguments, **content):
+        raise OSError(errno.ENOSPC, "")
+
+    folder, table = plan.with_name("run"), plan.with_name("table.csv")
+    folder.mkdir()
+    (folder / "desktop.ini").touch()
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "savez", fill_the_disk)
+        done = run("study", plan, "--save", folder, "--table", table, "--json")
+    result = json.loads(done.stdout)
+    assert (done.exit_code, result["complete"], len(pd.read_csv(table))) == (2, True, 2)
+    assert "No space left on device. The folder lacks 4 blocks" in done.stderr
+    again = crjax.study(plan, save=folder, seed=result["plan"]["seed"])
+    assert again.to_dict()["table"] == result["table"]
+
+
+def test_a_folder_that_cannot_be_written_is_found_before_resuming(
+    plan, saved, computed, monkeypatch
+):
+    def read_only(path, mode="r", *arguments, **options):
+        if mode[0] != "r":
+            raise OSError(errno.EROFS, "")
+        return real(path, mode, *arguments, **options)
+
+    folder, real = plan.with_name("run"), type(plan).open
+    monkeypatch.setattr(type(plan), "open", read_only)
+    assert crjax.study(plan, save=folder).complete
+    (folder / "block-0-0.npz").unlink()
+    with pytest.raises(ValueError, match="Read-only file system"):
+        crjax.study(plan, save=folder)
+    assert not computed
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
