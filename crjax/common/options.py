@@ -19,12 +19,31 @@ def check_choice(name: str, value: str, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r}.")
 
 
-def require_whole(name: str, value: Any, *, least: int, most: int | None = None) -> int:
+def require_whole(
+    name: str, value: Any, *, least: int, most: int | None = None, if_more: str = ""
+) -> int:
+    """`if_more` is the advice for a value above `most`."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < least or (most is not None and value > most):
+    is_more = whole and most is not None and value > most
+    if not whole or value < least or is_more:
         span = "up" if most is None else f"to {most:,}"
-        raise ValueError(f"{name} must be a whole number from {least} {span}, not {value!r}.")
+        refusal = f"{name} must be a whole number from {least} {span}, not {value!r}."
+        raise ValueError(f"{refusal} {if_more}" if is_more and if_more else refusal)
     return int(value)
+
+
+def require_replicates(
+    value: Any, *, least: int = 1, most: int = 10**8, name: str = "replicates"
+) -> int:
+    advice = "With 10,000, a simulated probability already has an error of 0.005 at most."
+    return require_whole(name, value, least=least, most=most, if_more=advice)
+
+
+def require_nodes(nodes: int | None) -> int | None:
+    advice = "Leave it out, and the integral is refined until it is accurate."
+    if nodes is None:
+        return None
+    return require_whole("nodes", nodes, least=2, most=1000, if_more=advice)
 
 
 def require_switch(name: str, value: object, error: type[ValueError] = ValueError) -> bool:

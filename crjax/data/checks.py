@@ -40,7 +40,7 @@ def whole_counts(
     for wrong, fix in (
         (np.isnan(numbers), "Give a whole number, or 0 if there were none."),
         (numbers < 0, "A count cannot be negative."),
-        (numbers > MAX_UNITS, f"A count cannot exceed {MAX_UNITS:,}."),
+        (numbers > MAX_UNITS, f"A count cannot exceed {MAX_UNITS:,}. Is it an identifier?"),
         (numbers != np.floor(numbers), "Give whole numbers of units, not weights or proportions."),
     ):
         refuse_cells(wrong, values if written is None else written, locate, fix)
@@ -48,7 +48,10 @@ def whole_counts(
         grouped = np.strings.endswith(np.strings.strip(values.astype(str)), ".000") & (numbers > 0)
         refuse_cells(grouped, values, locate, "Is the dot a thousands separator? Use digits only.")
     if numbers.sum() > MAX_UNITS:
-        raise DataError(f"The counts add up to more than the limit of {MAX_UNITS:,} units.")
+        raise DataError(
+            f"The counts add up to more than the limit of {MAX_UNITS:,} units. Are they "
+            "identifiers or measurements, and not numbers of units?"
+        )
     return numbers.astype(np.int64)
 
 

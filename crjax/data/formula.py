@@ -122,8 +122,13 @@ def _parse(text: str) -> Formula:
     from formulaic import Formula as Terms
     from formulaic.errors import FormulaicError
 
-    if not 0 < len(text.strip()) <= _LONGEST:
-        raise ValueError(f"It needs 1 to {_LONGEST:,} characters. For no covariates, write '1'.")
+    if not text.strip():
+        raise ValueError("It is empty. For no covariates, write '1'.")
+    if len(text.strip()) > _LONGEST:
+        raise ValueError(
+            f"It is longer than the limit of {_LONGEST:,} characters. Use fewer terms, or give "
+            "the columns shorter names."
+        )
     # Formulaic puts a quoted name back by replacing text, which can garble the rest of a term.
     aliases = {name: f"_quoted{i}_" for i, name in enumerate(re.findall(_QUOTED, text))}
     quoted = {alias: name for name, alias in aliases.items()}
@@ -180,7 +185,10 @@ def _check_tokens(text: str) -> None:
             else:
                 sizes[-1][-1] = sizes[-1][-1] * size + (sizes[-1][-1] + size) * (pending[-1] != ":")
             if sum(sizes[-1]) > _MOST_EXPANDED:
-                raise ValueError("It has far too many interactions.")
+                raise ValueError(
+                    f"It has too many interactions: over the limit of {_MOST_EXPANDED:,}. Write "
+                    "those you need with :, or all pairs as (a + b + c)**2."
+                )
 
 
 def _factor(parsed: Any, quoted: dict[str, str]) -> Factor:

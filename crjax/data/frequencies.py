@@ -128,6 +128,11 @@ def class_cells(largest: int, open_ended: bool) -> np.ndarray:
 def parse_class(key: object, where: str = "") -> tuple[int, bool]:
     """(the number of captures, whether the class is open-ended)."""
     match = re.fullmatch(r"(\d{1,12})(?:\.0{0,2})?\s*(\+?)", str(key).strip())
+    if re.fullmatch(r"\d{13,}\+?", str(key).strip()):
+        raise DataError(
+            f"{str(key)!r}{where} is above the limit of 12 digits for a number of captures. Is it "
+            "an identifier? If not, pool the largest counts in a last class such as '100+'."
+        )
     if match is None or int(match[1]) == 0:
         raise DataError(
             f"{str(key)!r}{where} is not a number of captures. Give a whole number from 1 up, or "

@@ -127,6 +127,16 @@ class Histories(ResponseTable):
         return cautions
 
 
+def on_every_occasion(occasions: int) -> Histories:
+    """One unit, seen throughout: data of the shape from which to simulate."""
+    if occasions > MAX_OCCASIONS:
+        raise DataError(
+            f"Histories have at most {MAX_OCCASIONS} occasions, not {occasions:,}. For more, "
+            "simulate counts, as from the binomial model."
+        )
+    return Histories(np.ones((1, occasions)))
+
+
 def all_histories(occasions: int) -> np.ndarray:
     """Every history with at least one capture, in lexicographic order."""
     codes = np.arange(1, 2**occasions)
@@ -151,7 +161,8 @@ def _check_shape(table: np.ndarray) -> None:
     if table.shape[1] > MAX_OCCASIONS:
         raise DataError(
             f"There are {table.shape[1]:,} occasions, above the limit of {MAX_OCCASIONS}. "
-            "Are the units in columns? They belong in rows."
+            "Are the units in columns? They belong in rows. If not, pool the occasions into "
+            "periods, or count each unit's captures and give those as frequencies."
         )
 
 

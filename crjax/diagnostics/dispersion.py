@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from crjax.common.formatting import number, plural, with_warnings
-from crjax.common.options import require_whole, resolve_seed
+from crjax.common.options import require_replicates, resolve_seed
 from crjax.data import Frequencies, Histories, as_frequencies
 from crjax.diagnostics.chi_square_tests import simulated_p_value
 from crjax.diagnostics.homogeneous_fit import HomogeneousFit, Sample
@@ -64,7 +64,7 @@ def dispersion_test(
     does not rest on T being normal.
     """
     sample = Sample.of(as_frequencies(data, "The dispersion test"))
-    replicates = require_whole("replicates", replicates, least=0, most=10**8)
+    replicates = require_replicates(replicates, least=0)
     seed = resolve_seed(seed)
     if reason := sample.why_undefined():
         return DispersionTest(sample.kernel.name, sample.n, warnings=(reason,))

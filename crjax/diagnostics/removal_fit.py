@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln, ndtr, ndtri, softmax
 
 from crjax.common.formatting import number, p_phrase, p_text, plural, with_warnings
-from crjax.common.options import require_whole, resolve_seed
+from crjax.common.options import require_replicates, resolve_seed
 from crjax.data import Histories, Removals, as_removals
 from crjax.data.checks import read_only
 from crjax.data.removals import lacks_depletion
@@ -84,7 +84,7 @@ def removal_test(
         seed: fixes the draws. Without it, one is drawn and kept in the result.
     """
     table = as_removals(data, "Robson's test").catches
-    require_whole("replicates", replicates, least=1, most=10**7)
+    require_replicates(replicates, most=10**7)
     seed = resolve_seed(seed)
     catches = read_only(table.sum(axis=0))
     passes, (n, delay) = len(catches), exact.summarise(catches)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import plural, with_warnings
-from crjax.common.options import require_whole, resolve_seed
+from crjax.common.options import require_replicates, resolve_seed
 from crjax.data import Histories, Removals, as_removals
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square, simulated_p_value
 from crjax.diagnostics.removal_later_stages import later_stage
@@ -69,7 +69,7 @@ def removal_homogeneity(
         seed: fixes the draws. Without it, one is drawn and kept in the result.
     """
     table = as_removals(data, "The homogeneity test").catches
-    require_whole("replicates", replicates, least=0, most=10**7)
+    require_replicates(replicates, least=0, most=10**7)
     seed = resolve_seed(seed)
     members = {} if groups is None else _members(groups, len(table))
 

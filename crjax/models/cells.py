@@ -13,6 +13,7 @@ Draw = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
 MAX_LISTED_CELLS = 2**16
 # Up to this many cells, one multinomial draw is quicker than drawing units one by one.
 FEW_CELLS = 2**12
+_MOST_DRAWN_SINGLY = 10**8
 _ROWS_AT_ONCE = 2**15
 
 
@@ -25,6 +26,15 @@ class Grouped(NamedTuple):
     probabilities: np.ndarray
     parameters: int
     """The degrees of freedom that the fit takes from these groups."""
+
+
+def check_drawn_singly(units: int) -> None:
+    if units > _MOST_DRAWN_SINGLY:
+        raise ValueError(
+            "With covariates or many occasions, units are simulated one by one: at most "
+            f"{_MOST_DRAWN_SINGLY:,} seen, not {units:,}. Use a smaller N or, for a bootstrap, "
+            "resample='buckland-garthwaite'."
+        )
 
 
 def unconditional_log_prob(is_seen: Numbers, given_seen: Numbers, log_odds: Numbers) -> Numbers:

@@ -16,6 +16,8 @@ from crjax.common.options import require_whole
 from crjax.common.status import Status
 from crjax.data import Data, Histories, as_kind
 from crjax.data.cells import Cells
+from crjax.data.checks import MAX_UNITS
+from crjax.data.histories import on_every_occasion
 from crjax.models.cells import MAX_LISTED_CELLS, CellDesign, Draw, Grouped
 from crjax.models.default_priors import OCCASION_EFFECTS, Priors, all_but_last, shares
 from crjax.models.parameters import Parameter
@@ -181,7 +183,7 @@ class Model(ABC, Generic[D]):
             covariates: for a model with a formula, a row for each of the N units. With any other
                 number of rows, each unit gets one of them at random.
         """
-        require_whole("N", N, least=1)
+        require_whole("N", N, least=1, most=10**18)
         model, like = self.setting(params, occasions, covariates)
         coordinates = model.encode(model.check_params(params, like))
         return model.draw_data(coordinates, like, np.random.default_rng(seed), N)
@@ -218,7 +220,7 @@ class Model(ABC, Generic[D]):
     def template(self, params: Params, occasions: int | None) -> Data:
         if occasions is None:
             raise ValueError("Give the number of occasions as occasions=.")
-        return Histories(np.ones((1, occasions)))
+        return on_every_occasion(occasions)
 
     # Parameters and coordinates
 
@@ -413,6 +415,10 @@ class Model(ABC, Generic[D]):
         seen = rng.binomial(
             size, float(expit(-self.cell_log_probs(coordinates, like, like.cells)[1]))
         )
+        if seen > MAX_UNITS:
+            raise ValueError(
+                f"{seen:,} units would be seen, above the limit of {MAX_UNITS:,}. Use a smaller N."
+            )
         return like.with_cells(*self.sampler(coordinates, like)(rng, seen))
 
     def grouped(self, coordinates: Arrays, data: D) -> Grouped | None:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from crjax.data import Histories
-from crjax.models.cells import FEW_CELLS, Draw, Grouped, unconditional_log_prob
+from crjax.models.cells import FEW_CELLS, Draw, Grouped, check_drawn_singly, unconditional_log_prob
 from crjax.models.contract import Arrays, Model, Params
 from crjax.numerics.arrays import Numbers, namespace
 from crjax.numerics.special import expit, logsumexp
@@ -41,6 +41,7 @@ class Chances(NamedTuple):
         return cls(shares[:, None] * first, expit(later_logits))
 
     def draw(self, rng: np.random.Generator, units: int) -> tuple[np.ndarray, np.ndarray]:
+        check_drawn_singly(units)
         picks = rng.choice(self.first.size, units, p=self.first.ravel() / self.first.sum())
         kind, first = np.unravel_index(picks, self.first.shape)
         return _histories(rng, first, np.asarray(self.later), kind), np.ones(units, int)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from crjax.common.options import require_whole
+from crjax.common.options import require_nodes
 from crjax.data import Histories
 from crjax.models.cells import CellDesign
 from crjax.models.contract import Arrays, D, Integral, Model, Params
@@ -50,7 +50,7 @@ class NormalEffect(Model[D]):
     """
 
     def __init__(self, *, nodes: int | None = None) -> None:
-        self.nodes = None if nodes is None else require_whole("nodes", nodes, least=2, most=1000)
+        self.nodes = require_nodes(nodes)
         self._refinement = 1
 
     def node_count(self, occasions: int) -> int:

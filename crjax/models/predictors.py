@@ -17,7 +17,7 @@ from crjax.data.grouping import from_records, with_covariates
 from crjax.data.predictor import Predictor
 from crjax.data.records import Records
 from crjax.data.units import Units
-from crjax.models.cells import Grouped
+from crjax.models.cells import Grouped, check_drawn_singly
 from crjax.models.contract import (
     Arrays,
     Integral,
@@ -138,7 +138,7 @@ class Regression(Model[Units]):
         if start and not (self.partial_likelihood or 1 < start <= MAX_CENSORING_POINT):
             raise DataError(
                 f"With covariates, an open-ended class must start from 2 to {MAX_CENSORING_POINT}, "
-                f"not at {start:,}."
+                f"not at {start:,}." + f" Pool the counts as {MAX_CENSORING_POINT}+." * (start > 1)
             )
         first = self._targets[0].name
         written = {name or first: one for name, one in parse_each(self.formula).items()}
@@ -348,6 +348,7 @@ class Regression(Model[Units]):
         if units.dtype.kind == "f" or units.sum() != size:
             units = rng.multinomial(size, units / units.sum())
         seen = rng.binomial(units, expit(-self.own_log_odds(coordinates, like))[like.cell_of_row])
+        check_drawn_singly(int(seen.sum()))
         rows = np.repeat(np.arange(len(seen)), seen)
         return self._as_data(
             self.redrawn(coordinates, like, like.cell_of_row[rows], rng).cells, like, rows

@@ -32,6 +32,7 @@ _USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.99
 _LONGEST_DEFAULT_WARMUP = 1000
 # With longer trajectories than this, a second run at smaller steps is left to the user.
 _MOST_STEPS_TO_REPEAT = 100
+_MOST_ITERATIONS = 10**8
 
 
 def sample(
@@ -61,7 +62,7 @@ def sample(
     check_level(level)
     seed, chains = resolve_seed(seed), require_whole("chains", chains, least=1, most=1000)
     problem = Problem.of(resolve(model), data, conditioned=False)
-    settings = _settings(problem.model, draws, warmup, target_accept)
+    settings = _settings(problem.model, chains, draws, warmup, target_accept)
     problem.check_normalised()
     rng = np.random.default_rng(seed)
     while True:
@@ -96,7 +97,7 @@ def sample(
 
 
 def _settings(
-    model: Model, draws: int | None, warmup: int | None, accept: float | None
+    model: Model, chains: int, draws: int | None, warmup: int | None, accept: float | None
 ) -> Settings:
     draws = require_whole("draws", model.default_draws if draws is None else draws, least=20)
     if warmup is None:
@@ -104,7 +105,13 @@ def _settings(
     accept = _USUAL_ACCEPT if accept is None else accept
     if not (isinstance(accept, Real) and 0 < float(accept) < 1):
         raise ValueError(f"target_accept must be between 0 and 1, such as 0.95, not {accept!r}.")
-    return Settings(draws, require_whole("warmup", warmup, least=20), float(accept))
+    warmup = require_whole("warmup", warmup, least=20)
+    if (total := chains * (warmup + draws)) > _MOST_ITERATIONS:
+        raise ValueError(
+            f"chains x (warmup + draws) is {total:,}, above the limit of {_MOST_ITERATIONS:,}, "
+            "since each is held in memory. Ask for fewer: some thousands of draws usually do."
+        )
+    return Settings(draws, warmup, float(accept))
 
 
 def _with_progress(

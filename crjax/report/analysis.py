@@ -11,7 +11,7 @@ from rich.console import RenderableType
 
 from crjax.common.files import check_target, replacing
 from crjax.common.formatting import Record, to_json_ready
-from crjax.common.options import check_level, require_switch, require_whole
+from crjax.common.options import check_level, require_replicates, require_switch, require_whole
 from crjax.data import Data, DataError, Histories, Successes, check_is_data
 from crjax.data.summary import header
 from crjax.inference.compare.rows import Models
@@ -153,9 +153,7 @@ def analyze(
     if isinstance(data, Successes):
         raise DataError("analyze has no report for successes. Use crjax.fit or crjax.compare.")
     if require_switch("check_coverage", check_coverage):
-        replicates = require_whole(
-            "replicates", coverage.REPLICATES if replicates is None else replicates, least=1
-        )
+        replicates = require_replicates(coverage.REPLICATES if replicates is None else replicates)
     elif replicates is not None:
         raise ValueError("replicates= (--replicates) applies only with a check of coverage.")
     if ordered is not None:

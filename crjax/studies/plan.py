@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import Record
-from crjax.common.options import check_choice, check_level, require_whole
+from crjax.common.options import check_choice, check_level, require_replicates, require_whole
 from crjax.data import Data, DataError
 from crjax.estimators import registry as estimators
 from crjax.inference.bootstrap import running
@@ -32,7 +32,6 @@ FROM_SE = ("wald", "log-normal")
 OWN = "formula"
 INTERVALS = (*PROFILES, *FROM_SE, *BOOTSTRAPS, OWN)
 
-_MOST_REPLICATES = 10**8
 # A block is what a worker takes and what is saved, so it should take seconds.
 _BATCHED, _WITH_SLOW_PARTS, _ONE_BY_ONE = 1024, 64, 8
 
@@ -88,8 +87,8 @@ def make_plan(
     method: str = "conditional",
     seed: int,
 ) -> Plan:
-    replicates = require_whole("replicates", replicates, least=1, most=_MOST_REPLICATES)
-    resamples = require_whole("resamples", resamples, least=1, most=_MOST_REPLICATES)
+    replicates = require_replicates(replicates)
+    resamples = require_replicates(resamples, name="resamples")
     check_level(level)
     check_choice("method", method, METHODS)
     true = [truth for given in _listed("truths", truths) for truth in truths_from(given)]

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from crjax.common.formatting import Record
 from crjax.common.options import require_whole
 from crjax.data import Data, DataError, Frequencies, Histories, Successes
 from crjax.data.cells import Cells
+from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.units import Units, table_of
 from crjax.inference.bootstrap.resampling import stream_length
 from crjax.inference.fit.result import Fit
@@ -24,6 +26,7 @@ from crjax.numerics.arrays import Layout
 from crjax.numerics.special import expit
 from crjax.studies.specs import describe, model_from
 
+_MOST_VARIED = 100_000
 _KEYS = ("name", "params", "occasions", "trials", "covariates", "vary")
 
 
@@ -100,6 +103,11 @@ def truths_from(given: object) -> list[Truth]:
     name, vary = str(given.get("name", label(model))), given.get("vary", {})
     if not (isinstance(vary, Mapping) and all(map(_is_list, vary.values()))):
         raise ValueError(f"In the truth {name!r}, vary must give a list of values for each name.")
+    if (count := prod(map(len, vary.values()))) > _MOST_VARIED:
+        raise ValueError(
+            f"In the truth {name!r}, vary makes {count:,} combinations, above the limit of "
+            f"{_MOST_VARIED:,}. Vary fewer names at once, each in a truth of its own."
+        )
     truths = []
     for values in product(*vary.values()):
         varied = dict(zip(vary, values, strict=True))
@@ -119,7 +127,9 @@ def _of_params(
     if occasions is not None:
         occasions = require_whole("occasions", occasions, least=2)
     if (trials := given.get("trials")) is not None:
-        model = model.for_data(Successes(np.ones((1, occasions or np.size(trials))), trials=trials))
+        responses = occasions or np.size(trials)
+        require_whole("occasions", responses, least=1, most=MAX_OCCASIONS)
+        model = model.for_data(Successes(np.ones((1, responses)), trials=trials))
     model, like = model.setting(params, occasions, given.get("covariates"))
     if isinstance(like, Successes) and np.max(like.trials) == 1:
         like = Histories(like.matrix)

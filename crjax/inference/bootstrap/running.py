@@ -4,7 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crjax.common.options import check_choice, check_level, require_whole, resolve_seed
+from crjax.common.options import (
+    check_choice,
+    check_level,
+    require_replicates,
+    require_whole,
+    resolve_seed,
+)
 from crjax.common.progress import progress_bar
 from crjax.inference.bootstrap.result import Replicates
 from crjax.numerics.threads import in_threads
@@ -20,7 +26,7 @@ def check_options(
     replicates: int, seed: int | None, interval: str, level: float, chunk_size: int | None
 ) -> tuple[int, int]:
     """The number of replicates and the seed, which is drawn if none was given."""
-    total = require_whole("replicates", replicates, least=1, most=10**9)
+    total = require_replicates(replicates, most=10**9)
     seed = resolve_seed(seed)
     check_choice("interval", interval, INTERVALS)
     check_level(level)

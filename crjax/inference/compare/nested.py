@@ -7,9 +7,9 @@ import numpy as np
 
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import with_warnings
-from crjax.common.options import require_whole, resolve_seed
+from crjax.common.options import require_replicates, resolve_seed
 from crjax.data.units import Units, table_of
-from crjax.inference.compare.null_tables import NullTables
+from crjax.inference.compare.null_tables import MOST_LISTED, NullTables
 from crjax.inference.fit.result import Fit
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.problem.problem import Problem
@@ -61,14 +61,18 @@ def likelihood_ratio_test(
     """
     from scipy.special import chdtrc
 
-    replicates, seed = require_whole("replicates", replicates, least=0), resolve_seed(seed)
+    replicates, seed = require_replicates(replicates, least=0), resolve_seed(seed)
     _check_comparable(null, alternative)
     small, large = null._conditional, alternative._conditional
     df = _parameters(alternative) - _parameters(null)
     slack = small.problem.integration_slack + large.problem.integration_slack
     tables = NullTables.of(small, large)
     if replicates and not (tables and tables.is_whole):
-        raise ValueError(f"A simulated p-value needs at most {MAX_LISTED_CELLS:,} possible cells.")
+        raise ValueError(
+            "A simulated p-value lists every possible record, and takes at most "
+            f"{MAX_LISTED_CELLS:,}, or {MOST_LISTED:,} over all sets of covariates. Leave out "
+            "replicates= for the chi-square p-value."
+        )
     if tables is None:
         warnings = [
             "There are too many possible cells to check that the alternative contains the null, "

@@ -14,6 +14,7 @@ from crjax.inference.problem.solutions import Solutions
 from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.predictors import Regression
 
+MOST_LISTED = 4 * MAX_LISTED_CELLS
 _COUNTS_AT_ONCE = 2**20
 
 
@@ -37,7 +38,7 @@ class NullTables:
             return None
         records = null.problem.model.listed_cells(null.coordinates, data)
         strata, units = _strata(problems)
-        step = -(-len(units) // max(4 * MAX_LISTED_CELLS // len(records), 1))
+        step = -(-len(units) // max(MOST_LISTED // len(records), 1))
         first, second = (
             Listing.of(problem, cells[::step], records)
             for problem, cells in zip(problems, strata, strict=True)

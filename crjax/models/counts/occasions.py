@@ -4,7 +4,7 @@ import numpy as np
 
 from crjax.data import Data, DataError, Frequencies, Histories
 from crjax.data.frequencies import class_cells
-from crjax.models.cells import FEW_CELLS, Draw, Grouped, placed
+from crjax.models.cells import FEW_CELLS, Draw, Grouped, check_drawn_singly, placed
 from crjax.models.contract import Arrays, Model, Options, Params, Theory
 from crjax.models.counts.truncated import CountDesign, CountModel
 from crjax.models.default_priors import Priors
@@ -116,6 +116,7 @@ class OnHistories(Model[Histories]):
         chances = np.exp(self._by_score(coordinates, data)[0])
 
         def draw(rng: np.random.Generator, units: int) -> tuple[np.ndarray, np.ndarray]:
+            check_drawn_singly(units)
             scores = 1 + rng.choice(len(chances), (units, 1), p=chances / chances.sum())
             ordered = (np.arange(len(chances)) < scores).astype(np.int8)
             return rng.permuted(ordered, axis=1), np.ones(units, int)

@@ -11,7 +11,7 @@ from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories
 from crjax.data.cells import Cells
-from crjax.data.histories import history_codes
+from crjax.data.histories import history_codes, on_every_occasion
 from crjax.models.cells import Grouped, linear_tally, unconditional_log_prob
 from crjax.models.contract import Arrays, Model, Options, Params, Theory
 from crjax.models.loglinear import heterogeneity, interactions
@@ -31,7 +31,6 @@ HETEROGENEITY = {
     "gamma": heterogeneity.GAMMA,
 }
 MOST_LISTS = 14
-_MOST_TERMS = 250
 # Stands for minus infinity, which would make 0 times it undefined.
 _NEVER = -500.0
 
@@ -216,7 +215,7 @@ class Hierarchical(Model[Histories]):
 
     def _for_occasions(self, count: int) -> "Hierarchical":
         if self.lists is None and self.terms.startswith("["):
-            return self.for_data(Histories(np.ones((1, count))))
+            return self.for_data(on_every_occasion(count))
         if count != len(self._lists):
             raise ValueError(f"The model has {len(self._lists)} lists, not {count}.")
         return self
@@ -266,9 +265,8 @@ def _checked_terms(text: str, names: tuple[str, ...]) -> Terms:
     if len(names) > MOST_LISTS:
         raise DataError(
             f"A hierarchical model lists every history, so it takes at most {MOST_LISTS} lists, "
-            f"not {len(names)}."
+            f"not {len(names)}. Merge the smallest lists, or use a model such as ho2."
         )
     terms = interactions.parse(text, names)
-    if len(terms) > _MOST_TERMS:
-        raise ValueError(f"{text} has {len(terms):,} interactions; the limit is {_MOST_TERMS}.")
+    interactions.check_count(text, len(terms))
     return terms

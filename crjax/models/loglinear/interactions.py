@@ -5,6 +5,7 @@ A term is a bit mask, as is a history's place in the whole table: the first list
 
 import re
 from collections.abc import Iterable, Sequence
+from math import comb
 
 import numpy as np
 
@@ -12,6 +13,9 @@ Terms = tuple[int, ...]
 """Interactions of two or more lists, with all those that they contain, in `in_order`."""
 
 _DIGITS = 9
+_MOST_TERMS = 250
+_QUICK_PRODUCTS = 50_000
+_POWER = re.compile(r"(\([^()]*\))?\s*(?:\*\*|\^)\s*(\d{1,9})")
 
 
 def mask_of(members: Iterable[int], lists: int) -> int:
@@ -76,6 +80,14 @@ def parse(text: str, names: Sequence[str]) -> Terms:
     return _from_brackets(text, names) if text.startswith("[") else _from_formula(text, names)
 
 
+def check_count(text: str, count: int) -> None:
+    if count > _MOST_TERMS:
+        raise ValueError(
+            f"{text} has {count:,} interactions; the limit is {_MOST_TERMS}. A term brings all "
+            "those within it, so put fewer lists in the largest."
+        )
+
+
 def _from_brackets(text: str, names: Sequence[str]) -> Terms:
     if not re.fullmatch(r"(\[[^\[\]]+\]\s*)+", text):
         raise ValueError(f"Cannot read {text!r}. Write the highest terms, as in [12,3,4].")
@@ -95,6 +107,7 @@ def _from_formula(text: str, names: Sequence[str]) -> Terms:
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
+    _refuse_high_powers(text, len(names))
     parser = DefaultFormulaParser().set_feature_flags(set())
     try:
         parsed = parser.get_terms(text, context={"__formulaic_variables_available__": names}).root
@@ -114,6 +127,20 @@ def _from_formula(text: str, names: Sequence[str]) -> Terms:
             "Write a*b*c to include all that a:b:c contains."
         )
     return terms
+
+
+def _refuse_high_powers(text: str, lists: int) -> None:
+    """The parser lists every product in a power before it merges those that are equal."""
+    for base, written in _POWER.findall(text):
+        summands = base.count("+") + 1 if base and "." not in base else lists
+        power = int(written)
+        if max(summands, 2) ** min(power, 64) <= _QUICK_PRODUCTS:
+            continue
+        if power > summands:
+            raise ValueError(
+                f"In {text!r}, a power above {summands} adds no interaction. Lower it to that."
+            )
+        check_count(text, sum(comb(summands, order) for order in range(2, power + 1)))
 
 
 def _place(written: str, names: Sequence[str], text: str, *, numbered: bool = False) -> int:

@@ -65,7 +65,8 @@ class OverdispersedPoisson(NormalEffect[Histories], RandomCells):
         if histories.occasions > _MOST_OCCASIONS:
             raise DataError(
                 f"The {self.name} model has a random effect for each possible history, so it "
-                f"takes at most {_MOST_OCCASIONS} occasions, not {histories.occasions}."
+                f"takes at most {_MOST_OCCASIONS} occasions, not {histories.occasions}. Pool "
+                "some occasions, or use a model such as ho2 or logistic-normal."
             )
         return histories
 

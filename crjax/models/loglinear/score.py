@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from crjax.data import Histories
-from crjax.models.cells import FEW_CELLS, Draw, Grouped, linear_tally
+from crjax.models.cells import FEW_CELLS, Draw, Grouped, check_drawn_singly, linear_tally
 from crjax.models.contract import Arrays, Params, Theory, as_arrays
 from crjax.models.first_capture import HistoryModel
 from crjax.models.parameters import Parameter, interaction, occasion_effects
@@ -107,7 +107,12 @@ class ScoreModel(HistoryModel):
             return super().sampler(coordinates, data)
         terms = self._terms_on_host(coordinates, data)
         table = log_chain_table(terms.beta, terms.gamma)
-        return lambda rng, units: (_draw_backwards(rng, units, terms, table), np.ones(units, int))
+
+        def draw(rng: np.random.Generator, units: int) -> tuple[np.ndarray, np.ndarray]:
+            check_drawn_singly(units)
+            return _draw_backwards(rng, units, terms, table), np.ones(units, int)
+
+        return draw
 
     def _terms_on_host(self, coordinates: Arrays, data: Histories) -> Terms:
         with np.errstate(all="ignore"):

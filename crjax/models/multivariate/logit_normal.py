@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from crjax.common.options import check_choice, require_switch, require_whole
+from crjax.common.options import check_choice, require_nodes, require_switch, require_whole
 from crjax.data import Data, DataError, Histories, Successes
 from crjax.data.cells import Cells
 from crjax.models.cells import MAX_LISTED_CELLS, Grouped, placed
@@ -84,7 +84,7 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
         self._pattern = None if isinstance(covariance, str) else parse_labels(covariance)
         self.covariance = covariance if self._pattern is None else "patterned"
         self.equal_means = require_switch("equal_means", equal_means)
-        self.nodes = None if nodes is None else require_whole("nodes", nodes, least=2, most=1000)
+        self.nodes = require_nodes(nodes)
         self._trials: tuple[int, ...] = ()
         self._stage = 0
 
@@ -145,11 +145,15 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
                 f"The covariance pattern has {len(self._pattern)} rows, but the data have {size} "
                 "responses."
             )
-        if size > MAX_RESPONSES or cells > MAX_LISTED_CELLS:
+        if size > MAX_RESPONSES:
             raise DataError(
-                f"The {self.name} model takes up to {MAX_RESPONSES} responses and "
-                f"{MAX_LISTED_CELLS:,} possible rows, but these data have {size} and {cells:,}. "
+                f"The {self.name} model takes up to {MAX_RESPONSES} responses, not {size:,}. "
                 "Pool some occasions, or choose a simpler model."
+            )
+        if cells > MAX_LISTED_CELLS:
+            raise DataError(
+                f"The {self.name} model takes up to {MAX_LISTED_CELLS:,} possible rows, and these "
+                "numbers of trials make more. Leave out a response, or use fewer trials."
             )
         if self.nodes is not None and self.nodes**size > _MAX_FIXED_POINTS:
             raise ValueError(
@@ -176,7 +180,7 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
             occasions = len(self._pattern) if self._pattern else max(sizes)
             if occasions == 1:
                 raise ValueError("Give the number of responses as occasions=.")
-        size = require_whole("occasions", occasions, least=2)
+        size = require_whole("occasions", occasions, least=2, most=MAX_RESPONSES)
         return self.for_data(Successes(np.ones((1, size)), trials=trials))
 
     def _with(self, **settings: object) -> "MultivariateLogitNormal":

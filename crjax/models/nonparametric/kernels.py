@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from crjax.data import Data, Frequencies, Histories, Removals, as_removals
+from crjax.data.histories import on_every_occasion
 from crjax.models.cells import linear_tally, unconditional_log_prob
 from crjax.models.contract import Arrays, D, Params, Theory
 from crjax.models.counts.occasions import OccasionModel
@@ -143,7 +144,7 @@ class RaschMixing(MixingModel[Histories], FirstCaptureModel):
     has_fixed_tally = True
 
     def template(self, params: Params, occasions: int | None) -> Histories:
-        return Histories(np.ones((1, occasions or np.size(params.get("beta", ())))))
+        return on_every_occasion(occasions or np.size(params.get("beta", ())))
 
     def design(self, data: Histories, cells: np.ndarray) -> Classes:
         return Classes(np.arange(1.0, cells.shape[-1] + 1), float(cells.shape[-1]))

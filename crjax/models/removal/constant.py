@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.nn import log_sigmoid
 
-from crjax.common.options import require_switch
+from crjax.common.options import require_switch, require_whole
 from crjax.data import Data, DataError, Removals
 from crjax.models.cells import unconditional_log_prob
 from crjax.models.contract import Arrays, Model, Params, Theory, Trait
@@ -18,6 +18,7 @@ from crjax.numerics.special import (
 )
 
 _MAX_SAMPLES = 200
+_MOST_SIMULATED_PASSES = 10**6
 
 
 class RemovalDesign(NamedTuple):
@@ -60,8 +61,9 @@ class Removal(Model[Removals]):
         removals: Removals = super().prepare(data)
         if len(removals.catches) > _MAX_SAMPLES:
             raise DataError(
-                f"There are more than {_MAX_SAMPLES} samples. For a shared p, add their catches "
-                "pass by pass: N is the same. For separate p, fit each sample with by= (--by)."
+                f"There are {len(removals.catches):,} samples, above the limit of {_MAX_SAMPLES}. "
+                "For a shared p, add their catches pass by pass: N is the same. For separate "
+                "p, fit each sample with by= (--by)."
             )
         return removals
 
@@ -86,6 +88,7 @@ class Removal(Model[Removals]):
     def template(self, params: Params, occasions: int | None) -> Removals:
         if occasions is None:
             raise ValueError("Give the number of passes as occasions=.")
+        require_whole("occasions", occasions, least=2, most=_MOST_SIMULATED_PASSES)
         return Removals(np.ones((1 + np.size(params.get("share", [])), occasions)))
 
     def design(self, data: Removals, cells: np.ndarray) -> RemovalDesign:
