@@ -1,4 +1,4 @@
-"""Time and peak memory of the multivariate logit-normal model. See docs/multivariate.md."""
+"""Time and peak memory of the multivariate logit-normal model. See docs/methods/multivariate.md."""
 
 import argparse
 import platform

@@ -1,4 +1,4 @@
-"""Effective draws of N per CPU second: crjax and JAGS side by side. See docs/benchmarks.md."""
+"""Effective draws of N per CPU second, against JAGS. See docs/development/benchmarks.md."""
 
 import argparse
 import os

@@ -1,4 +1,4 @@
-"""How often the intervals of a search hold the true N. See docs/lists.md."""
+"""How often the intervals of a search hold the true N. See docs/methods/lists.md."""
 
 import numpy as np
 from scipy.special import softmax

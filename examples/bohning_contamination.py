@@ -1,6 +1,6 @@
 """Turing's estimator when some counts are large (Böhning et al. 2013, preprint Figures 3 and 4).
 
-Half of 100 units are seen at rate 0.5, and half at rate mu. docs/paper-studies.md has the findings.
+Half of 100 units are seen at rate 0.5, and half at rate mu. See docs/methods/errata.md.
 
     python examples/bohning_contamination.py [figure.png]
 """

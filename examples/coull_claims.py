@@ -1,7 +1,7 @@
 """What Coull (1997) says that the simulations of his chapter 5 show, put to the test.
 
 The chapter itself is lost from the copy at hand, so the settings are ours. The findings are in
-docs/paper-studies.md.
+docs/methods/errata.md.
 
     python examples/coull_claims.py
 """

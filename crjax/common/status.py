@@ -1,4 +1,4 @@
-"""What a result says about N. The meanings are in docs/inference.md."""
+"""What a result says about N. The meanings are in docs/methods/inference.md."""
 
 from enum import IntEnum
 

@@ -24,6 +24,10 @@ class Frequencies(Sourced):
         counts: the number of units with each.
         censored_from: where the open-ended class starts, or None.
         censored: the number of units in that class.
+        occasions: as given.
+        n: the number of units seen at least once.
+        total_captures: the sum of all units' captures, or None if an open-ended class hides it.
+        ignored_columns: those of the file that `read` did not use.
     """
 
     complete = False

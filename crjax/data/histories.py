@@ -26,8 +26,11 @@ class Histories(ResponseTable):
     Attributes:
         matrix: the distinct histories of the units seen, in lexicographic order.
         counts: the number of units with each history.
-        names: the names of the occasions.
-        unseen: the count of the all-zero history in a complete table, otherwise None.
+        n: the number of units seen at least once.
+        occasions, names: the number of occasions, and their names.
+        complete: whether the table counts the all-zero history.
+        unseen: that count in a complete table, otherwise None.
+        ignored_columns: those of the file that `read` did not use.
     """
 
     def __init__(

@@ -14,6 +14,8 @@ class Removals(Sourced):
     Attributes:
         catches: an array of samples by passes.
         ages: for a catch curve, the age that each catch belongs to; otherwise None.
+        n: the number of units caught, over all samples.
+        ignored_columns: those of the file that `read` did not use.
     """
 
     complete = False

@@ -15,15 +15,18 @@ from crjax.data.response_table import ResponseTable, check_counts, check_names
 class Successes(ResponseTable):
     """A table of numbers of successes, with a column per response and a count per row.
 
-    `trials` is one number for all the responses, or one for each. Equal rows are merged. An
-    all-zero row with a positive count makes the table *complete*, as for `Histories`.
+    `trials` is one number for all the responses, or one for each. Equal rows are merged. A unit
+    with no success is unseen, and an all-zero row with a positive count makes the table *complete*.
+    Only `MultivariateLogitNormal` takes these data: `analyze` does not, and `read` makes none.
 
     Attributes:
         matrix: the distinct rows with any success, in lexicographic order.
         counts: the number of units with each row.
         trials: the number of trials of each response.
-        names: the names of the responses.
-        unseen: the count of the all-zero row in a complete table, otherwise None.
+        n: the number of units with any success.
+        occasions, names: the number of responses, and their names.
+        complete: whether the table counts the all-zero row.
+        unseen: that count in a complete table, otherwise None.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Tests and diagnostic curves: is equal catchability believable? See docs/diagnosis.md."""
+"""Tests and curves: is equal catchability believable? See docs/methods/diagnostics.md."""
 
 from crjax.diagnostics.class_curves import log_ratio_curve, residual_curve
 from crjax.diagnostics.dispersion import dispersion_test

@@ -57,7 +57,15 @@ class _ClassCurve(Band):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LogRatioCurve(_ClassCurve):
-    """The result of `log_ratio_curve`. See docs/diagnostics.md."""
+    """The result of `log_ratio_curve`. It needs 3 classes that are not empty.
+
+    Attributes:
+        values, se, lower, upper: the curve, and its pointwise band.
+        excludes_zero: for each point, whether the band misses zero.
+        kernel, level, warnings: what was run, and what is doubtful.
+        captures, labels, observed, expected: the classes, and their units.
+        log_ratios, intercept, slope: H, and the line that `values` leaves out.
+    """
 
     log_ratios: np.ndarray = field(default_factory=no_points)
     intercept: float = np.nan
@@ -74,7 +82,16 @@ class LogRatioCurve(_ClassCurve):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ResidualCurve(_ClassCurve):
-    """The result of `residual_curve`. See docs/diagnostics.md."""
+    """The result of `residual_curve`.
+
+    Attributes:
+        values, se, lower, upper: the curve, and its pointwise band.
+        excludes_zero: for each point, whether the band misses zero.
+        kernel, level, warnings: what was run, and what is doubtful.
+        captures, labels, observed, expected: the classes, and their units.
+        signs: such as "+-+". A stretch of empty classes counts as a minus when the fit expects at
+            least one unit in it.
+    """
 
     signs: str = ""
 
@@ -98,8 +115,13 @@ def log_ratio_curve(
 
     h(z) is the binomial coefficient, or 1 / z!. H is straight under homogeneity and convex under
     any mixture, and its standard error is sqrt(1 / f_z - 1 / n) under both (Mao and Lindsay 2002,
-    theorems 1 and 2). `zeros` treats empty classes: "limit" gives each an upper limit,
-    "truncate" stops at them, and "group" pools the tails.
+    theorems 1 and 2). The fit uses every unit, whatever `zeros` is.
+
+    Args:
+        zeros: "limit" shows every class, to one past those seen. An empty one has H = NaN, a
+            residual of -1 and an `upper` from (1 - p)^n = alpha / 2, and a gap of over 30 classes
+            shows only its ends. "truncate" shows the run of classes that are not empty which holds
+            the most units. "group" shows that run, with each tail pooled into one class.
     """
     sample = _checked(data, "The log-ratio curve", level, zeros)
     kernel, n = sample.kernel, sample.n

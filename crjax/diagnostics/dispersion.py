@@ -19,7 +19,18 @@ _SAMPLES_AT_ONCE = 2000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DispersionTest:
-    """The result of `dispersion_test`. See docs/diagnostics.md."""
+    """The result of `dispersion_test`.
+
+    Attributes:
+        statistic: T. It grows with n, so it does not measure how much units differ.
+        V, tau: its parts.
+        p_value, log10_p_value: the upper normal tail. The logarithm survives when `p_value`
+            underflows to 0.
+        simulated_p_value: (1 + samples with T as large) / (1 + `replicates`), or NaN without any.
+        replicates, seed, kernel: what was run.
+        n, mean, parameter: the units seen, their fitted mean, and the capture probability or rate.
+        warnings: they recommend `replicates` when n is under 30 or the skewness of T exceeds 0.5.
+    """
 
     kernel: str
     n: int

@@ -26,7 +26,18 @@ _LARGEST_MEAN = 1e13
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GradientCurve(Band):
-    """The result of `gradient_curve`. See docs/diagnostics.md."""
+    """The result of `gradient_curve`. Values past 1e308 are infinite, with a warning.
+
+    Attributes:
+        values, se, lower, upper: the curve, and its pointwise band.
+        excludes_zero: for each point, whether the band misses zero.
+        kernel, level, warnings: what was run, and what is doubtful.
+        means, mean: the values of mu, and the fitted mean.
+        local: as given.
+        one_component: whether D is nowhere positive, which makes the homogeneous fit the
+            nonparametric MLE. It is not a test: it is false whenever the dispersion statistic is
+            positive.
+    """
 
     means: np.ndarray = field(default_factory=no_points)
     mean: float = np.nan

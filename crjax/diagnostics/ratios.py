@@ -27,7 +27,22 @@ _MOST_ROWS_SHOWN = 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RatioPlot:
-    """Ratios of neighbouring frequencies, with limits and tests. See docs/ratio-plot.md."""
+    """Ratios of neighbouring frequencies, with limits and tests.
+
+    Each test has `statistic`, `df` and `p_value`, and treats `kappa` as known.
+
+    Attributes:
+        x, ratios, lower, upper, log_se: an entry for each x with a unit in class x or x + 1. The
+            ratio is 0 if class x + 1 is empty, and NaN if class x is.
+        common_ratio: the level of greatest likelihood.
+        intercept, slope, slope_se: the straight line of greatest likelihood.
+        regression: the paper's weighted regression, with its `intercept`, `slope` and `kappa`. None
+            unless the kernel is Poisson.
+        level_test: are the ratios level, against any other shape?
+        trend_test: are they level, against a sloping line? It is two-sided.
+        line_test: do they lie on a straight line?
+        kernel, level, warnings: the options used, and why anything is NaN.
+    """
 
     kernel: str
     level: float
@@ -56,6 +71,9 @@ class RatioPlot:
         limits: bool = True,
     ) -> "Axes":
         """The ratios against x.
+
+        A hollow triangle on the edge marks a ratio that touches an empty class, and a bar that
+        reaches the edge goes on beyond it.
 
         Args:
             log: use a logarithmic axis for the ratios.
@@ -151,7 +169,8 @@ def ratio_plot(
     estimates t, whether or not the zeros are seen. If t varies between units, the ratios rise.
 
     Args:
-        data: one data set, or a mapping from names to data sets that are to share a figure.
+        data: one data set, or a mapping from names to data sets that are to share a figure. The
+            result is then a mapping with one `plot`, in which `line` is false by default.
         kernel: "poisson", "binomial", "geometric" or "negative-binomial". The default is binomial
             when the data have a number of occasions, and otherwise Poisson.
         kappa: the shape of the negative binomial kernel.

@@ -16,7 +16,19 @@ from crjax.diagnostics.chi_square_tests import simulated_p_value
 
 @dataclass(frozen=True, eq=False)
 class RemovalStage:
-    """One pass's catch, given n, t and the earlier catches. See docs/removal-tests.md."""
+    """One pass's catch, given n, t2 and the earlier catches. Its test is always exact.
+
+    Attributes:
+        stage, catch, expected, variance: the pass, its catch, and the catch's conditional moments.
+        p_value, p_lower, p_upper: the probability of catches no likelier, no larger, no smaller.
+        z, p_normal: the normal approximation, with no continuity correction. NaN if the catch is
+            fixed.
+        normal_error: the largest gap between the exact and the normal distribution function, at
+            half-integers.
+        normal_size: how often the normal test at 5% rejects a true model with these totals.
+        statistic, values, probabilities: Robson's T, which is the catch plus a constant, and its
+            exact distribution.
+    """
 
     stage: int
     catch: int
@@ -36,7 +48,19 @@ class RemovalStage:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RemovalTest:
-    """The exact test of fit, and its stages. See docs/removal-tests.md."""
+    """The exact test of fit, and its stages.
+
+    Attributes:
+        p_value: NaN with two passes or no catch, and 1 if no other catches have the same n and t2.
+        method: "enumeration" for 3 passes or up to a million vectors, "simulation" beyond that, and
+            "none" if there is no test.
+        replicates, seed: the exact conditional draws behind a simulated p-value, which is at least
+            1 / (`replicates` + 1).
+        log_probability: the log conditional probability of the catches seen.
+        catches, n, t2, samples: the pooled catches, their statistics, and the number of samples.
+        stages: a test for each of the first k - 2 passes.
+        warnings: why there is no test, or what limits it.
+    """
 
     p_value: float
     method: str

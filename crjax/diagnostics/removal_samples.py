@@ -21,7 +21,25 @@ _BATCH = 1_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RemovalHomogeneity:
-    """Comparisons between removal samples. See docs/removal-tests.md."""
+    """Comparisons between r removal samples of k passes.
+
+    Each test has `statistic`, `df`, `p_value` (chi-square), `exact_p_value` and `replicates`, which
+    are NaN with no degrees of freedom. `exact_p_value` is simulated with the totals held fixed, or
+    at a later stage enumerated if possible, and there it orders outcomes by probability. It is NaN
+    with `replicates=0`, and for `contingency` and the first stage above a million units or 2,000
+    cells.
+
+    Attributes:
+        contingency: do the samples share their capture probabilities, which may vary by pass? It
+            has (r - 1)(k - 1) df, to which empty samples and passes add none.
+        stages: the first asks if they share their mean t2 / n, on r - 1 df. Each later one has a df
+            for each sample whose catch is not yet fixed, less 1; each sample's exact distribution
+            is tilted until the expected catches add up to the observed total.
+        common_size: do they share N, if they share their capture probabilities? It has r - 1 df.
+        between, within: with `groups`, the same tests on the groups' summed catches, and by label
+            among each group's samples.
+        warnings: why there is no test, or what limits it.
+    """
 
     samples: int
     contingency: ChiSquare

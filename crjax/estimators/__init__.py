@@ -1,1 +1,1 @@
-"""Closed-form estimators of N. Their formulas are in docs/estimators.md."""
+"""Closed-form estimators of N. Their formulas are in docs/methods/estimators.md."""

@@ -18,7 +18,17 @@ _LEAST_EXPECTED = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CatchCurve:
-    """Survival from one age to the next, and the mortality rate Z. See docs/estimators.md."""
+    """Survival from one age to the next, and the mortality rate Z.
+
+    Attributes:
+        n: the number of animals of the ages used.
+        survival, se: the estimate, as a proportion, and its standard error.
+        lower, upper, level: the exact interval for survival.
+        mortality, mortality_se: Z, corrected for bias, and its standard error.
+        status: "ok"; "boundary" if all are of the first age; "not-identified" with under 2 animals.
+        warnings: whether the first age is not the commonest, or the catches do not fall at one
+            rate.
+    """
 
     n: int
     survival: float

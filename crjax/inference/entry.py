@@ -78,7 +78,14 @@ def compare(
     By default, every model for this kind of data is fitted. Rows keep the order of the models:
     the best fit to the seen units need not be the best guide to the unseen (Coull 1997, 3.7).
 
-    With `by`, each group in those columns is fitted apart, and has its own rows.
+    The columns are `model`, `n`, `N`, `se`, `lower_bound`, `lower`, `upper`, `deviance`, `df`,
+    `aic`, `bic`, `status` and `warnings`.
+
+    Args:
+        method: as for `fit`.
+        level: that of the profile intervals.
+        kind: as for a fit's `profile`.
+        by: the columns that name groups. Each is fitted apart, and has its own rows.
     """
     import pandas as pd
 

@@ -1,4 +1,4 @@
-"""The likelihoods. Their formulas are in docs/models.md."""
+"""The likelihoods. Their formulas are in docs/methods/models.md."""
 
 from crjax.models.capture.behaviour import Mb, Mbh, Mtb
 from crjax.models.capture.dirichlet_process import DirichletProcess

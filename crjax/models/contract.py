@@ -94,12 +94,19 @@ class Integral(NamedTuple):
 class Model(ABC, Generic[D]):
     """A probability distribution for what is recorded about one unit.
 
-    A new model needs `initial` and `log_prob`, and may declare its `parameters`. The other methods
-    have defaults derived from those; a model overrides them to be faster or better conditioned.
+    A new model needs `initial` and `log_prob`. The other methods have defaults derived from those;
+    a model overrides them to be faster or better conditioned.
 
     A *cell* is one possible record, such as a capture history; the unseen cell is all zeros.
     *Parameters* are what users see. *Coordinates* are what the optimiser moves: every real
     value of them must be valid.
+
+    Attributes:
+        name: the label in results. By default, that of the class.
+        parameters: a tuple of `Parameter`. One that is not declared must be valid at every real
+            value, and is best scaled to about 1.
+        multimodal: set it to False if there is one maximum. One start is then enough, which is
+            several times faster.
     """
 
     parameters: tuple[Parameter, ...] = ()
@@ -152,11 +159,19 @@ class Model(ABC, Generic[D]):
 
     @abstractmethod
     def initial(self, data: D) -> Params:
-        """Starting values, which also fix the parameters' names and shapes."""
+        """Starting values, as a dict, which also fix the parameters' names and shapes.
+
+        A formula applies to the first, unless it names another.
+        """
 
     @abstractmethod
     def log_prob(self, params: Params, cells: Numbers) -> Numbers:
-        """log P(cell) for each row of `cells`. With the unseen cell, they must sum to 1."""
+        """log P(cell) for each row of `cells`. With the unseen cell, they must sum to 1.
+
+        A cell is a history, a number of captures, or a (sample, pass) pair, with zeros for unseen.
+        It is pure JAX, in the caller's precision. Models of frequencies out of a fixed number of
+        occasions, and of removals, also need `occasions=`.
+        """
 
     def starts(self, data: D) -> list[Params]:
         """Every starting point to try: by default `initial` and fixed scatters around it."""
@@ -180,6 +195,8 @@ class Model(ABC, Generic[D]):
         """The data on the units seen, out of a population of N.
 
         Args:
+            params: a dict like a fit's.
+            occasions: their number, if `params` does not tell; for removals, that of passes.
             covariates: for a model with a formula, a row for each of the N units. With any other
                 number of rows, each unit gets one of them at random.
         """

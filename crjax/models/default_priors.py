@@ -1,4 +1,4 @@
-"""Default priors, written as text so that a fit need not load NumPyro. See docs/priors.md."""
+"""Default priors, as text so that a fit need not load NumPyro. See docs/methods/posterior.md."""
 
 from typing import NamedTuple
 

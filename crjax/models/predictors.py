@@ -57,7 +57,10 @@ class Regression(Model[Units]):
     Args:
         family: a model of histories or of counts.
         formula: such as "sex + weight" for the family's first parameter, or with further ones
-            named, as in "sex; kappa ~ age". See docs/covariates.md.
+            named, as in "sex; kappa ~ age". See docs/methods/covariates.md.
+
+    Attributes:
+        covariates: the columns that the formula reads.
     """
 
     default_draws = 1000

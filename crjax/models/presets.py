@@ -24,7 +24,7 @@ class Huggins(Regression):
     logit p_ij = intercept_j + slopes . x_i + offset_i + behaviour [seen before j] + sigma z_i.
 
     Args:
-        formula: the covariates, such as "sex + log(weight)". See docs/covariates.md.
+        formula: the covariates, such as "sex + log(weight)". See docs/methods/covariates.md.
         time: an intercept for each occasion. If false, they share one.
         behaviour: a lasting change in the log odds of capture, once a unit has been caught.
         random_effect: a standard normal z for what the covariates leave unexplained.

@@ -47,7 +47,10 @@ def current() -> Devices:
 
 
 def width() -> int:
-    """How many times a CPU's batch each device should take at once, as far as its memory allows."""
+    """How many times a CPU's batch each device should take at once.
+
+    The limit is the memory that JAX may use, which by default is 75% of the card's.
+    """
     device = current()[0]
     if device.platform == "cpu":
         return 1

@@ -1,4 +1,4 @@
-"""A posterior's arrays, in ArviZ's groups and with named dimensions. See docs/posterior.md."""
+"""A posterior's arrays in ArviZ's groups, with named dimensions. See docs/reference/formats.md."""
 
 from collections.abc import Iterator, Mapping
 from itertools import product

@@ -19,7 +19,15 @@ _LEVEL = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loo:
-    """`elpd` sums log P(a unit's record | all the others) over the units; higher is better."""
+    """Cross-validation that leaves out one unit at a time, not one cell.
+
+    Attributes:
+        elpd, se: the sum over the units of log P(a unit's record, given all the others), and its
+            standard error. Higher is better.
+        p_loo: the effective number of parameters.
+        table: a DataFrame of `units`, `elpd` and `pareto_k` for each cell.
+        warnings: sentences on what is doubtful.
+    """
 
     elpd: float
     se: float

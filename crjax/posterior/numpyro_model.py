@@ -34,14 +34,17 @@ def numpyro_model(
 ) -> Params:
     """The NumPyro model behind `sample`, for your own kernel, SVI or hierarchy.
 
-    It has a sample site for each prior and a factor for the likelihood with N summed out, and
-    computes in the caller's precision. It returns the parameters, with classes in order.
+    It has a sample site for each prior and a factor, "likelihood", with N summed out, and
+    computes in the caller's precision. It returns the parameters, with classes in order, though
+    the sites of a mixture are not sorted. None of the checks of `sample` is run, nor that for an
+    improper posterior, and quadrature is not refined.
 
     Args:
         priors: as for `sample`. They may depend on the sites of an enclosing model.
         draw_N: also draw N given the parameters, as the site "N". Use it with `Predictive`.
-        pointwise: show each unit's log likelihood as the observed site "record", which adds
-            nothing to the density. By default, up to 10,000 units have it.
+        pointwise: show each unit's log likelihood given that it was seen as the observed site
+            "record", for `numpyro.infer.log_likelihood`. It adds nothing to the density. By
+            default, up to 10,000 units have it.
     """
     with jax.ensure_compile_time_eval():
         problem = Problem.of(resolve(model), data, conditioned=False)

@@ -24,7 +24,20 @@ PLOTS = ("N", "sensitivity", "trace", "predictive", "prior-predictive")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
-    """Draws of N and the parameters. Read `warnings` before quoting `N`. See docs/posterior.md."""
+    """Draws of N and the parameters. Read `warnings` before quoting `N`.
+
+    Classes are sorted from least to most catchable in every draw, so labels never switch.
+
+    Attributes:
+        N, lower, upper, level: the median, and the equal-tailed interval.
+        status, warnings: the checks of docs/methods/posterior.md.
+        model, n, priors, seed: what was run, with each prior as text.
+        r_hat, ess, divergences: the worst R-hat of any quantity, the effective number of draws of
+            N, and a count.
+        predictive_p: the posterior predictive p-value of G2, for the tables `by_captures` and
+            `by_cell`. Simulated tables have the same n.
+        idata: the draws, for ArviZ, as laid out in docs/reference/formats.md.
+    """
 
     model: str
     n: int
@@ -59,11 +72,17 @@ class Posterior:
         return arviz_adapter.container(storage.datasets(self._groups), attributes)
 
     def summary(self) -> "pd.DataFrame":
-        """Quantiles and checks for N and each parameter. The mean of N often does not exist."""
+        """A DataFrame with a row for N and each parameter. The mean of N often does not exist.
+
+        The columns are `median`, `lower`, `upper`, `r_hat`, `ess_bulk` and `ess_tail`.
+        """
         return _frame(self._details["parameters"]).set_index("parameter")
 
     def sensitivity(self) -> "pd.DataFrame":
-        """The median and limits of N with each prior, or all, raised to a power."""
+        """A DataFrame of `lower`, `N` and `upper` with each `prior`, or all, raised to a `power`.
+
+        The first row is with the priors as given.
+        """
         return _frame(self._sensitivity_rows())
 
     def loo(self) -> Loo:
@@ -144,7 +163,11 @@ class Posterior:
 
 
 def load_posterior(path: str | os.PathLike[str]) -> Posterior:
-    """A posterior written by its `save` method, or by `crjax sample --save`."""
+    """A posterior written by its `save` method, or by `crjax sample --save`.
+
+    Raises a `ValueError` that names the cause if the file is missing, unreadable, empty, not saved
+    by crjax, of a later format, or cut short or changed since it was saved.
+    """
     from crjax.posterior import storage
 
     summary, groups = storage.read(Path(path))

@@ -50,13 +50,19 @@ def sample(
 ) -> Posterior:
     """The posterior of N: NUTS on the parameters with N summed out, then exact draws of N.
 
+    A second data set of the same shape compiles nothing, nor do new numbers in a prior.
+
     Args:
         priors: replacements by name, such as {"N": "uniform", "sigma": "HalfNormal(1)"}. Each is
             a NumPyro distribution, the text of one, or a number at which to fix a parameter.
-        draws: kept from each chain. The default is 5,000, or fewer for the slowest models.
+        draws: kept from each chain. The default is 5,000, or 500 to 2,500 for the slower models.
         warmup: iterations that tune each chain. The default is `draws`, from 200 to 1,000.
+        chains: they run in threads, and start around the peaks found from the model's starts and
+            from draws of the priors.
         target_accept: by default 0.9, and a quick run that diverges is repeated at 0.99.
-        seed: fixes the draws. Without it, one is drawn and kept in the result.
+        level: that of the equal-tailed intervals.
+        seed: fixes the draws, for one machine and one version of each library. Without it, one is
+            drawn and kept in the result.
         progress: show a bar. By default, one appears on a terminal once a run proves long.
     """
     check_level(level)

@@ -1,4 +1,4 @@
-"""Posteriors as netCDF files, which ArviZ opens too. The layout is in docs/posterior.md."""
+"""Posteriors as netCDF files, which ArviZ opens too. See docs/reference/formats.md."""
 
 import hashlib
 import json

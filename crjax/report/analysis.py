@@ -36,7 +36,16 @@ _CURVE_KEYS = ("values", "deviance", "cutoff", "pieces")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """The answer, and all that it rests on. Printing it gives the report. See docs/report.md."""
+    """The answer, and all that it rests on. Printing it gives the report.
+
+    Attributes:
+        headline, summary: the answer in a line, and in sentences. Their wording may change.
+        answer: the same in figures.
+        warnings: what is doubtful about the data themselves.
+        table: a DataFrame with a row per model, as from `compare`.
+        diagnosis, searches: the results of `diagnose` and, for lists, of the two searches.
+        coverage: the study from `check_coverage`, or None.
+    """
 
     headline: str
     summary: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""The rules that turn many models into one answer. docs/report.md states them for users.
+"""The rules that turn many models into one answer. See docs/methods/answer.md.
 
 Fit to the seen units can rule a model out, but cannot choose among those that remain, since they
 differ in what they assume of the unseen (Coull 1997, 3.7). So the answer spans them all.
@@ -25,17 +25,23 @@ TOO_WIDE = 4.0
 
 @dataclass(frozen=True)
 class Answer:
-    """See docs/report.md."""
+    """What the data say of N, by the rules in docs/methods/answer.md.
+
+    Attributes:
+        kind: "estimate", "conditional", "range", "lower-limit", "known" or "none".
+        N: the estimate. It is NaN for a range or a lower limit.
+        lower, upper: the limits.
+        at_least: `lower`, but for a conditional answer the limit that holds without its condition.
+        model: the one that N comes from.
+        supported: the names of the models that the answer spans.
+    """
 
     kind: str
-    """estimate, conditional, range, lower-limit, known or none."""
     N: float
     lower: float
     upper: float
     at_least: float
-    """`lower`, but for a conditional answer the limit that holds without its condition."""
     model: str | None = None
-    """The one that N comes from."""
     supported: tuple[str, ...] = ()
 
 

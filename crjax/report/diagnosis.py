@@ -29,7 +29,16 @@ _CURVES = ("ratios", "log_ratios", "residuals", "gradient")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis:
-    """Is equal catchability believable, and which estimate follows? See docs/diagnosis.md."""
+    """Is equal catchability believable, and which estimate follows?
+
+    Attributes:
+        reading: "homogeneous", "contaminated", "structured", "none" or "untestable", by the rules
+            in docs/methods/diagnostics.md.
+        summary: the reading in sentences.
+        warnings: those of the data and of the estimate.
+        tests: the result of each diagnostic, by name. Those of `heterogeneity` and `robust_turing`
+            have no public members.
+    """
 
     reading: str
     summary: tuple[str, ...]

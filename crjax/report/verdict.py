@@ -1,4 +1,4 @@
-"""The rules that turn diagnostics into a reading. docs/diagnosis.md states them for users."""
+"""The rules that turn diagnostics into a reading. See docs/methods/diagnostics.md."""
 
 from dataclasses import dataclass
 

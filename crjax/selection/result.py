@@ -30,7 +30,20 @@ Columns = dict[str, np.ndarray]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Search:
-    """The models, best first. `model`, `N` and `status` are the best's. See docs/lists.md."""
+    """The hierarchical models, best first.
+
+    Attributes:
+        model, N, status: those of the chosen model. Ties go to the smaller one, and a best model
+            with no finite N is not passed over.
+        table: a DataFrame of every model met, the chosen first and then by the criterion: `model`,
+            `N`, `se`, `lower`, `upper`, `deviance`, `df`, `aic`, `bic`, `status` and `weight`.
+        averaged_N, averaged_se: weighted by exp(-difference / 2), over the models with a finite N;
+            the se includes their spread. They are NaN if the best model or half the weight has no
+            finite N, and under the strategy "overlap".
+        summary, warnings: sentences, on the spread of N within 6 of the best BIC or 4 of the best
+            AIC, and on whether `ho2` beats the chosen model.
+        n, criterion, strategy, level: what was run.
+    """
 
     model: str
     n: int
@@ -68,10 +81,13 @@ class Search:
     ) -> SearchBootstrap:
         """An interval for N that allows for the choice of model, by choosing in each replicate.
 
+        The result is as a fit's, and also has `selected`: how often each model was chosen.
+
         Args:
             resample: by default, "buckland-garthwaite" draws N units from the observed table
                 completed with the estimated unseen; "conditional" draws n units from the table.
             interval: "percentile" or "bca".
+            level: by default, that of the search.
         """
         level = self.level if level is None else level
         options = BootstrapOptions(replicates, seed, resample, interval, level, None, progress)

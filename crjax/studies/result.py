@@ -32,7 +32,17 @@ _LABELS = ("truth", "N", "model", "interval")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """How each model and interval did on data whose N is known. See docs/studies.md."""
+    """How each model and interval did on data whose N is known.
+
+    Attributes:
+        table: a DataFrame with a row for each `truth`, `N`, `model` and `interval`. Its columns are
+            in docs/reference/studies.md.
+        replicates: a DataFrame with the same four labels, and each data set's `replicate`, `seen`,
+            `estimate`, `status`, `lower` and `upper`.
+        complete: whether every block has been computed.
+        level, seed: what was run.
+        warnings: sentences on what is doubtful.
+    """
 
     level: float
     seed: int
@@ -86,7 +96,11 @@ class Study:
         return table
 
     def plot(self, measure: str = "coverage", ax: "Axes | None" = None) -> "Axes":
-        """One column of `table` across the settings, with twice its Monte Carlo error."""
+        """One column of `table` across the settings, with twice its Monte Carlo error.
+
+        Args:
+            measure: "coverage", "bias", "rmse", "median_bias", "median_error", "width" or "ok".
+        """
         from crjax.plots.studies import plot_measure
 
         check_choice("measure", measure, PLOTTED)

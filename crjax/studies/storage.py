@@ -1,4 +1,4 @@
-"""A study's folder: its plan, and a file for each finished block. See docs/studies.md."""
+"""A study's folder: its plan, and a file for each finished block. See docs/reference/formats.md."""
 
 import hashlib
 import json

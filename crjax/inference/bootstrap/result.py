@@ -18,7 +18,15 @@ Replicates = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """An interval for N, and every replicate behind it. See docs/api.md."""
+    """An interval for N, and every replicate behind it.
+
+    Attributes:
+        lower, upper: the limits.
+        replicates, seen: each replicate's N, and its number of units seen.
+        status_counts: how many replicates had each status.
+        seed, resample, interval, level: what was run.
+        warnings: sentences on what is doubtful.
+    """
 
     resample: str
     interval: str

@@ -24,7 +24,17 @@ _SHOWN_DETAILS = ("k", "kappa", "order", "cutoff")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClosedForm:
-    """An estimate. Read `status` and `warnings` before quoting `N`. See docs/estimators.md."""
+    """An estimate. Read `status` and `warnings` before quoting `N`.
+
+    Attributes:
+        N, se, n: the estimate, its standard error, and the number of units seen.
+        lower, upper, level: the interval.
+        estimator: its name.
+        status, warnings: as in docs/methods/estimators.md.
+        details: the `k`, `kappa`, `order` or `cutoff` used. `details["tests"]` is the table behind
+            k or the order, ready for `pandas.DataFrame`. Other entries are working figures, and may
+            change.
+    """
 
     estimator: str
     n: int
@@ -89,7 +99,7 @@ def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> C
     """Estimate N by a closed form, such as "chao", "jackknife" or "chapman".
 
     Args:
-        name: an estimator from docs/estimators.md.
+        name: an estimator from docs/methods/estimators.md.
         options: those of the estimator: `k`, `kappa`, `order`, `alpha`, `cutoff`, `prior` or
             `total_captures`.
     """

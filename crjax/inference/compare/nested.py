@@ -24,7 +24,15 @@ _NEGLIGIBLE_G2 = 0.1
 
 @dataclass(frozen=True, repr=False)
 class LikelihoodRatioTest:
-    """Read `warnings` before quoting `p_value`. See docs/multivariate.md."""
+    """Read `warnings` before quoting `p_value`.
+
+    Attributes:
+        null, alternative: the models' names.
+        statistic, df, p_value: the fall in G2, the number of added parameters (even those of Chao's
+            that come out at 0), and the chi-square tail.
+        simulated_p_value, seed: from `replicates`, if any were asked for.
+        warnings: sentences on what is doubtful, such as a null on an edge like sigma = 0.
+    """
 
     null: str
     alternative: str
@@ -53,6 +61,9 @@ def likelihood_ratio_test(
     The statistic is the fall in G2 between the conditional fits, and `p_value` refers it to
     chi-square on the number of added parameters (Wilks's theorem). That needs the null to lie
     inside the alternative's range with every parameter determined, and a warning says otherwise.
+
+    The alternative is fitted to the null's fitted counts, and to two other tables that the null can
+    give. If it cannot reproduce them, the models are not nested and the test is refused.
 
     Args:
         replicates: also find `simulated_p_value`, which needs no such condition, by refitting

@@ -15,10 +15,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Residuals:
-    """`standardised` is (observed - fitted) / sqrt(fitted), for each number of `captures`.
+    """Observed against fitted numbers of units, by number of captures.
 
     If units differ more than the model allows, these form a U: too many units are seen once, and
     too many often.
+
+    Attributes:
+        captures, observed, fitted: each class, and its units.
+        standardised: (observed - fitted) / sqrt(fitted).
+        open_ended: whether the last class also holds all greater numbers of captures.
+        model: its name.
     """
 
     model: str
@@ -27,9 +33,9 @@ class Residuals:
     fitted: np.ndarray
     standardised: np.ndarray
     open_ended: bool
-    """Whether the last class also holds all greater numbers of captures."""
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The standardised residuals, by number of captures."""
         from crjax.plots.residuals import plot_residuals
 
         return plot_residuals(self.captures, self.standardised, self.open_ended, self.model, ax)

@@ -28,7 +28,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted model. Read `status` and `warnings` before quoting `N`. See docs/api.md."""
+    """A fitted model. Read `status` and `warnings` before quoting `N`.
+
+    docs/methods/inference.md defines the statuses and the figures.
+
+    Attributes:
+        N, se, n: the estimate, its standard error, and the number of units seen.
+        lower_bound: for `npmle` and Chao's models, the estimate of a lower bound for N; else NaN.
+        gradient_bound: for `npmle`, the most that any mixture could add to the log likelihood; else
+            NaN.
+        status: "ok", "boundary", "unbounded", "not-identified" or "not-converged".
+        warnings: sentences on what is doubtful.
+        model, method: what was fitted, and how, as text.
+        params: a dict of floats and arrays. Unless N or its bound is finite, it is only where the
+            search stopped.
+        fixed: a dict of the entries that were held.
+        deviance, df, log_likelihood, aic, bic: measures of fit.
+    """
 
     model: str
     method: str
@@ -99,7 +115,12 @@ class Fit:
         N: Sequence[float] | None = None,
         values: Sequence[float] | None = None,
     ) -> Surface:
-        """G2 on a grid of N by one parameter, maximised over the others (Coull 1997, 3.5)."""
+        """G2 on a grid of N by one parameter, maximised over the others (Coull 1997, 3.5).
+
+        Args:
+            N: the sizes. By default they are chosen from the fit.
+            values: those of the parameter, likewise.
+        """
         return profile_surface(self._conditional, parameter, N, values)
 
     def bootstrap(
@@ -133,8 +154,8 @@ class Fit:
     def fitted(self) -> "pd.DataFrame":
         """Observed and fitted counts, indexed by history or class, starting with the unseen one.
 
-        Beyond 16 occasions, only the histories observed are listed. With covariates, the classes
-        are numbers of captures.
+        Beyond 65,536 cells, only those observed are listed. With covariates, the classes are
+        numbers of captures.
         """
         found = self._estimate
         return (

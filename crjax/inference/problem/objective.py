@@ -48,12 +48,20 @@ class _Form:
 class Objective:
     """Minus the log likelihood, as a function of unconstrained coordinates `theta`.
 
-    It is a pytree, and works under `jit`, `grad`, `hessian` and `vmap`, in the caller's precision.
-    Called directly on NumPy arrays, it computes in double precision and returns NumPy values.
+    Call it as `objective(theta, counts=None)`. It is a pytree, and works under `jit`, `grad`,
+    `hessian` and `vmap` in both arguments, in the caller's precision. Called directly on NumPy
+    arrays, it computes in double precision and returns NumPy values. For `npmle`, it is that of a
+    finite mixture with up to 6 points.
 
     Attributes:
         initial: a starting point.
-        counts: the units in each of `cells`.
+        names: the parameter that each coordinate belongs to. For the mixtures, coordinates are not
+            the parameters themselves.
+        counts: the units in each of `cells`. A complete table's unseen count comes first.
+        cells: every possible record, if there are at most 4,096. With a formula they repeat for
+            each set of covariates, up to 65,536 in all. Beyond that they are those observed, and
+            `simulate` raises an error. Counts without a limit end in an open class above the
+            largest seen.
     """
 
     initial: np.ndarray

@@ -31,7 +31,13 @@ _GRID_SIZE = 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surface:
-    """G2 of the completed table: `deviance[i, j]` holds N at `N[i]`, the other at `values[j]`."""
+    """G2 of the completed table, over N and one parameter.
+
+    Attributes:
+        parameter: its name.
+        N, values: the grid.
+        deviance: `deviance[i, j]` is at `N[i]` and `values[j]`, and is NaN where a fit failed.
+    """
 
     parameter: str
     N: np.ndarray

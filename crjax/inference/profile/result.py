@@ -23,7 +23,16 @@ _FINE, _COARSE = 0.25, 0.7
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile:
-    """A confidence set, and the curve that it was cut from. See docs/api.md."""
+    """A confidence set, and the curve that it was cut from.
+
+    Attributes:
+        lower, upper: the limits. `upper` is infinite if the curve never crosses the cut-off.
+        pieces: the intervals that make up the set, which the limits span.
+        values, deviance: the curve. In a multinomial profile, `deviance` is -2 log likelihood.
+        cutoff: the height at which the curve was cut.
+        parameter, kind, level: what was profiled, and how.
+        warnings: sentences on what is doubtful.
+    """
 
     parameter: str
     kind: str

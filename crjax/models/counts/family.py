@@ -30,7 +30,10 @@ class CountFamily(CountModel):
 
     Args:
         formula: covariates, such as "sex + offset(log(days))".
-        one_inflated: "before" or "after" truncation. See docs/covariates.md for both.
+        one_inflated: "before" or "after" truncation. See docs/methods/covariates.md for both.
+
+    Attributes:
+        covariates: the columns that the formula reads.
     """
 
     formula: str | None = None

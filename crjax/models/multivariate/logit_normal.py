@@ -49,7 +49,8 @@ class MultivariateLogitNormal(Model[Histories | Successes]):
     """Each unit has its own logit for each occasion, and these are jointly normal.
 
     Y_j | W ~ Binomial(n_j, expit(W_j)) independently, with W ~ N(mu, Sigma) and Sigma_ij =
-    rho_ij sigma_i sigma_j (Coull 1997, equations 4.12 and 4.13). For histories, n_j = 1.
+    rho_ij sigma_i sigma_j (Coull 1997, equations 4.12 and 4.13). For histories, n_j = 1. For
+    `Successes`, `simulate` and `log_prob` take `trials=` too.
 
     Args:
         covariance: "unrestricted", "diagonal", "exchangeable" (one sigma and one rho), or a
