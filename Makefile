@@ -2,38 +2,44 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-# Every core has a worker, and the tests start many processes, which should not each parse crjax.
-PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2
-
-.PHONY: run test test-slow test-versions lint bench
+.PHONY: run test test-slow test-versions lint docs bench
 
 run: $(VENV)/.installed
 	$(BIN)/crjax analyze hares
 
 test: $(VENV)/.installed-dev
-	$(PYTEST) --dist loadfile -m "not slow"
+	$(BIN)/pytest
 
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) --dist worksteal -m slow
+	$(BIN)/pytest --dist worksteal -m slow
 
 test-versions: $(VENV)/.installed-dev
-	$(PYTEST) --dist loadfile -m versions
+	$(BIN)/pytest -m versions
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy crjax
 
+docs: $(VENV)/.installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
 bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/targets.py
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# An environment that uv made has no pip.
+$(BIN)/pip:
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	test -x $@ || $(BIN)/pip -m ensurepip --default-pip
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ $(VENV)/.installed

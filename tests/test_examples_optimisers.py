@@ -150,7 +150,7 @@ def test_passing_through_the_optimum_is_not_arriving():
 
 def test_the_manual_shows_the_real_output():
     """The counts for BFGS and Adam are left out, since they belong to other libraries."""
-    manual = (ROOT / "docs" / "optimisers.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "development" / "optimisers.md").read_text(encoding="utf-8")
     printed = optimisers.report([(case, traces(case.title)) for case in CASES])
     shown = [line.split() for line in manual.splitlines()]
     for line in printed.splitlines():

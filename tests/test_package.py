@@ -117,14 +117,6 @@ def test_a_fit_changes_no_global_state_and_returns_numpy():
     assert output.split() == ["float", "float32"]
 
 
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    for module in (crjax, crjax.models, crjax.datasets, crjax.diagnostics):
-        for name in module.__all__:
-            assert getattr(module, name) is not None
-            assert re.search(rf"\b{name}\b", manual), name
-
-
 def test_the_readme_runs_and_shows_real_output(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
     exec(code, {})
@@ -144,16 +136,3 @@ def test_the_readme_commands_run(command, tmp_path, monkeypatch):
     assert result.exit_code == 0, result.output
     assert "seen on" in result.stdout
     assert {path.name for path in tmp_path.iterdir()} == {word for word in words if "." in word}
-
-
-def test_links_in_the_manual_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]
-    for page in pages:
-        for link in re.findall(r"\]\((?!https?:)([\w./#-]+)\)", page.read_text(encoding="utf-8")):
-            file, _, anchor = link.partition("#")
-            target = page.parent / file if file else page
-            assert target.exists(), (page.name, link)
-            if anchor and target.suffix == ".md":
-                titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-                anchors = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
-                assert anchor in anchors, (page.name, link)

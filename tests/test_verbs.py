@@ -384,7 +384,7 @@ def test_the_other_models_answer_each_verb_or_say_why_not(name, hepatitis):
 
 
 def test_the_manual_names_every_model_that_lacks_a_verb():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     table = page.partition("### Where a verb has no meaning")[2].partition("\n## ")[0]
     lacking = {name for name, model in MODELS.items() if model.why_no_formula}
     assert set(re.findall(r"`([\w-]+)`", table)) >= {*lacking, *MEANINGLESS, "chao", "zelterman"}

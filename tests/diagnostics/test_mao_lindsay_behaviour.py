@@ -150,7 +150,7 @@ def test_a_pooled_class_is_named_on_the_axis():
 
 
 def test_the_manual_shows_real_output(capsys):
-    manual = (ROOT / "docs" / "diagnostics.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "methods" / "diagnostics.md").read_text(encoding="utf-8")
     code = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
     lines = [line for line in code.splitlines() if "import" not in line and ".plot(" not in line]
     functions = {function.__name__: function for function in (dispersion_test, *CURVES)}

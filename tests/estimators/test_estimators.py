@@ -339,6 +339,6 @@ def test_the_catch_curve_on_awkward_catches():
 
 
 def test_the_manual_names_every_estimator_and_shows_real_output():
-    manual = (ROOT / "docs" / "estimators.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "methods" / "estimators.md").read_text(encoding="utf-8")
     assert [name for name in ESTIMATORS if f"`{name}`" not in manual] == []
     assert repr(estimate(DYSTROPHIN, "robust-turing")) in manual

@@ -92,7 +92,7 @@ def test_counts_agree_with_singlercapture(dataset, with_covariates, name):
         (theirs["N"], theirs["logLik"]), rel=1e-5
     )
     check_slopes(fitted, theirs, "estimate", "coef", 1e-4)
-    # This variance differs, as docs/covariates.md says.
+    # This variance differs, as docs/reference/coming-from-r.md says.
     if name != "chao":
         limits = [theirs[key] for key in ("se", "lognormal_lower95", "lognormal_upper95")]
         assert list(fitted.strata().loc["all", "se":]) == pytest.approx(limits, rel=1e-4)

@@ -391,7 +391,7 @@ def test_the_plans_in_the_manual_are_valid(tmp_path):
 
     from crjax.studies.plan import make_plan, read_plan
 
-    manual = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "studies.md").read_text(encoding="utf-8")
     (tmp_path / "plan.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
     for path in (tmp_path / "plan.toml", ROOT / "examples" / "plan.toml"):
         assert len(make_plan(**read_plan(path)).settings) == 4
