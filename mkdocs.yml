@@ -45,7 +45,6 @@ plugins:
             docstring_options: {warn_missing_types: false}
             docstring_section_style: list
             heading_level: 3
-            inherited_members: true
             merge_init_into_class: true
             separate_signature: true
             show_attribute_values: false

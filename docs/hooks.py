@@ -9,6 +9,7 @@ import re
 from pathlib import Path
 
 import griffe
+from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parent.parent
@@ -16,6 +17,8 @@ API = "reference/api.md"
 TABLE = re.compile(r"(\| name \| what it is \| members \|\n.*\n)((?:\|.*\n)+)")
 RESULT = re.compile(r"\[`(\w+)`\]\(\.\./\.\./(crjax/[\w/]+)\.py\)")
 PARAMETER_ARGUMENTS = ("self", "name", "range", "prior")
+
+listed = set()
 
 
 class PublicView(griffe.Extension):
@@ -62,11 +65,19 @@ def on_page_markdown(markdown, page, **kwargs):
     return re.sub(r"\]\(\.\./((?:\.\./)*notebooks/)", r"](\1", markdown)
 
 
+def on_page_content(html, page, **kwargs):
+    if page.file.src_uri == API:
+        shown = set(re.findall(r'<h\d id="(crjax\.[\w.]+)"', html))
+        if shown != listed:
+            raise PluginError(f"The API page lists or shows, but not both: {shown ^ listed}")
+
+
 def with_docstrings(table):
     rows, blocks = [], []
     for row in table[2].splitlines():
         names, meaning, members = row.split("|")[1:4]
-        options = {"members": re.findall(r"`(\w+)\(\)`", members)}
+        methods = re.findall(r"`(\w+)\(\)`", members)
+        options = {"members": methods, "inherited_members": methods}
         if result := RESULT.search(names):
             paths = {result[1]: f"{result[2].replace('/', '.')}.{result[1]}"}
             options["merge_init_into_class"] = False
@@ -75,6 +86,7 @@ def with_docstrings(table):
         links = ", ".join(f"[`{name}`](#{path})" for name, path in paths.items())
         rows.append(f"| {links} |{meaning}|{members}|\n")
         for name, path in paths.items():
+            listed.update([path, *(f"{path}.{method}" for method in methods)])
             settings = json.dumps({**options, "heading": name, "toc_label": name})
             blocks.append(f"\n::: {path}\n    options: {settings}\n")
     return "".join([table[1], *rows, *blocks])

@@ -77,7 +77,7 @@ class RatioPlot:
 
         Args:
             log: use a logarithmic axis for the ratios.
-            shifted: draw r'_x = r_{x-1}, whose line meets the origin for geometric counts.
+            shifted: draw each ratio at x + 1. The line then meets the origin for geometric counts.
             line: draw the common ratio and the fitted line, which is `regression` if there is one.
             limits: draw the confidence limits.
         """

@@ -42,8 +42,11 @@ _LOG = Scale(lambda value: namespace(value).log(value + _TINY), lambda x: namesp
 _LOGIT = Scale(special.logit, special.expit)
 
 REAL = Range(-np.inf, np.inf, default_priors.REAL, _SAME, default_priors.REAL, _SAME)
+"""Any number."""
 POSITIVE = Range(0.0, np.inf, default_priors.RATE, _LOG, default_priors.LOG_RATE, _LOG)
+"""Above 0."""
 UNIT = Range(0.0, 1.0, default_priors.within(0, 1), _LOGIT, default_priors.REAL, _LOGIT)
+"""Between 0 and 1."""
 
 SPREAD = replace(
     POSITIVE, prior=default_priors.SPREAD, chart=Scale(_SAME.encode, lambda x: namespace(x).abs(x))
