@@ -8,12 +8,12 @@ from typing import IO, Any, Literal
 import pandas as pd
 
 from crjax.data import Data, DataError
-from crjax.reading.count_column import refuse_hidden_classes, refuse_hidden_count
-from crjax.reading.layouts import READERS, detect
-from crjax.reading.repeats import refuse_repeated_units
+from crjax.reading.accounting.repeats import refuse_repeated_units
+from crjax.reading.files.sources import open_table
+from crjax.reading.files.totals import without_totals
+from crjax.reading.layouts.count_column import refuse_hidden_classes, refuse_hidden_count
+from crjax.reading.layouts.detection import READERS, detect
 from crjax.reading.request import LAYOUTS, Request
-from crjax.reading.sources import open_table
-from crjax.reading.totals import without_totals
 
 
 def read(

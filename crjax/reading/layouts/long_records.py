@@ -11,10 +11,10 @@ from crjax.data import DataError
 from crjax.data.numerals import is_missing
 from crjax.data.records import Records
 from crjax.data.table import Table
-from crjax.reading.count_column import find_count
-from crjax.reading.flags import flag_columns, read_flags
+from crjax.reading.layouts.count_column import find_count
+from crjax.reading.layouts.flags import flag_columns, read_flags
+from crjax.reading.layouts.occasion_order import order_occasions
 from crjax.reading.limits import check_shape
-from crjax.reading.occasion_order import order_occasions
 from crjax.reading.parsed import Parsed, as_frequencies, as_histories, exact, one_each
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import (

@@ -7,7 +7,7 @@ import numpy as np
 from crjax.data import DataError, Removals
 from crjax.data.records import Records
 from crjax.data.table import Table
-from crjax.reading.count_column import is_label, numbers_rows
+from crjax.reading.layouts.count_column import is_label, numbers_rows
 from crjax.reading.parsed import Parsed, one_each
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import (

@@ -10,7 +10,7 @@ from crjax.common.formatting import plural, shortened
 from crjax.data import DataError
 from crjax.data.numerals import DecimalMark
 from crjax.data.table import Table
-from crjax.reading.grid import Grid
+from crjax.reading.files.grid import Grid
 from crjax.reading.limits import check_shape
 
 _RECORD = re.compile(r"\s*[01.]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*([\r\n]|/\*|[01]{2,}[ \t]|$)")

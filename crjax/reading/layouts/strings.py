@@ -10,7 +10,7 @@ from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.numerals import is_missing
 from crjax.data.records import Records
 from crjax.data.table import Table
-from crjax.reading.count_column import find_count
+from crjax.reading.layouts.count_column import find_count
 from crjax.reading.parsed import Parsed, as_histories, one_each
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import HISTORY, named

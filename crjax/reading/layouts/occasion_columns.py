@@ -9,9 +9,9 @@ from crjax.data import DataError
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.ordering import LIST_WORD, seems_ordered
 from crjax.data.table import Table
-from crjax.reading.count_column import is_label
-from crjax.reading.flags import FlagColumn, flag_columns, read_flags
-from crjax.reading.occasion_order import by_date
+from crjax.reading.layouts.count_column import is_label
+from crjax.reading.layouts.flags import FlagColumn, flag_columns, read_flags
+from crjax.reading.layouts.occasion_order import by_date
 from crjax.reading.vocabulary import (
     CAPTURES,
     COUNT,

@@ -7,7 +7,7 @@ import numpy as np
 
 from crjax.data import DataError
 from crjax.data.table import Table
-from crjax.reading.framing import UNNAMED
+from crjax.reading.files.framing import UNNAMED
 from crjax.reading.parsed import Parsed, one_each
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import COUNT, COUNTABLE, UNIT, is_named, named

@@ -9,16 +9,16 @@ from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.flags import flag_columns
-from crjax.reading.frequencies import read_abundance, read_frequencies, read_incidence
-from crjax.reading.histories import read_histories
-from crjax.reading.long_records import possible_keys, read_long
-from crjax.reading.occasion_columns import SPECIES_LAYOUTS
+from crjax.reading.layouts.flags import flag_columns
+from crjax.reading.layouts.frequencies import read_abundance, read_frequencies, read_incidence
+from crjax.reading.layouts.histories import read_histories
+from crjax.reading.layouts.long_records import possible_keys, read_long
+from crjax.reading.layouts.occasion_columns import SPECIES_LAYOUTS
+from crjax.reading.layouts.removals import read_removals, step_and_catch
+from crjax.reading.layouts.species import read_species
+from crjax.reading.layouts.strings import read_strings, string_columns
 from crjax.reading.parsed import Parsed
-from crjax.reading.removals import read_removals, step_and_catch
 from crjax.reading.request import Request
-from crjax.reading.species import read_species
-from crjax.reading.strings import read_strings, string_columns
 from crjax.reading.vocabulary import named
 
 READERS: dict[str, Callable[[Table, Request], Parsed]] = {

@@ -10,8 +10,8 @@ from crjax.data import DataError
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.records import Records
 from crjax.data.table import Table
-from crjax.reading.count_column import is_label
-from crjax.reading.flags import flag_columns, read_flags
+from crjax.reading.layouts.count_column import is_label
+from crjax.reading.layouts.flags import flag_columns, read_flags
 from crjax.reading.parsed import Parsed, as_frequencies, as_histories, exact, one_each
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import OCCASION, SAMPLE, SUMMARY, TOTAL, flag_word, is_named, is_value

@@ -5,9 +5,14 @@ import numpy as np
 from crjax.data import DataError, Histories
 from crjax.data.records import Records
 from crjax.data.table import Table
-from crjax.reading.count_column import find_count, refuse_row_total, units_by_row
-from crjax.reading.flags import read_flags
-from crjax.reading.occasion_columns import SPECIES_LAYOUTS, ask_if_list, in_order, occasion_columns
+from crjax.reading.layouts.count_column import find_count, refuse_row_total, units_by_row
+from crjax.reading.layouts.flags import read_flags
+from crjax.reading.layouts.occasion_columns import (
+    SPECIES_LAYOUTS,
+    ask_if_list,
+    in_order,
+    occasion_columns,
+)
 from crjax.reading.parsed import Parsed, as_histories
 from crjax.reading.request import Request
 

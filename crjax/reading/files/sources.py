@@ -14,12 +14,12 @@ from crjax.data.numerals import DecimalMark
 from crjax.data.origin import Origin
 from crjax.data.table import Table
 from crjax.reading import limits
-from crjax.reading.decoding import decode
-from crjax.reading.delimited import read_delimited
-from crjax.reading.framing import column_names, frame
-from crjax.reading.mark import looks_like_mark, read_mark
+from crjax.reading.files.decoding import decode
+from crjax.reading.files.delimited import read_delimited
+from crjax.reading.files.framing import column_names, frame
+from crjax.reading.files.mark import looks_like_mark, read_mark
+from crjax.reading.files.workbook import read_workbook
 from crjax.reading.request import Request
-from crjax.reading.workbook import read_workbook
 
 _BLOCK = 1 << 24
 _OTHER_FORMATS = {

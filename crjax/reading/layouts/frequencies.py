@@ -9,8 +9,8 @@ from crjax.common.formatting import shortened
 from crjax.data import DataError
 from crjax.data.records import Records
 from crjax.data.table import Table
-from crjax.reading.count_column import find_count, is_label, units_by_row
-from crjax.reading.framing import UNNAMED
+from crjax.reading.files.framing import UNNAMED
+from crjax.reading.layouts.count_column import find_count, is_label, units_by_row
 from crjax.reading.parsed import Parsed, as_frequencies, exact, one_each
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import ABUNDANCE, CAPTURES, CLASS, CLASS_COUNT, COUNT, named

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from crjax.data import DataError
-from crjax.reading.grid import Grid
+from crjax.reading.files.grid import Grid
 from crjax.reading.limits import check_shape
 
 # In a tie the earlier wins: a comma may well be a decimal mark, and a space part of a name.

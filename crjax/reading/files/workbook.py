@@ -9,7 +9,7 @@ from typing import Any
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
-from crjax.reading.grid import Grid
+from crjax.reading.files.grid import Grid
 from crjax.reading.limits import check_bytes, check_shape
 from crjax.reading.vocabulary import is_named
 

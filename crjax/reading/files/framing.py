@@ -12,7 +12,7 @@ from crjax.data import DataError
 from crjax.data.numerals import DecimalMark, is_missing, is_numeral
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.grid import Grid
+from crjax.reading.files.grid import Grid
 from crjax.reading.vocabulary import SAMPLE, UNIT, flag_word, is_named, is_value
 
 UNNAMED = "(unnamed)"

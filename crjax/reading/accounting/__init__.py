@@ -1,0 +1,1 @@
+"""Checks that the columns which a reading leaves out do not contradict it."""
