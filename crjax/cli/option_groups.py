@@ -43,7 +43,8 @@ class Source:
         str | None,
         Option(
             help="If it cannot be told: histories, ch, mark, long, frequencies, abundance, "
-            "incidence, incidence-frequencies, species-rows, species-columns or removals."
+            "incidence, incidence-frequencies, species-rows, species-columns, removals or "
+            "batch-marks."
         ),
     ] = None
     columns: Annotated[
@@ -74,6 +75,10 @@ class Source:
     ] = None
     match_case: Annotated[
         bool | None, _either("--match-case/--ignore-case", "Ids a1 and A1 are two units / one.")
+    ] = None
+    skip_no_id: Annotated[
+        bool | None,
+        _either("--skip-no-id/--keep-every-id", "Leave out records with no id / 0 is a real id."),
     ] = None
     sheet: Annotated[str | None, Option(help="The name of a workbook's sheet.")] = None
     encoding: Annotated[str | None, Option(help="That of a text file, such as cp1250.")] = None

@@ -6,6 +6,14 @@ from crjax.common.formatting import plural
 FEW_RECAPTURES = 7
 
 
+def not_released(units: int, column: str | None = None) -> str:
+    source = f", by column {column!r}," if column else ""
+    return (
+        f"{plural(units, 'unit')} left the study at capture{source} before the last occasion. Units "
+        "that were not released count as missed from then on, which tends to make N too high."
+    )
+
+
 def recapture_cautions(seen: int, repeated: int, always: bool) -> list[str]:
     """For `seen` units, `repeated` of them more than once; `always` if all on every occasion."""
     if seen == 1:

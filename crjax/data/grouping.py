@@ -1,6 +1,7 @@
 """Data split by the columns that name each row's group."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,12 +18,13 @@ Group = tuple[dict[str, object], Data | DataError]
 
 def split(data: Data, by: Sequence[str]) -> list[Group]:
     """In the order of the labels."""
-    records = records_with(data, by)
+    parts = data._parts if data._parts and set(by) <= set(data._parts.records.table.names) else None
+    records = parts.records if parts else records_with(data, by)
     codes, index = records.grouped(by)
     labels = index.to_frame().to_dict("records")
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return [
-        (label, _part(data, records.take(rows)))
+        (label, _part(data, _seen(parts.take(rows).joined()) if parts else records.take(rows)))
         for label, rows in zip(labels, members, strict=True)
     ]
 
@@ -63,8 +65,30 @@ def with_covariates(like: Data, covariates: "pd.DataFrame | None") -> Data:
     return from_records(like, Records(like.cells[:1].repeat(len(frame), axis=0), units, table))
 
 
+def _seen(records: Records) -> Records:
+    return records.take(np.flatnonzero(records.outcomes.any(axis=1)))
+
+
 def _part(whole: Data, records: Records) -> Data | DataError:
     try:
-        return from_records(whole, records)
+        if not len(records.units):
+            raise DataError("No unit was seen, so there is nothing to analyse.")
+        return _within_period(whole, records) or from_records(whole, records)
     except DataError as error:
         return error
+
+
+def _within_period(whole: Data, records: Records) -> Data | None:
+    """Units of one period were sought on its occasions alone."""
+    if not isinstance(whole, Histories) or (periods := whole._periods) is None:
+        return None
+    period, *others = records.table.frame[periods.column].unique()
+    if others:
+        return None
+    surveyed = periods.surveyed[period]
+    records = replace(records, outcomes=records.outcomes[:, surveyed])
+    names = [name for name, kept in zip(whole.names, surveyed, strict=True) if kept]
+    data = Histories(records.outcomes, records.units, names=names)
+    data._records = records
+    data._source_cautions = tuple(c for c in whole._source_cautions if c != periods.caution)
+    return data

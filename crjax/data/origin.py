@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from crjax.common.formatting import listed, printable
-from crjax.data.records import Records
+import numpy as np
+
+from crjax.common.formatting import listed, printable, with_warnings
+from crjax.data.records import Parts, Records
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,17 @@ class Origin:
         return [f"Read as {self.layout_words}{columns}.", *map(printable, self.notes)]
 
 
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Surveys that share no unit, and were read as one."""
+
+    column: str
+    """That of the records which names each unit's period."""
+    surveyed: Mapping[object, np.ndarray]
+    """The occasions of each."""
+    caution: str
+
+
 Derived = TypeVar("Derived", bound="Sourced")
 
 
@@ -39,6 +52,8 @@ class Sourced:
 
     _origin = Origin()
     _records: Records | None = None
+    _parts: Parts | None = None
+    _periods: Periods | None = None
     _source_cautions: tuple[str, ...] = ()
     """Faults of the file that bias any estimate, so they follow the data everywhere."""
 
@@ -51,4 +66,5 @@ class Sourced:
         return data
 
     def _with_origin(self, headline: str) -> str:
-        return "\n".join([headline, *self._origin.sentences()])
+        understood = "\n".join([headline, *self._origin.sentences()])
+        return with_warnings(understood, tuple(map(printable, self._source_cautions)))

@@ -80,9 +80,44 @@ class Records:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Rows of which several make one unit, as a species has a row for each site."""
+
+    records: Records
+    unit: np.ndarray
+    """Each row's, as a code."""
+    are_histories: bool = False
+
+    def take(self, rows: np.ndarray) -> "Parts":
+        return Parts(self.records.take(rows), self.unit[rows], self.are_histories)
+
+    def joined(self) -> Records:
+        """A row for each unit, with the columns that have one value for it."""
+        _, firsts, unit = np.unique(self.unit, return_index=True, return_inverse=True)
+        outcomes = np.zeros((len(firsts), self.records.outcomes.shape[1]), np.int64)
+        np.add.at(outcomes, unit, self.records.outcomes)
+        # Captures add up, but being seen on an occasion does not, nor being open-ended.
+        flags = outcomes if self.are_histories else outcomes[:, 1:]
+        np.minimum(flags, 1, out=flags)
+        outcomes = outcomes.astype(self.records.outcomes.dtype)
+        table = self.records.table
+        codes = {name: table.coded(name)[0] for name in table.names}
+        fixed = [name for name, code in codes.items() if (code == code[firsts][unit]).all()]
+        return Records(outcomes, np.ones(len(firsts), np.int64), table.only(fixed).take(firsts))
+
+
 def records_with(data: Any, names: Sequence[str]) -> Records:
     """The data's records, or an error that says why they lack one of these columns."""
     records: Records | None = getattr(data, "_records", None)
+    if (parts := getattr(data, "_parts", None)) is not None:
+        own = records.table.names if records else []
+        for name in (name for name in names if name in parts.records.table.names):
+            if name not in own:
+                raise DataError(
+                    f"One unit can have several values of {name!r}, so no formula or stratum can "
+                    f"use it. Fit each on its own, with by={name!r} (--by)."
+                )
     if records is None:
         raise DataError(
             "These data have no other columns. Read a table that has them with "

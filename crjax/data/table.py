@@ -22,6 +22,8 @@ class Table:
     """Without a header, the columns are named 1, 2, and so on."""
     notes: list[str] = field(default_factory=list)
     """What was skipped or inferred on the way, for the user to check."""
+    cautions: list[str] = field(default_factory=list)
+    """What was found on the way that biases any estimate."""
 
     def __len__(self) -> int:
         return len(self.frame)

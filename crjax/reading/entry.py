@@ -1,19 +1,45 @@
 """`read`: from a file or a DataFrame to histories, frequencies or removals."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import IO, Any, Literal
 
 import pandas as pd
 
 from crjax.data import Data, DataError
-from crjax.reading.accounting.repeats import refuse_repeated_units
-from crjax.reading.files.sources import open_table
+from crjax.data.table import Table
+from crjax.reading.accounting.checks import account_for_columns
+from crjax.reading.accounting.reading import Reading
+from crjax.reading.files.sources import Source
 from crjax.reading.files.totals import without_totals
-from crjax.reading.layouts.count_column import refuse_hidden_classes, refuse_hidden_count
-from crjax.reading.layouts.detection import READERS, detect
+from crjax.reading.layouts.batch_marks import read_batch_marks
+from crjax.reading.layouts.detection import detect
+from crjax.reading.layouts.frequencies import read_abundance, read_frequencies, read_incidence
+from crjax.reading.layouts.histories import read_histories
+from crjax.reading.layouts.long_records import read_long
+from crjax.reading.layouts.removals import read_removals
+from crjax.reading.layouts.species import read_species
+from crjax.reading.layouts.strings import read_strings
+from crjax.reading.parsed import Parsed
+from crjax.reading.questions import settled
 from crjax.reading.request import LAYOUTS, Request
+
+READERS: dict[str, Callable[[Table, Request], Parsed]] = {
+    "histories": read_histories,
+    "ch": read_strings,
+    "mark": read_strings,
+    "long": read_long,
+    "frequencies": read_frequencies,
+    "abundance": read_abundance,
+    "incidence": read_incidence,
+    "incidence-frequencies": read_incidence,
+    "species-rows": read_species,
+    "species-columns": read_species,
+    "removals": read_removals,
+    "batch-marks": read_batch_marks,
+}
 
 
 def read(
@@ -29,18 +55,19 @@ def read(
     groups: int | Sequence[str] | None = None,
     day_first: bool | None = None,
     match_case: bool | None = None,
+    skip_no_id: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Data:
-    """Read a table. Where it could be read two ways, the error names the option that settles it.
+    """Read a table. Where it could be read in several ways, the error shows each with its option.
 
-    Printing the result shows what was understood. The layouts are in docs/input.md.
+    Printing the result shows what was understood. The manual's page on input has the layouts.
 
     Args:
         source: a path or an open file (CSV, TSV, .xlsx or MARK .inp), or a DataFrame.
         layout: histories, ch, mark, long, frequencies, abundance, incidence,
-            incidence-frequencies, species-rows, species-columns or removals.
+            incidence-frequencies, species-rows, species-columns, removals or batch-marks.
         columns: the columns that hold the captures, in order.
         count: the column of counts. False says that each row is one unit.
         covariates: columns that describe the units or name their group.
@@ -50,6 +77,8 @@ def read(
         groups: for MARK, the number of groups, or their names.
         day_first: whether 01/02/2024 is in February.
         match_case: whether ids a12 and A12 are different units.
+        skip_no_id: True leaves out the records that have no id, and counts them. False says that
+            an id such as 0 is a real one.
         sheet: the name of a workbook's sheet.
         encoding: that of a text file, such as "cp1250".
         decimal: the file's decimal mark, "." or ",".
@@ -65,38 +94,41 @@ def read(
         groups=groups,
         day_first=day_first,
         match_case=match_case,
+        skip_no_id=skip_no_id,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
     )
-    table, origin = open_table(source, request)
+    opened = Source(source, request)
+    data = settled(partial(_read_as, opened), request)
+    data._origin = replace(data._origin, options=request.given())
+    return data
+
+
+def _read_as(source: Source, request: Request) -> Data:
+    table, is_mark = source.table(request.groups)
     table = request.matched(table)
     table = table if table.frame.empty else without_totals(table)
     if table.frame.empty:
         raise DataError("The table has no rows of data.")
-    layout = origin.layout or request.layout or detect(table, request)
-    parsed = READERS[layout](table, request)
-    data, records, used = parsed.data, parsed.records, set(parsed.used)
-
-    # A bare run of numbers has no columns to leave out.
-    others = [] if used == {"value"} else [name for name in table.names if name not in used]
-    ignored = [name for name in others if name not in request.covariates]
-    uncounted = layout in ("histories", "ch", "frequencies") and None in used
-    if uncounted and request.count is None:
-        refuse_hidden_count(table, parsed, ignored)
-    if layout == "abundance" and request.layout is None:
-        refuse_hidden_classes(table, parsed, ignored)
-    if uncounted or layout in ("abundance", "species-rows"):
-        refuse_repeated_units(table, request, ignored, layout)
-    if kept := [name for name in others if name in records.table.frame]:
+    layout = "mark" if is_mark else request.layout or detect(table, request)
+    reading = Reading(table, request, layout, READERS[layout](table, request))
+    data, records, parts = reading.parsed.data, reading.parsed.records, reading.parsed.parts
+    used = set(reading.parsed.used)
+    if kept := [name for name in records.table.names if name not in used]:
         data._records = replace(records, table=records.table.only(kept))
+    data._parts = parts if parts and parts.records.table.names else None
+    account_for_columns(reading)
+    added = [one.table.names for one in (data._records, parts and parts.records) if one]
+    if absent := [name for name in request.covariates if not any(name in one for one in added)]:
+        table.check_names(absent)
+    data._source_cautions = tuple(dict.fromkeys(table.cautions))
     data._origin = replace(
-        origin,
+        source.origin,
         layout=layout,
         layout_words=LAYOUTS[layout],
-        options=request.given(),
-        covariates=request.covariates,
-        ignored=tuple(ignored),
+        covariates=tuple(dict.fromkeys([*request.covariates, *reading.parsed.labels])),
+        ignored=tuple(one.name for one in reading.ignored),
         notes=tuple(table.notes),
     )
     return data

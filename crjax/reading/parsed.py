@@ -1,15 +1,28 @@
-"""What each layout's reader returns, and the two ways in which they finish."""
+"""What each layout's reader returns, and the ways in which they finish."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crjax.common.formatting import plural
 from crjax.data import DataError, Frequencies, Histories, Removals
-from crjax.data.records import Records
+from crjax.data.records import Parts, Records
 from crjax.data.table import Table
+from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import Request
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Rows that each tell of one occasion, or pass, of one unit, or sample."""
+
+    table: Table
+    unit_column: str | None
+    occasion_column: str | None
+    unit: np.ndarray
+    """Each row's, from 0."""
+    occasion: np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -18,6 +31,10 @@ class Parsed:
     records: Records
     used: Sequence[str | None]
     """The columns that held the captures and the counts."""
+    labels: Sequence[str] = ()
+    """Those that were found to tell samples or units apart."""
+    log: Log | None = None
+    parts: Parts | None = None
 
 
 def as_histories(
@@ -27,11 +44,13 @@ def as_histories(
     seen = records.outcomes.any(axis=1)
     if request.complete is None and histories.unseen is not None:
         first = int(np.argmax(~seen & (records.units > 0)))
-        raise DataError(
+        raise Question(
             f"The history in {records.table.row(first)} is all zeros "
-            f"({plural(histories.unseen, 'unit')} in all). If the table lists the whole "
-            "population, use complete=True (--complete). To leave these out and estimate N, use "
-            "complete=False (--incomplete)."
+            f"({plural(histories.unseen, 'unit')} in all).",
+            {
+                "the table lists the whole population, so that N is known": {"complete": True},
+                "those are to be left out, and N estimated": {"complete": False},
+            },
         )
     if request.complete:
         if not histories.complete:
@@ -56,15 +75,15 @@ def as_frequencies(
 ) -> Parsed:
     """Each outcome is (captures, whether open-ended)."""
     if request.complete:
-        raise DataError("complete=True (--complete) applies to histories, but these are counts.")
+        raise RuledOut("complete=True (--complete) applies to histories, but these are counts.")
     unseen = records.outcomes[:, 0] == 0
     never = int(records.units[unseen].sum())
     if never and not zeros_expected and request.complete is None:
         first = int(np.argmax(unseen & (records.units > 0)))
-        raise DataError(
+        raise Question(
             f"The number of captures in {records.table.row(first)} is 0 "
-            f"({plural(never, 'unit')} in all), but units never seen cannot be counted. To "
-            "leave these out and estimate N, use complete=False (--incomplete)."
+            f"({plural(never, 'unit')} in all), but units never seen cannot be counted.",
+            {"those are to be left out, and N estimated": {"complete": False}},
         )
     if unseen.any():
         _note_unseen(records.table, never)
@@ -73,6 +92,21 @@ def as_frequencies(
     labels = [f"{key // 2}{'+' * (key % 2)}" for key in keys.tolist()]
     classes = dict(zip(labels, np.bincount(cell, records.units, len(keys)), strict=True))
     return Parsed(Frequencies(classes, occasions=occasions), records, used)
+
+
+def as_tallies(
+    parts: Parts,
+    used: Sequence[str | None],
+    request: Request,
+    *,
+    occasions: int | None = None,
+    zeros_expected: bool = True,
+) -> Parsed:
+    """Frequencies, from rows that each hold some of one unit's captures."""
+    parsed = as_frequencies(
+        parts.joined(), used, request, occasions=occasions, zeros_expected=zeros_expected
+    )
+    return replace(parsed, parts=parts)
 
 
 def exact(captures: np.ndarray) -> np.ndarray:

@@ -7,8 +7,10 @@ from typing import Any, Literal
 
 from crjax.common.formatting import Record
 from crjax.common.options import require_switch
+from crjax.common.shell import command_line
 from crjax.data import DataError
 from crjax.data.table import Table
+from crjax.reading.vocabulary import EACH_PERIOD, EACH_SAMPLE
 
 LAYOUTS = {
     "histories": "a table of capture histories",
@@ -22,12 +24,14 @@ LAYOUTS = {
     "species-rows": "a table with species in rows and samples in columns",
     "species-columns": "a table with samples in rows and species in columns",
     "removals": "removal catches",
+    "batch-marks": "the numbers marked, caught and recaptured",
 }
 _CHOICES = {"layout": tuple(LAYOUTS), "tally": ("occasions", "captures"), "decimal": (".", ",")}
 _SWITCHES = {
     "complete": ("--complete", "--incomplete"),
     "day_first": ("--day-first", "--month-first"),
     "match_case": ("--match-case", "--ignore-case"),
+    "skip_no_id": ("--skip-no-id", "--keep-every-id"),
 }
 
 
@@ -43,6 +47,7 @@ class Request:
     groups: int | tuple[str, ...] | None = None
     day_first: bool | None = None
     match_case: bool | None = None
+    skip_no_id: bool | None = None
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -74,6 +79,16 @@ class Request:
             if getattr(self, name) is not None and (name, getattr(self, name)) != ("count", False):
                 raise DataError(f"{spelt(name)} does not apply to {what}.")
 
+    def refuse_log_options(self, what: str) -> None:
+        self.refuse(what, "day_first", "match_case", "skip_no_id")
+
+    def with_covariates(self, *names: str) -> Record:
+        return {"covariates": (*self.covariates, *names)}
+
+    @property
+    def named_columns(self) -> list[str]:
+        return [*(self.columns or ()), *([self.count] if self.count else ()), *self.covariates]
+
     @property
     def number_of_occasions(self) -> int | None:
         if isinstance(self.occasions, tuple):
@@ -84,15 +99,16 @@ class Request:
 
     def matched(self, table: Table) -> Table:
         """The table, with its columns spelt as the caller spelt them."""
-        wanted = [*(self.columns or ()), *([self.count] if self.count else ()), *self.covariates]
+        wanted = self.named_columns
         folded: dict[str, list[str]] = {}
         for name in table.names:
-            folded.setdefault(name.lower(), []).append(name)
+            folded.setdefault(_folded(name), []).append(name)
         spellings = {
-            twins[0]: name for name in wanted if len(twins := folded.get(name.lower(), [])) == 1
+            twins[0]: name for name in wanted if len(twins := folded.get(_folded(name), [])) == 1
         }
         table = replace(table, frame=table.frame.rename(columns=spellings))
-        table.check_names(wanted)
+        added = {EACH_PERIOD, EACH_SAMPLE} & set(self.covariates)
+        table.check_names([name for name in wanted if name not in added])
         if self.count in (self.columns or ()):
             raise DataError(f"Column {self.count!r} cannot be both an occasion and the count.")
         for name in self.covariates:
@@ -113,6 +129,13 @@ def spelt(option: str) -> str:
     return f"{option}= (--{option.replace('_', '-')})"
 
 
+def as_typed(options: Record) -> str:
+    """With their values, as in Python and as on the command line."""
+    values = {name: list(v) if isinstance(v, tuple) else v for name, v in options.items()}
+    python = ", ".join(f"{name}={value!r}" for name, value in values.items())
+    return f"{python} ({command_line(flags(options))})"
+
+
 def flags(options: Record) -> list[str]:
     """The command line's words for these options of `read`."""
     words = []
@@ -122,11 +145,21 @@ def flags(options: Record) -> list[str]:
         elif value is False:
             words.append(f"--no-{name}")
         elif isinstance(value, tuple | list):
-            quoted = (f'"{item}"' if "," in item else item for item in value)
+            quoted = map(_as_field, value)
             words += [f"--{name}", ",".join(quoted)] if value else []
         else:
             words += [f"--{name}", str(value)]
     return words
+
+
+def _as_field(name: str) -> str:
+    needs_quotes = "," in name or name.startswith('"')
+    return '"' + name.replace('"', '""') + '"' if needs_quotes else name
+
+
+def _folded(name: str) -> str:
+    """A header in a comment starts with #, which is no part of the first name."""
+    return name.lower().lstrip("# ") or name
 
 
 def _name(value: object) -> str:

@@ -4,31 +4,66 @@ import re
 
 from crjax.data.numerals import is_numeral
 
+UNNAMED = "(unnamed)"
+# Columns that the reader adds, to fit by: a table of species has samples, and dates have periods.
+EACH_SAMPLE, EACH_PERIOD = "sample", "period"
+
 COUNT = r"counts?|freq(uency)?|n"
+COUNT_LIKE = r"(.*_)?(counts?|freq\w*|num\w*|total|n|nb|units|cases|individuals|animals)(_.*)?"
 CAPTURES = r"(n|nb|no|num|number_of)_?cap(ture)?s?|captures|times(_(seen|caught|captured))?"
 CLASS = r"[kj]"
 CLASS_COUNT = r"f_?[kj]?"
 ABUNDANCE = r"abundances?|abund"
 HISTORY = r"ch|((capture|encounter)_?)?history|caphist"
 SPECIES = r"species(_?(id|name|code))?|taxon|taxa|otu(_?id)?|asv"
+SPECIES_LIKE = (
+    rf"{SPECIES}|(species|taxon|spp?)(_?(code|id|name|no|number))?|genus|morphospecies"
+    r"|(common|scientific|latin)_?name|(fish|bird|plant|tree|host)_?species"
+)
 _THING = r"animal|individual|indiv|fish|bird|person|patient|subject|case|unit|record|victim"
 _MARK = r"((ear|pit|floy|wing|leg)_?)?(tag|band|ring)|(micro)?chip"
 UNIT = (
     rf"id|name|code|mrn|({_THING}|{_MARK})(_?(id|name|code|no|num|number))?|{SPECIES}"
     r"|(pit|nhs|study|participant)_?(id|code|no|number)"
 )
+# A unit's mark, unless a column has a plainer name.
+TAG = r"(.*_)?(tag|pit|mark|ring|band|chip|transponder|rfid|toe_?clip|collar|mrn|ssn)(_.*)?"
+CODE = r".*_(id|no|code|key)|.*code|(sp|spp|species|taxon|aphia|tax)(id|no|num|number|key)|tsn"
 # These head a column of ids, or as well a column that says how many there were.
 COUNTABLE = rf"{_THING}|species|taxa|otu"
 OCCASION = (
     r"((capture|trap|sampling|survey)_?)?(occasion|occ|date|day|night|session|event|visit|survey"
     r"|period|time|datetime|week|month|year|list|source|sample)(_?(no|num|number|id|name))?"
 )
+TIME_LIKE = r"(.*_)?(occasion|date|day|night|session)(_.*)?"
 SAMPLE = r"(site|sample|plot|quadrat|transect|station|trap)s?(_?(no|id|name))?"
-STRATUM = r"(site|plot|grid|area|region|colony|group|species|year)(_?(no|id|name|code))?"
-PASS = r"(pass|run|sweep|removal)(_?(no|number))?"
+GROUP = r"(site|plot|grid|area|region|colony|group|year)(_?(no|id|name|code))?"
+STRATUM = rf"{GROUP}|species(_?(no|id|name|code))?"
+PLACE = (
+    r"(study_?|sampling_?)?(site|plot|grid|area|region|colony|location|locality|stream|river|creek"
+    r"|reach|section|lake|pond|pool|island|wood|district|county|country)(_?(no|id|name|code))?"
+)
+YEAR = r"(survey_?|study_?)?(year|yr)"
+PASS = r"(pass|run|sweep|removal)(_?(no|nr|num|number))?"
 _PASS = r"(pass|run|sweep|removal|catch)"
 NUMBERED_PASS = rf"{_PASS}_?\d{{1,4}}|\d{{1,4}}(st|nd|rd|th)_?{_PASS}"
 CATCH = r"catch(es)?|caught|removed"
+EFFORT = (
+    r"(.*_)?effort.*|(.*_)?(seconds|secs?|minutes|mins|hours|hrs|duration|traps|nets|hooks"
+    r"|(trap|net|rod|boat|angler|person)_?(nights|days|hours|lifts|sets)|(shock|soak|fishing)_?time)"
+    r"(_?\d+)?"
+)
+RECAPTURE = r"(is_?)?(re_?cap\w*|re_?trap\w*|new|marked|tagged)"
+MEASUREMENT = (
+    r"(.*_)?(weight|wt|mass|length|len|tl|fl|svl|width|height|depth|temp|temperature|rain|rainfall"
+    r"|wind|humidity|conductivity|flow|voltage|elevation|altitude|lat|latitude|lon|longitude"
+    r"|easting|northing|wing|tail|tarsus|foot|size|mm|cm|g|kg|m2)(_.*)?"
+)
+DIED = (
+    r"(is_?|trap_?)?(died|dead|death|mort|mortality|killed|euthani[sz]ed|removed)(_(in|on|at)_.*)?"
+)
+RELEASED = r"(is_?)?(released(_alive)?|alive|survived)"
+REMARKS = r"(note|remark|comment)s?"
 TRAIT = (
     r"(is_?)?(sex|gender|male|female|age(_?class)?|adult|juvenile|young|mature|pregnant|dead|died"
     r"|alive|group|treatment|treated|control|stratum|urban|rural)"
@@ -68,7 +103,7 @@ def named(names: list[str], *patterns: str) -> list[str]:
 def flag_word(value: object) -> str | None:
     """The key of `FLAGS` that this cell spells, if any."""
     text = str(value).strip().lower()
-    if match := re.fullmatch(r"([01])[.,]0*", text):
+    if match := re.fullmatch(r"([01])([.,]0*)?(e[-+]?0+)?", text):
         return match[1]
     return text if text in FLAGS else _SYNONYMS.get(text)
 

@@ -69,7 +69,11 @@ def read(read):
         ("mouse_id,Date of capture|A,2024-05-01|A,2024-05-02|B,2024-05-01|C,2024-05-02", THREE),
         ("tag,day,time|A,1,06:00|A,2,06:10|B,1,06:20|C,2,06:30", THREE),
         ("source,id,notes|Source A,P,late|Source A,Q,|Source B,P,|Source B,R,", THREE),
+        ("id,year,Date caught|A,2024,2024-05-01|A,2024,2024-05-02", {"11": 1}),
+        ("site,species,abundance|A,fox,4|A,owl,5|B,fox,6|B,elk,1", THREE_SPECIES),
+        ("d1,d2,d3,d4,resight,sex|1,0,0,1,0,M|0,0,0,0,1,M", {"00001": 1, "10010": 1}),
         # Removals and MARK.
+        ("pass,length|1,100|1,120|2,90", [[2, 1]]),
         ("site,1st pass,2nd pass|A,10,4", [[10, 4]]),
         ("site,run1,run2,Run 3 (fish)|A,10,4,1", [[10, 4, 1]]),
         ("pass,captures|1,20|2,9", [[20, 9]]),
@@ -95,7 +99,7 @@ def test_read_as_meant(content, expected, read):
         ("frequency,species|1,20|2,5|3,1", "Is 'species'", {"layout": "frequencies"}, CLASSES),
         ("day,captures|1,20|2,9", "catch of each 'day'", {"layout": "removals"}, [[20, 9]]),
         (
-            "site,species,abundance|A,fox,4|A,owl,5|B,fox,6|B,elk,1",
+            "species,abundance|fox,4|owl,5|fox,6|elk,1",
             "'fox' comes again in line 4",
             {**LONG, "tally": "captures"},
             THREE_SPECIES,
@@ -107,10 +111,10 @@ def test_read_as_meant(content, expected, read):
             THREE,
         ),
         (
-            "id,year,Date caught|A,2024,2024-05-01|A,2024,2024-05-02",
-            "'year' or 'Date caught' tell the occasions",
+            "id,week,Date caught|A,1,2024-05-01|A,1,2024-05-02|A,2,2024-05-09",
+            "'week' or 'Date caught' tell the occasions",
             {**LONG, "columns": ["id", "Date caught"]},
-            {"11": 1},
+            {"111": 1},
         ),
         (
             "id,day,detected|A,1,1|A,2,1|B,1,0|C,1,1",
@@ -131,10 +135,10 @@ def test_read_as_meant(content, expected, read):
             {"01": 2, "10": 2, "11": 1},
         ),
         (
-            "d1,d2,d3,d4,resight,sex|1,0,0,1,0,M|0,0,0,0,1,M",
+            "d1,d2,d3,resight,sex|1,0,1,0,M|0,0,1,1,M",
             "'resight' a list",
-            {"columns": ["d1", "d2", "d3", "d4", "resight"]},
-            {"00001": 1, "10010": 1},
+            {"columns": ["d1", "d2", "d3", "resight"]},
+            {"0011": 1, "1010": 1},
         ),
         (
             "gp,lab,hiv" + "|1,0,0|1,0,1|0,1,0|0,1,1" * 5,
@@ -182,7 +186,6 @@ def test_asked_and_settled(content, question, answer, expected, read):
         ("id,day|#REF!,1|#REF!,2", {}, "line 2.*own id"),
         ("species,tag,day|vole,1,1|mouse,1,2", {}, "'tag' or 'species' tell the units"),
         ("id,day,status|A,1,caught|A,2,missed|B,1,missed|B,2,caught", {}, "'status' say whether"),
-        ("pass,length|1,100|1,120|2,90", {"layout": "removals"}, "Name the columns"),
         ("1,50,20|2,40,10|3,30,9", {"layout": "removals"}, "number the samples"),
         ("id,pass1,pass2,pass3|A,1,0,0|B,0,1,2", {}, "a sample, or a unit"),
         ("1010 1|1100 2;|1110 1|1001 3;", {"layout": "mark", "groups": 1}, "line 1.*semicolon"),

@@ -184,14 +184,14 @@ def test_the_order_of_long_records(labels, options, names):
         ),
         ("id,date\na,01/02/2024\nb,02/01/2024\n", "day or the month first", {"day_first": False}),
         ("id,month\na,May\nb,June\n", "does not give the order", {"occasions": ["May", "June"]}),
-        ("id,day,year\na,1,9\na,2,9\n", "Which columns hold", {"columns": ["id", "day"]}),
+        ("id,day,year\na,1,9\na,2,9\na,1,8\n", "'day' or 'year' tell", {"columns": ["id", "day"]}),
         ("3\n1\n2\n", "bare list of numbers fits several", {"layout": "abundance"}),
         ("1,10\n2,5\n3,1\n", "Two columns of numbers fit several", {"layout": "removals"}),
         ("pass,catch,effort\n1,100,10\n2,50,5\n", "equal effort", {"columns": ["pass", "catch"]}),
     ],
 )
 def test_a_file_that_reads_two_ways_stops_until_it_is_settled(content, question, answer, read):
-    with pytest.raises(DataError, match=question):
+    with pytest.raises(DataError, match=f"(?s){question}"):
         read(content)
     assert read(content, **answer).n > 0
 
@@ -214,7 +214,7 @@ def test_a_file_that_reads_two_ways_stops_until_it_is_settled(content, question,
         ("ch\n01\n00\n", {}, "line 3 is all zeros"),
         ("0110 2;\n1010 1\n0011 4;\n", {}, "line 2 does not end in a semicolon"),
         ("0110 2;\n1010 1 0011 4;\n", {}, "line 2 has 4 fields.*semicolon"),
-        ("0110 2;\n1010 1\n", {}, "line 2 does not end in a semicolon"),
+        ("0110 2;\n1010\n", {}, "line 2, '1010', has no frequency"),
         ("/* tag 1 0110 2;\n/* tag 2 */ 1010 1;\n", {}, "line 1 is not closed"),
         (MARK, {"groups": 3}, "line 3, column 'frequency 3' is '21.5'"),
         (MARK, {"groups": 4}, "has 3 numbers"),
@@ -236,7 +236,7 @@ def test_a_file_that_reads_two_ways_stops_until_it_is_settled(content, question,
     ],
 )
 def test_mistakes_are_named(content, options, message, read):
-    with pytest.raises(DataError, match=message):
+    with pytest.raises(DataError, match=f"(?s){message}"):
         read(content, **options)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record
 from crjax.common.status import Status
-from crjax.data import Data, DataError, Removals
+from crjax.data import Data, DataError, Histories, Removals
 from crjax.data.grouping import split
 from crjax.inference.compare.rows import Models, checked_models, fit_row, summary_row
 from crjax.inference.fit.batch import Batch, is_batched
@@ -85,6 +85,8 @@ def _together(
     if isinstance(whole, Removals):
         whole = Removals(whole.catches[0])
         usable = {index: one for index, one in usable.items() if len(one.cells) == len(whole.cells)}
+    if isinstance(whole, Histories):
+        usable = {i: one for i, one in usable.items() if one.cells.shape[1] == whole.occasions}
     if whole.complete or not usable or not is_batched(model, whole):
         return {}
     groups, samples = list(usable), list(usable.values())

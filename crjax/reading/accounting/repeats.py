@@ -3,46 +3,77 @@
 import numpy as np
 import pandas as pd
 
-from crjax.common.formatting import listed, shortened
-from crjax.data import DataError
-from crjax.data.table import Table
-from crjax.reading.request import Request
-from crjax.reading.vocabulary import SPECIES, STRATUM, UNIT, named
+from crjax.common.formatting import Record, listed, shortened
+from crjax.reading.accounting.reading import Reading
+from crjax.reading.columns import Column, count_distinct, joint_codes
+from crjax.reading.layouts.taxa import repeated_species, species_column
+from crjax.reading.questions import Question
+from crjax.reading.vocabulary import PLACE, SPECIES, STRATUM, UNIT
+
+_LABELS_OFFERED = 3
 
 
-def refuse_repeated_units(table: Table, request: Request, ignored: list[str], layout: str) -> None:
+def repeated_units(reading: Reading) -> None:
     """For a table in which each row is taken for one unit."""
-    species = named(ignored, SPECIES)
-    # Beside captures, a species describes the animal. Beside abundances, it is the unit.
-    of_species = layout in ("abundance", "species-rows")
-    labels = [name for name in named(ignored, UNIT) if name not in species] or species * of_species
-    if not labels:
+    if reading.layout != "abundance" and None not in reading.parsed.used:
+        return
+    # Beside captures, a species describes the animal.
+    ids = [one for one in reading.ignored if one.is_named(UNIT) and not one.is_named(SPECIES)]
+    if reading.layout == "abundance":
+        ids = [one for one in ids if not one.is_named("id|name|code")]
+    if not ids:
         return
     # A name or a code may be shared, so a true id comes first.
-    weak = named(labels, "name|code")
-    labels.sort(key=weak.__contains__)
-    ids = [str(value).lower() for value in table.frame[labels[0]].tolist()]
-    if len(set(ids)) == len(ids):
+    unit, *more = sorted(ids, key=lambda one: one.is_named("name|code"))
+    if count_distinct(codes := _folded(unit)) == len(codes):
         return
-    rows = np.flatnonzero(~table.missing(labels[0]))
-    rest, folded = table.take(rows), pd.Series(ids, dtype=object).iloc[rows]
-    if folded.is_unique:
+    personal = [r".*(_id|name|birth)|dob"] * unit.is_named("name|code")
+    strata = [
+        one
+        for one in reading.unused
+        if one is not unit
+        and (one not in reading.ignored or one in more or one.is_named(STRATUM, PLACE, *personal))
+    ]
+    within = joint_codes(codes, *(one.codes for one in strata))
+    if count_distinct(within) < len(within):
+        _ask(reading, unit, within, "ids start again for each {!r}")
+    reading.table.note(
+        f"Values of {unit.name!r} repeat, and are taken for different units where they differ in "
+        f"{listed([one.name for one in strata])}."
+    )
+
+
+def repeated_taxa(reading: Reading) -> None:
+    """A species is the same one everywhere."""
+    table = reading.table.only([one.name for one in reading.unused])
+    species = species_column(table, reading.request)
+    if species is None or count_distinct(codes := _folded(species)) == len(codes):
         return
-    # Ids may start afresh at each site, but a species is the same one everywhere.
-    strata = [*request.covariates, *labels[1:]]
-    if not of_species:
-        strata += named(ignored, STRATUM, *[r".*(_id|name|birth)|dob"] * (labels[0] in weak))
-    strata = [name for name in dict.fromkeys(strata) if name != labels[0]]
-    keys = pd.DataFrame({name: rest.coded(name)[0] for name in strata} | {labels[0]: folded.values})
-    if (repeats := keys.duplicated().to_numpy()).any():
-        row = int(repeats.argmax())
-        raise DataError(
-            f"{shortened(str(rest.frame[labels[0]].iloc[row]))!r} comes again in "
-            f"{rest.cell(row, labels[0])}. Give each unit one row or, to have its rows joined, "
-            "give layout='long' (--layout). If that column does not tell units apart, name it "
-            "with covariates= (--covariates)."
-        )
-    table.note(
-        f"Values of {labels[0]!r} repeat, and are taken for different units where they differ in "
-        f"{listed(strata)}."
+    if repeated_species(table, reading.request) is None:
+        _ask(reading, species, codes, "its rows under each {!r} are to be added up")
+
+
+def _folded(unit: Column) -> np.ndarray:
+    """In any letter case. Each row without an id is a unit of its own."""
+    texts = np.array([str(value).lower() for value in unit.values], object)
+    rows = len(unit.codes)
+    return np.where(unit.missing, rows + np.arange(rows), pd.factorize(texts)[0][unit.codes])
+
+
+def _ask(reading: Reading, unit: Column, codes: np.ndarray, with_label: str) -> None:
+    request, row = reading.request, int(pd.Series(codes).duplicated().argmax())
+    labels = [one for one in reading.ignored if one.name != unit.name and one.may_be_label]
+    labels = [one for one in labels if count_distinct(codes, one.codes) == len(codes)]
+    choices: dict[str, Record] = {
+        with_label.format(one.name): request.with_covariates(one.name)
+        for one in labels[:_LABELS_OFFERED]
+    }
+    if reading.layout in ("abundance", "frequencies"):
+        joined = {"layout": "long", "columns": (unit.name,), "tally": "captures"}
+        choices["its rows are to be added up"] = joined | {"count": reading.parsed.used[0]}
+    choices[f"{unit.name!r} does not tell units apart"] = request.with_covariates(unit.name)
+    raise Question(
+        f"{shortened(str(unit.values[unit.codes[row]]))!r} comes again in "
+        f"{unit.table.cell(row, unit.name)}, but each unit should have one row.",
+        choices,
     )

@@ -30,6 +30,14 @@ def read_delimited(text: str) -> tuple[Grid, str]:
     return Grid.of(_rows(_lines(text), delimiter)), delimiter
 
 
+def usual_width(start: str) -> int:
+    """The fields in most of the first lines."""
+    delimiter = _find_delimiter(start)
+    lines = re.split(r"[\r\n]+", start[:_LETTERS_SAMPLED], maxsplit=_LINES_SAMPLED)[:-1]
+    widths = Counter(_widths(lines, delimiter)).most_common(1)
+    return max(widths[0][0], 1) if widths else start[:_LETTERS_SAMPLED].count(delimiter) + 1
+
+
 def _lines(text: str) -> Iterator[str]:
     """In blocks, since a text stream takes four bytes a letter."""
     start = 0
@@ -84,8 +92,12 @@ def _find_delimiter(text: str) -> str:
 
 
 def _agreeing(lines: list[str], delimiter: str) -> int:
-    try:
-        widths = Counter(len(next(_reader([line], delimiter), [])) for line in lines)
-    except csv.Error:
-        return 0
+    widths = Counter(_widths(lines, delimiter))
     return max((number for width, number in widths.items() if width > 1), default=0)
+
+
+def _widths(lines: list[str], delimiter: str) -> list[int]:
+    try:
+        return [len(next(_reader([line], delimiter), [])) for line in lines]
+    except csv.Error:
+        return []

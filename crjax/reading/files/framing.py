@@ -2,29 +2,24 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
-from crjax.data.numerals import DecimalMark, is_missing, is_numeral
+from crjax.data.numerals import DecimalMark, is_missing
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
+from crjax.reading.files import headers
 from crjax.reading.files.grid import Grid
-from crjax.reading.vocabulary import SAMPLE, UNIT, flag_word, is_named, is_value
+from crjax.reading.files.headers import KNOWN_NAMES, ROWS_SAMPLED
+from crjax.reading.vocabulary import UNNAMED, flag_word, is_named, is_value
 
-UNNAMED = "(unnamed)"
-_ROWS_SAMPLED = 60
 _FOOTNOTE = re.compile(
     r"[#*]|```|\(\d+ rows?\b|.* = |(source|notes?|key|exported|generated|printed)\b", re.IGNORECASE
 )
 _REMARK = re.compile(r"[#*]+ ?[^\W\d]{2}|[^:]*[:=]|exported|generated|printed", re.IGNORECASE)
-_KNOWN_NAMES = (
-    UNIT, SAMPLE, words.OCCASION, words.COUNT, words.CAPTURES, words.ABUNDANCE, words.HISTORY,
-    words.PASS, words.NUMBERED_PASS, words.CATCH,
-)  # fmt: skip
 
 
 def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], ragged: bool) -> Table:
@@ -37,14 +32,15 @@ def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], rag
                 f"{shortened(' '.join(grid.filled(rows[0])))!r}."
             )
     grid = grid.take(slice(start, stop))
-    headed = _has_header(grid, row_word)
+    headed = headers.has_header(grid, row_word)
     if headed:
-        grid = _without_repeated_header(_with_row_names(grid), row_word, notes)
+        grid = _without_repeated_header(headers.with_row_names(grid), row_word, notes)
+        grid = headers.without_units(grid, row_word, notes)
     used = np.flatnonzero(grid.codes.any(axis=0))
     first = grid.filled(0)
     # A slip in a short first row can make it look like names.
     is_doubtful = len(first) == 1 or (len(first) == 2 and any(map(is_value, first)))
-    if headed and is_doubtful and not words.named(first, *_KNOWN_NAMES):
+    if headed and is_doubtful and not words.named(first, *KNOWN_NAMES):
         notes.append(f"Took {row_word} {grid.lines[0]} for the header: {listed(first)}.")
     if headed and not ragged:
         _check_widths(grid, used[-1] + 1)
@@ -78,7 +74,7 @@ def column_names(header: "list[object] | range") -> list[str]:
 
 
 def _title_rows(grid: Grid) -> int:
-    rows = [grid.filled(row) for row in range(min(len(grid), _ROWS_SAMPLED))]
+    rows = [grid.filled(row) for row in range(min(len(grid), ROWS_SAMPLED))]
     width = max(map(len, rows[len(rows) // 2 :]))
     wordy = [not any(is_value(cell) or is_missing(cell) for cell in row) for row in rows]
     for index, cells in enumerate(rows[:-1]):
@@ -96,7 +92,9 @@ def _title_rows(grid: Grid) -> int:
         narrow = 2 * len(cells) <= width and sum(map(is_value, cells)) < 2
         # A row of words is a better header if it is wider, or if the numbers start right under it.
         starts_numbers = index + 2 < len(rows) and not any(wordy[index + 2 :])
-        outdone = wordy[index + 1] and (
+        below = grid.take(slice(index + 1, None))
+        may_be_header = not (headers.is_record(below) or _is_unit_row(below, wordy[index]))
+        outdone = (wordy[index + 1] and may_be_header) and (
             (starts_numbers and len(rows[index + 1]) >= min(width, len(cells)))
             or len(rows[index + 1]) > len(cells) + (grid.codes[index, 0] == 0)
         )
@@ -106,9 +104,15 @@ def _title_rows(grid: Grid) -> int:
     return len(rows) - 1
 
 
+def _is_unit_row(grid: Grid, is_under_words: bool) -> bool:
+    cells = grid.filled(0)
+    units = sum(map(headers.is_unit_of_measure, cells))
+    return is_under_words and 2 * units > len(cells) and headers.gives_units(grid)
+
+
 def _is_known_header(cells: list[str], below: list[list[str]]) -> bool:
     """Words such as fish and night are values where they come again below."""
-    known = set(words.named(cells, *_KNOWN_NAMES))
+    known = set(words.named(cells, *KNOWN_NAMES))
     recurs = any(known.intersection(row) for row in below if row != cells)
     return len(known) > max(1, len(cells) / 2) and not recurs
 
@@ -116,8 +120,8 @@ def _is_known_header(cells: list[str], below: list[list[str]]) -> bool:
 def _footnote_start(grid: Grid) -> int:
     """Footnotes follow a blank line or start as footnotes do, and hold no number of their own."""
     start = len(grid)
-    widest = (grid.codes[:_ROWS_SAMPLED] > 0).sum(axis=1).max()
-    for row in range(len(grid) - 1, max(len(grid) - _ROWS_SAMPLED, 1), -1):
+    widest = (grid.codes[:ROWS_SAMPLED] > 0).sum(axis=1).max()
+    for row in range(len(grid) - 1, max(len(grid) - ROWS_SAMPLED, 1), -1):
         cells = grid.filled(row)
         marked = bool(_FOOTNOTE.match(cells[0]))
         is_prose = " " in cells[0] or cells[0].endswith(":") or grid.widths[row] == 1
@@ -129,66 +133,6 @@ def _footnote_start(grid: Grid) -> int:
         if marked or grid.lines[row] > grid.lines[row - 1] + 1:
             start = row
     return start
-
-
-def _has_header(grid: Grid, row_word: str) -> bool:
-    """Never take a row of data for the header, which would lose its units, nor the reverse."""
-    sample = grid.texts[grid.codes[:_ROWS_SAMPLED]]
-    first, below = list(sample[0]), [[cell for cell in column if cell] for column in sample[1:].T]
-    cells = grid.filled(0)
-    numerals = [cell for cell in cells if is_numeral(cell)]
-    counts_up = _counts_up(numerals)
-    if cells == ["0", "1"]:
-        raise DataError(
-            f"{row_word.capitalize()} {grid.lines[0]} could be a unit, or the names that pandas "
-            "gives two columns. Start the file with names such as a,b."
-        )
-    spelt_below = {flag_word(cell) for column in below for cell in column} - {None}
-    flags = [word for word in map(flag_word, cells) if word in ("0", "1") or word in spelt_below]
-    if len(flags) > 1 and not (counts_up and len(numerals) > 2):
-        return False
-    if not numerals:
-        return True
-    if any(
-        cell and not is_value(cell) and not is_missing(cell) and _mostly_values(column)
-        for cell, column in zip(first, below, strict=True)
-        if not re.fullmatch(r"[\d>\u2265].*", cell)
-    ) or is_named(cells[0], UNIT, SAMPLE):
-        return True
-    numbered = [column for cell, column in zip(first, below, strict=True) if is_numeral(cell)]
-    above_flags = all(column and all(map(flag_word, column)) for column in numbered)
-    if len(numerals) > 1 and len(set(numerals)) == len(numerals) and above_flags:
-        return True
-    if counts_up and len(numerals) > 2 and len(grid) > 1:
-        if not first[0]:
-            return True
-        raise DataError(
-            f"{row_word.capitalize()} {grid.lines[0]} could be data, or could number the columns. "
-            "Start the file with names that are not bare numbers."
-        )
-    return False
-
-
-def _counts_up(numerals: list[str]) -> bool:
-    whole = [int(cell) for cell in numerals if re.fullmatch(r"\d{1,9}", cell)]
-    return len(whole) == len(numerals) and bool((np.diff(whole) == 1).all())
-
-
-def _mostly_values(column: list[str]) -> bool:
-    return 2 * sum(map(is_value, column)) > len(column)
-
-
-def _with_row_names(grid: Grid) -> Grid:
-    """R's write.table leaves the row labels out of the header, which is then one field short."""
-    labels, header = grid.codes[1:, 0], grid.codes[0]
-    is_short = len(grid) > 2 and (grid.widths[1:] == grid.widths[0] + 1).all()
-    if not (is_short and grid.codes[1:, grid.widths[0]].all()):
-        return grid
-    if len(np.unique(labels)) < len(labels) or all(map(flag_word, grid.texts[labels[:3]])):
-        return grid
-    codes, widths = grid.codes.copy(), grid.widths.copy()
-    codes[0], widths[0] = np.roll(header, 1), widths[0] + 1
-    return replace(grid, codes=codes, widths=widths)
 
 
 def _without_repeated_header(grid: Grid, row_word: str, notes: list[str]) -> Grid:
@@ -208,7 +152,7 @@ def _check_widths(grid: Grid, width: int) -> None:
     # A line may stop short of a last column that is mostly empty, such as one for remarks.
     usual = np.flatnonzero(2 * (grid.codes[1:, :width] > 0).sum(axis=0) >= len(grid) - 1)
     too_short = grid.widths < min(named, int(usual.max(initial=0)) + 1)
-    for row in np.flatnonzero(too_long | too_short)[:_ROWS_SAMPLED]:
+    for row in np.flatnonzero(too_long | too_short)[:ROWS_SAMPLED]:
         if too_long[row] or not any(
             is_named(cell, r"(grand_)?totals?") for cell in grid.filled(row)
         ):

@@ -1,5 +1,6 @@
 """The cells of a file as text, before any row is known to be the header."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ _PLAIN = {
     0xA0: 0x20,
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},
 }
+_EXPONENT = re.compile(r"-?\d[.,](\d+)[eE]\+(0\d|1[0-4])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +68,24 @@ class Grid:
 def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_PLAIN))
-    text = text.strip()
+    text = _whole(text.strip())
     # A spreadsheet's way to keep leading zeros.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def _whole(text: str) -> str:
+    """1.20e+01 as 12. With fewer digits than it needs, a number was rounded, and stays as it is."""
+    if (match := _EXPONENT.fullmatch(text)) and len(match[1]) >= int(match[2]):
+        number = float(text.replace(",", "."))
+        return str(int(number)) if number.is_integer() else text
+    return text
 
 
 def _coded(cells: list[str]) -> tuple[np.ndarray, list[str]]:
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
     joined = "".join(distinct)
-    clean = str.strip if joined.isascii() and '="' not in joined else tidy
+    is_plain = joined.isascii() and '="' not in joined and "+" not in joined
+    clean = str.strip if is_plain else tidy
     return codes.astype(np.int32), list(map(clean, distinct))
 
 

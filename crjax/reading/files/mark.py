@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from crjax.common.formatting import plural, shortened
+from crjax.common.formatting import shortened
 from crjax.data import DataError
 from crjax.data.numerals import DecimalMark
 from crjax.data.table import Table
 from crjax.reading.files.grid import Grid
+from crjax.reading.files.mark_groups import group_names
 from crjax.reading.limits import check_shape
 
 _RECORD = re.compile(r"\s*[01.]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*([\r\n]|/\*|[01]{2,}[ \t]|$)")
+_LETTERS_OF_TITLE = 10_000
 _RECORD_START = re.compile(r"[01]{2}\s+-?\d")
 _LABEL = re.compile(r"\s*glabel\s*\(\s*(\d{1,4})\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)
 
@@ -26,12 +28,13 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
     """A record is a history, a frequency for each group, any covariates, and a semicolon."""
     check_shape(text.count(";"))
     labels: dict[int, str] = {}
-    grid = Grid.of(_records(_without_comments(text), labels))
+    text, comments = _apart_from_comments(text)
+    grid = Grid.of(_records(text, labels, notes))
     if not len(grid):
         raise DataError("The file holds no records, such as '0110 2;'.")
     _check_widths(grid)
     numbers = int(grid.widths[0]) - 1
-    names = _group_names(groups, labels, numbers)
+    names = group_names(grid, groups, labels, comments, notes)
     covariates = [f"cov{index + 1}" for index in range(numbers - len(names))]
     counted = [f"frequency {index + 1}" for index in range(len(names))]
     cells = grid.texts[grid.codes[:, : numbers + 1]]
@@ -48,9 +51,10 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
     return Table(table, "line", notes=notes)
 
 
-def _without_comments(text: str) -> str:
-    """Line breaks stay, so that lines keep their numbers."""
+def _apart_from_comments(text: str) -> tuple[str, str]:
+    """(the rest, the comments above the first record). Line breaks stay, so that lines keep their numbers."""
     text, parts, start = text.replace("\r\n", "\n").replace("\r", "\n"), [], 0
+    comments = re.match(r"(\s*/\*.*?\*/)*", text[:_LETTERS_OF_TITLE], re.DOTALL)
     while (opening := text.find("/*", start)) >= 0:
         closing = text.find("*/", opening + 2)
         # A second opening means that the first lost its end, and has swallowed records.
@@ -60,12 +64,15 @@ def _without_comments(text: str) -> str:
             raise DataError(f"The comment that opens in line {line} is not closed. Add */.")
         parts += [text[start:opening], " " + "\n" * text.count("\n", opening, closing)]
         start = closing + 2
-    return "".join([*parts, text[start:]])
+    return "".join([*parts, text[start:]]), comments[0] if comments else ""
 
 
-def _records(text: str, labels: dict[int, str]) -> Iterator[tuple[int, list[str]]]:
-    *records, rest = text.split(";")
-    line = 1
+def _records(
+    text: str, labels: dict[int, str], notes: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    line, records = 1, text.split(";")
+    if records[-1].strip():
+        notes.append("The last record lacks its semicolon. It was read: is the file complete?")
     for record in records:
         body = record.lstrip()
         line += record.count("\n", 0, len(record) - len(body))
@@ -76,9 +83,6 @@ def _records(text: str, labels: dict[int, str]) -> Iterator[tuple[int, list[str]
         elif body:
             yield line, body.split()
         line += body.count("\n")
-    if body := rest.lstrip():
-        line += rest.count("\n", 0, len(rest) - len(body))
-        raise DataError(f"The record in line {line} does not end in a semicolon. Add one.")
 
 
 def _runs_on(record: str) -> bool:
@@ -107,28 +111,3 @@ def _check_widths(grid: Grid) -> None:
             f"The record in line {grid.lines[row]} has {grid.widths[row]} fields, but {others}. "
             "Is a semicolon or a number missing?"
         )
-
-
-def _group_names(
-    groups: int | Sequence[str] | None, labels: dict[int, str], numbers: int
-) -> list[str]:
-    if groups is None and numbers > 1 and sorted(labels) != list(range(1, numbers + 1)):
-        raise DataError(
-            f"Each record has {numbers} numbers after its history, and the file does not say how "
-            "many are the frequencies of groups and how many are covariates. Give the number of "
-            "groups, or their names, with groups= (--groups)."
-        )
-    groups = numbers if groups is None else groups
-    size = groups if isinstance(groups, int) else len(groups)
-    if size > numbers:
-        raise DataError(
-            f"groups= (--groups) gives {size} groups, but each record has "
-            f"{plural(numbers, 'number')} after its history."
-        )
-    if max(labels, default=0) > size:
-        raise DataError(f"The file labels group {max(labels)}, but has {plural(size, 'group')}.")
-    default = [labels.get(index + 1) or str(index + 1) for index in range(size)]
-    names = default if isinstance(groups, int) else list(groups)
-    if len(set(names)) < size:
-        raise DataError("Two groups have the same name. Give each its own with groups= (--groups).")
-    return names

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,15 @@ from crjax.data.origin import Origin
 from crjax.data.table import Table
 from crjax.reading import limits
 from crjax.reading.files.decoding import decode
-from crjax.reading.files.delimited import read_delimited
+from crjax.reading.files.delimited import read_delimited, usual_width
 from crjax.reading.files.framing import column_names, frame
+from crjax.reading.files.headers import with_commented_header
 from crjax.reading.files.mark import looks_like_mark, read_mark
 from crjax.reading.files.workbook import read_workbook
 from crjax.reading.request import Request
 
 _BLOCK = 1 << 24
+_ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"\x1f\x8b": "compressed with gzip, as R's data files are",
@@ -29,30 +32,52 @@ _OTHER_FORMATS = {
 }
 
 
-def open_table(source: Any, request: Request) -> tuple[Table, Origin]:
-    if isinstance(source, pd.DataFrame | pd.Series):
-        request.refuse("a DataFrame", "sheet", "encoding", "groups")
-        if request.layout == "mark":
-            raise DataError("The layout 'mark' is for .inp files. For a DataFrame, use 'ch'.")
-        return _from_frame(pd.DataFrame(source), request), Origin()
+class Source:
+    """Read once, and opened as a table for each reading that is tried."""
+
+    def __init__(self, source: Any, request: Request) -> None:
+        self._tables: dict[object, tuple[Table, bool]] = {}
+        self._content: pd.DataFrame | bytes
+        self._request = request
+        if isinstance(source, pd.DataFrame | pd.Series):
+            request.refuse("a DataFrame", "sheet", "encoding", "groups")
+            if request.layout == "mark":
+                raise DataError("The layout 'mark' is for .inp files. For a DataFrame, use 'ch'.")
+            self._content, self._name, self.origin = pd.DataFrame(source), "", Origin()
+            return
+        self._name, content, origin = _read(source)
+        if isinstance(content, str):
+            content = content.encode(errors="replace")
+            self._request = replace(request, encoding="utf-8")
+        self._content = content
+        self.origin = replace(origin, sha256=hashlib.sha256(content).hexdigest())
+
+    def table(self, groups: int | tuple[str, ...] | None) -> tuple[Table, bool]:
+        """(the table with notes of its own, whether it is from MARK)."""
+        if groups not in self._tables:
+            request = replace(self._request, groups=groups)
+            if isinstance(self._content, bytes):
+                self._tables[groups] = _from_bytes(self._content, self._name, request)
+            else:
+                self._tables[groups] = _from_frame(self._content, request), False
+        table, is_mark = self._tables[groups]
+        return replace(table, notes=list(table.notes), cautions=[]), is_mark
+
+
+def _read(source: Any) -> tuple[str, bytes | str, Origin]:
+    """(its name for messages, its content, where it is)."""
     if isinstance(source, str | os.PathLike):
         name = os.fsdecode(source)
-        content: bytes | str = _read_file(Path(source))
         origin = Origin(source=name, file=os.path.abspath(name))
-    elif hasattr(source, "read"):
-        name, content, origin = "The input", _read_stream(source, "The input"), Origin(source="-")
-        if isinstance(opened := getattr(source, "name", None), str):
-            origin = replace(origin, file=os.path.abspath(opened))
-    else:
+        return printable(name), _read_file(Path(source)), origin
+    if not hasattr(source, "read"):
         raise TypeError(
             f"read() takes a path, an open file or a DataFrame, not {type(source).__name__}. For "
             "an array, use crjax.Histories(matrix)."
         )
-    raw = content.encode(errors="replace") if isinstance(content, str) else content
-    request = replace(request, encoding="utf-8") if isinstance(content, str) else request
-    table, is_mark = _from_bytes(raw, printable(name), request)
-    digest = hashlib.sha256(raw).hexdigest()
-    return table, replace(origin, sha256=digest, layout="mark" if is_mark else None)
+    opened = getattr(source, "name", None)
+    origin = Origin(source="-", file=os.path.abspath(opened) if isinstance(opened, str) else None)
+    return "The input", _read_stream(source, "The input"), origin
 
 
 def _read_file(path: Path) -> bytes | str:
@@ -60,20 +85,35 @@ def _read_file(path: Path) -> bytes | str:
     try:
         limits.check_bytes(path.stat().st_size, name)
         with path.open("rb") as stream:
+            if stream.seekable() and path.stat().st_size > _BLOCK:
+                for _ in _blocks(stream, name):
+                    pass  # One past a limit is refused before any of it is kept.
+                stream.seek(0)
             return _read_stream(stream, name)
     except OSError as error:
         raise DataError(f"Cannot read {name}: {error.strerror}.") from None
 
 
 def _read_stream(stream: Any, name: str) -> bytes | str:
-    blocks, size = [], 0
     try:
-        while block := stream.read(_BLOCK):
-            blocks.append(block)
-            limits.check_bytes(size := size + len(block), name)
+        blocks = list(_blocks(stream, name))
     except UnicodeError:
         raise DataError(f"{name} cannot be decoded. Open it in binary mode, 'rb'.") from None
     return blocks[0][:0].join(blocks) if blocks else b""
+
+
+def _blocks(stream: Any, name: str) -> Iterator[Any]:
+    """Lines are counted as they come, since parsing a table of the largest size takes minutes."""
+    size, lines, width = 0, 0, 0
+    while block := stream.read(_BLOCK):
+        raw = block.encode(errors="replace") if isinstance(block, str) else block
+        if not size and len(raw) >= _BLOCK and not raw.startswith((_ZIP, *_OTHER_FORMATS)):
+            width = usual_width(raw[:_BLOCK].decode("latin-1").replace("\0", ""))
+        limits.check_bytes(size := size + len(block), name)
+        if width:
+            lines += max(raw.count(b"\n"), raw.count(b"\r"))
+            limits.check_shape(lines - 1, width)
+        yield block
 
 
 def _from_bytes(raw: bytes, name: str, request: Request) -> tuple[Table, bool]:
@@ -82,7 +122,7 @@ def _from_bytes(raw: bytes, name: str, request: Request) -> tuple[Table, bool]:
     for start, kind in _OTHER_FORMATS.items():
         if raw.startswith(start):
             raise DataError(f"{name} is {kind}. Save the table as CSV or as .xlsx.")
-    if is_workbook := raw.startswith(b"PK\x03\x04"):
+    if is_workbook := raw.startswith(_ZIP):
         request.refuse("a workbook", "encoding")
         grid, delimiter = read_workbook(raw, request.sheet, name, notes), ","
     else:
@@ -98,6 +138,7 @@ def _from_bytes(raw: bytes, name: str, request: Request) -> tuple[Table, bool]:
     request.refuse("anything but a MARK file", "groups")
     if not len(grid):
         raise DataError(f"{name} is empty.")
+    grid = with_commented_header(grid, delimiter, request.named_columns)
     decimal = _decimal_mark(request, "." if delimiter == "," else None)
     row_word = "row" if is_workbook else "line"
     return frame(grid, row_word, decimal, notes, ragged=is_workbook), False

@@ -1,6 +1,7 @@
 """A sheet of an .xlsx workbook as a grid of cells."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -11,9 +12,11 @@ from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.reading.files.grid import Grid
 from crjax.reading.limits import check_bytes, check_shape
-from crjax.reading.vocabulary import is_named
+from crjax.reading.vocabulary import SUMMARY, TOTAL, is_named
 
 _ABOUT = r"read_?me|notes?|meta_?data|about|info|key|legend|codebook|instructions"
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def read_workbook(raw: bytes, sheet: str | None, name: str, notes: list[str]) -> Grid:
@@ -22,6 +25,11 @@ def read_workbook(raw: bytes, sheet: str | None, name: str, notes: list[str]) ->
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             check_bytes(sum(part.file_size for part in archive.infolist()), f"Unpacked, {name}")
+            parts = archive.namelist()
+            has_formulas = any(_FORMULA.search(archive.read(p)) for p in parts if "sheets/" in p)
+            is_stale = any(
+                _TO_BE_CALCULATED.search(archive.read(p)) for p in parts if "workbook.xml" in p
+            )
         with warnings.catch_warnings():
             # They are about styles and extensions, which hold no data.
             warnings.filterwarnings("ignore", module="openpyxl")
@@ -29,6 +37,9 @@ def read_workbook(raw: bytes, sheet: str | None, name: str, notes: list[str]) ->
             chosen = _choose(book.worksheets, sheet)
             if len(book.worksheets) > 1:
                 notes.append(f"The sheet is {chosen.title!r}.")
+            if has_formulas:
+                formulas = load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)
+                _refuse_uncomputed(chosen, formulas[chosen.title], is_stale)
             return Grid.of(_rows(chosen))
     except DataError:
         raise
@@ -54,6 +65,32 @@ def _choose(sheets: list[Any], wanted: str | None) -> Any:
             "one with sheet= (--sheet)."
         )
     return (used or sheets)[0]
+
+
+def _refuse_uncomputed(values: Any, formulas: Any, is_stale: bool) -> None:
+    """A script that writes a formula stores no value for it, or a 0 to be calculated on opening.
+    Totals are not read, so theirs do not matter."""
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    empty, zeros, totals, any_computed = [], [], set(), False
+    for row, (cells, written) in enumerate(
+        zip(values.iter_rows(), formulas.iter_rows(), strict=True)
+    ):
+        for column, (cell, source) in enumerate(zip(cells, written, strict=True)):
+            if source.data_type != "f":
+                if isinstance(cell.value, str) and is_named(cell.value, TOTAL, "total_.*", SUMMARY):
+                    is_first = not any(one.value is not None for one in cells[:column])
+                    totals.add(("row", row) if is_first else ("column", column))
+            elif cell.value or cell.data_type == "str":
+                any_computed = True
+            elif not totals & {("row", row), ("column", column)}:
+                (empty if cell.value is None else zeros).append(source.coordinate)
+    if places := empty + zeros * (is_stale and not any_computed):
+        raise DataError(
+            f"No value is stored for the formula in {'cell' if len(places) == 1 else 'cells'} "
+            f"{listed(places)}. Open the workbook in Excel or LibreOffice and save it, which "
+            "calculates them."
+        )
 
 
 def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:

@@ -10,12 +10,11 @@ import pandas as pd
 from crjax.data.checks import refuse_cells
 from crjax.data.numerals import is_missing
 from crjax.data.table import Table
-from crjax.reading.vocabulary import FLAGS, SPELLINGS, flag_word, is_named
+from crjax.reading.vocabulary import FLAGS, REMARKS, SPELLINGS, flag_word, is_named
 
 _BLANK, _DASH, _OTHER = -1, -2, -3
 _SPELLING_OF = {word: pair[0] for pair in SPELLINGS for word in pair}
 _MOST_SPELLINGS = 1000
-_REMARKS = r"(note|remark|comment)s?"
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class FlagColumn:
 def flag_columns(table: Table, names: Sequence[str]) -> dict[str, FlagColumn]:
     """Those in which at least half the values are flags. A stray value is then a slip to report,
     and no reason to pass over a list."""
-    names = [name for name in names if not is_named(name, _REMARKS)]
+    names = [name for name in names if not is_named(name, REMARKS)]
     found = {name: column for name in names if (column := _as_flags(table, name))}
     usual = Counter(column.spelling for column in found.values() if column.clean).most_common(1)
     # F beside M is not FALSE.
@@ -74,6 +73,12 @@ def read_flags(table: Table, names: Sequence[str], advice: str = "") -> np.ndarr
         fix += "Every unit must have been sought there." if is_missing(value[0]) else advice
         refuse_cells(np.ones(1, bool), value, lambda _: table.cell(row, names[column]), fix.strip())
     return np.ascontiguousarray(matrix)
+
+
+def seen_in(table: Table, name: str) -> np.ndarray:
+    """Where the column says seen, whatever its other cells say."""
+    codes, distinct = table.coded(name)
+    return np.array([FLAGS.get(flag_word(value) or "") == 1 for value in distinct], bool)[codes]
 
 
 def _words(values: np.ndarray) -> list[str | None]:

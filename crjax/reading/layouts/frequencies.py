@@ -7,26 +7,32 @@ import pandas as pd
 
 from crjax.common.formatting import shortened
 from crjax.data import DataError
-from crjax.data.records import Records
+from crjax.data.records import Parts, Records
 from crjax.data.table import Table
-from crjax.reading.files.framing import UNNAMED
-from crjax.reading.layouts.count_column import find_count, is_label, units_by_row
-from crjax.reading.parsed import Parsed, as_frequencies, exact, one_each
+from crjax.reading.columns import Column, columns_of
+from crjax.reading.layouts.count_column import find_count, units_by_row
+from crjax.reading.layouts.taxa import repeated_species
+from crjax.reading.parsed import Parsed, as_frequencies, as_tallies, exact, one_each
+from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import Request
-from crjax.reading.vocabulary import ABUNDANCE, CAPTURES, CLASS, CLASS_COUNT, COUNT, named
+from crjax.reading.vocabulary import ABUNDANCE, CAPTURES, CLASS, CLASS_COUNT, COUNT, UNNAMED, named
 
 _OPEN_ENDED = re.compile(
     r"(?:>=|\u2265)\s*(?P<a>\d+)|>\s*(?P<over>\d+)"
     r"|(?P<b>\d+)\s*(?:\+|(?:or|and) (?:more|over|above|up))",
     re.IGNORECASE,
 )
-_NOT_FOR_COUNTS = ("tally", "day_first", "match_case")
+_INDEX = r"x|1|row(_?names?)?|unnamed_0"
+_NOT_FOR_COUNTS = ("tally", "day_first", "match_case", "skip_no_id")
 
 
 def read_frequencies(table: Table, request: Request) -> Parsed:
     """A row per class with its count. Other columns are covariates or strata."""
     request.refuse("a frequency table", *_NOT_FOR_COUNTS)
     if not table.headed and request.columns is None:
+        return _pairs(flat_run(table), request, request.number_of_occasions)
+    if _is_vector_of_pairs(table, request):
+        table.note("The numbers are pairs of captures and units, in one run.")
         return _pairs(flat_run(table), request, request.number_of_occasions)
     names = list(request.columns or _class_columns(table, request))
     captures = _one_column(names, "the numbers of captures")
@@ -45,13 +51,35 @@ def read_frequencies(table: Table, request: Request) -> Parsed:
     )
 
 
+def _is_vector_of_pairs(table: Table, request: Request) -> bool:
+    """As R and pandas save a vector: under a name that says nothing, beside numbered rows."""
+    names = _without_row_names(table).names
+    if request.named_columns or request.count is False or named(names, CAPTURES, CLASS, ABUNDANCE):
+        return False
+    if (len(names) > 1 and len(table) > 1) or (
+        len(names) < len(table.names) and table.names[0] != UNNAMED
+    ):
+        return False
+    numbers = flat_run(table).numbers("value")
+    is_paired = len(numbers) >= 4 and len(numbers) % 2 == 0
+    return is_paired and bool((np.diff(numbers[::2]) > 0).all()) and not _rises(numbers)
+
+
+def _without_row_names(table: Table) -> Table:
+    if not table.headed or len(table.names) < 2:
+        return table
+    first = Column(table, table.names[0])
+    is_index = first.name == UNNAMED or (len(table.names) == 2 and first.is_named(_INDEX))
+    return table.only(table.names[1:]) if is_index and first.numbers_rows(least=1) else table
+
+
 def _class_columns(table: Table, request: Request) -> list[str]:
     names = request.candidates(table)
     if found := named(names, CAPTURES) or named(names, CLASS) or named(names, ABUNDANCE):
         return found
     numeric = [name for name in names if name != UNNAMED and table.is_numeric(name)]
     if len(numeric) + bool(request.count) > 2:
-        numeric = [name for name in numeric if not is_label(table, name)]
+        numeric = [name for name in numeric if not Column(table, name).labels_rows]
     if len(numeric) == 2 and not request.count:
         # Unless the first column rises, the two may be the other way round.
         return numeric[:1] if _rises(table.numbers(numeric[0])) else numeric
@@ -67,12 +95,14 @@ def read_abundance(table: Table, request: Request) -> Parsed:
     occasions = request.number_of_occasions
     table, column = _vector(table, request)
     records = Records(_classes(table, column), one_each(table), table)
+    labels = table.only([name for name in table.names if name != column])
+    if (same := repeated_species(labels, request)) is not None:
+        parts = Parts(Records(records.outcomes, records.units, labels), same)
+        return as_tallies(parts, [column], request, occasions=occasions)
     parsed = as_frequencies(records, [column], request, occasions=occasions, zeros_expected=True)
     *others, last = records.outcomes[:, 0].tolist()
     if len(others) > 2 and last == sum(others) > max(others):
-        parsed.data._source_cautions = (
-            "The last count equals the sum of the others. Is it a row of totals?",
-        )
+        table.cautions.append("The last count equals the sum of the others. Is it a row of totals?")
     return parsed
 
 
@@ -87,7 +117,7 @@ def read_incidence(table: Table, request: Request) -> Parsed:
         raise DataError("The number of samples, from 2 up, must come first, and then the counts.")
     outcomes = _classes(rest.take(np.arange(0, len(rest), 1 + paired)), column)
     if (largest := outcomes[:, 0].max()) > samples:
-        raise DataError(
+        raise RuledOut(
             f"A unit has {largest:,} captures, but the first number gives {samples:,} samples. "
             "For abundances, give layout='abundance' or 'frequencies' (--layout)."
         )
@@ -99,6 +129,7 @@ def read_incidence(table: Table, request: Request) -> Parsed:
 
 def flat_run(table: Table) -> Table:
     """Every value, line by line, in a column named value."""
+    table = _without_row_names(table)
     cells = table.frame.to_numpy(object).ravel()
     lines = np.repeat(table.frame.index.to_numpy(), len(table.names))
     # A short line is padded on the right. A blank before a value is a gap, to be reported.
@@ -107,7 +138,7 @@ def flat_run(table: Table) -> Table:
     run = pd.DataFrame({"value": cells[kept]}, lines[kept], dtype=object)
     if run.empty:
         raise DataError("The table holds no values.")
-    return Table(run, table.row_word, table.decimal, headed=False, notes=table.notes)
+    return Table(run, table.row_word, table.decimal, False, table.notes, table.cautions)
 
 
 def _vector(table: Table, request: Request) -> tuple[Table, str]:
@@ -121,22 +152,22 @@ def _vector(table: Table, request: Request) -> tuple[Table, str]:
     is_run = len(numeric) == len(names[:100]) and (len(table) == 1 or not table.headed)
     if is_run and (len(names) != 2 or len(table) == 1):
         return flat_run(table), "value"
-    unlabelled = [name for name in numeric if not (table.headed and is_label(table, name))]
-    return table, _one_column(unlabelled or numeric, "the counts")
+    columns = columns_of(table, numeric) if table.headed else []
+    tallies = [one.name for one in columns if one.may_be_tally]
+    unlabelled = [one.name for one in columns if not one.labels_rows]
+    return table, _one_column(tallies or unlabelled or numeric, "the counts")
 
 
 def _one_column(names: list[str], what: str) -> str:
     if len(names) != 1:
-        raise DataError(
-            f"Which column holds {what}? Name it with columns= (--columns). A table of samples and "
-            "species has the layout 'species-rows' or 'species-columns'."
-        )
+        choices = {f"it is {name!r}": {"columns": (name,)} for name in names}
+        raise Question(f"Which column holds {what}? Name it with columns= (--columns).", choices)
     return names[0]
 
 
 def _pairs(run: Table, request: Request, occasions: int | None) -> Parsed:
     if len(run) % 2:
-        raise DataError(
+        raise RuledOut(
             f"There are {len(run):,} numbers, which do not pair up as captures and units. If the "
             "number of samples comes first, give layout='incidence-frequencies' (--layout)."
         )
@@ -144,7 +175,7 @@ def _pairs(run: Table, request: Request, occasions: int | None) -> Parsed:
     outcomes = _classes(classes, "value")
     _refuse_repeats(classes, outcomes)
     if not _rises(outcomes[:, 0]):
-        raise DataError(
+        raise RuledOut(
             "The numbers of captures do not rise, so these may not be pairs of captures and units. "
             "Put them in two columns, named captures and count."
         )

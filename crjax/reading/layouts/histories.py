@@ -5,8 +5,8 @@ import numpy as np
 from crjax.data import DataError, Histories
 from crjax.data.records import Records
 from crjax.data.table import Table
-from crjax.reading.layouts.count_column import find_count, refuse_row_total, units_by_row
-from crjax.reading.layouts.flags import read_flags
+from crjax.reading.layouts.count_column import find_count, units_by_row
+from crjax.reading.layouts.flags import flag_columns, read_flags, seen_in
 from crjax.reading.layouts.occasion_columns import (
     SPECIES_LAYOUTS,
     ask_if_list,
@@ -14,6 +14,7 @@ from crjax.reading.layouts.occasion_columns import (
     occasion_columns,
 )
 from crjax.reading.parsed import Parsed, as_histories
+from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
 _ENOUGH_ROWS = 5
@@ -25,23 +26,40 @@ _ADVICE = (
 
 
 def read_histories(table: Table, request: Request) -> Parsed:
-    request.refuse("a table of histories", "occasions", "tally", "day_first", "match_case")
+    request.refuse("a table of histories", "occasions", "tally")
+    request.refuse_log_options("a table of histories")
     count = find_count(table, request)
     names = [name for name in request.candidates(table) if name != count]
     if request.columns is None:
-        names = in_order(table, occasion_columns(table, names, explicit=request.layout is not None))
+        names = in_order(table, occasion_columns(table, names, request, count))
     if len(names) < 2:
-        raise DataError(
-            "Histories need at least 2 occasions, each a column of 0 and 1. For any other kind of "
-            "table, give layout= (--layout)."
-        )
+        raise DataError("Histories need at least 2 occasions, each a column of 0 and 1.")
     matrix = read_flags(table, names, _ADVICE)
-    if count is not None and request.count is None:
-        refuse_row_total(table, count, matrix)
     records = Records(matrix, units_by_row(table, count, matrix.max(axis=1) == 0), table)
     if request.columns is None:
         _refuse_doubtful_columns(records, names, count, request)
+    _refuse_lists_as_covariates(records, names, request)
     return as_histories(records, names, [*names, count], request)
+
+
+def _refuse_lists_as_covariates(records: Records, occasions: list[str], request: Request) -> None:
+    """Leaving out the units that only one list holds would change the answer."""
+    table = records.table
+    unseen = ~records.outcomes.any(axis=1) & (records.units > 0)
+    if request.complete is not None or request.columns is not None or not unseen.any():
+        return
+    given = [name for name in request.covariates if name in table.frame]
+    for name, flag in flag_columns(table, given).items():
+        if flag.clean and flag.two_valued and seen_in(table, name)[unseen].all():
+            others = tuple(one for one in request.covariates if one != name)
+            raise Question(
+                f"The history in {table.row(int(unseen.argmax()))} is all zeros, and each such "
+                f"unit is on {name!r}. Is that a list, and no covariate?",
+                {
+                    "it is a list": {"columns": (*occasions, name), "covariates": others},
+                    "those units were never seen": {"complete": False},
+                },
+            )
 
 
 def _never_alone(matrix: np.ndarray, names: list[str]) -> list[str]:
@@ -60,19 +78,19 @@ def _refuse_doubtful_columns(
     matrix, table = records.outcomes, records.table
     ends_in_ones = min(matrix.shape) > 2 and matrix[:, -1].all() and not matrix.all()
     if ends_in_ones and not table.headed and count is None and request.count is None:
-        raise DataError(
-            f"The last column, {names[-1]!r}, is 1 in every row. If it is the count, name it with "
-            "count= (--count). If it is an occasion, say count=False (--no-count)."
+        raise Question(
+            f"The last column, {names[-1]!r}, is 1 in every row.",
+            {"it is the count": {"count": names[-1]}, "it is an occasion": {"count": False}},
         )
     numbered = all(any(map(str.isdigit, name)) for name in names)
     if numbered or request.complete or not records.units[matrix.any(axis=1)].any():
         return
     full = [name for name, column in zip(names, matrix.T, strict=True) if column.all()]
     if full and len(names) - len(full) > 1 and len(matrix) >= _ENOUGH_ROWS:
-        ask_if_list(full, names, "every unit is on it")
+        ask_if_list(full, names, request, "every unit is on it")
     histories = Histories(matrix, records.units, names=names)
     # A trait needs two true lists beside it, and a numbered occasion is none.
     odd = histories._never_alone() if (histories.matrix.sum(axis=1) == 1).sum() > 1 else []
     odd = odd or (_never_alone(matrix, names) if count is None else [])
     if odd := [name for name in odd if not any(map(str.isdigit, name))]:
-        ask_if_list(odd, names, "no unit was seen only there")
+        ask_if_list(odd, names, request, "no unit was seen only there")

@@ -4,14 +4,18 @@ import re
 from collections import Counter
 from typing import NoReturn
 
+import numpy as np
+
 from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.ordering import LIST_WORD, seems_ordered
 from crjax.data.table import Table
-from crjax.reading.layouts.count_column import is_label
-from crjax.reading.layouts.flags import FlagColumn, flag_columns, read_flags
+from crjax.reading.columns import Column
+from crjax.reading.layouts.flags import FlagColumn, flag_columns, read_flags, seen_in
 from crjax.reading.layouts.occasion_order import by_date
+from crjax.reading.questions import Question
+from crjax.reading.request import Request
 from crjax.reading.vocabulary import (
     CAPTURES,
     COUNT,
@@ -27,11 +31,16 @@ from crjax.reading.vocabulary import (
 _LEAST_RUN = 4
 _MOST_COLUMNS = 10 * MAX_OCCASIONS
 _MANY_COLUMNS = 20
+_FEW_UNITS = 4
+_NEVER_A_LIST = (
+    r"(is_?)?(sex|gender|male|female|age(_?class)?|adult|juvenile|young|mature|pregnant)"
+)
 SPECIES_LAYOUTS = "layout='species-rows' or 'species-columns' (--layout)"
 
 
-def occasion_columns(table: Table, names: list[str], *, explicit: bool) -> list[str]:
-    """With an `explicit` layout, the rows are known to be units."""
+def occasion_columns(
+    table: Table, names: list[str], request: Request, count: str | None
+) -> list[str]:
     if len(names) > _MOST_COLUMNS:
         _refuse_width(len(names))
     names = [name for name in names if not is_named(name, CAPTURES, TOTAL)]
@@ -43,7 +52,7 @@ def occasion_columns(table: Table, names: list[str], *, explicit: bool) -> list[
     occasions = [name for name in names if name in flags or name in run]
     if len(occasions) > MAX_OCCASIONS:
         _refuse_width(len(occasions))
-    if not explicit:
+    if request.layout is None:
         _refuse_samples_in_rows(table, names, occasions)
     beside = [name for name in occasions if name not in run] if run else []
     if beside and _stand_among_covariates(table, names, run, flags) and _all_seen(table, run):
@@ -52,17 +61,42 @@ def occasion_columns(table: Table, names: list[str], *, explicit: bool) -> list[
             f"add {listed(beside)}, give columns= (--columns)."
         )
         return run
-    if traits := named(occasions, TRAIT, STRATUM):
-        ask_if_list(traits, occasions, "it is named like a trait of the units")
-    if beside and all(flags[name].clean for name in beside):
-        ask_if_list(beside, occasions, f"it is not named like {run[0]!r} and {run[-1]!r}")
+    unlike = beside if all(flags[name].clean for name in beside) else []
     usual = Counter(column.spelling for column in flags.values()).most_common(1)
     odd = [
         name for name, column in flags.items() if column.clean and column.spelling != usual[0][0]
     ]
-    if odd:
-        ask_if_list(odd, occasions, "it is not written like the other occasions")
+    doubts = {
+        "it is named like a trait of the units": named(occasions, TRAIT, STRATUM),
+        f"it is not named like {' and '.join(map(repr, run[:1] + run[-1:]))}": unlike,
+        "it is not written like the other occasions": odd,
+    }
+    sure = _hold_units_alone(table, occasions, count, request) if any(doubts.values()) else []
+    for reason, doubted in doubts.items():
+        if left := [name for name in doubted if name not in sure]:
+            ask_if_list(left, occasions, request, reason)
+        if doubted:
+            table.note(f"Some units are only on {listed(doubted)}, which is therefore a list.")
     return occasions
+
+
+def _hold_units_alone(
+    table: Table, occasions: list[str], count: str | None, request: Request
+) -> list[str]:
+    """Such a column is a list, unless the table has units that were never seen."""
+    units = np.ones(len(table)) if count is None else np.nan_to_num(table.numbers(count))
+    matrix = np.column_stack([seen_in(table, name) for name in occasions])
+    times = matrix.sum(axis=1)
+    if request.complete is not None or units[times == 0].any():
+        return []
+    alone = (units * (times == 1)) @ matrix
+    # A sheet may keep a few animals that were never caught, with their sex.
+    few = max(_FEW_UNITS, _FEW_UNITS * units.sum() / 100)
+    return [
+        name
+        for name, size in zip(occasions, alone, strict=True)
+        if size > (few if is_named(name, _NEVER_A_LIST) else 0)
+    ]
 
 
 def in_order(table: Table, names: list[str]) -> list[str]:
@@ -85,12 +119,16 @@ def in_order(table: Table, names: list[str]) -> list[str]:
     return [name for _, name in sorted(zip(numbers, names, strict=True))]
 
 
-def ask_if_list(doubted: list[str], occasions: list[str], reason: str) -> NoReturn:
-    every = f" {','.join(occasions)}" * (listed(occasions) == ", ".join(occasions))
-    raise DataError(
-        f"Is column {doubted[0]!r} a list, or a covariate? It could be a list, but {reason}. Name "
-        f"any covariates with covariates= (--covariates {listed(doubted).replace(', ', ',')}), or "
-        f"else name all the occasions with columns= (--columns{every})."
+def ask_if_list(
+    doubted: list[str], occasions: list[str], request: Request, reason: str
+) -> NoReturn:
+    subject = "it is" if len(doubted) == 1 else f"{listed(doubted)} are"
+    raise Question(
+        f"Is column {doubted[0]!r} a list, or a covariate? It could be a list, but {reason}.",
+        {
+            f"{subject} known of each unit": request.with_covariates(*doubted),
+            f"{subject} among the occasions": {"columns": tuple(occasions)},
+        },
     )
 
 
@@ -103,7 +141,7 @@ def _may_be_list(name: str, flag: FlagColumn) -> bool:
 
 def _is_identifier(table: Table, name: str) -> bool:
     """Ids 0 and 1 look like flags, but so does a list that happens to be named id."""
-    return is_label(table, name) and (len(table) <= 4 or table.frame[name].nunique() > 2)
+    return Column(table, name).labels_rows and (len(table) <= 4 or table.frame[name].nunique() > 2)
 
 
 def _stem(name: str) -> str | None:
@@ -133,7 +171,7 @@ def _stand_among_covariates(
         len(run) >= _LEAST_RUN
         and not any(map(LIST_WORD.search, [*run, *(name for name in others if name in flags)]))
         and all(_stem(name) is None for name in others if name in flags)
-        and any(name not in flags and not is_label(table, name) for name in others)
+        and any(name not in flags and not Column(table, name).labels_rows for name in others)
     )
 
 
@@ -153,9 +191,12 @@ def _refuse_samples_in_rows(table: Table, names: list[str], occasions: list[str]
     is_wide = len(occasions) > max(len(table), _MANY_COLUMNS)
     has_species = not seems_ordered(occasions) or is_named(_stem(occasions[0]) or "", UNIT, "spp?")
     if (sites and len(table) > 2) or (is_wide and (has_species or not table.headed)):
-        raise DataError(
-            "Is each row a unit, or a sample with the species in columns? Say which with "
-            "layout='histories' or 'species-columns' (--layout)."
+        raise Question(
+            "Is each row a unit, or a sample with the species in columns?",
+            {
+                "it is a unit": {"layout": "histories"},
+                "it is a sample": {"layout": "species-columns"},
+            },
         )
 
 

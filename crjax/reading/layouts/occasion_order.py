@@ -2,28 +2,23 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date
 
 import numpy as np
 import pandas as pd
-from dateutil import parser
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.ordering import seems_ordered
 from crjax.data.table import Table
+from crjax.reading.dates import DATE, as_date
+from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
 Key = int | date | str
 
 _MOST_LABELS = 20 * MAX_OCCASIONS
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DAY = r"\d{1,2}(st|nd|rd|th)?"
-_DATE = re.compile(
-    rf"(?P<day>\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|{_DAY}[-. ]*{_MONTH}[-, ]*(\d{{4}}|\d\d)"
-    rf"|{_MONTH} ?{_DAY},? \d{{4}})(?P<time>,?[ t]\d{{1,2}}:\d\d.*)?"
-)
 _LIST_THEM = "List the occasions in order with occasions= (--occasions)."
 
 
@@ -68,7 +63,7 @@ def order_occasions(table: Table, name: str, request: Request) -> tuple[np.ndarr
 
 def by_date(names: list[str]) -> list[str] | None:
     """The names in the order of time, if they are dates and that order is beyond doubt."""
-    if not all(_DATE.fullmatch(name.lower()) for name in names):
+    if not all(DATE.fullmatch(name.lower()) for name in names):
         return None
     try:
         days = _dates([name.lower() for name in names], "", None, is_ordered=False)
@@ -86,7 +81,7 @@ def _check_number(occasions: int, limit: int = MAX_OCCASIONS) -> None:
 
 
 def _without_times(table: Table, labels: list[str]) -> list[str]:
-    matches = [_DATE.fullmatch(label.lower()) for label in labels]
+    matches = [DATE.fullmatch(label.lower()) for label in labels]
     if any(match and re.search("[1-9]", match["time"] or "") for match in matches):
         table.note("Times of day are ignored: each calendar day is one occasion.")
     return [match["day"] if match else text for match, text in zip(matches, labels, strict=True)]
@@ -96,7 +91,7 @@ def _keys(
     labels: list[str], name: str, day_first: bool | None, *, is_ordered: bool
 ) -> dict[str, Key]:
     """Labels with one key are one occasion, as 01 and 1.0 are, or 2024-05-01 and 1 May 2024."""
-    dates = [label for label in labels if _DATE.fullmatch(label)]
+    dates = [label for label in labels if DATE.fullmatch(label)]
     numbers = {
         label: int(match[1])
         for label in labels
@@ -116,7 +111,7 @@ def _dates(
 ) -> dict[str, Key]:
     readings, faults = [], []
     for order in (True, False) if day_first is None else (day_first,):
-        days = {label: _date(label, order) for label in labels}
+        days = {label: as_date(label, order) for label in labels}
         faults += [label for label, day in days.items() if day is None][:1]
         readings += [days] * all(days.values())
     if not readings:
@@ -142,9 +137,9 @@ def _dates(
             label: _Undecided(day, spelling[day]) for label, day in zip(labels, first, strict=True)
         }
     example = next(label for label, a, b in zip(labels, first, last, strict=True) if a != b)
-    raise DataError(
-        f"In column {name!r}, is the day or the month first in {example!r}? Say which with "
-        "day_first=True or False (--day-first, --month-first)."
+    raise Question(
+        f"In column {name!r}, is the day or the month first in {example!r}?",
+        {"the day is first": {"day_first": True}, "the month is": {"day_first": False}},
     )
 
 
@@ -153,7 +148,7 @@ def _may_start_with_year(labels: list[str]) -> bool:
     if not all(re.fullmatch(r"\d\d\D\d\d\D\d\d", label) for label in labels):
         return False
     starts, ends = {label[:2] for label in labels}, {label[-2:] for label in labels}
-    return len(starts) < len(ends) and all(_date("20" + label, True) for label in labels)
+    return len(starts) < len(ends) and all(as_date("20" + label, True) for label in labels)
 
 
 class _Undecided(date):
@@ -168,20 +163,6 @@ class _Undecided(date):
 
     def __str__(self) -> str:
         return self.spelling
-
-
-def _date(label: str, day_first: bool) -> date | None:
-    """Unlike dateutil alone, never swaps day and month to make a date valid."""
-    try:
-        if re.search("[a-z]", label):
-            return parser.parse(label, dayfirst=True, default=datetime(2000, 1, 1)).date()
-        parts = re.split(r"[-/.]", label)
-        if len(parts[0]) == 4:
-            return date(*map(int, parts))
-        form = ("%d %m " if day_first else "%m %d ") + ("%Y" if len(parts[2]) == 4 else "%y")
-        return datetime.strptime(" ".join(parts), form).date()
-    except (ValueError, OverflowError):
-        return None
 
 
 def _ranks(days: Sequence[date]) -> list[int]:

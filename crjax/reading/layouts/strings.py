@@ -4,14 +4,16 @@ import re
 
 import numpy as np
 
-from crjax.common.formatting import plural, shortened
+from crjax.common.formatting import shortened
 from crjax.data import DataError
+from crjax.data.cautions import not_released
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.numerals import is_missing
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.layouts.count_column import find_count
 from crjax.reading.parsed import Parsed, as_histories, one_each
+from crjax.reading.questions import Question
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import HISTORY, named
 
@@ -32,12 +34,14 @@ def _holds_strings(table: Table, name: str) -> bool:
 
 
 def read_strings(table: Table, request: Request) -> Parsed:
-    request.refuse("histories in strings", "tally", "day_first", "match_case")
+    request.refuse("histories in strings", "tally")
+    request.refuse_log_options("histories in strings")
     count = find_count(table, request)
     names = [name for name in request.candidates(table) if name != count]
     found = names if request.columns else string_columns(table, names) or names[:1]
     if len(found) != 1:
-        raise DataError("Name the one column of histories with columns= (--columns).")
+        choices = {f"it is {name!r}": {"columns": (name,)} for name in found}
+        raise Question("Which one column holds the histories?", choices)
     matrix = _matrix(table, found[0], request.number_of_occasions)
     signed = one_each(table) if count is None else table.counts([count], signed=True)[:, 0]
     if request.layout is None:
@@ -48,10 +52,7 @@ def read_strings(table: Table, request: Request) -> Parsed:
     if (signed < 0).any():
         table.note("A negative frequency counts units that were not released.")
     if lost := -int(signed[(signed < 0) & (matrix[:, -1] == 0)].sum()):
-        parsed.data._source_cautions = (
-            f"{plural(lost, 'unit')} left the study at capture, before the last occasion. The "
-            "models count them as missed from then on, which tends to make N too high.",
-        )
+        table.cautions.append(not_released(lost))
     return parsed
 
 

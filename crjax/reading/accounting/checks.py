@@ -1,0 +1,24 @@
+"""Which checks each layout's reading must pass."""
+
+from collections.abc import Callable
+
+from crjax.reading.accounting import catches, counts, logs, losses, periods, repeats
+from crjax.reading.accounting.reading import Reading
+
+_ROW_FOR_EACH_UNIT = (counts.hidden_count, repeats.repeated_units)
+_OF_HISTORIES = (losses.units_not_released, periods.surveys_far_apart)
+_CHECKS: dict[str, tuple[Callable[[Reading], None], ...]] = {
+    "histories": (counts.count_of_captures, *_ROW_FOR_EACH_UNIT, *_OF_HISTORIES),
+    "ch": (counts.count_of_captures, *_ROW_FOR_EACH_UNIT, *_OF_HISTORIES),
+    "long": (logs.reused_ids, logs.rows_of_misses, logs.running_count, *_OF_HISTORIES),
+    "frequencies": _ROW_FOR_EACH_UNIT,
+    "abundance": (counts.hidden_classes, repeats.repeated_units, repeats.repeated_taxa),
+    "species-rows": (repeats.repeated_taxa,),
+    "removals": (catches.recaptures, catches.unequal_effort, catches.rows_of_no_pass),
+}
+
+
+def account_for_columns(reading: Reading) -> None:
+    """Stop, or warn, where a column that the reading left out contradicts it."""
+    for check in _CHECKS.get(reading.layout, ()):
+        check(reading)

@@ -1,0 +1,97 @@
+"""A column that may say how many units each row stands for, and one that only seems to."""
+
+import numpy as np
+
+from crjax.reading import vocabulary as words
+from crjax.reading.accounting.reading import Reading
+from crjax.reading.columns import Column
+from crjax.reading.questions import Question
+
+_MOST_STRATIFIED_ROWS = 1000
+_NEVER_A_COUNT = r"sex|gender|age(_.*)?|year|site|grid|plot|.*_id|.*code|zip"
+_ONE_UNIT = {"each row is one unit": {"count": False}}
+
+
+def hidden_count(reading: Reading) -> None:
+    """Rows that never repeat are probably classes, with their counts under an unusual name."""
+    if None not in reading.parsed.used or reading.request.count is not None:
+        return
+    table = reading.table
+    labels = [one for one in reading.ignored if one.labels_rows and not _is_countable(one)]
+    has_tags = any(map(_tags_each_row, labels))
+    for column in reading.ignored:
+        if column in labels or column.is_named(_NEVER_A_COUNT) or not column.is_numeric:
+            continue
+        if not (column.numbers > 1).any() or _is_row_total(reading, column):
+            continue
+        if not column.is_named(words.COUNT_LIKE):
+            if not column.may_be_count or has_tags or (labels and column.is_measurement):
+                continue
+            if table.headed and not (
+                _never_repeats(reading) or _is_stratified(reading, column, labels)
+            ):
+                continue
+        raise Question(
+            f"Is {column.name!r} the number of units in each row?",
+            {"it is": {"count": column.name}} | _ONE_UNIT,
+        )
+
+
+def hidden_classes(reading: Reading) -> None:
+    """Abundances that never repeat are probably the classes of a frequency table."""
+    if reading.request.layout is not None or not _never_repeats(reading):
+        return
+    for column in reading.ignored:
+        if (column.is_named(words.COUNT_LIKE) and column.may_be_count) or _is_countable(column):
+            raise Question(
+                f"Is {column.name!r} the number of units in each row?",
+                {
+                    "it is": {"layout": "frequencies"},
+                    "each row is one unit": {"layout": "abundance"},
+                },
+            )
+
+
+def count_of_captures(reading: Reading) -> None:
+    count = reading.parsed.used[-1]
+    if (
+        count
+        and reading.request.count is None
+        and _is_row_total(reading, Column(reading.table, count))
+    ):
+        raise Question(
+            f"Column {count!r} equals the number of captures in each row.",
+            _ONE_UNIT | {"it is the number of units all the same": {"count": count}},
+        )
+
+
+def _is_countable(column: Column) -> bool:
+    return column.is_named(words.COUNTABLE) and column.may_be_tally
+
+
+def _tags_each_row(label: Column) -> bool:
+    """Classes may be numbered or named, but have no tags."""
+    is_tag = label.is_named(words.UNIT) and not label.is_named("name|code", words.SPECIES)
+    return is_tag and label.is_unique and not (label.is_named("id") and label.is_numeric)
+
+
+def _is_stratified(reading: Reading, count: Column, labels: list[Column]) -> bool:
+    """Classes may repeat across strata, but then the rest of the row does not."""
+    if len(reading.table) > _MOST_STRATIFIED_ROWS:
+        return False
+    apart = {count, *labels, *(one for one in reading.unused if one.is_measurement)}
+    return not reading.table.frame.drop(columns=[one.name for one in apart]).duplicated().any()
+
+
+def _is_row_total(reading: Reading, column: Column) -> bool:
+    records = reading.parsed.records
+    captures = records.outcomes.sum(axis=1)
+    return (
+        len(captures) > 3
+        and captures.max() > 1
+        and np.array_equal(records.table.numbers(column.name), captures)
+    )
+
+
+def _never_repeats(reading: Reading) -> bool:
+    return bool(reading.parsed.data.cell_counts.max() == 1)

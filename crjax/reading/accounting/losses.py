@@ -1,0 +1,80 @@
+"""Units that died in the trap, or were kept, and so could not be seen again."""
+
+import numpy as np
+
+from crjax.data import Histories
+from crjax.data.cautions import not_released
+from crjax.data.ordering import seems_ordered
+from crjax.reading import vocabulary as words
+from crjax.reading.accounting.reading import Reading
+from crjax.reading.columns import Column
+
+_LOST = (
+    r"((found|trap)_)?(dead|died|death|killed|mort(ality)?|euthani[sz]ed|sacrificed|predated)"
+    r"(_(in|on|during|at)_.*)?|doa|dit|not_released|removed|collected|kept|culled"
+)
+_FATE = r"fate|status|outcome|disposition|condition|release_?(code|status)"
+_MOST_WORDS = 1000
+_LEAST_CHANCE = 0.01
+
+
+def tells_fate(column: Column) -> bool:
+    return _lost_rows(column) is not None
+
+
+def units_not_released(reading: Reading) -> None:
+    data, log = reading.parsed.data, reading.parsed.log
+    # In a register, a death is something known of the patient.
+    if not isinstance(data, Histories) or not seems_ordered(data.names):
+        return
+    records = reading.parsed.records
+    for column in reading.unused:
+        if log is None:
+            rows = _lost_rows(Column(records.table, column.name))
+            early = records.outcomes[:, -1] == 0
+            lost = 0 if rows is None else int(records.units[rows & early].sum())
+        else:
+            last = np.zeros(log.unit.max() + 1, int)
+            np.maximum.at(last, log.unit, np.asarray(log.occasion))
+            rows = _lost_rows(column)
+            rows = (
+                _final_rows(column, last[log.unit] == log.occasion, reading)
+                if rows is None
+                else rows
+            )
+            lost = np.count_nonzero(last[np.unique(log.unit[rows])] < data.occasions - 1)
+        if lost:
+            reading.warn(not_released(lost, column.name))
+            return
+
+
+def _lost_rows(column: Column) -> np.ndarray | None:
+    """None unless the column tells each unit's fate, by its name or by its words."""
+    if len(column.values) > _MOST_WORDS or column.is_named(words.UNIT, words.SAMPLE, words.PLACE):
+        return None
+    texts = [str(value) for value in column.values]
+    flags = np.array([words.FLAGS.get(words.flag_word(text) or "", -1) for text in texts])
+    if column.is_named(words.DIED) and (flags >= 0).any():
+        return np.asarray((flags == 1)[column.codes])
+    if column.is_named(words.RELEASED) and (flags >= 0).any():
+        return np.asarray((flags == 0)[column.codes])
+    patterns = [_LOST, *["d"] * column.is_named(_FATE, words.DIED)]
+    is_lost = np.array([words.is_named(text, *patterns) for text in texts])
+    return is_lost[column.codes] if is_lost.any() else None
+
+
+def _final_rows(column: Column, is_last: np.ndarray, reading: Reading) -> np.ndarray:
+    """Under any name, a flag that only a unit's last record has, far too often for chance."""
+    log, none = reading.parsed.log, np.zeros(len(is_last), bool)
+    if log is None or len(column.values) != 2 or not column.varies_within(log.unit):
+        return none
+    early = np.asarray(log.occasion) < np.max(np.asarray(log.occasion))
+    flagged = column.codes == np.bincount(column.codes).argmin()
+    if (
+        column.is_named(words.RECAPTURE)
+        or not is_last[flagged].all()
+        or not (early & ~flagged).any()
+    ):
+        return none
+    chance = is_last[early].mean() ** np.count_nonzero(flagged & early)
+    return flagged if chance < _LEAST_CHANCE else none

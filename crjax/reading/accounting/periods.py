@@ -1,0 +1,91 @@
+"""Surveys far apart in time that share no unit. Together they are no closed population."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from crjax.common.formatting import listed
+from crjax.common.shell import command_line
+from crjax.data import Histories
+from crjax.data.origin import Periods
+from crjax.reading import vocabulary as words
+from crjax.reading.accounting.reading import Reading
+from crjax.reading.columns import first_rows
+from crjax.reading.dates import block_names, blocks, closest_dates
+
+
+def surveys_far_apart(reading: Reading) -> None:
+    data = reading.parsed.data
+    if isinstance(data, Histories) and not _by_year(reading, data):
+        _by_date(reading, data)
+
+
+def _by_year(reading: Reading, data: Histories) -> bool:
+    """Nights may be numbered afresh each year."""
+    log, records = reading.parsed.log, reading.parsed.records
+    if log is None or log.occasion is None:
+        return False
+    for year in reading.ignored:
+        if year.is_named(words.YEAR) and year.name in records.table.frame and not year.is_constant:
+            every = np.arange(data.occasions)
+            times = [log.occasion[year.codes == code] for code in range(len(year.values))]
+            surveyed = [(every >= at.min()) & (every <= at.max()) for at in times]
+            _warn(reading, data, year.name, dict(zip(year.values, surveyed, strict=True)), "years")
+            return True
+    return False
+
+
+def _by_date(reading: Reading, data: Histories) -> None:
+    records = reading.parsed.records
+    if (days := _dates(reading, data)) is None or not (block := blocks(days)).any():
+        return
+    seen = records.outcomes[records.outcomes.any(axis=1)].astype(bool)
+    first = np.where(seen, block, block.max()).min(axis=1)
+    last = np.where(seen, block, 0).max(axis=1)
+    is_cut = [not ((first <= at) & (last > at)).any() for at in range(block.max())]
+    period = np.append(0, np.cumsum(is_cut))
+    if len(np.unique(period[first])) < 2 or len(seen) < len(records.outcomes):
+        span = (max(days) - min(days)).days
+        reading.table.note(f"The dates fall in {block.max() + 1} blocks, over {span:,} days.")
+        return
+    names = np.array(block_names(days, period[block]), object)
+    column = words.EACH_PERIOD if words.EACH_PERIOD not in reading.table.frame else "(period)"
+    table = data._records.table if data._records else records.table.only([])
+    frame = table.frame.assign(**{column: names[period[first]]})
+    data._records = replace(records, table=replace(table, frame=frame))
+    surveyed = {name: period[block] == index for index, name in enumerate(names)}
+    _warn(reading, data, column, surveyed, "blocks of dates far apart,")
+
+
+def _dates(reading: Reading, data: Histories) -> list[date] | None:
+    """Those of the occasions: their names, or else a column beside them."""
+    day_first, log = reading.request.day_first, reading.parsed.log
+    if (days := closest_dates(data.names, day_first)) or log is None or log.occasion is None:
+        return days
+    rows = first_rows(log.occasion)
+    for column in reading.unused if len(rows) == data.occasions else ():
+        if column.is_dated and not column.varies_within(log.occasion):
+            return closest_dates(column.values[column.codes[rows]].tolist(), day_first)
+    return None
+
+
+def _warn(
+    reading: Reading, data: Histories, column: str, surveyed: dict[object, np.ndarray], spans: str
+) -> None:
+    records = data._records or reading.parsed.records
+    codes, labels = records.table.coded(column)
+    sizes = np.bincount(codes, records.units).astype(int)
+    each = listed(
+        [
+            f"{size:,} in {label}"
+            for label, size in sorted(zip(map(str, labels), sizes, strict=True))
+        ]
+    )
+    caution = (
+        f"The records fall in {len(labels)} {spans} with no unit in common ({each}), so the population is not "
+        f"closed, and one N for them all means little. For an estimate of each, fit with "
+        f"by={column!r} ({command_line(['--by', column])})."
+    )
+    data._periods = Periods(column, surveyed, caution)
+    reading.warn(caution)

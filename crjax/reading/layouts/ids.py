@@ -1,0 +1,119 @@
+"""Which records are of one unit, and which have no id of their own."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from crjax.common.formatting import listed, plural, shortened
+from crjax.data import DataError
+from crjax.data.numerals import is_missing
+from crjax.reading.columns import Column, first_rows, joint_codes
+from crjax.reading.questions import Question
+from crjax.reading.request import Request
+from crjax.reading.vocabulary import SPECIES_LIKE, is_named
+
+# What stands in place of an id on an animal without a tag. It is not one much-caught animal.
+_NO_ID = (
+    r"(un|not_?|no_?)(known|marked|tagged|tag|id|banded|ringed|read(able)?)|unk|none|new|escaped"
+    r"|empty|missing|"
+)
+# These may be real ids, so it takes more than their look to doubt them.
+_STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
+_SKIP = {"skip_no_id": True}
+_LEAST_REPEATS = 3
+_TIMES_THE_REST = 5
+
+
+def rows_with_id(unit: Column, occasion: Column | None, skip: bool | None) -> np.ndarray:
+    table = unit.table
+    blank = np.array([_is_blank(str(value).strip()) for value in unit.values])
+    doubtful = np.zeros_like(blank) if skip is False else _stand_ins(unit, occasion, blank)
+    without = (blank | doubtful)[unit.codes]
+    if not without.any():
+        return ~without
+    if not skip:
+        first = int(np.argmax((blank if blank.any() else doubtful)[unit.codes]))
+        value = str(unit.values[unit.codes[first]])
+        found = "missing" if is_missing(value) else repr(shortened(value))
+        fault = f"The value in {table.cell(first, unit.name)} is {found}"
+        records = plural(int(without.sum()), "record")
+        choices = {f"the {records} with no id should be left out": _SKIP}
+        if blank.any():
+            raise Question(f"{fault}, but each record needs its unit's own id.", choices)
+        raise Question(
+            f"{fault}, which is unlike a unit's own id. Does it stand for those with no tag?",
+            choices | {"it is one unit": {"skip_no_id": False}},
+        )
+    if without.all():
+        raise DataError(f"No record has an id in column {unit.name!r}.")
+    values = [
+        "blank" if is_missing(one) else repr(str(one)) for one in unit.values[blank | doubtful]
+    ]
+    table.note(
+        f"Skipped {plural(int(without.sum()), 'record')} with no id "
+        f"({listed(list(dict.fromkeys(values)))}), the first in {table.row(int(without.argmax()))}."
+    )
+    return ~without
+
+
+def _is_blank(text: str) -> bool:
+    return is_missing(text) or (not text[-1].isdigit() and is_named(text, _NO_ID))
+
+
+def _stand_ins(unit: Column, occasion: Column | None, blank: np.ndarray) -> np.ndarray:
+    """An id such as 0 or -999 that comes again within an occasion, more than any true one does.
+    Whatever it looks like, an id is doubted if it has nearly all such repeats."""
+    doubtful = np.zeros_like(blank)
+    if unit.is_named(SPECIES_LIKE):
+        return doubtful
+    records = np.bincount(unit.codes)
+    firsts = first_rows(joint_codes(unit.codes, occasion.codes) if occasion else unit.codes)
+    repeats = np.where(blank, 0, records - np.bincount(unit.codes[firsts], minlength=len(records)))
+    texts = [str(value).strip() for value in unit.values]
+    looks = np.array([bool(_STAND_IN.fullmatch(text)) for text in texts]) & ~blank
+    usual = repeats[~looks].max(initial=0)
+    doubtful = looks & (repeats > (usual if occasion else 2 * usual + 1))
+    negative = [code for code in np.flatnonzero(looks) if texts[code].startswith("-")]
+    doubtful[negative] |= len(negative) <= 2 < len(texts)
+    rest = np.where(doubtful, 0, repeats)
+    if occasion and len(texts) > _TIMES_THE_REST:
+        most = int(rest.argmax())
+        doubtful[most] |= rest[most] >= max(
+            _LEAST_REPEATS, _TIMES_THE_REST * (rest.sum() - rest[most])
+        )
+    return doubtful
+
+
+def unit_codes(unit: Column, request: Request) -> np.ndarray:
+    """Each row's unit, numbered from 0. Ids are text, so 007 and 7 differ."""
+    ids = [" ".join(str(value).split()) for value in unit.values]
+    exact_ids = pd.factorize(np.array(ids, dtype=object))[0]
+    folded = pd.factorize(np.array([text.lower() for text in ids], dtype=object))[0]
+    if request.match_case is None and folded.max() < exact_ids.max():
+        raise Question(
+            f"In column {unit.name!r}, are {_twins(ids, folded)} one unit?",
+            {"they are": {"match_case": False}, "they are not": {"match_case": True}},
+        )
+    if rounded := next(
+        (text for text in ids if "+" in text and re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text)), None
+    ):
+        raise DataError(
+            f"Column {unit.name!r} holds {rounded!r}. Long ids were stored as numbers, which "
+            "rounds different ones alike. Export them again, as text."
+        )
+    bare = pd.factorize(np.array([_bare(text) for text in ids], dtype=object))[0]
+    if bare.max() < folded.max():
+        twins = _twins([text.lower() for text in ids], bare)
+        unit.table.note(f"Ids such as {twins} are different units.")
+    return np.asarray((exact_ids if request.match_case else folded)[unit.codes])
+
+
+def _bare(text: str) -> str:
+    return text.lower().removesuffix(".0").replace(" ", "").replace("-", "").lstrip("0")
+
+
+def _twins(ids: list[str], groups: np.ndarray) -> str:
+    spellings = pd.Series(groups, ids).groupby(level=0).first()
+    pair = spellings.index[spellings == spellings[spellings.duplicated()].iloc[0]]
+    return f"{shortened(pair[0])!r} and {shortened(pair[1])!r}"
