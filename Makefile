@@ -30,7 +30,7 @@ bench: $(VENV)/.installed
 # An environment that uv made has no pip.
 $(BIN)/pip:
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	test -x $@ || $(BIN)/pip -m ensurepip --default-pip
+	test -x $@ || $(BIN)/python -m ensurepip --default-pip
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable .
