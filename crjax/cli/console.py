@@ -19,7 +19,8 @@ def bad_input_exits() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        tell(f"crjax: {error}")
+        for line in f"crjax: {error}".split("\n"):
+            tell(line)
         raise typer.Exit(BAD_INPUT) from None
 
 

@@ -9,8 +9,8 @@ FEW_RECAPTURES = 7
 def not_released(units: int, column: str | None = None) -> str:
     source = f", by column {column!r}," if column else ""
     return (
-        f"{plural(units, 'unit')} left the study at capture{source} before the last occasion. Units "
-        "that were not released count as missed from then on, which tends to make N too high."
+        f"{plural(units, 'unit')} left the study at capture{source} before the last occasion. "
+        "Units that were not released count as missed from then on, which tends to make N too high."
     )
 
 

@@ -16,6 +16,7 @@ _GROUPED = re.compile(r"\s*[1-9]\d{0,2}([.,]\d{3})+\s*")
 _ROWS_NUMBERED = 100
 _LEAST_NUMBERED = 4
 _MOST_PASSES = 20
+_TOO_MANY_TO_DIFFER = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,11 +124,14 @@ class Column:
     def may_be_tally(self) -> bool:
         """Whole numbers, under a name that does not say that they are something else."""
         described = (words.MEASUREMENT, words.EFFORT, words.SAMPLE, words.GROUP, words.OCCASION)
-        if not self.may_be_count or self.is_named(words.PASS, words.TRAIT, words.CODE, *described):
+        if not self.may_be_count or self.is_named(
+            words.PASS, words.TRAIT, words.CODE, words.TAG, *described
+        ):
             return False
-        # Under a name such as fish, ids would rise and counts would not.
+        # Under a name such as fish, ids would rise or all differ, and counts would not.
         if self.is_named(words.COUNTABLE):
-            return not (np.diff(self.numbers) > 0).all()
+            is_id = self.is_unique and len(self.table) >= _TOO_MANY_TO_DIFFER
+            return not (is_id or (np.diff(self.numbers) > 0).all())
         return not self.labels_rows
 
     @property
@@ -139,7 +143,7 @@ class Column:
 
     @property
     def may_be_id(self) -> bool:
-        others = (words.SAMPLE, words.STRATUM, words.OCCASION, words.TIME_LIKE, words.PASS)
+        others = (words.SAMPLE, words.GROUP, words.OCCASION, words.TIME_LIKE, words.PASS)
         if self.name == words.UNNAMED or self.is_named(words.TRAIT, words.REMARKS, *others):
             return False
         if self.is_measurement or self.is_dated or self.is_named(words.EFFORT, words.RECAPTURE):

@@ -38,8 +38,8 @@ def as_date(label: str, day_first: bool) -> date | None:
 
 
 def closest_dates(labels: Sequence[object], day_first: bool | None) -> list[date] | None:
-    """None unless all are dates. If day and month could be swapped, they are read so as to lie
-    closest together, which never invents a gap."""
+    """None unless all are dates. If day and month could be swapped, they are read so as to come in
+    order, and then so as to lie closest together."""
     texts = [_COMPACT.sub(r"\1-\2-\3", str(label).strip().lower()) for label in labels]
     if not all(matches := [DATE.fullmatch(text) for text in texts]):
         return None
@@ -47,7 +47,9 @@ def closest_dates(labels: Sequence[object], day_first: bool | None) -> list[date
     for order in (True, False) if day_first is None else (day_first,):
         days = [day for match in matches if match and (day := as_date(match["day"], order))]
         readings += [days] * (len(days) == len(texts) > 0)
-    return min(readings, key=lambda days: len(set(blocks(days))), default=None)
+    return min(
+        readings, key=lambda days: (days != sorted(days), max(days) - min(days)), default=None
+    )
 
 
 def blocks(days: Sequence[date]) -> np.ndarray:

@@ -22,7 +22,8 @@ class Log:
     occasion_column: str | None
     unit: np.ndarray
     """Each row's, from 0."""
-    occasion: np.ndarray | None
+    occasion: np.ndarray
+    """Each row's, from 0. Captures without occasions all have 0."""
 
 
 @dataclass(frozen=True)

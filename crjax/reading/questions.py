@@ -42,8 +42,9 @@ class _Reading:
     outcome: Data | DataError | None = None
 
     def __str__(self) -> str:
-        is_fault = self.outcome is None or isinstance(self.outcome, DataError)
-        result = f"stops: {self.outcome}" if is_fault else describe(self.outcome)
+        result = (
+            describe(self.outcome) if isinstance(self.outcome, Data) else f"stops: {self.outcome}"
+        )
         supposed = ", and ".join(self.suppositions)
         return printable(f"  - If {supposed}, give {as_typed(self.options)}: {result}")
 
@@ -54,7 +55,7 @@ def settled(attempt: Attempt, request: Request) -> Data:
     except Question as raised:
         question = raised
     readings = list(_readings(question, attempt, request, _Reading()))
-    found = [one.outcome for one in readings if not isinstance(one.outcome, DataError | None)]
+    found = [one.outcome for one in readings if isinstance(one.outcome, Data)]
     faults = [one.outcome for one in readings if isinstance(one.outcome, DataError)]
     if question.exhaustive and all(one.is_exhaustive for one in readings):
         if found and not faults and all(_are_alike(found[0], data) for data in found):
@@ -81,8 +82,9 @@ def _readings(
         except RuledOut:
             continue
         except DataError as error:
-            has_more = isinstance(error, Question) and len(reading.suppositions) < _MOST_ROUNDS
-            further = list(_readings(error, attempt, request, reading)) if has_more else []
+            further = []
+            if isinstance(error, Question) and len(reading.suppositions) < _MOST_ROUNDS:
+                further = list(_readings(error, attempt, request, reading))
             yield from further or [replace(reading, outcome=error)]
 
 

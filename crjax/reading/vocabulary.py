@@ -9,11 +9,14 @@ UNNAMED = "(unnamed)"
 EACH_SAMPLE, EACH_PERIOD = "sample", "period"
 
 COUNT = r"counts?|freq(uency)?|n"
-COUNT_LIKE = r"(.*_)?(counts?|freq\w*|num\w*|total|n|nb|units|cases|individuals|animals)(_.*)?"
+COUNT_LIKE = (
+    r"(.*_)?(counts?|freq\w*|num\w*|total|n|nb|units|cases|people|individuals|animals)(_.*)?"
+)
 CAPTURES = r"(n|nb|no|num|number_of)_?cap(ture)?s?|captures|times(_(seen|caught|captured))?"
 CLASS = r"[kj]"
 CLASS_COUNT = r"f_?[kj]?"
 ABUNDANCE = r"abundances?|abund"
+ABUNDANCE_LIKE = r"(.*_)?abund\w*|specimens|reads|stems"
 HISTORY = r"ch|((capture|encounter)_?)?history|caphist"
 SPECIES = r"species(_?(id|name|code))?|taxon|taxa|otu(_?id)?|asv"
 SPECIES_LIKE = (
@@ -44,6 +47,8 @@ PLACE = (
     r"|reach|section|lake|pond|pool|island|wood|district|county|country)(_?(no|id|name|code))?"
 )
 YEAR = r"(survey_?|study_?)?(year|yr)"
+# Occasions may be numbered afresh in each of these.
+SURVEY = rf"{YEAR}|session|season"
 PASS = r"(pass|run|sweep|removal)(_?(no|nr|num|number))?"
 _PASS = r"(pass|run|sweep|removal|catch)"
 NUMBERED_PASS = rf"{_PASS}_?\d{{1,4}}|\d{{1,4}}(st|nd|rd|th)_?{_PASS}"

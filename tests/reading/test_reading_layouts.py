@@ -184,7 +184,11 @@ def test_the_order_of_long_records(labels, options, names):
         ),
         ("id,date\na,01/02/2024\nb,02/01/2024\n", "day or the month first", {"day_first": False}),
         ("id,month\na,May\nb,June\n", "does not give the order", {"occasions": ["May", "June"]}),
-        ("id,day,year\na,1,9\na,2,9\na,1,8\n", "'day' or 'year' tell", {"columns": ["id", "day"]}),
+        (
+            "id,day,year\na,1,9\na,2,9\na,1,8\nb,2,8\n",
+            "'day' or 'year' tell",
+            {"columns": ["id", "day"]},
+        ),
         ("3\n1\n2\n", "bare list of numbers fits several", {"layout": "abundance"}),
         ("1,10\n2,5\n3,1\n", "Two columns of numbers fit several", {"layout": "removals"}),
         ("pass,catch,effort\n1,100,10\n2,50,5\n", "equal effort", {"columns": ["pass", "catch"]}),

@@ -18,7 +18,7 @@ _NOT_MARKS = r"(.*_)?(dead|died|deaths?|mort\w*|killed|escap\w*|lost|cum\w*|prev
 def recaptures(reading: Reading) -> None:
     """A unit that was removed cannot be caught again."""
     log, catch = reading.parsed.log, reading.parsed.used[-1]
-    is_first = None if log is None else log.occasion == 0
+    is_first = None if log is None else np.equal(log.occasion, 0)
     as_removals = {"columns": tuple(filter(None, reading.parsed.used))}
     for column in reading.unused:
         put_back = (
@@ -53,7 +53,7 @@ def _recurs(ids: Column, reading: Reading) -> bool:
     log, present = reading.parsed.log, ~ids.missing
     if log is None or ids.is_named(words.SPECIES_LIKE, "name|code"):
         return False
-    place, step, codes = log.unit[present], np.asarray(log.occasion)[present], ids.codes[present]
+    place, step, codes = log.unit[present], log.occasion[present], ids.codes[present]
     is_once_a_pass = count_distinct(place, step, codes) == len(codes)
     # Fish may be numbered afresh on each pass.
     is_counter = ids.is_numeric and count_distinct(place, step) == (ids.numbers == 1).sum()

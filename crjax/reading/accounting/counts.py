@@ -18,6 +18,7 @@ def hidden_count(reading: Reading) -> None:
         return
     table = reading.table
     labels = [one for one in reading.ignored if one.labels_rows and not _is_countable(one)]
+    labels += [one for one in reading.ignored if one.is_named(words.TAG)]
     has_tags = any(map(_tags_each_row, labels))
     for column in reading.ignored:
         if column in labels or column.is_named(_NEVER_A_COUNT) or not column.is_numeric:
@@ -25,7 +26,7 @@ def hidden_count(reading: Reading) -> None:
         if not (column.numbers > 1).any() or _is_row_total(reading, column):
             continue
         if not column.is_named(words.COUNT_LIKE):
-            if not column.may_be_count or has_tags or (labels and column.is_measurement):
+            if not column.may_be_count or has_tags or _is_measured(column, bool(labels)):
                 continue
             if table.headed and not (
                 _never_repeats(reading) or _is_stratified(reading, column, labels)
@@ -65,13 +66,20 @@ def count_of_captures(reading: Reading) -> None:
         )
 
 
+def _is_measured(column: Column, has_labels: bool) -> bool:
+    """A table of classes may call their counts weights, or sizes."""
+    return column.is_measurement and (has_labels or not column.is_named("weights?|wt|(.*_)?size"))
+
+
 def _is_countable(column: Column) -> bool:
     return column.is_named(words.COUNTABLE) and column.may_be_tally
 
 
 def _tags_each_row(label: Column) -> bool:
     """Classes may be numbered or named, but have no tags."""
-    is_tag = label.is_named(words.UNIT) and not label.is_named("name|code", words.SPECIES)
+    is_tag = label.is_named(words.UNIT, words.TAG) and not label.is_named(
+        "name|code", words.SPECIES
+    )
     return is_tag and label.is_unique and not (label.is_named("id") and label.is_numeric)
 
 

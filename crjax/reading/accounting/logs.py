@@ -9,7 +9,7 @@ from crjax.reading.accounting.losses import tells_fate
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column, count_distinct
 from crjax.reading.layouts.flags import flag_columns
-from crjax.reading.layouts.keys import choices_of_keys
+from crjax.reading.layouts.keys import choices_of_keys, is_timed
 from crjax.reading.layouts.restarts import clash, start_again
 from crjax.reading.parsed import Log
 from crjax.reading.questions import Question
@@ -31,19 +31,20 @@ def reused_ids(reading: Reading) -> None:
         if label.name == log.occasion_column or not label.varies_within(log.unit):
             continue
         is_species = label.is_named(words.SPECIES)
-        is_reused = start_again(label, ids, log.unit, log.occasion)
+        is_reused = start_again(label, ids, log.unit, log.occasion if occasion else None)
         if (is_reused or is_species) and request.columns is None:
             choices = {
-                f"ids start again for each {label.name!r}": request.with_covariates(label.name)
+                f"each {label.name!r} has units of its own": request.with_covariates(label.name)
             }
-            choices |= choices_of_keys([(ids, occasion), *[(label, occasion)] * is_species])
+            other_keys = [(label, occasion)] * is_species + [(ids, label)] * is_timed(label)
+            choices |= choices_of_keys([(ids, occasion), *other_keys])
             raise Question(
                 f"Does column {ids.name!r} or {label.name!r} tell the units apart?"
                 if is_species
                 else f"The same ids come under more than one {label.name!r}. Are they one unit?",
                 choices,
             )
-        if is_reused and log.occasion is not None and clash(label, log.unit, log.occasion):
+        if is_reused and occasion and clash(label, log.unit, log.occasion):
             reading.warn(
                 f"Some ids are under more than one {label.name!r} on one occasion. If ids start "
                 f"again there, N is too low: give covariates=[{label.name!r}] (--covariates)."
@@ -102,17 +103,18 @@ def _may_tell_misses(column: Column, log: Log) -> bool:
     has_zeros = column.is_numeric and (column.numbers == 0).mean() > 0.1
     if is_named:
         return bool(is_flag or has_zeros or _fullness(log) == 1)
-    if log.occasion is not None and not column.varies_within(log.occasion):
+    if log.occasion_column and not column.varies_within(log.occasion):
         return False
     if _fullness(log) >= _NEARLY_FULL:
-        is_full = len(log.table) == count_distinct(log.unit) * len(np.unique(log.occasion))
+        is_full = len(log.table) == count_distinct(log.unit) * count_distinct(log.occasion)
         return bool(is_flag or has_zeros or (is_full and len(column.values) <= 4))
-    return bool(is_flag or has_zeros) and not _leaves_units_unseen(column, log)
+    is_flag = is_flag and not (column.numbers > 1).any()
+    return is_flag and not _leaves_units_unseen(column, log)
 
 
 def _fullness(log: Log) -> float:
     """The share of the occasions, from each unit's first record on, on which it has a row."""
-    if log.occasion is None or not log.unit.any():
+    if not (log.occasion_column and log.unit.any()):
         return 0.0
     occasion = np.unique(log.occasion, return_inverse=True)[1]
     first = np.full(log.unit.max() + 1, occasion.max())
@@ -124,5 +126,5 @@ def _leaves_units_unseen(column: Column, log: Log) -> bool:
     """Whichever value meant a miss, several units with an id would never have been seen."""
     is_first = column.numbers == 0 if column.is_numeric else column.codes == 0
     share = np.bincount(log.unit, is_first) / np.bincount(log.unit)
-    never = [(share == 1).sum()] + [(share == 0).sum()] * (len(column.values) == 2)
+    never = [(share == 1).sum(), (share == 0).sum()]
     return bool(max(never) > max(2, 0.1 * len(share)) and min(never) > 0)

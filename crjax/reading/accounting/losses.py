@@ -5,9 +5,11 @@ import numpy as np
 from crjax.data import Histories
 from crjax.data.cautions import not_released
 from crjax.data.ordering import seems_ordered
+from crjax.data.records import Records
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column
+from crjax.reading.parsed import Log
 
 _LOST = (
     r"((found|trap)_)?(dead|died|death|killed|mort(ality)?|euthani[sz]ed|sacrificed|predated)"
@@ -15,7 +17,7 @@ _LOST = (
 )
 _FATE = r"fate|status|outcome|disposition|condition|release_?(code|status)"
 _MOST_WORDS = 1000
-_LEAST_CHANCE = 0.01
+_LEAST_CHANCE = 0.001
 
 
 def tells_fate(column: Column) -> bool:
@@ -27,30 +29,34 @@ def units_not_released(reading: Reading) -> None:
     # In a register, a death is something known of the patient.
     if not isinstance(data, Histories) or not seems_ordered(data.names):
         return
-    records = reading.parsed.records
     for column in reading.unused:
         if log is None:
-            rows = _lost_rows(Column(records.table, column.name))
-            early = records.outcomes[:, -1] == 0
-            lost = 0 if rows is None else int(records.units[rows & early].sum())
+            lost = _lost_from_histories(reading.parsed.records, column.name)
         else:
-            last = np.zeros(log.unit.max() + 1, int)
-            np.maximum.at(last, log.unit, np.asarray(log.occasion))
-            rows = _lost_rows(column)
-            rows = (
-                _final_rows(column, last[log.unit] == log.occasion, reading)
-                if rows is None
-                else rows
-            )
-            lost = np.count_nonzero(last[np.unique(log.unit[rows])] < data.occasions - 1)
+            lost = _lost_from_log(log, column, data.occasions)
         if lost:
             reading.warn(not_released(lost, column.name))
             return
 
 
+def _lost_from_histories(records: Records, name: str) -> int:
+    rows = _lost_rows(Column(records.table, name))
+    return 0 if rows is None else int(records.units[rows & (records.outcomes[:, -1] == 0)].sum())
+
+
+def _lost_from_log(log: Log, column: Column, occasions: int) -> int:
+    last = np.zeros(log.unit.max() + 1, int)
+    np.maximum.at(last, log.unit, log.occasion)
+    if (rows := _lost_rows(column)) is None:
+        rows = _final_rows(column, log, last[log.unit] == log.occasion)
+    return int(np.count_nonzero(last[np.unique(log.unit[rows])] < occasions - 1))
+
+
 def _lost_rows(column: Column) -> np.ndarray | None:
     """None unless the column tells each unit's fate, by its name or by its words."""
-    if len(column.values) > _MOST_WORDS or column.is_named(words.UNIT, words.SAMPLE, words.PLACE):
+    if column.is_named(words.UNIT, words.TAG, words.SAMPLE, words.PLACE, words.MEASUREMENT):
+        return None
+    if len(column.values) > _MOST_WORDS:
         return None
     texts = [str(value) for value in column.values]
     flags = np.array([words.FLAGS.get(words.flag_word(text) or "", -1) for text in texts])
@@ -63,18 +69,14 @@ def _lost_rows(column: Column) -> np.ndarray | None:
     return is_lost[column.codes] if is_lost.any() else None
 
 
-def _final_rows(column: Column, is_last: np.ndarray, reading: Reading) -> np.ndarray:
+def _final_rows(column: Column, log: Log, is_last: np.ndarray) -> np.ndarray:
     """Under any name, a flag that only a unit's last record has, far too often for chance."""
-    log, none = reading.parsed.log, np.zeros(len(is_last), bool)
-    if log is None or len(column.values) != 2 or not column.varies_within(log.unit):
+    none = np.zeros_like(is_last)
+    if len(column.values) != 2 or column.is_named(words.RECAPTURE):
         return none
-    early = np.asarray(log.occasion) < np.max(np.asarray(log.occasion))
     flagged = column.codes == np.bincount(column.codes).argmin()
-    if (
-        column.is_named(words.RECAPTURE)
-        or not is_last[flagged].all()
-        or not (early & ~flagged).any()
-    ):
+    early = log.occasion < log.occasion.max()
+    if not (is_last[flagged].all() and early.any() and column.varies_within(log.unit)):
         return none
     chance = is_last[early].mean() ** np.count_nonzero(flagged & early)
     return flagged if chance < _LEAST_CHANCE else none

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from crjax.common.formatting import listed
+from crjax.common.formatting import listed, plural
 from crjax.common.shell import command_line
 from crjax.data import Histories
 from crjax.data.origin import Periods
@@ -13,6 +13,9 @@ from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import first_rows
 from crjax.reading.dates import block_names, blocks, closest_dates
+
+_ENOUGH_RECAPTURES = 15
+_FEW_ACROSS = 0.15
 
 
 def surveys_far_apart(reading: Reading) -> None:
@@ -24,14 +27,24 @@ def surveys_far_apart(reading: Reading) -> None:
 def _by_year(reading: Reading, data: Histories) -> bool:
     """Nights may be numbered afresh each year."""
     log, records = reading.parsed.log, reading.parsed.records
-    if log is None or log.occasion is None:
+    if log is None:
         return False
     for year in reading.ignored:
-        if year.is_named(words.YEAR) and year.name in records.table.frame and not year.is_constant:
+        if (
+            year.is_named(words.SURVEY)
+            and year.name in records.table.frame
+            and not year.is_constant
+        ):
             every = np.arange(data.occasions)
             times = [log.occasion[year.codes == code] for code in range(len(year.values))]
             surveyed = [(every >= at.min()) & (every <= at.max()) for at in times]
-            _warn(reading, data, year.name, dict(zip(year.values, surveyed, strict=True)), "years")
+            _warn(
+                reading,
+                data,
+                year.name,
+                dict(zip(year.values, surveyed, strict=True)),
+                f"values of {year.name!r}",
+            )
             return True
     return False
 
@@ -46,8 +59,7 @@ def _by_date(reading: Reading, data: Histories) -> None:
     is_cut = [not ((first <= at) & (last > at)).any() for at in range(block.max())]
     period = np.append(0, np.cumsum(is_cut))
     if len(np.unique(period[first])) < 2 or len(seen) < len(records.outcomes):
-        span = (max(days) - min(days)).days
-        reading.table.note(f"The dates fall in {block.max() + 1} blocks, over {span:,} days.")
+        _tell_of_overlap(reading, days, seen, first, last)
         return
     names = np.array(block_names(days, period[block]), object)
     column = words.EACH_PERIOD if words.EACH_PERIOD not in reading.table.frame else "(period)"
@@ -58,10 +70,26 @@ def _by_date(reading: Reading, data: Histories) -> None:
     _warn(reading, data, column, surveyed, "blocks of dates far apart,")
 
 
+def _tell_of_overlap(
+    reading: Reading, days: list[date], seen: np.ndarray, first: np.ndarray, last: np.ndarray
+) -> None:
+    """In a closed population, a unit is about as often seen again after a gap as before it."""
+    length = (max(days) - min(days)).days
+    span = f"The dates fall in {blocks(days).max() + 1} blocks, over {length:,} days"
+    across, within = (first < last).sum(), ((first == last) & (seen.sum(axis=1) > 1)).sum()
+    if within >= _ENOUGH_RECAPTURES and across < _FEW_ACROSS * within and first.any():
+        reading.warn(
+            f"{span}. Only {plural(int(across), 'unit')} came in more than one, though {within:,} "
+            "were seen again within one, so the population is probably not closed."
+        )
+    else:
+        reading.table.note(f"{span}.")
+
+
 def _dates(reading: Reading, data: Histories) -> list[date] | None:
     """Those of the occasions: their names, or else a column beside them."""
     day_first, log = reading.request.day_first, reading.parsed.log
-    if (days := closest_dates(data.names, day_first)) or log is None or log.occasion is None:
+    if (days := closest_dates(data.names, day_first)) or log is None:
         return days
     rows = first_rows(log.occasion)
     for column in reading.unused if len(rows) == data.occasions else ():
@@ -83,9 +111,9 @@ def _warn(
         ]
     )
     caution = (
-        f"The records fall in {len(labels)} {spans} with no unit in common ({each}), so the population is not "
-        f"closed, and one N for them all means little. For an estimate of each, fit with "
-        f"by={column!r} ({command_line(['--by', column])})."
+        f"The records fall in {len(labels)} {spans} with no unit in common ({each}), so the "
+        "population is not closed, and one N for them all means little. For an estimate of each, "
+        f"fit with by={column!r} ({command_line(['--by', column])})."
     )
     data._periods = Periods(column, surveyed, caution)
     reading.warn(caution)

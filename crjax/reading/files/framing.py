@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,12 +20,13 @@ from crjax.reading.vocabulary import UNNAMED, flag_word, is_named, is_value
 _FOOTNOTE = re.compile(
     r"[#*]|```|\(\d+ rows?\b|.* = |(source|notes?|key|exported|generated|printed)\b", re.IGNORECASE
 )
+_COMMENT = re.compile(r"#+ +[^\W\d]|##")
 _REMARK = re.compile(r"[#*]+ ?[^\W\d]{2}|[^:]*[:=]|exported|generated|printed", re.IGNORECASE)
 
 
 def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], ragged: bool) -> Table:
     """Rows may be `ragged` where a short one cannot mean that its fields have shifted."""
-    start, stop = _title_rows(grid), _footnote_start(grid)
+    start, stop = 0 if _is_r_vector(grid) else _title_rows(grid), _footnote_start(grid)
     for what, rows in (("a title", range(start)), ("a footnote", range(stop, len(grid)))):
         if rows:
             notes.append(
@@ -35,6 +37,7 @@ def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], rag
     headed = headers.has_header(grid, row_word)
     if headed:
         grid = _without_repeated_header(headers.with_row_names(grid), row_word, notes)
+        grid = _without_comments(grid, row_word, notes)
         grid = headers.without_units(grid, row_word, notes)
     used = np.flatnonzero(grid.codes.any(axis=0))
     first = grid.filled(0)
@@ -71,6 +74,37 @@ def column_names(header: "list[object] | range") -> list[str]:
         if uses > 1:
             raise DataError(f"Two columns are named {shortened(name)!r}. Give each its own name.")
     return names
+
+
+def _is_r_vector(grid: Grid) -> bool:
+    """As write.table saves one: its name alone, and then each value after its number."""
+    labels = grid.texts[grid.codes[1:ROWS_SAMPLED, 0]].tolist()
+    is_numbered = labels == [str(row + 1) for row in range(len(labels))]
+    return grid.filled(0) in (["x"], ["V1"]) and is_numbered and bool((grid.widths[1:] == 2).all())
+
+
+def _without_comments(grid: Grid, row_word: str, notes: list[str]) -> Grid:
+    """Lines that start with #, and what follows a # after a line's last field. An id may start so
+    too, but its line has a field for each column."""
+    width, first = int(grid.widths[0]), grid.codes[:, 0]
+    odd = np.flatnonzero(grid.widths != width)
+    tails = [
+        row
+        for row in odd[grid.widths[odd] > width]
+        if grid.texts[grid.codes[row, width]][:1] == "#"
+    ]
+    is_comment = np.isin(first, np.flatnonzero(grid.texts == "#"))
+    is_comment[odd] |= np.array(
+        [bool(_COMMENT.match(text)) for text in grid.texts[first[odd]]], bool
+    )
+    is_comment[0] = False
+    if not (is_comment.any() or tails) or 2 * is_comment.sum() >= len(grid):
+        return grid
+    codes, widths = grid.codes.copy(), grid.widths.copy()
+    codes[tails, width:], widths[tails] = 0, width
+    lines = grid.lines[sorted({*tails, *np.flatnonzero(is_comment)})]
+    notes.append(f"Skipped the comment in {row_word} {listed(lines.tolist())}.")
+    return replace(grid, codes=codes, widths=widths).take(~is_comment)
 
 
 def _title_rows(grid: Grid) -> int:

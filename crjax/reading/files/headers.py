@@ -64,6 +64,7 @@ def _names_in_comment(
     stems = {re.sub(r"\d+", "0", name) for name in names}
     is_telling = (
         2 * len(words.named(names, *KNOWN_NAMES)) >= width
+        or is_named(names[-1] if names else "", words.COUNT)
         or (len(stems) < width and any("0" in stem for stem in stems))
         or {name.lower() for name in names} & {name.lower() for name in wanted}
     )
@@ -87,7 +88,8 @@ def gives_units(grid: Grid) -> bool:
     if len(grid) < 2:
         return False
     first, *below = grid.texts[grid.codes[:ROWS_SAMPLED]].tolist()
-    above_numbers, above_text = [], []
+    above_numbers: list[str] = []
+    above_text: list[str] = []
     for cell, *column in zip(first, *below, strict=True):
         if not is_missing(cell):
             if is_value(cell) or is_date(cell) or cell in column:

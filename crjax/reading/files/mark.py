@@ -52,7 +52,7 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
 
 
 def _apart_from_comments(text: str) -> tuple[str, str]:
-    """(the rest, the comments above the first record). Line breaks stay, so that lines keep their numbers."""
+    """(the rest, the comments at the top). Line breaks stay, so that lines keep their numbers."""
     text, parts, start = text.replace("\r\n", "\n").replace("\r", "\n"), [], 0
     comments = re.match(r"(\s*/\*.*?\*/)*", text[:_LETTERS_OF_TITLE], re.DOTALL)
     while (opening := text.find("/*", start)) >= 0:

@@ -1,4 +1,4 @@
-"""How many of the numbers in a MARK record are the frequencies of groups. The rest are covariates."""
+"""How many of the numbers in a MARK record are frequencies of groups, and not covariates."""
 
 import re
 from collections.abc import Sequence

@@ -72,7 +72,9 @@ def _refuse_uncomputed(values: Any, formulas: Any, is_stale: bool) -> None:
     Totals are not read, so theirs do not matter."""
     values.reset_dimensions()
     formulas.reset_dimensions()
-    empty, zeros, totals, any_computed = [], [], set(), False
+    empty: list[str] = []
+    zeros: list[str] = []
+    totals, any_computed = set(), False
     for row, (cells, written) in enumerate(
         zip(values.iter_rows(), formulas.iter_rows(), strict=True)
     ):

@@ -14,7 +14,10 @@ from crjax.reading.request import Request
 
 _PREFIX = r"((n|no|num|number|total)_?(of_)?)?"
 _SUFFIX = r"(_(fish|animals|n|no|count|t|i))?"
-_RECAPTURED = rf"{_PREFIX}(re_?(cap|caught|trap|sight|taken)[a-z]*|marked_re_?cap[a-z]*){_SUFFIX}"
+_NUMBER = r"(_?(pass|run)?_?\d+)?"
+_RECAPTURED = (
+    rf"{_PREFIX}(re_?(cap|caught|trap|sight|taken)[a-z]*|marked_re_?cap[a-z]*){_SUFFIX}{_NUMBER}"
+)
 _MARKED = rf"{_PREFIX}((newly|previously)_)?(marked|marks|tagged|(fin_?)?clipped|clips)(_\w+)?"
 _CAUGHT = (
     rf"{_PREFIX}(caught|catch(es)?|captured|captures|examined|sampled|checked|count){_SUFFIX}"
@@ -28,9 +31,9 @@ _LETTERS = {
 }
 _MOST_COLUMNS = 30
 SCHNABEL = (
-    "This looks like a Schnabel table of batch marks: the units were marked and put back, and "
-    "column {0!r} counts those with a mark. They are not removals, and read so would give too low "
-    "an N. crjax reads batch marks only for two samples, as one row of marked,caught,recaptured."
+    "Column {0!r} counts units that were marked, put back and caught again, so this is a table of "
+    "batch marks, as for a Schnabel estimate. crjax reads those only for one pair of samples: a "
+    "single row of marked,caught,recaptured."
 )
 
 

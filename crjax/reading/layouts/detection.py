@@ -17,6 +17,7 @@ from crjax.reading.request import Request
 from crjax.reading.vocabulary import named
 
 _COLUMNS_SAMPLED = 300
+_OF_A_CAPTURE = (words.TRAIT, words.RECAPTURE, words.DIED, words.RELEASED)
 
 
 def detect(table: Table, request: Request) -> str:
@@ -24,9 +25,13 @@ def detect(table: Table, request: Request) -> str:
     uncounted = [name for name in names if name not in named(names, words.COUNT)]
     flags = flag_columns(table, uncounted[:_COLUMNS_SAMPLED])
     lists = [name for name in flags if not words.is_named(name, words.UNIT, words.CAPTURES)]
+    # The pass that caught each fish may be 1 more often than not.
+    lists = [name for name in lists if flags[name].clean or not words.is_named(name, words.PASS)]
     if has_batch_marks(table, names):
         return "batch-marks"
     if _has_catches(names, request) or _has_passes(table, request, names):
+        return "removals"
+    if _are_catches_of_species(table, names):
         return "removals"
     if _has_strings(table, names, lists):
         return "ch"
@@ -128,19 +133,38 @@ def _captures_or_histories(table: Table, captures: str, lists: list[str]) -> str
 
 
 def _is_long(table: Table, names: list[str], lists: list[str]) -> bool:
-    units, occasions = named(names, words.UNIT), named(names, words.OCCASION)
+    units = columns_of(table, named(names, words.UNIT) or named(names, words.TAG))
+    units = [one for one in units if one.name not in lists]
+    occasions = columns_of(table, named(names, words.OCCASION))
     if not (units and occasions):
         return False
-    lists = [name for name in lists if name not in occasions]
-    if len([name for name in lists if not _describes_capture(name)]) < 2:
-        return len(lists) < 2 or not all(table.frame[name].is_unique for name in units)
-    if all(table.frame[name].is_unique for name in units):
+    flags = columns_of(table, [name for name in lists if not words.is_named(name, words.OCCASION)])
+    if len(flags) < 2:
+        return True
+    if all(one.is_unique for one in units):
         return False
+    keys = [one.codes for one in (*units, *occasions) if not one.is_unique and not one.is_constant]
+    # A flag that describes the unit, the night or the capture says nothing of who was seen.
+    flags = [one for one in flags if not one.is_named(*_OF_A_CAPTURE)]
+    if len([one for one in flags if all(map(one.varies_within, keys))]) < 2 and len(keys) > 1:
+        return True
     raise Question(
         "Ids repeat, as in a record of each capture, but there are also columns of 0 and 1.",
         {"a row is a capture": {"layout": "long"}, "a row is a unit": {"layout": "histories"}},
     )
 
 
-def _describes_capture(name: str) -> bool:
-    return words.is_named(name, words.TRAIT, words.RECAPTURE, words.DIED, words.RELEASED)
+def _are_catches_of_species(table: Table, names: list[str]) -> bool:
+    """Beside a catch, a few species on every date are each being removed."""
+    units = columns_of(table, named(names, words.UNIT))
+    catches = [one for one in columns_of(table, named(names, words.CATCH)) if one.may_be_count]
+    if not (catches and named(names, words.OCCASION) and (catches[0].numbers > 1).any()):
+        return False
+    if len(units) != 1 or not units[0].is_named(words.SPECIES):
+        return False
+    if not units[0].is_constant and np.ptp(np.bincount(units[0].codes)) <= 1:
+        raise Question(
+            f"Is {catches[0].name!r} a removal catch, or are the species the units?",
+            {"it is a catch": {"layout": "removals"}, "they are the units": {"layout": "long"}},
+        )
+    return units[0].is_constant

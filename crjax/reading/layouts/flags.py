@@ -52,7 +52,7 @@ def _as_flags(table: Table, name: str) -> FlagColumn | None:
     return FlagColumn(_SPELLING_OF[spelt[0]], two_valued, clean=len(spelt) == len(words))
 
 
-def read_flags(table: Table, names: Sequence[str], advice: str = "") -> np.ndarray:
+def read_flags(table: Table, names: Sequence[str]) -> np.ndarray:
     """Rows by `names`, as 0 and 1."""
     matrix = np.empty((len(table), len(names)), np.int8, order="F")
     for index, name in enumerate(names):
@@ -70,7 +70,7 @@ def read_flags(table: Table, names: Sequence[str], advice: str = "") -> np.ndarr
         row, column = divmod(int(np.argmax(wrong)), len(names))
         value = table.frame[names[column]].iloc[[row]].to_numpy(object)
         fix = "Write 1 for seen and 0 for not seen, or yes and no. "
-        fix += "Every unit must have been sought there." if is_missing(value[0]) else advice
+        fix += "Every unit must have been sought there." * is_missing(value[0])
         refuse_cells(np.ones(1, bool), value, lambda _: table.cell(row, names[column]), fix.strip())
     return np.ascontiguousarray(matrix)
 

@@ -15,7 +15,17 @@ from crjax.reading.layouts.taxa import repeated_species
 from crjax.reading.parsed import Parsed, as_frequencies, as_tallies, exact, one_each
 from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import Request
-from crjax.reading.vocabulary import ABUNDANCE, CAPTURES, CLASS, CLASS_COUNT, COUNT, UNNAMED, named
+from crjax.reading.vocabulary import (
+    ABUNDANCE,
+    ABUNDANCE_LIKE,
+    CAPTURES,
+    CLASS,
+    CLASS_COUNT,
+    COUNT,
+    COUNT_LIKE,
+    UNNAMED,
+    named,
+)
 
 _OPEN_ENDED = re.compile(
     r"(?:>=|\u2265)\s*(?P<a>\d+)|>\s*(?P<over>\d+)"
@@ -154,6 +164,7 @@ def _vector(table: Table, request: Request) -> tuple[Table, str]:
         return flat_run(table), "value"
     columns = columns_of(table, numeric) if table.headed else []
     tallies = [one.name for one in columns if one.may_be_tally]
+    tallies = named(tallies, COUNT_LIKE, ABUNDANCE_LIKE) or tallies
     unlabelled = [one.name for one in columns if not one.labels_rows]
     return table, _one_column(tallies or unlabelled or numeric, "the counts")
 

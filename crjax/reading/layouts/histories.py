@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from crjax.common.formatting import Record
 from crjax.data import DataError, Histories
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.layouts.count_column import find_count, units_by_row
 from crjax.reading.layouts.flags import flag_columns, read_flags, seen_in
 from crjax.reading.layouts.occasion_columns import (
-    SPECIES_LAYOUTS,
     ask_if_list,
     in_order,
     occasion_columns,
@@ -18,11 +18,8 @@ from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
 _ENOUGH_ROWS = 5
+_MOST_SLIPS = 2
 _EXPECTED_ALONE = 2
-_ADVICE = (
-    "If that column holds counts, name it with count= (--count); if a covariate, with covariates= "
-    f"(--covariates). For abundances by sample, give {SPECIES_LAYOUTS}."
-)
 
 
 def read_histories(table: Table, request: Request) -> Parsed:
@@ -34,12 +31,35 @@ def read_histories(table: Table, request: Request) -> Parsed:
         names = in_order(table, occasion_columns(table, names, request, count))
     if len(names) < 2:
         raise DataError("Histories need at least 2 occasions, each a column of 0 and 1.")
-    matrix = read_flags(table, names, _ADVICE)
+    try:
+        matrix = read_flags(table, names)
+    except DataError as fault:
+        raise _with_other_readings(fault, table, names, request, count) from None
     records = Records(matrix, units_by_row(table, count, matrix.max(axis=1) == 0), table)
     if request.columns is None:
         _refuse_doubtful_columns(records, names, count, request)
     _refuse_lists_as_covariates(records, names, request)
     return as_histories(records, names, [*names, count], request)
+
+
+def _with_other_readings(
+    fault: DataError, table: Table, names: list[str], request: Request, count: str | None
+) -> DataError:
+    """A number above 1 may be a slip, or show that its column is no occasion."""
+    larger = [name for name in names if (table.numbers(name) > 1).any()]
+    choices: dict[str, Record] = {}
+    numbers = np.array([table.numbers(name) for name in larger])
+    is_numbered = table.headed and any(map(str.isdigit, "".join(larger)))
+    if (numbers > 1).sum() <= _MOST_SLIPS and (numbers == 0).any():
+        return fault
+    if len(larger) == 1 and request.columns is None and not is_numbered:
+        if count is None and request.count is None:
+            choices[f"{larger[0]!r} is the number of units in each row"] = {"count": larger[0]}
+        choices[f"{larger[0]!r} is known of each unit"] = request.with_covariates(*larger)
+    elif len(larger) > 1 and request.layout is None:
+        choices["each row is a species"] = {"layout": "species-rows"}
+        choices["each column is a species"] = {"layout": "species-columns"}
+    return Question(str(fault), choices)
 
 
 def _refuse_lists_as_covariates(records: Records, occasions: list[str], request: Request) -> None:

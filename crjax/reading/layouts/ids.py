@@ -21,6 +21,7 @@ _NO_ID = (
 # These may be real ids, so it takes more than their look to doubt them.
 _STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
 _SKIP = {"skip_no_id": True}
+_MOST_STAND_INS = 2
 _LEAST_REPEATS = 3
 _TIMES_THE_REST = 5
 
@@ -71,11 +72,16 @@ def _stand_ins(unit: Column, occasion: Column | None, blank: np.ndarray) -> np.n
     firsts = first_rows(joint_codes(unit.codes, occasion.codes) if occasion else unit.codes)
     repeats = np.where(blank, 0, records - np.bincount(unit.codes[firsts], minlength=len(records)))
     texts = [str(value).strip() for value in unit.values]
+    if not repeats.any() and not any(text.startswith("-") for text in texts):
+        return doubtful
     looks = np.array([bool(_STAND_IN.fullmatch(text)) for text in texts]) & ~blank
+    # So is a word, where the ids are numbers.
+    is_word = np.array([not any(map(str.isdigit, text)) for text in texts]) & ~blank
+    looks |= is_word * (is_word.sum() <= _MOST_STAND_INS < (~is_word & ~blank).sum())
     usual = repeats[~looks].max(initial=0)
     doubtful = looks & (repeats > (usual if occasion else 2 * usual + 1))
     negative = [code for code in np.flatnonzero(looks) if texts[code].startswith("-")]
-    doubtful[negative] |= len(negative) <= 2 < len(texts)
+    doubtful[negative] |= len(negative) <= _MOST_STAND_INS < len(texts)
     rest = np.where(doubtful, 0, repeats)
     if occasion and len(texts) > _TIMES_THE_REST:
         most = int(rest.argmax())

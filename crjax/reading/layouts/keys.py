@@ -73,13 +73,17 @@ def possible_keys(table: Table, names: list[str]) -> list[Keys]:
     columns = {name: Column(table, name) for name in {*names[:_COLUMNS_TRIED], *ids, *times}}
     tried = [columns[name] for name in names[:_COLUMNS_TRIED]]
     units = _unlike([columns[name] for name in ids])
+    # A record's number would give no recaptures.
+    if not all(one.is_unique for one in units):
+        units = [one for one in units if not (one.is_unique and one.numbers_rows())]
     occasions = [columns[name] for name in times]
-    if not occasions:
-        occasions = [one for one in tried if one.is_dated or one.is_named(words.PASS)]
+    if all(one.is_constant or one.is_named(words.YEAR) for one in occasions):
+        occasions += [one for one in tried if one.is_dated or one.is_named(words.PASS)]
         occasions = occasions or [one for one in tried if one.may_be_occasion]
     if not units:
         units = [one for one in tried if one.may_be_id and one.name not in times]
-        units = [one for one in units if one.is_named(words.TAG)] or units
+        tagged = [one for one in units if one.is_named(words.TAG)]
+        units = tagged or [one for one in units if not one.numbers_rows()]
     pairs: list[Keys] = []
     for unit in units:
         rivals = [one for one in tried if times and one.is_named(words.TIME_LIKE)]
@@ -113,6 +117,13 @@ def _telling(occasions: list[Column], unit: Column) -> list[Column]:
     occasions = [one for one in occasions if not one.is_constant] or occasions[:1]
     if len(occasions) > 1:
         occasions = [one for one in occasions if one.varies_within(unit.codes)] or occasions
+    within = [one for one in occasions if not one.is_named(words.SURVEY)]
+    # A year in which the nights start again is no occasion, but another survey.
+    occasions = [
+        one
+        for one in occasions
+        if one in within or not any(one.varies_within(night.codes) for night in within)
+    ]
     # Numbers give the order beyond doubt, and dates do so better than words.
     return _unlike(sorted(occasions, key=lambda one: (not one.is_numeric, not one.is_dated)))
 

@@ -35,11 +35,17 @@ def read_long(table: Table, request: Request) -> Parsed:
         table = table.take(np.flatnonzero(has_id))
         ids, times = Column(table, ids.name), None if times is None else times[has_id]
     units, within = _units(ids, times, request)
-    log = Log(table, ids.name, occasion and occasion.name, units, times)
+    log = Log(
+        table,
+        ids.name,
+        occasion.name if occasion else None,
+        units,
+        0 * units if times is None else times,
+    )
     keys = f", and occasions by {log.occasion_column!r}" if names else ""
     table.note(f"Units are told apart by {listed(list(map(repr, [*within, ids.name])))}{keys}.")
-    read = _tallies if names is None else _histories
-    return replace(read(log, count, names or [], request), log=log)
+    parsed = _histories(log, count, names, request) if names else _tallies(log, count, request)
+    return replace(parsed, log=log)
 
 
 def _occasions(
@@ -49,8 +55,8 @@ def _occasions(
     table = occasion.table
     if (wrong := occasion.missing & has_id).any():
         raise DataError(
-            f"The value in {table.cell(int(wrong.argmax()), occasion.name)} is missing. Each record "
-            "needs its occasion."
+            f"The value in {table.cell(int(wrong.argmax()), occasion.name)} is missing. Each "
+            "record needs its occasion."
         )
     times, dated = np.zeros(len(table), int), np.flatnonzero(~occasion.missing)
     times[dated], names = order_occasions(table.take(dated), occasion.name, request)
@@ -88,7 +94,7 @@ def _captures(table: Table, count: str | None) -> np.ndarray:
     return table.counts([count])[:, 0]
 
 
-def _tallies(log: Log, count: str | None, _: list[str], request: Request) -> Parsed:
+def _tallies(log: Log, count: str | None, request: Request) -> Parsed:
     table, used = log.table, [log.unit_column, count]
     table.note("Every record counts as a capture.")
     others = table.only([name for name in table.names if name not in used])
@@ -101,7 +107,7 @@ def _histories(log: Log, count: str | None, names: list[str], request: Request) 
     firsts, caught = first_rows(log.unit), _captures(table, count) > 0
     check_histories(len(firsts), len(names))
     matrix = np.zeros((len(firsts), len(names)), np.int8)
-    matrix[log.unit[caught], np.asarray(log.occasion)[caught]] = 1
+    matrix[log.unit[caught], log.occasion[caught]] = 1
     if repeats := int(caught.sum() - matrix.sum()):
         table.note(
             f"A unit counts once on each occasion, which leaves out {plural(repeats, 'record')}. "

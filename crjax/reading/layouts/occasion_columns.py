@@ -18,7 +18,7 @@ from crjax.reading.questions import Question
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import (
     CAPTURES,
-    COUNT,
+    COUNT_LIKE,
     SAMPLE,
     STRATUM,
     TOTAL,
@@ -136,7 +136,7 @@ def _may_be_list(name: str, flag: FlagColumn) -> bool:
     """Sex as F and M, or as 1 and 2, is no list with slips in it. Nor are small counts."""
     if is_named(name, TRAIT, STRATUM):
         return flag.two_valued or (flag.clean and flag.spelling != "t")
-    return flag.clean or not is_named(name, COUNT, "all")
+    return flag.clean or not is_named(name, COUNT_LIKE, "all")
 
 
 def _is_identifier(table: Table, name: str) -> bool:

@@ -12,7 +12,7 @@ from crjax.reading.columns import first_rows, joint_codes
 from crjax.reading.layouts.samples import find_samples
 from crjax.reading.layouts.steps import Steps, uneven
 from crjax.reading.parsed import Log, Parsed, one_each
-from crjax.reading.questions import Question
+from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import Request
 
 
@@ -27,6 +27,8 @@ def read_passes(table: Table, request: Request, step: str | None, catch: str | N
     catches = np.zeros((len(firsts), passes), np.int64)
     sizes = one_each(table) if catch is None else catches_in(table, [catch])[:, 0]
     np.add.at(catches, (samples.sample, steps.index), sizes)
+    if catch is None and (catches == 1).all():
+        raise RuledOut(f"Each {step!r} has one row, but no column holds its catch.")
     if told := [name for name in samples.labels if name not in request.covariates]:
         table.note(f"There are {plural(len(firsts), 'sample')}, told apart by {listed(told)}.")
     ages = steps.first + np.arange(passes) if words.is_named(steps.name or "", "age") else None

@@ -1,13 +1,12 @@
 """The readings that the cells allow, where the names of the columns do not give the layout."""
 
-import re
-
 from crjax.common.formatting import Record, listed
 from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct
 from crjax.reading.layouts.keys import choices_of_keys, is_timed, possible_keys
+from crjax.reading.layouts.steps import ordinals
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
@@ -16,12 +15,7 @@ Choices = dict[str, Record]
 _COLUMNS_SAMPLED = 300
 _MOST_PASSES = 30
 _ENOUGH_ROWS = 8
-_OF_ABUNDANCE = (
-    words.COUNT_LIKE,
-    words.COUNTABLE,
-    words.CATCH,
-    r"(.*_)?abund\w*|specimens|reads|stems",
-)
+_OF_ABUNDANCE = (words.COUNT_LIKE, words.COUNTABLE, words.CATCH, words.ABUNDANCE_LIKE)
 
 
 def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
@@ -39,9 +33,15 @@ def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
         return "long" if has_tags else "removals"
     if _are_catches(columns, species, tagged):
         return "removals"
-    if species and len(counts) == 1 and (len(columns) == 2 or counts[0].is_named(*_OF_ABUNDANCE)):
+    # Beside them, numbers that all differ are the codes of the species.
+    tallies = [one for one in counts if one.is_named(*_OF_ABUNDANCE) or not one.is_unique]
+    if species and len(tallies) == 1 and tallies[0].is_named(*_OF_ABUNDANCE):
         return "abundance"
-    if any(one.is_unique for one in species) and len(counts) > 1 and not _are_numbered(counts):
+    if species and len(counts) == 1 and len(columns) == 2:
+        return "abundance"
+    counts = [one for one in counts if not one.is_named(words.TOTAL)] or counts
+    is_by_species = len(table) > 2 and any(one.is_unique for one in species)
+    if is_by_species and len(counts) > 1 and not _are_numbered([one.name for one in counts]):
         return "species-rows"
     if len(logs) == 1 and _is_log(*logs[0]):
         return "long"
@@ -54,9 +54,9 @@ def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
     raise Question(_doubt(table, columns), choices)
 
 
-def _are_numbered(columns: list[Column]) -> bool:
+def _are_numbered(names: list[str]) -> bool:
     """As passes would be."""
-    return all(re.search(r"\d|^(i+|iv|v|first|second|third)$", one.name.lower()) for one in columns)
+    return all(any(map(str.isdigit, name)) for name in names) or ordinals(names) is not None
 
 
 def _are_catches(
@@ -85,7 +85,9 @@ def _as_tallies(table: Table, columns: list[Column], counts: list[Column]) -> Ch
     choices: Choices = {}
     is_run = len(counts) == 1 or len(table) == 1
     passes = len(table) * len(counts) if is_run else len(counts)
-    if passes <= _MOST_PASSES and (is_run or len(counts) == 2 or _are_numbered(counts)):
+    has_names = any(one.is_unique and not _are_numbered(one.texts) for one in columns)
+    are_passes = not has_names if is_run else _are_numbered([one.name for one in counts])
+    if passes <= _MOST_PASSES and (are_passes or len(table) == 1 or len(counts) == 2):
         choices["the numbers are the catches of passes"] = {"layout": "removals"}
     if is_run:
         choices["each is one unit's count"] = {"layout": "abundance"}

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from crjax.common.formatting import listed
+from crjax.common.formatting import Record, listed
 from crjax.data import DataError, Removals
 from crjax.data.records import Records
 from crjax.data.table import Table
@@ -12,6 +12,7 @@ from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.dates import is_date
 from crjax.reading.layouts.passes import catches_in, read_passes
+from crjax.reading.layouts.steps import ordinals
 from crjax.reading.parsed import Parsed, one_each
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -89,7 +90,7 @@ def _by_step_alone(
         return read_passes(table, request, step, None) if is_by_unit else None
     if request.columns is not None and len(tallies) > 1:
         return _sample_in_each_column(table, request, step, tallies)
-    choices = {f"{name!r} is the catch": {"count": name} for name in tallies}
+    choices: dict[str, Record] = {f"{name!r} is the catch": {"count": name} for name in tallies}
     if len(tallies) > 1:
         choices = {"each column is a sample": {"columns": (step, *tallies)}} | choices
     if not Column(table, step).is_unique:
@@ -182,7 +183,7 @@ def _catch_columns(table: Table, names: list[str]) -> list[str]:
     runs = {stem for stem in stems if stems.count(stem) > 1}
     if len(runs) == 1 and all("0" not in stem for stem in set(stems) - runs):
         passes = [name for name, stem in zip(passes, stems, strict=True) if stem in runs]
-    elif len(set(stems)) > 1:
+    elif len(set(stems)) > 1 and ordinals(passes) != list(range(1, len(passes) + 1)):
         raise Question(
             f"Which columns are the passes? {_NAME_THEM}",
             {"all the columns are passes": {"columns": tuple(passes)}},

@@ -22,6 +22,8 @@ _WITHIN_OCCASION = (
 def start_again(label: Column, ids: Column, unit: np.ndarray, occasion: np.ndarray | None) -> bool:
     if not label.may_be_label or label.is_named(_WITHIN_OCCASION, words.RECAPTURE):
         return False
+    if occasion is not None and label.is_named(words.SURVEY) and label.varies_within(occasion):
+        return True
     pairs = first_rows(joint_codes(label.codes, unit))
     sizes = np.bincount(label.codes[pairs])
     shared = len(pairs) - count_distinct(unit)
@@ -33,7 +35,7 @@ def start_again(label: Column, ids: Column, unit: np.ndarray, occasion: np.ndarr
     used = np.bincount(label.codes[first_rows(joint_codes(label.codes, ids.codes))]) / (last + 1)
     if np.median(used) < _LEAST_USED:
         return False
-    is_stratum = label.is_named(words.STRATUM, words.PLACE, words.YEAR, "session|season")
+    is_stratum = label.is_named(words.STRATUM, words.PLACE, words.SURVEY)
     if occasion is None:
         return is_stratum
     if clash(label, unit, occasion):

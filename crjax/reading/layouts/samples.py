@@ -1,6 +1,7 @@
 """Which rows of a table of removals make one sample."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -16,7 +17,7 @@ from crjax.reading.request import Request
 
 _LABELS_TRIED = 8
 _MOST_JOINED = 3
-_SAMPLE_NAMES = (words.PLACE, words.SAMPLE, words.GROUP, words.YEAR, words.EACH_PERIOD, "season")
+_SAMPLE_NAMES = (words.PLACE, words.SAMPLE, words.GROUP, words.SURVEY, words.EACH_PERIOD)
 _KINDS = (
     words.SPECIES_LIKE,
     words.TRAIT,
@@ -45,6 +46,7 @@ def find_samples(table: Table, request: Request, step: str | None, catch: str | 
         return _in_sequence(table, request, given, labels, str(catch))
     column = Column(table, step)
     times = positions(column, request.day_first)
+    in_sequence = partial(_in_sequence, table, request, given, [*labels, column], str(catch))
     labels = [one for one in labels if one.varies_within(times) or column.varies_within(one.codes)]
     if column.is_dated:
         labels = [one for one in labels if not one.is_named(words.YEAR)]
@@ -54,11 +56,12 @@ def find_samples(table: Table, request: Request, step: str | None, catch: str | 
     if _is_once_each(given, times):
         found = _labels_of_unique_steps(table, request, given, labels, column, catch)
         return _samples(table, given + found, column, times)
-    if (found := _labels_of_repeated_steps(given, labels, column, times)) is not None:
+    if found := _labels_of_repeated_steps(given, labels, column, times):
         return _samples(table, given + found, column, times)
-    if not is_numbered(column):
-        return _in_sequence(table, request, given, [column, *labels], catch)
-    return _unlabelled(table, given, columns_of(table, rest), column, times)
+    others = columns_of(table, rest)
+    if samples := _in_runs(table, given, others, column, times):
+        return samples
+    return _added_up(table, given, others, column, times) if is_numbered(column) else in_sequence()
 
 
 def _with_periods(table: Table, request: Request, step: str | None) -> Table:
@@ -125,7 +128,7 @@ def _samples(table: Table, labels: list[Column], step: Column, times: np.ndarray
 
 def _labels_of_repeated_steps(
     given: list[Column], labels: list[Column], step: Column, times: np.ndarray
-) -> list[Column] | None:
+) -> list[Column]:
     """The fewest under which no pass comes twice, and each place has its first."""
     labels = [one for one in labels if not one.missing.any()]
     named = _needed(given, [one for one in labels if _names_place(one)])
@@ -142,7 +145,7 @@ def _labels_of_repeated_steps(
                 is_whole = count_distinct(firsts) == place.max() + 1 < count_distinct(place, times)
                 if is_whole and _is_once_each(chosen, times):
                     return [*start, *more]
-    return None
+    return []
 
 
 def _labels_of_unique_steps(
@@ -157,7 +160,7 @@ def _labels_of_unique_steps(
     if request.columns is not None:
         return []
     found: list[Column] = []
-    for label in labels:
+    for label in sorted(labels, key=lambda one: not _names_place(one)):
         sample = _codes(table, [*given, *found, label])
         if not _needed(given + found, [label]) or np.bincount(sample).min() < 2:
             continue
@@ -168,8 +171,11 @@ def _labels_of_unique_steps(
             raise Question(
                 f"Does a new sample start where {label.name!r} changes?",
                 {
-                    "it does": request.with_covariates(label.name),
-                    "it does not": {"columns": (*([step.name] if step else []), catch)},
+                    "it does": {"layout": "removals"} | request.with_covariates(label.name),
+                    "it does not": {
+                        "layout": "removals",
+                        "columns": (*([step.name] if step else []), catch),
+                    },
                 },
             )
     return found
@@ -189,24 +195,32 @@ def _in_sequence(
     return Samples(table, [one.name for one in labels], sample, sample, steps)
 
 
-def _unlabelled(
+def _in_runs(
+    table: Table, given: list[Column], others: list[Column], step: Column, times: np.ndarray
+) -> Samples | None:
+    """No label says why the passes repeat, but they start again in order."""
+    run = np.append(0, np.cumsum(np.diff(times) <= 0))
+    index = rank_within(run, times)
+    if np.bincount(run).min() < 2 or any(_is_kind(one) and one.is_in_blocks for one in others):
+        return None
+    if is_numbered(step) and (index != times - times.min()).any():
+        return None
+    table.note(f"A new sample starts wherever {step.name!r} starts again.")
+    steps = Steps(step.name, index, int(times.min()))
+    return Samples(table, [one.name for one in given], run, run, steps)
+
+
+def _added_up(
     table: Table, given: list[Column], others: list[Column], step: Column, times: np.ndarray
 ) -> Samples:
-    """Passes repeat, and no label says why. The rows are size classes, or runs from pass 1."""
+    """The rows of a pass are size classes, or the like."""
     places = _needed(given, [one for one in others if one.may_be_label and _names_place(one)])
-    kinds = [one for one in others if _is_kind(one) and not one.is_constant]
-    run = np.cumsum(times == times.min()) - 1
-    is_in_runs = (
-        run[0] == 0 and (rank_within(run, np.arange(len(run))) + times.min() == times).all()
-    )
-    if is_in_runs and np.bincount(run).min() > 1 and not any(one.is_in_blocks for one in kinds):
-        table.note(f"A new sample starts wherever {step.name!r} starts again.")
-        steps = Steps(step.name, times - times.min(), int(times.min()))
-        return Samples(table, [one.name for one in given], run, run, steps)
-    if kinds and _is_once_each([*given, *places, *kinds], times):
-        table.note(f"The catches of each pass are added up over {kinds[0].name!r}.")
-        return _samples(table, given + places, step, times)
+    kinds = [one for one in others if _is_kind(one)]
     seen = joint_codes(_codes(table, given + places), times)
+    # The odd repeat is a slip.
+    if 2 * count_distinct(seen) <= len(seen) or _is_once_each([*given, *places, *kinds], times):
+        table.note("The rows of each pass are added up.")
+        return _samples(table, given + places, step, times)
     row = int(np.argmax(first_rows(seen)[seen] != np.arange(len(seen))))
     raise DataError(
         f"{step.name} {times[row]} comes again in {table.row(row)}, and no column tells those "

@@ -92,4 +92,5 @@ def _is_code(cells: np.ndarray, index: int, has_label: bool, rows_are_species: b
     others = np.delete(cells, index, axis=1)
     if not has_label and index == 0:
         return bool(len(np.unique(others[:, 0])) < len(column) or not others.all())
-    return (rows_are_species or not has_label) and bool(column.min() > 10 * np.median(others) + 9)
+    is_apart = column.min() > min(10 * np.median(others) + 9, others.max())
+    return bool(is_apart and (rows_are_species or not has_label))

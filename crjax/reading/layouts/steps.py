@@ -37,9 +37,17 @@ def uneven(facts: str) -> DataError:
 
 def is_numbered(step: Column) -> bool:
     """Passes and ages say which each is. Days and dates give only an order."""
-    return step.is_named(words.PASS, "age") or not (
-        step.is_dated or step.is_named(words.OCCASION, words.TIME_LIKE, words.YEAR)
-    )
+    is_timed = step.is_named(words.OCCASION, words.TIME_LIKE, words.YEAR)
+    return not step.is_dated and not is_timed
+
+
+def ordinals(texts: list[str]) -> list[int] | None:
+    """The numbers that first, second or I, II spell."""
+    texts = [
+        re.sub(r"^(pass|run|sweep|removal)\W*|\W*(pass|run)$", "", text.lower()) for text in texts
+    ]
+    series = next((series for series in _ORDINALS if set(texts) <= set(series)), None)
+    return [series.index(text) + 1 for text in texts] if series else None
 
 
 def positions(step: Column, day_first: bool | None) -> np.ndarray:
@@ -60,13 +68,11 @@ def positions(step: Column, day_first: bool | None) -> np.ndarray:
         return pd.factorize(pd.Series(keys), sort=True)[0][step.codes]
     if step.is_numeric:
         return step.table.counts([step.name])[:, 0]
-    texts = [re.sub(r"^(pass|run|sweep|removal)\W*", "", str(v).lower()) for v in step.values]
+    texts = list(map(str, step.values))
     digits = [re.fullmatch(r"\D*(\d{1,6})\D*", text) for text in texts]
-    if all(digits):
-        return np.array([int(match[1]) for match in digits if match])[step.codes]
-    for ordinals in _ORDINALS:
-        if set(texts) <= set(ordinals):
-            return np.array([ordinals.index(text) + 1 for text in texts])[step.codes]
+    numbers = [int(match[1]) for match in digits if match] if all(digits) else ordinals(texts)
+    if numbers:
+        return np.array(numbers)[step.codes]
     step.table.note(f"The passes in {step.name!r} are in the order in which they first come.")
     return step.codes + 1
 

@@ -21,6 +21,7 @@ def species_column(table: Table, request: Request) -> Column | None:
     names = [name for name in table.names[:_COLUMNS_TRIED] if name not in request.covariates]
     found = columns_of(table, words.named(names, words.SPECIES_LIKE, "name|code"))
     found = [one for one in found if not (one.is_named(words.COUNTABLE) and one.may_be_tally)]
+    found = [one for one in found if not one.is_named("genus")] or found
     ids = [one for one in columns_of(table, words.named(names, "id")) if not one.numbers_rows()]
     return max([*found, *ids], key=lambda one: len(one.values), default=None)
 
