@@ -11,6 +11,16 @@ _TIME_WORD = re.compile(
     r"|first|second|third|fourth|fifth",
     re.IGNORECASE,
 )
+_NUMBERED_TIME = re.compile(
+    r"\b(day|night|week|month|year|visit|survey|occasion|session|[dt])[ _.-]?\d"
+    r"|\d[-/.]\d|(19|20)\d\d",
+    re.IGNORECASE,
+)
+
+
+def samples_seem_ordered(names: Sequence[str]) -> bool:
+    """The samples of a table of species are places, however numbered, unless named as times."""
+    return all(_TIME_WORD.fullmatch(name) or _NUMBERED_TIME.search(name) for name in names)
 
 
 def seems_ordered(names: Sequence[str]) -> bool:

@@ -116,7 +116,8 @@ def records_with(data: Any, names: Sequence[str]) -> Records:
             if name not in own:
                 raise DataError(
                     f"One unit can have several values of {name!r}, so no formula or stratum can "
-                    f"use it. Fit each on its own, with by={name!r} (--by)."
+                    f"use it. Fit each on its own, with by={name!r} (--by). To make each row a "
+                    "unit instead, name the column of species too in covariates= (--covariates)."
                 )
     if records is None:
         raise DataError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from crjax.common.formatting import Record
 from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
-from crjax.data.ordering import seems_ordered
+from crjax.data.ordering import samples_seem_ordered, seems_ordered
 from crjax.estimators.registry import applicable
 from crjax.inference.closed_form.result import estimate
 from crjax.inference.compare.rows import (
@@ -112,7 +112,7 @@ def find(data: Data, settings: Settings) -> Findings:
     models, ordered = main_models(data) if is_default else settings.models, None
     searches: tuple[Search, ...] = ()
     if isinstance(data, Histories) and is_default:
-        ordered = seems_ordered(data.names) if settings.ordered is None else settings.ordered
+        ordered = _seems_ordered(data) if settings.ordered is None else settings.ordered
         if not ordered:
             models, searches = _for_lists(data, level)
     fits = fit_all(data, models, "conditional", level, "G2") if models or not is_default else []
@@ -125,6 +125,11 @@ def find(data: Data, settings: Settings) -> Findings:
         bounds = [_model_row(data, "npmle", level)]
     diagnosis = diagnose(data, level=level, seed=settings.seed)
     return Findings(data, settings, fits, estimators, samples, bounds, diagnosis, searches, ordered)
+
+
+def _seems_ordered(data: Histories) -> bool:
+    of_species = data._origin.layout in ("species-rows", "species-columns")
+    return (samples_seem_ordered if of_species else seems_ordered)(data.names)
 
 
 def main_models(data: Data) -> list[str | Model]:

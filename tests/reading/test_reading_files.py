@@ -12,6 +12,7 @@ import pytest
 import crjax
 from crjax import DataError, Histories
 from crjax.reading import limits
+from crjax.reading.files import sources
 
 CLEAN = "a,b,c,count\n1,0,0,1205\n0,1,1,2\n1,1,1,1\n"
 ROWS = [["a", "b", "c", "count"], [1, 0, 0, 1205], [0, 1, 1, 2], [1, 1, 1, 1]]
@@ -245,6 +246,17 @@ def test_limits_are_checked_before_reading(tmp_path, read, monkeypatch):
     for stream in (io.BytesIO(packed.getvalue()), io.StringIO("1,0\n" * 10**5)):
         with pytest.raises(DataError, match="limit of 100,000 bytes"):
             crjax.read(stream)
+
+
+def test_too_many_cells_are_refused_before_parsing_with_advice_that_fits(read, monkeypatch):
+    monkeypatch.setattr(sources, "_BLOCK", 1000)
+    monkeypatch.setattr(sources, "read_delimited", None)
+    monkeypatch.setattr(limits, "MAX_CELLS", 2000)
+    with pytest.raises(DataError, match=r"limit of 2,000 cells\. Leave out unused columns"):
+        read("a,b,c,d\n" + "1,0,0,1\n" * 600)
+    log = pd.DataFrame({"id": range(500), "day": np.arange(500) % 5})
+    with pytest.raises(DataError, match=r"500 units on 5 occasions.*2,000 cells.*tally='captures'"):
+        crjax.read(log)
 
 
 def test_a_long_file_is_read_whole(read):

@@ -186,7 +186,7 @@ def test_the_order_of_long_records(labels, options, names):
         ("id,month\na,May\nb,June\n", "does not give the order", {"occasions": ["May", "June"]}),
         (
             "id,day,year\na,1,9\na,2,9\na,1,8\nb,2,8\n",
-            "'day' or 'year' tell",
+            "more than one 'year'",
             {"columns": ["id", "day"]},
         ),
         ("3\n1\n2\n", "bare list of numbers fits several", {"layout": "abundance"}),

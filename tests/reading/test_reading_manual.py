@@ -1,10 +1,10 @@
 """The examples of docs/reference/input.md do what it says."""
 
-import ast
 import doctest
 
 import pytest
 from places import ROOT
+from questions import offers, options
 
 from crjax import DataError
 
@@ -15,11 +15,6 @@ def table_under(heading):
     section = MANUAL.split(f"## {heading}\n")[1].split("\n#")[0]
     rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("|")]
     return [[cell.strip(" `") for cell in row] for row in rows[2:]]
-
-
-def options(text):
-    call = ast.parse(f"read({text})", mode="eval").body
-    return {word.arg: ast.literal_eval(word.value) for word in call.keywords}
 
 
 @pytest.mark.parametrize(("layout", "row", "example", "needs", "n"), table_under("Layouts"))
@@ -33,8 +28,11 @@ def test_layouts(layout, row, example, needs, n, read):
 )
 def test_stops(question, example, answer, read):
     content = example.replace(" / ", "\n")
-    with pytest.raises(DataError):
+    with pytest.raises(DataError) as asked:
         read(content)
+    assert all(f"{name}=" in str(asked.value) for name in options(answer))
+    for chosen, _, n in offers(asked.value):
+        assert read(content, **chosen).n == n
     assert read(content, **options(answer)).n > 0
 
 

@@ -16,26 +16,26 @@ def hidden_count(reading: Reading) -> None:
     """Rows that never repeat are probably classes, with their counts under an unusual name."""
     if None not in reading.parsed.used or reading.request.count is not None:
         return
-    table = reading.table
     labels = [one for one in reading.ignored if one.labels_rows and not _is_countable(one)]
     labels += [one for one in reading.ignored if one.is_named(words.TAG)]
-    has_tags = any(map(_tags_each_row, labels))
     for column in reading.ignored:
         if column in labels or column.is_named(_NEVER_A_COUNT) or not column.is_numeric:
             continue
-        if not (column.numbers > 1).any() or _is_row_total(reading, column):
-            continue
-        if not column.is_named(words.COUNT_LIKE):
-            if not column.may_be_count or has_tags or _is_measured(column, bool(labels)):
-                continue
-            if table.headed and not (
-                _never_repeats(reading) or _is_stratified(reading, column, labels)
-            ):
-                continue
-        raise Question(
-            f"Is {column.name!r} the number of units in each row?",
-            {"it is": {"count": column.name}} | _ONE_UNIT,
-        )
+        is_suspect = column.is_named(words.COUNT_LIKE) or _counts_classes(reading, column, labels)
+        if is_suspect and (column.numbers > 1).any() and not _is_row_total(reading, column):
+            raise Question(
+                f"Is {column.name!r} the number of units in each row?",
+                {"it is": {"count": column.name}} | _ONE_UNIT,
+            )
+
+
+def _counts_classes(reading: Reading, column: Column, labels: list[Column]) -> bool:
+    if not column.may_be_count or _is_measured(column, bool(labels)):
+        return False
+    if any(map(_tags_each_row, labels)):
+        return False
+    are_classes = _never_repeats(reading) or _is_stratified(reading, column, labels)
+    return are_classes or not reading.table.headed
 
 
 def hidden_classes(reading: Reading) -> None:

@@ -19,6 +19,11 @@ _SEEN = (
 )
 _EVERY_ROW = {"every row is a capture": {"count": False}}
 _NEARLY_FULL = 0.9
+_MOST_WORDS = 4
+_SAYS_OTHERWISE = (
+    words.RECAPTURE, words.TRAIT, words.REMARKS, words.EFFORT, words.SAMPLE, words.STRATUM,
+    words.PLACE, words.SURVEY,
+)  # fmt: skip
 
 
 def reused_ids(reading: Reading) -> None:
@@ -93,8 +98,7 @@ def running_count(reading: Reading) -> None:
 def _may_tell_misses(column: Column, log: Log) -> bool:
     is_named = column.is_named(_SEEN)
     if not is_named:
-        described = (words.RECAPTURE, words.TRAIT, words.REMARKS, words.EFFORT, words.SAMPLE)
-        if column.is_named(*described) or column.is_measurement or tells_fate(column):
+        if column.is_named(*_SAYS_OTHERWISE) or column.is_measurement or tells_fate(column):
             return False
         if not column.varies_within(log.unit):
             return False
@@ -106,8 +110,9 @@ def _may_tell_misses(column: Column, log: Log) -> bool:
     if log.occasion_column and not column.varies_within(log.occasion):
         return False
     if _fullness(log) >= _NEARLY_FULL:
+        is_worded = not column.is_numeric and len(column.values) <= _MOST_WORDS
         is_full = len(log.table) == count_distinct(log.unit) * count_distinct(log.occasion)
-        return bool(is_flag or has_zeros or (is_full and len(column.values) <= 4))
+        return bool(is_flag or has_zeros or (is_full and is_worded))
     is_flag = is_flag and not (column.numbers > 1).any()
     return is_flag and not _leaves_units_unseen(column, log)
 

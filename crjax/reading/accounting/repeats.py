@@ -57,6 +57,8 @@ def _folded(unit: Column) -> np.ndarray:
     """In any letter case. Each row without an id is a unit of its own."""
     texts = np.array([str(value).lower() for value in unit.values], object)
     rows = len(unit.codes)
+    if len(set(texts)) == rows:
+        return unit.codes
     return np.where(unit.missing, rows + np.arange(rows), pd.factorize(texts)[0][unit.codes])
 
 

@@ -65,11 +65,11 @@ def _has_catches(names: list[str], request: Request) -> bool:
 
 def _has_counts_beside(table: Table, names: list[str], lists: list[str]) -> bool:
     """In a table of species, the rare ones and the poor sites hold only 0 and 1 too."""
-    species = columns_of(table, named(names, words.SPECIES_LIKE, words.SAMPLE))
-    if not any(one.is_unique for one in species) or len(table) < 3:
+    rows = columns_of(table, named(names, words.SPECIES_LIKE, words.SAMPLE))
+    ids = [name for name in named(names, words.UNIT) if not words.is_named(name, words.SPECIES)]
+    if ids or len(table) < 3 or not any(one.is_unique for one in rows):
         return False
-    numbers = np.column_stack([table.numbers(name) for name in lists])
-    return bool((numbers > 1).sum() > max(2, 0.05 * numbers.size))
+    return any((table.numbers(name) > 1).any() for name in lists)
 
 
 def _has_strings(table: Table, names: list[str], lists: list[str]) -> bool:

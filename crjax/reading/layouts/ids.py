@@ -20,7 +20,7 @@ _NO_ID = (
 )
 # These may be real ids, so it takes more than their look to doubt them.
 _STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
-_SKIP = {"skip_no_id": True}
+_DIGIT = re.compile(r"\d")
 _MOST_STAND_INS = 2
 _LEAST_REPEATS = 3
 _TIMES_THE_REST = 5
@@ -29,17 +29,20 @@ _TIMES_THE_REST = 5
 def rows_with_id(unit: Column, occasion: Column | None, skip: bool | None) -> np.ndarray:
     table = unit.table
     blank = np.array([_is_blank(str(value).strip()) for value in unit.values])
-    doubtful = np.zeros_like(blank) if skip is False else _stand_ins(unit, occasion, blank)
-    without = (blank | doubtful)[unit.codes]
-    if not without.any():
+    is_trusted = skip is False or unit.is_named(SPECIES_LIKE)
+    no_id = blank if is_trusted else blank | _stand_ins(unit, occasion, blank)
+    if not (without := no_id[unit.codes]).any():
         return ~without
+    values = ["blank" if is_missing(one) else repr(str(one)) for one in unit.values[no_id]]
+    records = (
+        f"{plural(int(without.sum()), 'record')} with no id ({listed([*dict.fromkeys(values)])})"
+    )
     if not skip:
-        first = int(np.argmax((blank if blank.any() else doubtful)[unit.codes]))
+        first = int(np.argmax((blank if blank.any() else no_id)[unit.codes]))
         value = str(unit.values[unit.codes[first]])
         found = "missing" if is_missing(value) else repr(shortened(value))
         fault = f"The value in {table.cell(first, unit.name)} is {found}"
-        records = plural(int(without.sum()), "record")
-        choices = {f"the {records} with no id should be left out": _SKIP}
+        choices = {f"the {records} should be left out": {"skip_no_id": True}}
         if blank.any():
             raise Question(f"{fault}, but each record needs its unit's own id.", choices)
         raise Question(
@@ -48,47 +51,33 @@ def rows_with_id(unit: Column, occasion: Column | None, skip: bool | None) -> np
         )
     if without.all():
         raise DataError(f"No record has an id in column {unit.name!r}.")
-    values = [
-        "blank" if is_missing(one) else repr(str(one)) for one in unit.values[blank | doubtful]
-    ]
-    table.note(
-        f"Skipped {plural(int(without.sum()), 'record')} with no id "
-        f"({listed(list(dict.fromkeys(values)))}), the first in {table.row(int(without.argmax()))}."
-    )
+    table.note(f"Skipped {records}, the first in {table.row(int(without.argmax()))}.")
     return ~without
 
 
 def _is_blank(text: str) -> bool:
-    return is_missing(text) or (not text[-1].isdigit() and is_named(text, _NO_ID))
+    return not text[-1:].isdigit() and (is_missing(text) or is_named(text, _NO_ID))
 
 
 def _stand_ins(unit: Column, occasion: Column | None, blank: np.ndarray) -> np.ndarray:
-    """An id such as 0 or -999 that comes again within an occasion, more than any true one does.
-    Whatever it looks like, an id is doubted if it has nearly all such repeats."""
-    doubtful = np.zeros_like(blank)
-    if unit.is_named(SPECIES_LIKE):
-        return doubtful
+    """An id such as 0 or -999 that comes again within an occasion, more than any true one does."""
     records = np.bincount(unit.codes)
     firsts = first_rows(joint_codes(unit.codes, occasion.codes) if occasion else unit.codes)
     repeats = np.where(blank, 0, records - np.bincount(unit.codes[firsts], minlength=len(records)))
     texts = [str(value).strip() for value in unit.values]
-    if not repeats.any() and not any(text.startswith("-") for text in texts):
-        return doubtful
     looks = np.array([bool(_STAND_IN.fullmatch(text)) for text in texts]) & ~blank
     # So is a word, where the ids are numbers.
-    is_word = np.array([not any(map(str.isdigit, text)) for text in texts]) & ~blank
+    is_word = np.array([not _DIGIT.search(text) for text in texts]) & ~blank
     looks |= is_word * (is_word.sum() <= _MOST_STAND_INS < (~is_word & ~blank).sum())
     usual = repeats[~looks].max(initial=0)
     doubtful = looks & (repeats > (usual if occasion else 2 * usual + 1))
     negative = [code for code in np.flatnonzero(looks) if texts[code].startswith("-")]
     doubtful[negative] |= len(negative) <= _MOST_STAND_INS < len(texts)
-    rest = np.where(doubtful, 0, repeats)
-    if occasion and len(texts) > _TIMES_THE_REST:
-        most = int(rest.argmax())
-        doubtful[most] |= rest[most] >= max(
-            _LEAST_REPEATS, _TIMES_THE_REST * (rest.sum() - rest[most])
-        )
-    return doubtful
+    # With no other way to write it, any id that has nearly all the repeats may mean no tag.
+    if occasion and len(texts) > _TIMES_THE_REST and not (doubtful | blank).any():
+        others = repeats.sum() - repeats
+        doubtful = repeats >= np.maximum(_LEAST_REPEATS, _TIMES_THE_REST * others)
+    return np.asarray(doubtful)
 
 
 def unit_codes(unit: Column, request: Request) -> np.ndarray:

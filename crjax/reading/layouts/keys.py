@@ -152,7 +152,9 @@ def _repeats(unit: Column, occasion: Column | None) -> float:
 def _best_unit(unit: Column, occasion: Column | None, others: list[Column]) -> Column:
     """A species, or a record's number, may stand beside the true id."""
     is_species = _is_species(unit.name)
-    if not (is_species or unit.is_unique or _repeats(unit, occasion) > _MOST_REPEATS):
+    pairs = count_distinct(unit.codes, *([occasion.codes] if occasion else []))
+    often_repeats = occasion is not None and pairs < (1 - _MOST_REPEATS) * len(unit.codes)
+    if not (is_species or unit.is_unique or often_repeats):
         return unit
     others = [one for one in others if occasion is None or one.name != occasion.name]
     rivals = [one for one in others if _is_rival(one, unit, occasion)]

@@ -33,13 +33,14 @@ def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
         return "long" if has_tags else "removals"
     if _are_catches(columns, species, tagged):
         return "removals"
+    counts = [one for one in counts if not one.is_named(words.TOTAL)] or counts
     # Beside them, numbers that all differ are the codes of the species.
-    tallies = [one for one in counts if one.is_named(*_OF_ABUNDANCE) or not one.is_unique]
+    codes = [one for one in counts if one.is_unique and len(table) >= _ENOUGH_ROWS]
+    tallies = [one for one in counts if one.is_named(*_OF_ABUNDANCE) or one not in codes]
     if species and len(tallies) == 1 and tallies[0].is_named(*_OF_ABUNDANCE):
         return "abundance"
     if species and len(counts) == 1 and len(columns) == 2:
         return "abundance"
-    counts = [one for one in counts if not one.is_named(words.TOTAL)] or counts
     is_by_species = len(table) > 2 and any(one.is_unique for one in species)
     if is_by_species and len(counts) > 1 and not _are_numbered([one.name for one in counts]):
         return "species-rows"
