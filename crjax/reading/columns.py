@@ -13,6 +13,7 @@ from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
 
 _GROUPED = re.compile(r"\s*[1-9]\d{0,2}([.,]\d{3})+\s*")
+_DURATION = re.compile(r"time[\W_]+(s|secs?|mins?|h|hrs?|seconds|minutes|hours)\W*", re.IGNORECASE)
 _ROWS_NUMBERED = 100
 _LEAST_NUMBERED = 4
 _MOST_PASSES = 20
@@ -111,6 +112,10 @@ class Column:
         return self.is_numeric and (self.decimal_share > 0 or self.is_named(words.MEASUREMENT))
 
     @property
+    def is_effort(self) -> bool:
+        return self.is_named(words.EFFORT) or bool(_DURATION.fullmatch(self.name))
+
+    @property
     def may_be_count(self) -> bool:
         """By its cells alone."""
         return self.is_numeric and not self.decimal_share and not (self._sampled_numbers < 0).any()
@@ -123,9 +128,11 @@ class Column:
     @property
     def may_be_tally(self) -> bool:
         """Whole numbers, under a name that does not say that they are something else."""
-        described = (words.MEASUREMENT, words.EFFORT, words.SAMPLE, words.GROUP, words.OCCASION)
-        if not self.may_be_count or self.is_named(
-            words.PASS, words.TRAIT, words.CODE, words.TAG, *described
+        described = (words.MEASUREMENT, words.SAMPLE, words.GROUP, words.OCCASION)
+        if (
+            not self.may_be_count
+            or self.is_effort
+            or self.is_named(words.PASS, words.TRAIT, words.CODE, words.TAG, *described)
         ):
             return False
         # Under a name such as fish, ids would rise or all differ, and counts would not.
@@ -137,7 +144,7 @@ class Column:
     @property
     def may_be_label(self) -> bool:
         """Of groups of rows, such as sites."""
-        if self.is_constant or self.is_unique or self.is_named(words.EFFORT, words.REMARKS):
+        if self.is_constant or self.is_unique or self.is_effort or self.is_named(words.REMARKS):
             return False
         return not self.is_measurement
 
@@ -146,7 +153,7 @@ class Column:
         others = (words.SAMPLE, words.GROUP, words.OCCASION, words.TIME_LIKE, words.PASS)
         if self.name == words.UNNAMED or self.is_named(words.TRAIT, words.REMARKS, *others):
             return False
-        if self.is_measurement or self.is_dated or self.is_named(words.EFFORT, words.RECAPTURE):
+        if self.is_measurement or self.is_dated or self.is_effort or self.is_named(words.RECAPTURE):
             return False
         return not all(map(words.flag_word, self.texts))
 

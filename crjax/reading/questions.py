@@ -72,6 +72,8 @@ def _readings(
 ) -> Iterator[_Reading]:
     """Each choice, followed through any further question that it raises."""
     for supposition, options in question.choices:
+        if _goes_back(so_far.options, options):
+            continue
         reading = _Reading(
             (*so_far.suppositions, supposition),
             so_far.options | options,
@@ -86,6 +88,11 @@ def _readings(
             if isinstance(error, Question) and len(reading.suppositions) < _MOST_ROUNDS:
                 further = list(_readings(error, attempt, request, reading))
             yield from further or [replace(reading, outcome=error)]
+
+
+def _goes_back(earlier: Record, later: Record) -> bool:
+    """Whether it takes a covariate back. That reading is among the earlier question's."""
+    return not set(earlier.get("covariates", ())) <= set((earlier | later).get("covariates", ()))
 
 
 def _are_alike(one: Data, other: Data) -> bool:

@@ -48,24 +48,25 @@ PLACE = (
 )
 YEAR = r"(survey_?|study_?)?(year|yr)"
 # Occasions may be numbered afresh in each of these.
-SURVEY = rf"{YEAR}|session|season"
+SURVEY = rf"{YEAR}|session|season|trip"
 PASS = r"(pass|run|sweep|removal)(_?(no|nr|num|number))?"
 _PASS = r"(pass|run|sweep|removal|catch)"
 NUMBERED_PASS = rf"{_PASS}_?\d{{1,4}}|\d{{1,4}}(st|nd|rd|th)_?{_PASS}"
 CATCH = r"catch(es)?|caught|removed"
 EFFORT = (
-    r"(.*_)?effort.*|(.*_)?(seconds|secs?|minutes|mins|hours|hrs|duration|traps|nets|hooks"
-    r"|(trap|net|rod|boat|angler|person)_?(nights|days|hours|lifts|sets)|(shock|soak|fishing)_?time)"
+    r"(.*_)?effort.*|(.*_)?(seconds|secs?|minutes|mins|hours|hrs|duration|traps|nets|hooks|pots"
+    r"|(trap|net|rod|boat|angler|person)_?(nights|days|hours|lifts|sets)|(shock|soak|fishing|ef|search)_?time(_.*)?)"
     r"(_?\d+)?"
 )
 RECAPTURE = r"(is_?)?(re_?cap\w*|re_?trap\w*|new|marked|tagged)"
 MEASUREMENT = (
     r"(.*_)?(weight|wt|mass|length|len|tl|fl|svl|width|height|depth|temp|temperature|rain|rainfall"
-    r"|wind|humidity|conductivity|flow|voltage|elevation|altitude|lat|latitude|lon|longitude"
+    r"|wind|cloud|humidity|conductivity|flow|voltage|elevation|altitude|lat|latitude|lon|longitude"
     r"|easting|northing|wing|tail|tarsus|foot|size|mm|cm|g|kg|m2)(_.*)?"
 )
 DIED = (
-    r"(is_?|trap_?)?(died|dead|death|mort|mortality|killed|euthani[sz]ed|removed)(_(in|on|at)_.*)?"
+    r"(is_?|trap_?)?(died|dead|death|mort|mortality|killed|euthani[sz]ed|removed"
+    r"|loss(_?on_?capture)?)(_(in|on|at)_.*)?"
 )
 RELEASED = r"(is_?)?(released(_alive)?|alive|survived)"
 REMARKS = r"(note|remark|comment)s?"

@@ -50,7 +50,19 @@ def read(read):
         ("site,species,pass,n|A,eel,1,3|A,dace,1,9|A,dace,2,4", REMOVALS, [[3, 0], [9, 4]]),
         ("site,pass1,pass2,seconds|A,9,4,600|B,5,1,900", {}, [[9, 4], [5, 1]]),
         ("pass,catch,deaths|1,72,0|2,44,1|3,29,2", {}, [[72, 44, 29]]),
+        ("month,day,catch|5,30,90|5,31,61|6,1,40|6,2,28", {}, [[90, 61, 40, 28]]),
+        ("week,catch|51,90|52,61|1,40|2,28", REMOVALS, [[90, 61, 40, 28]]),
+        ("date,catch|30-Dec,90|31-Dec,61|1-Jan,40", REMOVALS, [[90, 61, 40]]),
+        ("site,run,pass1,pass2|A,30,9,4|B,55,5,1", {}, [[9, 4], [5, 1]]),
+        (
+            "stream,section,first,second,third|U,2,45,11,8|U,3,52,31,9",
+            {},
+            [[45, 11, 8], [52, 31, 9]],
+        ),
+        ("pass,adults,juveniles,total|1,30,20,50|2,15,5,20", {}, [[50, 20]]),
+        ("reach;1;2;3|a;40;20;9|b;31;12;5", REMOVALS, [[40, 20, 9], [31, 12, 5]]),
         # A row for each fish.
+        (fish("Date,Pass,Species,Length", "2024-07-01,{},trout,{}"), {}, [[7, 3, 2]]),
         (fish("run,length", "{},{}"), {}, [[7, 3, 2]]),
         (fish("species,pass", "trout,P{}"), {"occasions": 4}, [[7, 3, 2, 0]]),
         (fish("night,species", "{},rat"), REMOVALS, [[7, 3, 2]]),
@@ -67,7 +79,14 @@ def read(read):
         ("tag,night|0,1|1,1|0,2", {}, TWO),
         ("tag,night|a,1|,1|,2|a,3|,", {"skip_no_id": True}, {"101": 1}),
         ("date,species,trap|2024-05-01,fox,A|2024-05-01,owl,A|2024-05-02,fox,B", {}, TWO),
+        ("tag,year,month,day|a,2024,5,31|b,2024,5,31|a,2024,6,1", {}, TWO),
+        ("tag,month,day|a,12,31|b,12,31|a,1,1", {}, TWO),
+        ("tag,sample|a,second|a,first|b,first", {}, TWO),
+        ("tag,day,dna|a,1,collected|b,1,collected|a,2,", {}, TWO),
+        ("tag,date,year|a,2024-05-01,2019|b,2024-05-01,2021|a,2024-05-02,2019", {}, TWO),
         # Headers.
+        ("% id night trap|4 1 7|5 1 8|4 2 9", {}, TWO),
+        ("# Session ID Occasion Detector|1 4 1 7 F|1 5 1 8 M|1 4 2 8 F", {}, TWO),
         ("#tag,night|a,1|b,1|a,2", {"layout": "long", "columns": ["#tag", "night"]}, TWO),
         ("# Vole study|# tag night|# exported today|a,1|b,1|a,2", {}, TWO),
         ("#Session ID Occasion Trap|A 4 1 7|A 5 1 8|# night two|A 4 2 8 # lame", {}, TWO),
@@ -98,6 +117,7 @@ def read(read):
         ("otu,taxon,abundance|o1,Bacillus,4|o2,Bacillus,1", {}, {"1": 1, "4": 1}),
         ("site,species,q1,q2|A,ash,4,0|A,elm,0,1|B,ash,3,0", POOLED, {"1": 1, "7": 1}),
         ("species,cover,a,b,c|ash,0.5,4,0,1|elm,1.5,0,1,0", POOLED, {"1": 1, "5": 1}),
+        ("site,bird,abundance|A,b1,4|A,b2,1|B,b1,3", {"covariates": ["site"]}, {"1": 1, "7": 1}),
         # MARK.
         ("1010 1 0 0 21.5;|0110 0 1 0 19.0;|0110 0 0 1 22;", {}, {"0110": 2, "1010": 1}),
         ("/* 2 groups */|1010 3 2;|0110 1 1;", {}, {"0110": 2, "1010": 5}),
@@ -125,9 +145,24 @@ def test_the_one_reading_left_is_taken(content, options, expected, read):
         ("tag,night|A1,1|A2,1|sin marca,1|sin marca,1|A1,2|A3,2", {}, [3, 4]),
         ("night,species,nr|1,vole,11|1,vole,12|1,mouse,13|2,vole,11|2,mouse,14", {}, [2, 4]),
         ("meadow,tag,night|N,1,1|N,2,1|N,1,2|N,3,2|S,1,1|S,2,1|S,2,2|S,3,2", {}, [6, 3]),
-        ("session,id,occasion|s1,a,1|s1,b,1|s1,a,2|s2,a,1|s2,c,2", {}, [4, 3, 3]),
+        ("session,id,occasion|s1,a,1|s1,b,1|s1,a,2|s2,a,1|s2,c,2", {}, [4, 3, 3, 3]),
         ("Nr,wood,marsh|412,5,3|377,1,0|508,0,1|231,0,0", POOLED, [3, 4]),
         ("gp,lab,care,count|1,0,0,12|0,1,0,8|0,0,1,14|1,0,1,2", {"covariates": ["care"]}, [36, 22]),
+        ("day,check,catch|1,am,90|1,pm,61|2,am,40|2,pm,28", REMOVALS, [219, 219]),
+        ("site,coho1,coho2,cutt1,cutt2|A,96,23,12,4", REMOVALS, [119, 16]),
+        ("pass,caught,released|1,72,72|2,44,44", {}, [116]),
+        ("tag,week,night|a,1,1|a,1,2|b,1,2|a,2,1|c,2,2", {}, [3, 3, 3]),
+        (
+            "code,date,combo|" + "|".join(f"{'NR'[i % 2]},{i // 12},c{i % 12}" for i in range(24)),
+            {},
+            [2, 12],
+        ),
+        (
+            "tag,night,recaptured|"
+            + "|".join(f"a{i // 2},{i % 2},{int(i % 4 > 0)}" for i in range(12)),
+            {},
+            [6, 6],
+        ),
         ("1010 1 0 21;|0110 0 1 19;", {}, [2, 42]),
     ],
 )
@@ -146,6 +181,10 @@ def test_several_readings_are_shown_with_their_units(content, options, units, re
         ("sample,C,R,M|1,72,0,0|2,44,6,72|3,29,7,110", {}, "Schnabel"),
         ("date,captures,recaps|2024-05-01,72,|2024-05-02,44,6", {}, "Schnabel"),
         ("marked,caught,recaptured|150,112,121", {}, "121 recaptures in line 2"),
+        ("date,n,m,R|28-Mar,20,0,20|29-Mar,30,4,30", REMOVALS, "'m' counts.*Schnabel"),
+        ("pass,catch,with_mark|1,72,0|2,50,6", {}, "Schnabel"),
+        ("pass,catch,Time (min)|1,72,40|2,50,20", {}, "equal effort"),
+        ("site,passes,pass1,pass2,pass3|a,2,40,12,0|b,3,30,11,4", {}, "line 2 had fewer passes"),
         ("catch,effort|140,1|96,2|61,1", {}, "equal effort"),
         ("site,pass1,pass2,effort1,effort2|A,50,20,10,5", {}, "equal effort"),
         ("site,pass1,pass2,pass3|A,50,20,-|B,40,20,5", {}, "line 2, column 'pass3'"),
@@ -190,6 +229,16 @@ def test_blocks_that_share_their_units_draw_no_warning_unless_they_share_very_fe
 
     assert "  ! " not in repr(log(range(5, 25)))
     assert "Only 1 unit came in more than one" in log(range(20, 40)).cautions()[0]
+
+
+def test_a_blank_measurement_can_mean_a_miss(read):
+    grid = [
+        f"a{i},{night},{'' if night == i % 2 else 20.5 + i}" for i in range(6) for night in (0, 1)
+    ]
+    content = "tag,night,weight|" + "|".join(grid)
+    with pytest.raises(DataError, match="'weight' say whether the unit was seen"):
+        read(content)
+    assert tally(read(content, count="weight")) == {"01": 3, "10": 3}
 
 
 def test_a_death_in_a_register_is_no_loss(read):

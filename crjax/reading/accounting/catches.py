@@ -9,10 +9,14 @@ from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column, count_distinct
 from crjax.reading.layouts.batch_marks import SCHNABEL, counts_marks, marks_in
+from crjax.reading.layouts.steps import uneven
 from crjax.reading.questions import Question
 
 _NEARLY_EQUAL = 1.1
-_NOT_MARKS = r"(.*_)?(dead|died|deaths?|mort\w*|killed|escap\w*|lost|cum\w*|previous|prior)(_.*)?"
+_PASSES_MADE = r"((n|no|num|number)_?(of_)?)?(passes|runs)"
+_NOT_MARKS = (
+    r"(.*_)?(dead|died|deaths?|mort\w*|killed|escap\w*|lost|cum\w*|by_?catch|other\w*)(_.*)?"
+)
 
 
 def recaptures(reading: Reading) -> None:
@@ -41,6 +45,11 @@ def recaptures(reading: Reading) -> None:
                 f"Ids in {column.name!r} come again on later passes, so these are no removals.",
                 {"the units were put back": {"layout": "long"}},
             )
+        elif catch is not None and column.is_named("released") and _is_most_of(column, catch):
+            raise Question(
+                f"By column {column.name!r}, the catch was put back, and so was not removed.",
+                {"it was held until the last pass": as_removals},
+            )
         elif catch is not None and column in reading.ignored and _rises_from_none(column, reading):
             raise Question(
                 f"Does column {column.name!r} count recaptures? If so, this is a Schnabel table of "
@@ -60,10 +69,15 @@ def _recurs(ids: Column, reading: Reading) -> bool:
     return is_once_a_pass and not is_counter and count_distinct(place, codes) < len(codes)
 
 
+def _is_most_of(column: Column, catch: str) -> bool:
+    return bool((2 * column.numbers[:-1] > column.table.numbers(catch)[:-1]).all())
+
+
 def _rises_from_none(column: Column, reading: Reading) -> bool:
     """Recaptures are none at first, never above the catch, and a growing share of it."""
     log, catch = reading.parsed.log, str(reading.parsed.used[-1])
-    if log is None or not column.may_be_tally or column.is_named(_NOT_MARKS):
+    described = (words.MEASUREMENT, words.OCCASION, words.SAMPLE, words.STRATUM, words.TRAIT)
+    if log is None or not column.may_be_count or column.is_named(_NOT_MARKS, *described):
         return False
     marks, caught = np.nan_to_num(column.numbers), log.table.numbers(catch)
     is_first = log.occasion == 0
@@ -74,7 +88,7 @@ def _rises_from_none(column: Column, reading: Reading) -> bool:
 
 def unequal_effort(reading: Reading) -> None:
     """Between samples effort may differ, as their sizes do."""
-    efforts = [one for one in reading.unused if one.is_named(words.EFFORT) and one.is_numeric]
+    efforts = [one for one in reading.unused if one.is_effort and one.is_numeric]
     series: dict[str, list[Column]] = {}
     for column in efforts:
         series.setdefault(re.sub(r"\d+", "", column.name), []).append(column)
@@ -102,6 +116,19 @@ def _widest_ratio(columns: list[Column], reading: Reading) -> float:
     np.fmin.at(least, sample, np.fmin.reduce(efforts, axis=1))
     varied = most > least
     return float((most[varied] / np.maximum(least[varied], 1e-12)).max(initial=1))
+
+
+def passes_not_made(reading: Reading) -> None:
+    """Some sheets say how many passes each sample had, and fill the rest with 0."""
+    data = reading.parsed.data
+    if reading.parsed.log is not None or not isinstance(data, Removals):
+        return
+    for column in reading.unused:
+        is_fewer = column.is_named(_PASSES_MADE) and column.numbers < data.catches.shape[1]
+        if np.any(is_fewer):
+            row = int(np.argmax(is_fewer))
+            facts = f"The sample in {column.table.row(row)} had fewer passes, by {column.name!r}."
+            reading.object(uneven(facts), f"{facts} Its missing ones count as 0, so N is too low.")
 
 
 def rows_of_no_pass(reading: Reading) -> None:

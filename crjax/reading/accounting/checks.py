@@ -10,11 +10,22 @@ _OF_HISTORIES = (losses.units_not_released, periods.surveys_far_apart)
 _CHECKS: dict[str, tuple[Callable[[Reading], None], ...]] = {
     "histories": (counts.count_of_captures, *_ROW_FOR_EACH_UNIT, *_OF_HISTORIES),
     "ch": (counts.count_of_captures, *_ROW_FOR_EACH_UNIT, *_OF_HISTORIES),
-    "long": (logs.reused_ids, logs.rows_of_misses, logs.running_count, *_OF_HISTORIES),
+    "long": (
+        logs.few_units,
+        logs.reused_ids,
+        logs.rows_of_misses,
+        logs.running_count,
+        *_OF_HISTORIES,
+    ),
     "frequencies": _ROW_FOR_EACH_UNIT,
     "abundance": (counts.hidden_classes, repeats.repeated_units, repeats.repeated_taxa),
     "species-rows": (repeats.repeated_taxa,),
-    "removals": (catches.recaptures, catches.unequal_effort, catches.rows_of_no_pass),
+    "removals": (
+        catches.recaptures,
+        catches.unequal_effort,
+        catches.passes_not_made,
+        catches.rows_of_no_pass,
+    ),
 }
 
 

@@ -4,6 +4,7 @@ from typing import cast
 
 import numpy as np
 
+from crjax.common.formatting import plural
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.losses import tells_fate
 from crjax.reading.accounting.reading import Reading
@@ -20,6 +21,8 @@ _SEEN = (
 _EVERY_ROW = {"every row is a capture": {"count": False}}
 _NEARLY_FULL = 0.9
 _MOST_WORDS = 4
+_ENOUGH_UNITS = 4
+_FEWEST_UNITS = 4
 _SAYS_OTHERWISE = (
     words.RECAPTURE, words.TRAIT, words.REMARKS, words.EFFORT, words.SAMPLE, words.STRATUM,
     words.PLACE, words.SURVEY,
@@ -42,6 +45,9 @@ def reused_ids(reading: Reading) -> None:
                 f"each {label.name!r} has units of its own": request.with_covariates(label.name)
             }
             other_keys = [(label, occasion)] * is_species + [(ids, label)] * is_timed(label)
+            if occasion and label.is_named(words.SURVEY):
+                through = {"layout": "long", "columns": (ids.name, label.name, occasion.name)}
+                choices[f"the same units were sought in every {label.name!r}"] = through
             choices |= choices_of_keys([(ids, occasion), *other_keys])
             raise Question(
                 f"Does column {ids.name!r} or {label.name!r} tell the units apart?"
@@ -58,6 +64,19 @@ def reused_ids(reading: Reading) -> None:
             log.table.note(
                 f"Records with one id are one unit, even where their {label.name!r} differs."
             )
+
+
+def few_units(reading: Reading) -> None:
+    """Two species, or a code such as N and R, are no population."""
+    log = cast(Log, reading.parsed.log)
+    units, cells = int(log.unit.max()) + 1, count_distinct(log.unit, log.occasion)
+    if reading.request.columns is None and units < _FEWEST_UNITS and len(log.unit) > 10 + 2 * cells:
+        keys = tuple(filter(None, (log.unit_column, log.occasion_column)))
+        raise Question(
+            f"Column {log.unit_column!r} has {plural(units, 'value')} in {len(log.unit):,} rows, "
+            "so it does not seem to tell units apart. Is the id in another column?",
+            {"it is the id all the same": {"layout": "long", "columns": keys}},
+        )
 
 
 def rows_of_misses(reading: Reading) -> None:
@@ -97,6 +116,11 @@ def running_count(reading: Reading) -> None:
 
 def _may_tell_misses(column: Column, log: Log) -> bool:
     is_named = column.is_named(_SEEN)
+    # No real study catches every unit every time.
+    if _is_full(log) and log.unit.max() >= _ENOUGH_UNITS and column.varies_within(log.unit):
+        empty = column.missing | (column.numbers == 0)
+        if 0.1 < empty.mean() < 1 and not column.is_named(words.REMARKS):
+            return True
     if not is_named:
         if column.is_named(*_SAYS_OTHERWISE) or column.is_measurement or tells_fate(column):
             return False
@@ -111,10 +135,14 @@ def _may_tell_misses(column: Column, log: Log) -> bool:
         return False
     if _fullness(log) >= _NEARLY_FULL:
         is_worded = not column.is_numeric and len(column.values) <= _MOST_WORDS
-        is_full = len(log.table) == count_distinct(log.unit) * count_distinct(log.occasion)
-        return bool(is_flag or has_zeros or (is_full and is_worded))
+        return bool(is_flag or has_zeros or (_is_full(log) and is_worded))
     is_flag = is_flag and not (column.numbers > 1).any()
     return is_flag and not _leaves_units_unseen(column, log)
+
+
+def _is_full(log: Log) -> bool:
+    occasions = count_distinct(log.occasion)
+    return occasions > 1 and len(log.table) == (log.unit.max() + 1) * occasions
 
 
 def _fullness(log: Log) -> float:

@@ -13,9 +13,11 @@ from crjax.reading.parsed import Log
 
 _LOST = (
     r"((found|trap)_)?(dead|died|death|killed|mort(ality)?|euthani[sz]ed|sacrificed|predated)"
-    r"(_(in|on|during|at)_.*)?|doa|dit|not_released|removed|collected|kept|culled"
+    r"(_.*)?|doa|not_released"
 )
-_FATE = r"fate|status|outcome|disposition|condition|release_?(code|status)"
+_KEPT = r"d|dit|removed|collected|kept|culled"
+_FATE = r"fate|status|outcome|disposition|release_?(code|status)"
+_OF_THE_UNIT = (_FATE, words.DIED, words.RELEASED, words.REMARKS, "condition")
 _MOST_WORDS = 1000
 _LEAST_CHANCE = 0.001
 
@@ -40,15 +42,19 @@ def units_not_released(reading: Reading) -> None:
 
 
 def _lost_from_histories(records: Records, name: str) -> int:
-    rows = _lost_rows(Column(records.table, name))
+    column = Column(records.table, name)
+    rows = _lost_rows(column) if column.is_named(*_OF_THE_UNIT) else None
     return 0 if rows is None else int(records.units[rows & (records.outcomes[:, -1] == 0)].sum())
 
 
 def _lost_from_log(log: Log, column: Column, occasions: int) -> int:
     last = np.zeros(log.unit.max() + 1, int)
     np.maximum.at(last, log.unit, log.occasion)
+    is_last = last[log.unit] == log.occasion
     if (rows := _lost_rows(column)) is None:
-        rows = _final_rows(column, log, last[log.unit] == log.occasion)
+        rows = _final_rows(column, log, is_last)
+    elif not (column.is_named(*_OF_THE_UNIT) or is_last[rows].all()):
+        return 0
     return int(np.count_nonzero(last[np.unique(log.unit[rows])] < occasions - 1))
 
 
@@ -64,7 +70,7 @@ def _lost_rows(column: Column) -> np.ndarray | None:
         return np.asarray((flags == 1)[column.codes])
     if column.is_named(words.RELEASED) and (flags >= 0).any():
         return np.asarray((flags == 0)[column.codes])
-    patterns = [_LOST, *["d"] * column.is_named(_FATE, words.DIED)]
+    patterns = [_LOST, *[_KEPT] * column.is_named(_FATE, words.DIED)]
     is_lost = np.array([words.is_named(text, *patterns) for text in texts])
     return is_lost[column.codes] if is_lost.any() else None
 

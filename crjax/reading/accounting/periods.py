@@ -8,6 +8,7 @@ import numpy as np
 from crjax.common.formatting import listed, plural
 from crjax.common.shell import command_line
 from crjax.data import Histories
+from crjax.data.ordering import seems_ordered
 from crjax.data.origin import Periods
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
@@ -27,9 +28,13 @@ def surveys_far_apart(reading: Reading) -> None:
 def _by_year(reading: Reading, data: Histories) -> bool:
     """Nights may be numbered afresh each year."""
     log, records = reading.parsed.log, reading.parsed.records
-    if log is None:
+    if log is None or not seems_ordered(data.names):
         return False
+    is_dated = _dates(reading, data) is not None
     for year in reading.ignored:
+        # Unless it follows the dates, it is a year of birth or the like.
+        if is_dated and year.is_named(words.SURVEY) and year.varies_within(log.occasion):
+            continue
         if (
             year.is_named(words.SURVEY)
             and year.name in records.table.frame

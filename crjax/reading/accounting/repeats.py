@@ -20,7 +20,10 @@ def repeated_units(reading: Reading) -> None:
     # Beside captures, a species describes the animal.
     ids = [one for one in reading.ignored if one.is_named(UNIT) and not one.is_named(SPECIES)]
     if reading.layout == "abundance":
-        ids = [one for one in ids if not one.is_named("id|name|code")]
+        species = species_column(
+            reading.table.only([one.name for one in reading.unused]), reading.request
+        )
+        ids = [one for one in ids if species is None or one.name != species.name]
     if not ids:
         return
     # A name or a code may be shared, so a true id comes first.

@@ -43,6 +43,7 @@ def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], rag
     first = grid.filled(0)
     # A slip in a short first row can make it look like names.
     is_doubtful = len(first) == 1 or (len(first) == 2 and any(map(is_value, first)))
+    is_doubtful |= len(first) > 2 and all(map(is_value, first[1:]))
     if headed and is_doubtful and not words.named(first, *KNOWN_NAMES):
         notes.append(f"Took {row_word} {grid.lines[0]} for the header: {listed(first)}.")
     if headed and not ragged:
@@ -122,7 +123,7 @@ def _title_rows(grid: Grid) -> int:
         is_ticked = all(any(map(flag_word, row[1:])) for row in rows[index : index + 2])
         if (all(map(is_value, cells)) and not is_year) or (is_ticked and not wordy[index]):
             return index
-        remark = cells[0].endswith(":") or (cells[0].startswith("#") and len(cells) != width)
+        remark = cells[0].endswith(":") or (cells[0].startswith(("#", "%")) and len(cells) != width)
         narrow = 2 * len(cells) <= width and sum(map(is_value, cells)) < 2
         # A row of words is a better header if it is wider, or if the numbers start right under it.
         starts_numbers = index + 2 < len(rows) and not any(wordy[index + 2 :])

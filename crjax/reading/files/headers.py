@@ -25,12 +25,16 @@ _UNIT_OF_MEASURE = re.compile(
     r"|0/1|1/0|y/n|yes/no|m/f|f/m|[dmy]+[-/.][dmy]+[-/.][dmy]+|hh:mm",
     re.IGNORECASE,
 )
+_COMMENT_MARKS = ("#", "%", "//")
 _COUNTED = (words.COUNTABLE, words.CATCH, words.CAPTURES, "captures?|times.*|of_.*|seen|units")
 
 
 def with_commented_header(grid: Grid, delimiter: str, wanted: Sequence[str]) -> Grid:
     """As secr's capture files and NumPy's savetxt have it, after a #."""
-    start = (grid.filled(row)[0].startswith("#") for row in range(min(len(grid), ROWS_SAMPLED)))
+    start = (
+        grid.filled(row)[0].startswith(_COMMENT_MARKS)
+        for row in range(min(len(grid), ROWS_SAMPLED))
+    )
     comments = [*start, False].index(False)
     if not 0 < comments < len(grid):
         return grid
@@ -53,7 +57,7 @@ def _names_in_comment(
     grid: Grid, row: int, width: int, delimiter: str, wanted: Sequence[str]
 ) -> list[str]:
     first, *rest = grid.filled(row)
-    names = [*filter(None, [first.lstrip("# ")]), *rest]
+    names = [*filter(None, [first.lstrip("#%/ ")]), *rest]
     if any(map(is_value, rest)) or any(map(is_date, rest)):
         return []
     if len(names) == width > 1 and delimiter != " ":
@@ -68,6 +72,14 @@ def _names_in_comment(
         or (len(stems) < width and any("0" in stem for stem in stems))
         or {name.lower() for name in names} & {name.lower() for name in wanted}
     )
+    # Covariates may follow under no name. But a # can head a numbering of the rows.
+    is_numbered = _counts_up(grid.texts[grid.codes[row + 1 :][:ROWS_SAMPLED, 0]].tolist())
+    if (
+        1 < len(names) < width
+        and 2 * len(words.named(names, *KNOWN_NAMES)) > len(names)
+        and not is_numbered
+    ):
+        return [*names, *(f"(column {column + 1})" for column in range(len(names), width))]
     return names if len(names) == width and is_telling else []
 
 
@@ -149,7 +161,7 @@ def has_header(grid: Grid, row_word: str) -> bool:
     if len(numerals) > 1 and len(set(numerals)) == len(numerals) and above_flags:
         return True
     if counts_up and len(numerals) > 2 and len(grid) > 1:
-        if not first[0]:
+        if not first[0] or (numerals[0] == "1" and not any(map(str.isdigit, first[0]))):
             return True
         raise DataError(
             f"{row_word.capitalize()} {grid.lines[0]} could be data, or could number the columns. "

@@ -97,6 +97,11 @@ def _has_total_part(text: str) -> bool:
 def _ends_unlabelled(table: Table) -> bool:
     """Whether the last row is blank in a column that is otherwise full, or ends a 0/1 table."""
     tail = table.frame.iloc[-1000:, :_COLUMNS_CHECKED]
+    # A row whose id has come before is a record, whatever it adds up to.
+    if any(
+        tail[name].iloc[-1:].isin(tail[name].iloc[:-1]).any() for name in named(list(tail), UNIT)
+    ):
+        return False
     blank = (tail.isna() | (tail.astype(object) == "")).to_numpy(bool)
     above, last = (part.to_numpy(object).ravel() for part in (tail.iloc[:-1], tail.iloc[-1:]))
     sums_flags = all(map(flag_word, above)) and not all(map(flag_word, last))

@@ -10,6 +10,7 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.parsed import Parsed
+from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import Request
 
 _PREFIX = r"((n|no|num|number|total)_?(of_)?)?"
@@ -18,7 +19,10 @@ _NUMBER = r"(_?(pass|run)?_?\d+)?"
 _RECAPTURED = (
     rf"{_PREFIX}(re_?(cap|caught|trap|sight|taken)[a-z]*|marked_re_?cap[a-z]*){_SUFFIX}{_NUMBER}"
 )
-_MARKED = rf"{_PREFIX}((newly|previously)_)?(marked|marks|tagged|(fin_?)?clipped|clips)(_\w+)?"
+_MARKED = (
+    rf"{_PREFIX}((newly|previously|prior|with)_)?"
+    r"(marked|marks?|tagged|tags|(fin_?)?clipped|clips?)(_\w+)?"
+)
 _CAUGHT = (
     rf"{_PREFIX}(caught|catch(es)?|captured|captures|examined|sampled|checked|count){_SUFFIX}"
     r"|second_?(sample|catch)"
@@ -64,6 +68,17 @@ def has_batch_marks(table: Table, names: list[str]) -> bool:
     return not (is_by_unit or is_flag) and (len(table) == 1 or bool(np.nansum(marks.numbers)))
 
 
+def refuse_batch_marks(table: Table, names: list[str]) -> None:
+    """For a table that was said to hold removals."""
+    if has_batch_marks(table, names):
+        totals = _totals(table, names)
+        marks = totals.recaptured or totals.marked
+        choices = (
+            {"it is read as batch marks": {"layout": "batch-marks"}} if len(table) == 1 else {}
+        )
+        raise Question(SCHNABEL.format(marks and marks.name), choices)
+
+
 def counts_marks(column: Column, is_first: np.ndarray | None) -> bool:
     """A column named marked does so only if the rows of the first pass have none."""
     if not column.is_named(_RECAPTURED, *[_MARKED] * (is_first is not None)):
@@ -81,29 +96,37 @@ def read_batch_marks(table: Table, request: Request) -> Parsed:
     """M marked, and then C caught of which R had a mark, are two lists that share R units."""
     request.refuse("batch marks", "count", "complete", "occasions", "tally")
     request.refuse_log_options("batch marks")
-    totals = _totals(table, request.candidates(table))
-    columns = [totals.marked, totals.caught or totals.unmarked, totals.recaptured]
-    if len(table) > 1 and (marks := totals.recaptured or totals.marked):
-        raise DataError(SCHNABEL.format(marks.name))
-    names = list(request.columns or (one.name for one in columns if one))
-    names = table.names if not table.headed and request.columns is None else names
-    if len(names) != 3 or len(table) > 1:
-        raise DataError(
-            "Batch marks need one row with the numbers marked, caught and recaptured. Name those "
-            "three, in that order, with columns= (--columns)."
-        )
-    marked, caught, recaptured = table.counts(names)[0].tolist()
-    caught += recaptured * (request.columns is None and columns[1] is totals.unmarked is not None)
+    names, (marked, caught, recaptured) = _three_numbers(table, request)
     if recaptured > min(marked, caught):
-        raise DataError(
-            f"There are {recaptured:,} recaptures in {table.row(0)}, but only {marked:,} were "
-            f"marked and {caught:,} caught."
+        raise RuledOut(
+            f"There are {recaptured:,} recaptures in {table.row(len(table) - 1)}, but only "
+            f"{marked:,} were marked and {caught:,} caught."
         )
     matrix = np.array([[1, 0], [0, 1], [1, 1]], np.int8)
     units = np.array([marked - recaptured, caught - recaptured, recaptured])
     table.note(f"They make two lists, of {marked:,} and {caught:,}, with {recaptured:,} on both.")
     data = Histories(matrix, units, names=["marked", "caught"])
     return Parsed(data, Records(matrix, units, table.take(np.zeros(3, int))), names)
+
+
+def _three_numbers(table: Table, request: Request) -> tuple[list[str], list[int]]:
+    """(their columns; the numbers marked, caught and recaptured). By name, or else in order."""
+    names = request.candidates(table)
+    totals = _totals(table, names)
+    if len(table) > 1 and (marks := totals.recaptured or totals.marked):
+        raise DataError(SCHNABEL.format(marks.name))
+    catch = totals.caught or totals.unmarked
+    if request.columns is None and totals.marked and catch and totals.recaptured:
+        names = [totals.marked.name, catch.name, totals.recaptured.name]
+        marked, caught, recaptured = table.counts(names)[0].tolist()
+        return names, [marked, caught + recaptured * (catch is not totals.caught), recaptured]
+    names = [name for name in names if table.is_numeric(name)]
+    if len(names) * len(table) != 3:
+        raise DataError(
+            "Batch marks need one row with the numbers marked, caught and recaptured. Name those "
+            "three, in that order, with columns= (--columns)."
+        )
+    return names, table.counts(names).ravel().tolist()
 
 
 def _totals(table: Table, names: list[str]) -> Totals:
@@ -113,12 +136,17 @@ def _totals(table: Table, names: list[str]) -> Totals:
         return next((one for one in numeric if one.is_named(*patterns)), None)
 
     recaptured, marked = first(_RECAPTURED), first(_MARKED)
+    # In n, m, R the recaptures are m, and R were released.
+    if recaptured is None and {"n", "m"} <= set(names) and {"R", "M"} & set(names):
+        exactly = {one.name: one for one in numeric}
+        recaptured, marked = exactly.get("m"), marked or exactly.get("M")
     by_letter = {role: first(letter) for role, letter in _LETTERS.items()}
     # A letter alone could name a list, or a sample.
-    is_lettered = by_letter["recaptured"] and by_letter["caught"] and len(numeric) <= 6
+    has_catch = by_letter["caught"] or first(_CAUGHT)
+    is_lettered = by_letter["recaptured"] and has_catch and len(numeric) <= 6
     if is_lettered and all(np.nanmax(one.numbers) > 1 for one in by_letter.values() if one):
         recaptured = recaptured or by_letter["recaptured"]
-        marked = marked or by_letter["marked"]
+        marked = marked or (by_letter["marked"] if by_letter["marked"] is not recaptured else None)
     caught = first(_CAUGHT) or (by_letter["caught"] if recaptured or marked else None)
     if recaptured and caught is None:
         caught = first(words.TOTAL) or (marked if len(table) > 1 else None)

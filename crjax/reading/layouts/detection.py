@@ -10,7 +10,9 @@ from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.batch_marks import has_batch_marks
 from crjax.reading.layouts.flags import flag_columns
 from crjax.reading.layouts.keys import named_keys
+from crjax.reading.layouts.pass_columns import choices_of_series, series_of_counts
 from crjax.reading.layouts.proposals import layout_by_cells
+from crjax.reading.layouts.steps import ordinals
 from crjax.reading.layouts.strings import string_columns
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -31,7 +33,9 @@ def detect(table: Table, request: Request) -> str:
         return "batch-marks"
     if _has_catches(names, request) or _has_passes(table, request, names):
         return "removals"
-    if _are_catches_of_species(table, names):
+    if _are_catches_of_species(table, names) or _has_passes_of_species(table, names):
+        return "removals"
+    if _has_ordinal_passes(table, names, lists):
         return "removals"
     if _has_strings(table, names, lists):
         return "ch"
@@ -152,6 +156,33 @@ def _is_long(table: Table, names: list[str], lists: list[str]) -> bool:
         "Ids repeat, as in a record of each capture, but there are also columns of 0 and 1.",
         {"a row is a capture": {"layout": "long"}, "a row is a unit": {"layout": "histories"}},
     )
+
+
+def _has_ordinal_passes(table: Table, names: list[str], lists: list[str]) -> bool:
+    """Columns first, second, third of catches that fall."""
+    passes = [name for name in names if name not in lists and ordinals([name]) and len(name) > 3]
+    if len(passes) < 3 or series_of_counts(table, passes) != [passes]:
+        return False
+    first, last = (np.nansum(table.numbers(name)) for name in (passes[0], passes[-1]))
+    return bool(first > last) and not named(names, words.TAG, words.CAPTURES, words.COUNT)
+
+
+def _has_passes_of_species(table: Table, names: list[str]) -> bool:
+    """With no id but the species, passes make it a sheet of removals, whatever its dates."""
+    units = named(names, words.UNIT, words.TAG)
+    if not (named(names, words.OCCASION) and units and units == named(units, words.SPECIES)):
+        return False
+    steps = [one for one in columns_of(table, named(names, words.PASS)) if not one.is_constant]
+    if any(one.is_named("(pass|removal).*") for one in steps):
+        return True
+    series = [one for one in series_of_counts(table, names) if (table.numbers(one[0]) > 1).any()]
+    choices = {f"{one.name!r} is the pass": {"layout": "removals"} for one in steps}
+    if choices := choices | choices_of_series(series):
+        raise Question(
+            "Are these the catches of passes, or records of which species were seen?",
+            choices | {"the species are the units": {"layout": "long"}},
+        )
+    return False
 
 
 def _are_catches_of_species(table: Table, names: list[str]) -> bool:

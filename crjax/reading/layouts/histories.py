@@ -59,6 +59,8 @@ def _with_other_readings(
     elif len(larger) > 1 and request.layout is None:
         choices["each row is a species"] = {"layout": "species-rows"}
         choices["each column is a species"] = {"layout": "species-columns"}
+    if not table.headed and request.layout is None:
+        choices = {"each row is a capture": {"layout": "long"}} | choices
     return Question(str(fault), choices)
 
 

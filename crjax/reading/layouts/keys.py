@@ -13,6 +13,9 @@ from crjax.reading.request import Request
 Keys = tuple[Column, Column | None]
 
 _COLUMNS_TRIED = 40
+_FEW_ROWS = 3
+_WEAK = "id|name|code"
+_TIMES_FINER = 5
 # A true id may come twice on an occasion, but in no more than this share of the records.
 _MOST_REPEATS = 0.2
 _LEAST_AGREEMENT = 0.9
@@ -28,12 +31,11 @@ def named_keys(names: list[str]) -> tuple[list[str], list[str]]:
     return ids, days or occasions
 
 
-def find_keys(table: Table, request: Request, count: str | None) -> Keys:
+def find_keys(table: Table, request: Request, names: list[str]) -> Keys:
     """A tally of captures needs no occasion, but has its ids checked against any that there is."""
-    names = [name for name in request.candidates(table) if name != count]
     needs_occasion = request.tally != "captures"
     if request.columns is not None:
-        if not needs_occasion < len(names) <= 2:
+        if not needs_occasion < len(names):
             raise DataError(
                 "For a record of each capture, columns= (--columns) takes the unit's column and "
                 "then the occasion's. With tally='captures' (--tally), the first is enough."
@@ -51,7 +53,8 @@ def find_keys(table: Table, request: Request, count: str | None) -> Keys:
             "and tally='captures' (--tally)."
         )
     if len(pairs) > 1:
-        raise Question(_which(pairs), choices_of_keys(pairs), exhaustive=True)
+        choices = choices_of_keys(pairs) | _joint_choice(pairs)
+        raise Question(_which(pairs), choices, exhaustive=True)
     unit, occasion = pairs[0]
     others = [name for name in names[:_COLUMNS_TRIED] if name != unit.name]
     return _best_unit(unit, occasion, columns_of(table, others)), occasion
@@ -65,6 +68,18 @@ def choices_of_keys(pairs: list[Keys]) -> dict[str, Record]:
         }
         for unit, when in pairs
     }
+
+
+def _joint_choice(pairs: list[Keys]) -> dict[str, Record]:
+    """Nights may be numbered afresh in each week."""
+    (unit, one), (other_unit, other), *more = pairs
+    if more or unit is not other_unit or one is None or other is None:
+        return {}
+    if not (one.varies_within(other.codes) and other.varies_within(one.codes)):
+        return {}
+    # The coarser is the one that changes less often.
+    names = [o.name for o in sorted((one, other), key=lambda o: np.count_nonzero(np.diff(o.codes)))]
+    return {"the two together give it": {"layout": "long", "columns": (unit.name, *names)}}
 
 
 def possible_keys(table: Table, names: list[str]) -> list[Keys]:
@@ -84,6 +99,14 @@ def possible_keys(table: Table, names: list[str]) -> list[Keys]:
         units = [one for one in tried if one.may_be_id and one.name not in times]
         tagged = [one for one in units if one.is_named(words.TAG)]
         units = tagged or [one for one in units if not one.numbers_rows()]
+    # A sample's number, new in every row, would give each its own occasion.
+    if len(table) > _FEW_ROWS:
+        occasions = [one for one in occasions if not one.is_unique] or occasions
+    # A code with a few values is no rival of an id.
+    most = max((len(one.values) for one in units), default=0)
+    units = [
+        one for one in units if not one.is_named(_WEAK) or _TIMES_FINER * len(one.values) > most
+    ]
     pairs: list[Keys] = []
     for unit in units:
         rivals = [one for one in tried if times and one.is_named(words.TIME_LIKE)]
@@ -129,7 +152,7 @@ def _telling(occasions: list[Column], unit: Column) -> list[Column]:
 
 
 def _is_plausible(unit: Column, occasion: Column, is_named: bool) -> bool:
-    if occasion.is_unique and len(occasion.table) > 3:
+    if occasion.is_unique and len(occasion.table) > _FEW_ROWS:
         return False
     is_finer = len(unit.values) >= len(occasion.values) or not unit.may_be_occasion
     return is_named or (is_finer and _repeats(unit, occasion) <= 2 * _MOST_REPEATS)
@@ -180,7 +203,8 @@ def _is_rival(other: Column, unit: Column, occasion: Column | None) -> bool:
         return False
     if unit.is_unique:
         return _repeats(other, occasion) <= _MOST_REPEATS / 4
-    is_finer = len(other.values) > len(unit.values) and _is_nested(other, unit)
+    is_far_finer = unit.is_named(_WEAK) and len(other.values) > _TIMES_FINER * len(unit.values)
+    is_finer = is_far_finer or (len(other.values) > len(unit.values) and _is_nested(other, unit))
     return is_finer and 2 * _repeats(other, occasion) <= _repeats(unit, occasion)
 
 

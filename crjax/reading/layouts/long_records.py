@@ -10,8 +10,9 @@ from crjax.data.records import Parts, Records
 from crjax.data.table import Table
 from crjax.reading.columns import Column, columns_of, first_rows, joint_codes
 from crjax.reading.layouts.count_column import find_count
-from crjax.reading.layouts.flags import read_flags
+from crjax.reading.layouts.flags import flag_columns, read_flags
 from crjax.reading.layouts.ids import rows_with_id, unit_codes
+from crjax.reading.layouts.joint_occasions import calendar_columns, with_joint_occasion
 from crjax.reading.layouts.keys import find_keys
 from crjax.reading.layouts.occasion_order import order_occasions
 from crjax.reading.layouts.restarts import start_again
@@ -23,14 +24,21 @@ from crjax.reading.vocabulary import ABUNDANCE, COUNT, SPECIES_LIKE
 
 def read_long(table: Table, request: Request) -> Parsed:
     count = find_count(table, request, f"{COUNT}|{ABUNDANCE}")
-    ids, occasion = find_keys(table, request, count)
+    names = [name for name in request.candidates(table) if name != count]
+    joined = (
+        calendar_columns(table, names) if request.columns is None else names[1:] * (len(names) > 2)
+    )
+    if joined:
+        table, joint = with_joint_occasion(table, joined)
+        names = [*(name for name in names if name not in joined), joint]
+    ids, occasion = find_keys(table, request, names)
     has_id = rows_with_id(ids, occasion, request.skip_no_id)
     times = None if occasion is None else occasion.codes
-    names = None
+    labels = None
     if request.tally == "captures":
         request.refuse("a tally of captures", "occasions", "day_first")
     elif occasion is not None:
-        times, names = _occasions(occasion, has_id, request)
+        times, labels = _occasions(occasion, has_id, request)
     if not has_id.all():
         table = table.take(np.flatnonzero(has_id))
         ids, times = Column(table, ids.name), None if times is None else times[has_id]
@@ -42,10 +50,10 @@ def read_long(table: Table, request: Request) -> Parsed:
         units,
         0 * units if times is None else times,
     )
-    keys = f", and occasions by {log.occasion_column!r}" if names else ""
+    keys = f", and occasions by {log.occasion_column!r}" if labels else ""
     table.note(f"Units are told apart by {listed(list(map(repr, [*within, ids.name])))}{keys}.")
-    parsed = _histories(log, count, names, request) if names else _tallies(log, count, request)
-    return replace(parsed, log=log)
+    parsed = _histories(log, count, labels, request) if labels else _tallies(log, count, request)
+    return replace(parsed, log=log, used=[*joined * bool(labels), *parsed.used])
 
 
 def _occasions(
@@ -89,7 +97,14 @@ def _units(ids: Column, times: np.ndarray | None, request: Request) -> tuple[np.
 def _captures(table: Table, count: str | None) -> np.ndarray:
     if count is None:
         return one_each(table)
-    if not table.is_numeric(count):
+    column = Column(table, count)
+    # A weight, or a trap's name, that is left blank for a miss.
+    if column.missing.any() and (
+        column.is_measurement or not (column.is_numeric or flag_columns(table, [count]))
+    ):
+        table.note(f"A blank in {count!r} means not seen.")
+        return (~column.missing).astype(np.int64)
+    if not column.is_numeric:
         return read_flags(table, [count])[:, 0].astype(np.int64)
     return table.counts([count])[:, 0]
 

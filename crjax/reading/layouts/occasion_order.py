@@ -13,6 +13,7 @@ from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.ordering import seems_ordered
 from crjax.data.table import Table
 from crjax.reading.dates import DATE, as_date
+from crjax.reading.layouts.steps import ordinals
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
@@ -184,6 +185,8 @@ def _sorted(table: Table, name: str, keys: list[Key]) -> list[Key]:
         pairs = sorted((int(match[2]), match[0]) for match in numbered if match)
         _note_gaps(table, [number for number, _ in pairs])
         return [text for _, text in pairs]
+    if min(map(len, texts)) > 2 and (places := ordinals(texts)):
+        return [text for _, text in sorted(zip(places, texts, strict=True))]
     if seems_ordered(texts):
         raise DataError(f"Column {name!r} does not give the order of {listed(texts)}. {_LIST_THEM}")
     return sorted(texts)

@@ -6,6 +6,7 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct
 from crjax.reading.layouts.keys import choices_of_keys, is_timed, possible_keys
+from crjax.reading.layouts.pass_columns import choices_of_series, series_of_counts
 from crjax.reading.layouts.steps import ordinals
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -28,7 +29,7 @@ def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
     logs = [pair for pair in possible_keys(table, names) if not pair[0].is_unique]
     logs = [pair for pair in logs if len(counts) <= 2 and pair[0].name not in lists]
     tagged = [(unit, when) for unit, when in logs if not unit.is_named(words.SPECIES_LIKE)]
-    if any(one.is_named(words.PASS) for one in columns):
+    if any(one.is_named(words.PASS) and not one.is_constant for one in columns):
         has_tags = any(unit.is_named(words.UNIT, words.TAG) for unit, _ in tagged)
         return "long" if has_tags else "removals"
     if _are_catches(columns, species, tagged):
@@ -41,13 +42,17 @@ def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
         return "abundance"
     if species and len(counts) == 1 and len(columns) == 2:
         return "abundance"
+    series = series_of_counts(table, [one.name for one in counts]) if table.headed else []
     is_by_species = len(table) > 2 and any(one.is_unique for one in species)
-    if is_by_species and len(counts) > 1 and not _are_numbered([one.name for one in counts]):
+    if is_by_species and len(counts) > 1 and not series:
         return "species-rows"
     if len(logs) == 1 and _is_log(*logs[0]):
         return "long"
-    choices = choices_of_keys(logs) or _as_ids(columns)
-    choices |= _as_tallies(table, columns, counts)
+    choices = choices_of_keys(logs) or ({} if series else _as_ids(columns))
+    if series and len(series[0]) <= _MOST_PASSES:
+        one = {"the numbered columns are passes": {"layout": "removals"}}
+        choices |= choices_of_series(series) if series[1:] else one
+    choices |= _as_tallies(table, columns, counts, may_be_passes=not series)
     if len(lists) == 1 and table.headed and not choices:
         raise DataError(
             f"Only column {lists[0]!r} says who was seen, and one list alone has no recaptures."
@@ -64,7 +69,9 @@ def _are_catches(
     columns: list[Column], species: list[Column], logs: list[tuple[Column, Column | None]]
 ) -> bool:
     has_catch = any(one.is_named(words.CATCH) and one.is_numeric for one in columns)
-    is_series = any(one.is_dated or one.is_named(words.OCCASION, words.EFFORT) for one in columns)
+    is_series = any(
+        one.is_dated or one.is_effort or one.is_named(words.OCCASION) for one in columns
+    )
     return has_catch and is_series and not any(u.is_named(words.UNIT, words.TAG) for u, _ in logs)
 
 
@@ -80,7 +87,9 @@ def _is_log(unit: Column, occasion: Column | None) -> bool:
     )
 
 
-def _as_tallies(table: Table, columns: list[Column], counts: list[Column]) -> Choices:
+def _as_tallies(
+    table: Table, columns: list[Column], counts: list[Column], may_be_passes: bool
+) -> Choices:
     if not counts:
         return {}
     choices: Choices = {}
@@ -88,7 +97,12 @@ def _as_tallies(table: Table, columns: list[Column], counts: list[Column]) -> Ch
     passes = len(table) * len(counts) if is_run else len(counts)
     has_names = any(one.is_unique and not _are_numbered(one.texts) for one in columns)
     are_passes = not has_names if is_run else _are_numbered([one.name for one in counts])
-    if passes <= _MOST_PASSES and (are_passes or len(table) == 1 or len(counts) == 2):
+    are_passes = are_passes or not table.headed
+    if (
+        may_be_passes
+        and passes <= _MOST_PASSES
+        and (are_passes or len(counts) == len(columns) <= 2)
+    ):
         choices["the numbers are the catches of passes"] = {"layout": "removals"}
     if is_run:
         choices["each is one unit's count"] = {"layout": "abundance"}
@@ -98,11 +112,11 @@ def _as_tallies(table: Table, columns: list[Column], counts: list[Column]) -> Ch
     if is_run and is_bare:
         choices["the first is the number of samples"] = {"layout": "incidence"}
         choices["pairs follow the number of samples"] = {"layout": "incidence-frequencies"}
-    if len(table) == 1 and len(columns) == 3 and not table.headed:
+    if is_run and passes == 3:
         choices["they are the numbers marked, caught and recaptured"] = {"layout": "batch-marks"}
     if not is_run and not (len(columns) == 2 == len(counts)):
         first = columns[0]
-        if not first.is_named(words.SAMPLE, words.PLACE):
+        if not first.is_named(words.SAMPLE, words.PLACE, words.OCCASION):
             choices["each row is a species"] = {"layout": "species-rows"}
         if not first.is_named(words.SPECIES_LIKE):
             choices["each column is a species"] = {"layout": "species-columns"}
@@ -134,4 +148,11 @@ def _doubt(table: Table, columns: list[Column]) -> str:
     if numeric and len(numeric) == len(columns) and (len(columns) == 1 or len(table) == 1):
         return "A bare list of numbers fits several layouts."
     names = listed([one.name for one in columns])
-    return f"The names of the columns do not give the layout (--layout): {names}."
+    doubt = f"The names of the columns do not give the layout (--layout): {names}."
+    if any(one.is_effort and not one.is_constant for one in columns) and any(
+        map(is_timed, columns)
+    ):
+        doubt += (
+            " If these are removal catches, their effort varies, and crjax has no model for it."
+        )
+    return doubt

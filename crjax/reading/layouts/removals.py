@@ -1,42 +1,48 @@
-"""Removal catches: a column for each pass, or else which columns hold the pass and the catch."""
+"""Which form a table of removals has, and which columns hold the pass and the catch."""
 
-import re
+from dataclasses import replace
 
 import numpy as np
 
-from crjax.common.formatting import Record, listed
-from crjax.data import DataError, Removals
-from crjax.data.records import Records
+from crjax.common.formatting import Record
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
-from crjax.reading.dates import is_date
+from crjax.reading.layouts.batch_marks import refuse_batch_marks
+from crjax.reading.layouts.joint_occasions import calendar_columns, with_joint_occasion
+from crjax.reading.layouts.pass_columns import read_pass_columns
 from crjax.reading.layouts.passes import catches_in, read_passes
-from crjax.reading.layouts.steps import ordinals
-from crjax.reading.parsed import Parsed, one_each
+from crjax.reading.parsed import Parsed
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import NUMBERED_PASS, PASS, named
 
-_NAME_THEM = "Name the columns of the passes, in order, with columns= (--columns)."
 _ENOUGH_ROWS = 6
 
 
 def read_removals(table: Table, request: Request) -> Parsed:
     request.refuse("removals", "complete", "tally", "match_case", "skip_no_id")
     names = request.candidates(table)
-    columns = columns_of(table, names)
-    is_wide = len(named(names, NUMBERED_PASS)) > 1 and not (request.count or named(names, PASS))
-    if not is_wide:
-        catch, step = _catch(columns, request), _step(columns)
-        if catch is not None:
-            return read_passes(table, request, step or _row_numbers(columns, catch), catch)
-        if step is not None and (parsed := _by_step_alone(table, request, columns, step)):
-            return parsed
-        if parsed := _by_unnamed_step(table, request, columns):
-            return parsed
-    request.refuse("catches that are listed by pass", "occasions", "day_first")
-    return _by_column(table, request, names)
+    if request.columns is None:
+        refuse_batch_marks(table, names)
+    is_wide = len(named(names, NUMBERED_PASS)) > 1 and not request.count
+    calendar = [] if is_wide or named(names, PASS) else calendar_columns(table, names)
+    if calendar:
+        table, joint = with_joint_occasion(table, calendar)
+        table = table.only([name for name in table.names if name not in calendar])
+        names = [joint, *(name for name in names if name not in calendar)]
+    parsed = None if is_wide else _by_row(table, request, columns_of(table, names))
+    if parsed is None:
+        return read_pass_columns(table, request, names)
+    return replace(parsed, used=[*calendar, *parsed.used])
+
+
+def _by_row(table: Table, request: Request, columns: list[Column]) -> Parsed | None:
+    catch, step = _catch(columns, request), _step(columns)
+    if catch is not None:
+        return read_passes(table, request, step or _row_numbers(columns, catch), catch)
+    parsed = _by_step_alone(table, request, columns, step) if step else None
+    return parsed or _by_unnamed_step(table, request, columns)
 
 
 def _catch(columns: list[Column], request: Request) -> str | None:
@@ -55,8 +61,12 @@ def _catch(columns: list[Column], request: Request) -> str | None:
 def _step(columns: list[Column]) -> str | None:
     for one in (one for name in (PASS, "age") for one in columns if one.is_named(name)):
         return one.name
-    times = [one for one in columns if one.is_dated or one.is_named(words.OCCASION, words.YEAR)]
-    times = [one for one in times if not one.is_constant and not one.missing.any()]
+    times = [
+        one for one in columns if one.is_dated or one.is_named(words.OCCASION, words.YEAR, ".*_day")
+    ]
+    times = [
+        one for one in times if not (one.is_constant or one.is_effort) and not one.missing.any()
+    ]
     # Of a year and a day, the day orders the passes.
     times.sort(key=lambda one: (one.is_named(words.YEAR, "sample|session"), -len(one.values)))
     return times[0].name if times else None
@@ -65,7 +75,11 @@ def _step(columns: list[Column]) -> str | None:
 def _row_numbers(columns: list[Column], catch: str) -> str | None:
     """A column under any name that counts up from 1, perhaps several times."""
     for one in columns:
-        if one.name != catch and not one.is_named(words.EFFORT, words.SAMPLE) and _counts_up(one):
+        if (
+            one.name != catch
+            and not (one.is_effort or one.is_named(words.SAMPLE))
+            and _counts_up(one)
+        ):
             return one.name
     return None
 
@@ -82,6 +96,8 @@ def _by_step_alone(
     """No column is named as the catch. Either one holds it, or each row is a unit."""
     tallies = [one.name for one in columns if one.name != step and one.may_be_tally]
     is_pass = words.is_named(step, PASS)
+    if is_pass and request.columns is None:
+        tallies = named(tallies, words.TOTAL) or tallies
     if len(tallies) > 1 and not is_pass:
         return None
     if request.count is False or not tallies:
@@ -133,82 +149,3 @@ def _by_unnamed_step(table: Table, request: Request, columns: list[Column]) -> P
         f"Does column {name!r} give the pass that caught each unit, or catches?",
         {"each row is one unit": {"count": False}, "it holds catches": as_catches},
     )
-
-
-def _by_column(table: Table, request: Request, names: list[str]) -> Parsed:
-    passes = named(names, NUMBERED_PASS)
-    if passes and (request.columns is None or passes == names):
-        passes.sort(key=_number)
-        further = rf"(.*_)?(pass|run|sweep|removal)_?{len(passes) + 1}(_.*)?"
-        for name in named([name for name in names if name not in passes], further):
-            raise Question(
-                f"Is column {name!r} a pass?",
-                {"it is": {"columns": (*passes, name)}, "it is not": {"columns": tuple(passes)}},
-            )
-        for number, name in enumerate(passes, start=1):
-            if _number(name) != number:
-                raise DataError(f"Column {name!r} stands where pass {number} should be.")
-    else:
-        passes = list(request.columns or _catch_columns(table, names))
-    if len(passes) == 1:
-        return read_passes(table, request, None, passes[0])
-    is_guess = not (request.columns or named(names, NUMBERED_PASS))
-    if is_guess and passes and _numbers_passes(Column(table, passes[0])):
-        if len(passes) > 2:
-            raise Question(
-                f"Does column {passes[0]!r} number the samples?",
-                {"it does": {"columns": passes[1:]}, "it is a pass": {"columns": passes}},
-            )
-        table.note(f"Column {passes[0]!r} numbers the passes.")
-        return read_passes(table, request, passes[0], passes[1])
-    if not passes:
-        raise DataError(f"No column holds catches. There are: {listed(names)}.")
-    data = Removals(catches_in(table, passes))
-    return Parsed(data, Records(data.catches, one_each(table), table), passes)
-
-
-def _numbers_passes(column: Column) -> bool:
-    return column.numbers_rows(least=2) and column.numbers[0] == 1
-
-
-def _catch_columns(table: Table, names: list[str]) -> list[str]:
-    numeric = [one for one in columns_of(table, names) if one.is_numeric]
-    is_pair = len(numeric) == 2 and _numbers_passes(numeric[0])
-    has_sample = any(one.is_named(words.SAMPLE) for one in numeric)
-    if not table.headed or ((len(numeric) < 2 or is_pair) and not has_sample):
-        return [one.name for one in numeric]
-    described = (words.SAMPLE, words.STRATUM, words.EFFORT, words.MEASUREMENT, words.TOTAL)
-    passes = [one.name for one in numeric if not (one.labels_rows or one.is_named(*described))]
-    stems = [re.sub(r"\d+", "0", name) for name in passes]
-    runs = {stem for stem in stems if stems.count(stem) > 1}
-    if len(runs) == 1 and all("0" not in stem for stem in set(stems) - runs):
-        passes = [name for name, stem in zip(passes, stems, strict=True) if stem in runs]
-    elif len(set(stems)) > 1 and ordinals(passes) != list(range(1, len(passes) + 1)):
-        raise Question(
-            f"Which columns are the passes? {_NAME_THEM}",
-            {"all the columns are passes": {"columns": tuple(passes)}},
-        )
-    _refuse_several_series(passes)
-    return passes
-
-
-def _refuse_several_series(passes: list[str]) -> None:
-    """As in p1_2021, p2_2021, p1_2022, p2_2022."""
-    numbers = [re.findall(r"\d+", name) for name in passes]
-    if any(map(is_date, passes)) or len(set(map(len, numbers))) != 1:
-        return
-    varying = [part for part in zip(*numbers, strict=True) if len(set(part)) > 1]
-    if len(varying) > 1 and all(len(set(part)) < len(part) for part in varying):
-        label = max(varying, key=lambda part: int(part[0]))
-        label = label if int(label[0]) > 1 else min(varying, key=lambda part: part[1] != part[0])
-        series = {
-            f"you want {value}": {
-                "columns": tuple(np.array(passes)[np.array(label) == value].tolist())
-            }
-            for value in label
-        }
-        raise Question("The passes start again along the row, so it holds several samples.", series)
-
-
-def _number(name: str) -> int:
-    return int(re.findall(r"\d+", name)[0])

@@ -14,6 +14,7 @@ from crjax.reading.columns import Column, count_distinct, first_rows, joint_code
 _LEAST_SHARED = 0.4
 _LEAST_USED = 0.4
 _LEAST_ISSUED = 4
+_FEW_LABELS = 3
 _WITHIN_OCCASION = (
     r"(.*_)?(time|hour|check|round|shift|trap|detector|camera|station|net|observer|handler)(_.*)?"
 )
@@ -36,6 +37,11 @@ def start_again(label: Column, ids: Column, unit: np.ndarray, occasion: np.ndarr
     if np.median(used) < _LEAST_USED:
         return False
     is_stratum = label.is_named(words.STRATUM, words.PLACE, words.SURVEY)
+    # The sites of a camera survey come in any order, and are many. Separate sheets do not mix.
+    when = 0 * unit if occasion is None else occasion
+    runs = 1 + np.count_nonzero(np.diff(joint_codes(label.codes, when)))
+    is_grouped = label.is_in_blocks or runs == count_distinct(label.codes, when)
+    is_stratum &= bool(is_grouped or len(sizes) <= _FEW_LABELS or used.min() == 1)
     if occasion is None:
         return is_stratum
     if clash(label, unit, occasion):

@@ -5,13 +5,14 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct, first_rows, joint_codes
 from crjax.reading.dates import block_names, blocks, closest_dates
-from crjax.reading.layouts.steps import Steps, is_numbered, positions, rank_within
+from crjax.reading.layouts.steps import Steps, is_numbered, may_wrap, positions, rank_within
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
@@ -52,11 +53,24 @@ def find_samples(table: Table, request: Request, step: str | None, catch: str | 
         labels = [one for one in labels if not one.is_named(words.YEAR)]
     if catch is None:
         found = [one for one in labels if _names_place(one) or _starts_again(one, times)]
+        # Passes may be made on one day, or each on its own.
+        place = _codes(table, given + found)
+        days = [one for one in labels if one.is_dated and is_numbered(column)]
+        found += [one for one in days if column.varies_within(joint_codes(place, one.codes))]
         return _samples(table, given + _needed(given, found), column, times)
     if _is_once_each(given, times):
         found = _labels_of_unique_steps(table, request, given, labels, column, catch)
         return _samples(table, given + found, column, times)
     if found := _labels_of_repeated_steps(given, labels, column, times):
+        if not is_numbered(column) and (within := [one for one in found if _is_within_day(one)]):
+            raise Question(
+                f"Is each {within[0].name!r} a sample of its own, or a pass?",
+                {
+                    "each row is one more pass": {"layout": "removals", "columns": (catch,)},
+                    "it is a sample": {"layout": "removals"}
+                    | request.with_covariates(within[0].name),
+                },
+            )
         return _samples(table, given + found, column, times)
     others = columns_of(table, rest)
     if samples := _in_runs(table, given, others, column, times):
@@ -90,6 +104,11 @@ def _names_place(label: Column) -> bool:
     return label.is_named(*_SAMPLE_NAMES) and not _is_kind(label) and not label.missing.any()
 
 
+def _is_within_day(label: Column) -> bool:
+    """A label that takes turns, and is named as neither a place nor a kind, may be am and pm."""
+    return not (label.is_in_blocks or _names_place(label) or _is_kind(label))
+
+
 def _starts_again(label: Column, times: np.ndarray) -> bool:
     if not label.is_in_blocks or _is_kind(label):
         return False
@@ -121,7 +140,9 @@ def _samples(table: Table, labels: list[Column], step: Column, times: np.ndarray
             raise DataError(f"The pass in {where} is 0, but passes are numbered from 1.")
         index = times - first
     else:
-        index = rank_within(place, times)
+        as_listed = joint_codes(place, times)
+        is_grouped = (pd.Series(as_listed).groupby(place).diff().fillna(0) >= 0).all()
+        index = rank_within(place, as_listed if is_grouped and may_wrap(step, times) else times)
     names = [one.name for one in labels]
     return Samples(table, names, _codes(table, labels), place, Steps(step.name, index, first))
 

@@ -72,7 +72,7 @@ def refuse_other_numbers(
             doubt = "equals the sum of the others"
         elif min(cells.shape) > 3 and column.max() > 1 and np.array_equal(column, held - 1):
             doubt = "equals the number of the others that hold any"
-        elif _is_code(cells, index, has_label, request.layout == "species-rows"):
+        elif _is_code(cells, index, has_label, request.layout != "species-columns"):
             doubt = "has a different number in each row, unlike the others"
         if doubt:
             raise Question(
@@ -89,6 +89,8 @@ def _is_code(cells: np.ndarray, index: int, has_label: bool, rows_are_species: b
     column = cells[:, index]
     if len(column) < _LEAST_ROWS or not column.all() or len(np.unique(column)) < len(column):
         return False
+    if len(column) >= 2 * _LEAST_ROWS and column.max() == len(column):
+        return True
     others = np.delete(cells, index, axis=1)
     if not has_label and index == 0:
         return bool(len(np.unique(others[:, 0])) < len(column) or not others.all())

@@ -56,6 +56,8 @@ def positions(step: Column, day_first: bool | None) -> np.ndarray:
         raise DataError(
             f"The value in {step.table.cell(int(step.missing.argmax()), step.name)} is missing."
         )
+    if getattr(step.table.frame[step.name].dtype, "ordered", False):
+        return np.asarray(step.table.frame[step.name].cat.codes.to_numpy(int) + 1)
     if days := closest_dates(step.values.tolist(), day_first):
         # Passes on one day differ in their time.
         times = [
@@ -75,6 +77,12 @@ def positions(step: Column, day_first: bool | None) -> np.ndarray:
         return np.array(numbers)[step.codes]
     step.table.note(f"The passes in {step.name!r} are in the order in which they first come.")
     return step.codes + 1
+
+
+def may_wrap(step: Column, times: np.ndarray) -> bool:
+    """Days 30, 31, 1, 2 are in order as they stand."""
+    is_counting = set(times.tolist()) == set(range(1, len(step.values) + 1))
+    return not (step.is_dated or step.is_named(words.YEAR) or is_counting)
 
 
 def rank_within(groups: np.ndarray, keys: np.ndarray) -> np.ndarray:

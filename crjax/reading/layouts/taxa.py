@@ -10,6 +10,7 @@ from crjax.reading.columns import Column, columns_of, count_distinct, joint_code
 from crjax.reading.request import Request
 
 _COLUMNS_TRIED = 40
+_INDIVIDUAL = r"(animal|individual|indiv|person|patient|subject|case|unit|record|victim)(_.*)?"
 _DIVIDES_SPECIES = (
     words.SAMPLE, words.PLACE, words.STRATUM, words.OCCASION, words.YEAR, words.TRAIT,
     r"season|habitat|rep(licate)?|(life_?)?stage|method",
@@ -19,11 +20,35 @@ _DIVIDES_SPECIES = (
 def species_column(table: Table, request: Request) -> Column | None:
     """The one that names each row's unit: an OTU's id, say, and not its genus."""
     names = [name for name in table.names[:_COLUMNS_TRIED] if name not in request.covariates]
+    if words.named(list(request.covariates), words.SPECIES_LIKE, words.UNIT):
+        return None
     found = columns_of(table, words.named(names, words.SPECIES_LIKE, "name|code"))
     found = [one for one in found if not (one.is_named(words.COUNTABLE) and one.may_be_tally)]
     found = [one for one in found if not one.is_named("genus")] or found
     ids = [one for one in columns_of(table, words.named(names, "id")) if not one.numbers_rows()]
-    return max([*found, *ids], key=lambda one: len(one.values), default=None)
+    return max([*found, *ids], key=lambda one: len(one.values), default=None) or _by_cells(
+        table, request
+    )
+
+
+def _by_cells(table: Table, request: Request) -> Column | None:
+    """Under any name, the words that come once at each site, and at more than one."""
+    columns = columns_of(table, table.names[:_COLUMNS_TRIED])
+    places = [one for one in columns if _divides(one, request)]
+    worded = [one for one in columns if one not in places and one.may_be_id and not one.is_numeric]
+    finest = max(worded, key=lambda one: len(one.values), default=None)
+    if finest is None or finest.is_named(words.TAG) or not places:
+        return None
+    is_once_each = count_distinct(finest.codes, *(one.codes for one in places)) == len(table)
+    # Animals may be numbered afresh at each site.
+    are_ids = finest.is_named(_INDIVIDUAL) and any(map(str.isdigit, "".join(finest.texts)))
+    return finest if is_once_each and not are_ids else None
+
+
+def _divides(column: Column, request: Request) -> bool:
+    is_species = column.is_named(words.SPECIES_LIKE) and column.name not in request.covariates
+    is_label = column.name in request.covariates or column.is_named(*_DIVIDES_SPECIES)
+    return (is_label or column.is_dated) and not is_species
 
 
 def repeated_species(table: Table, request: Request) -> np.ndarray | None:
@@ -40,12 +65,7 @@ def repeated_species(table: Table, request: Request) -> np.ndarray | None:
     )
     # Two genera can share an epithet.
     codes = joint_codes(codes, *(one.codes for one in others if one.is_named("genus")))
-    labels = [
-        one
-        for one in others
-        if (one.name in request.covariates or one.is_named(*_DIVIDES_SPECIES) or one.is_dated)
-        and one.varies_within(codes)
-    ]
+    labels = [one for one in others if _divides(one, request) and one.varies_within(codes)]
     if not labels:
         return None if count_distinct(codes) < len(table) else codes
     names = [one.name for one in labels]
