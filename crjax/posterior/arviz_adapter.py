@@ -10,7 +10,11 @@ from crjax.common.formatting import Record
 # On import, ArviZ 0.23 announces its successor.
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)
-    import arviz
+    try:
+        import arviz
+    except FileNotFoundError:
+        # It then stamps the day in a file, which another process may have renamed first.
+        import arviz
 
 _IS_OLD = arviz.__version__.startswith("0.")
 

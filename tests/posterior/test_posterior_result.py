@@ -2,7 +2,10 @@
 
 import hashlib
 import json
+import os
 import shutil
+import subprocess
+import sys
 import warnings
 
 import h5py
@@ -192,3 +195,28 @@ def test_the_command_gives_what_the_library_gives(posterior, tmp_path):
     printed = " ".join(run(*options, "--prior", "lambda=Normal(0, 0.1)").stdout.split())
     assert "lambda ~ Normal(0, 0.1)" in printed
     assert "comes largely from the prior" in printed
+
+
+LOSE_THE_RACE = """
+from pathlib import Path
+
+rename = Path.replace
+
+def after_another_process(path, target):
+    rename(path, target)
+    return rename(path, target)
+
+Path.replace = after_another_process
+from crjax.posterior.arviz_adapter import arviz
+print(arviz.__version__)
+"""
+
+
+def test_arviz_loads_when_another_process_stamps_the_day_first(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-c", LOSE_THE_RACE],
+        env={**os.environ, "XDG_CACHE_HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.strip() == arviz.__version__, done.stderr
