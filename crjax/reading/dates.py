@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import numpy as np
 from dateutil import parser
@@ -14,6 +14,9 @@ DATE = re.compile(
     rf"|{_MONTH} ?{_DAY},? \d{{4}})(?P<time>,?[ t]\d{{1,2}}:\d\d.*)?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
+# A spreadsheet's date that has lost its format, from 1982 to 2036.
+_SERIAL = re.compile(r"[34]\d{4}(\.\d+)?")
+_SHEET_EPOCH = date(1899, 12, 30)
 # Blocks are far apart if the gap is this many days, and this many times the usual one.
 _LEAST_GAP = 21
 _TIMES_USUAL = 5
@@ -40,6 +43,8 @@ def as_date(label: str, day_first: bool) -> date | None:
 def closest_dates(labels: Sequence[object], day_first: bool | None) -> list[date] | None:
     """None unless all are dates. If day and month could be swapped, they are read so as to come in
     order, and then so as to lie closest together."""
+    if len(labels) and all(_SERIAL.fullmatch(str(label)) for label in labels):
+        return [_SHEET_EPOCH + timedelta(days=float(str(label))) for label in labels]
     texts = [_COMPACT.sub(r"\1-\2-\3", str(label).strip().lower()) for label in labels]
     if not all(matches := [DATE.fullmatch(text) for text in texts]):
         return None

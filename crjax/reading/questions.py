@@ -57,11 +57,12 @@ def settled(attempt: Attempt, request: Request) -> Data:
     readings = list(_readings(question, attempt, request, _Reading()))
     found = [one.outcome for one in readings if isinstance(one.outcome, Data)]
     faults = [one.outcome for one in readings if isinstance(one.outcome, DataError)]
-    if question.exhaustive and all(one.is_exhaustive for one in readings):
-        if found and not faults and all(_are_alike(found[0], data) for data in found):
-            return _taken(found[0], readings[0], len(found))
-        if not found and len(set(map(str, faults))) == 1:
-            raise DataError(str(faults[0]))
+    is_exhaustive = question.exhaustive and all(one.is_exhaustive for one in readings)
+    if is_exhaustive and found and not faults and all(_are_alike(found[0], one) for one in found):
+        return _taken(found[0], readings[0], len(found))
+    # A slip that stops every reading comes before the choice among them.
+    if not found and len(set(map(str, faults))) == 1 and (is_exhaustive or len(faults) > 1):
+        raise DataError(str(faults[0]))
     if found and not question.exhaustive:
         readings = [one for one in readings if not isinstance(one.outcome, DataError)]
     raise DataError("\n".join([str(question), *map(str, readings[:_MOST_CHOICES])]))

@@ -255,3 +255,48 @@ def test_an_empty_sample_keeps_its_row(read):
         {"1": 1, "5": 1},
     )
     assert "No unit was seen" in str(nothing)
+
+
+@pytest.mark.parametrize("nights", [("1e+00", "2e+00"), ("1.00E+00", "2.00E+00"), ("1.00", "2.00")])
+def test_occasions_are_numbers_in_any_format(nights, read):
+    assert tally(read("tag,night|a,{1}|a,{0}|b,{0}".format(*nights))) == TWO
+
+
+def test_a_date_rounded_by_an_exponent_is_no_occasion(read):
+    with pytest.raises(DataError, match="does not give the order"):
+        read("tag,night|a,2.02E+07|a,2.03E+07|b,2.02E+07")
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("tag,night|,-|a,1|a,2|b,1", TWO),
+        ("marked,caught,recaptured|-,-,-|15,11,2", {"10": 13, "01": 9, "11": 2}),
+    ],
+)
+def test_dashes_under_the_header_are_a_row_of_units(content, expected, read):
+    assert tally(data := read(content)) == expected
+    assert "line 2 as a row of units" in repr(data)
+
+
+def test_dates_that_lost_their_format_still_fall_in_blocks(read):
+    # A spreadsheet's day 44197 is 1 January 2021, and 45292 is 1 January 2024.
+    data = read("tag,date|a,44197|a,44198|b,44197|c,45292|c,45293")
+    assert "(2 in 2021, 1 in 2024)" in data.cautions()[0]
+
+
+def test_a_species_spelt_in_two_ways_is_pointed_out(read):
+    data = read("site,species,abundance|A,ash.,4|A,elm,1|B,ash,9|B,elm,2")
+    assert "'ash' and 'ash.' are different units" in repr(data)
+
+
+@pytest.mark.parametrize(
+    ("content", "column"),
+    [
+        ("marked,caught,recaptured|about 150,112,21", "marked"),
+        ("police,hospital,treatment,count|NaN,0,0,12|0,1,0,8|0,0,1,14|1,1,1,3", "police"),
+    ],
+)
+def test_a_slip_that_stops_every_reading_is_named_alone(content, column, read):
+    with pytest.raises(DataError, match=f"^The value in line 2, column '{column}'"):
+        read(content)

@@ -113,7 +113,9 @@ def gives_units(grid: Grid) -> bool:
         return False
     is_worded = any(map(str.isalpha, "".join(above_numbers)))
     if all(map(is_unit_of_measure, above_text)):
-        return is_worded and (any(units) or len(units) > 1)
+        # Dashes say that there are no units. In a lone column, one is a missing value.
+        is_dashed = set(above_numbers) == {"-"} and len(first) > 1
+        return is_dashed or (is_worded and (any(units) or len(units) > 1))
     return is_worded and all(units) and len(units) > 1
 
 

@@ -120,7 +120,9 @@ def _three_numbers(table: Table, request: Request) -> tuple[list[str], list[int]
         names = [totals.marked.name, catch.name, totals.recaptured.name]
         marked, caught, recaptured = table.counts(names)[0].tolist()
         return names, [marked, caught + recaptured * (catch is not totals.caught), recaptured]
-    names = [name for name in names if table.is_numeric(name)]
+    # A slip in one of them is then named.
+    named = words.named(names, _MARKED, _CAUGHT, _RECAPTURED)
+    names = named if len(named) == 3 else [name for name in names if table.is_numeric(name)]
     if len(names) * len(table) != 3:
         raise DataError(
             "Batch marks need one row with the numbers marked, caught and recaptured. Name those "

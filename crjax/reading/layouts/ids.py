@@ -97,15 +97,21 @@ def unit_codes(unit: Column, request: Request) -> np.ndarray:
             f"Column {unit.name!r} holds {rounded!r}. Long ids were stored as numbers, which "
             "rounds different ones alike. Export them again, as text."
         )
+    note_near_twins(unit, ids, folded)
+    return np.asarray((exact_ids if request.match_case else folded)[unit.codes])
+
+
+def note_near_twins(unit: Column, ids: list[str], folded: np.ndarray) -> None:
+    """A slip of the pen makes a unit that was seen once, and so raises N."""
     bare = pd.factorize(np.array([_bare(text) for text in ids], dtype=object))[0]
     if bare.max() < folded.max():
         twins = _twins([text.lower() for text in ids], bare)
         unit.table.note(f"Ids such as {twins} are different units.")
-    return np.asarray((exact_ids if request.match_case else folded)[unit.codes])
 
 
 def _bare(text: str) -> str:
-    return text.lower().removesuffix(".0").replace(" ", "").replace("-", "").lstrip("0")
+    text = text.lower().removesuffix(".0").rstrip(".,;*")
+    return text.replace(" ", "").replace("-", "").lstrip("0")
 
 
 def _twins(ids: list[str], groups: np.ndarray) -> str:

@@ -20,6 +20,8 @@ from crjax.reading.request import Request
 Key = int | date | str
 
 _MOST_LABELS = 20 * MAX_OCCASIONS
+# A larger exponent may hide digits, as 2.02e+07 does those of a date.
+_NUMBER = re.compile(r"\d{1,15}([.,]00?)?|\d([.,]\d+)?e\+0?[0-2]")
 _LIST_THEM = "List the occasions in order with occasions= (--occasions)."
 
 
@@ -93,11 +95,8 @@ def _keys(
 ) -> dict[str, Key]:
     """Labels with one key are one occasion, as 01 and 1.0 are, or 2024-05-01 and 1 May 2024."""
     dates = [label for label in labels if DATE.fullmatch(label)]
-    numbers = {
-        label: int(match[1])
-        for label in labels
-        if (match := re.fullmatch(r"(\d{1,15})(\.0)?", label))
-    }
+    values = {label: float(label.replace(",", ".")) for label in filter(_NUMBER.fullmatch, labels)}
+    numbers = {label: int(value) for label, value in values.items() if value.is_integer()}
     for kind, words in ((dates, "dates"), (numbers, "whole numbers")):
         if kind and len(kind) < len(labels) and not is_ordered:
             odd = next(label for label in labels if label not in kind)

@@ -7,6 +7,7 @@ from crjax.common.formatting import listed
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct, joint_codes
+from crjax.reading.layouts.ids import note_near_twins
 from crjax.reading.request import Request
 
 _COLUMNS_TRIED = 40
@@ -56,10 +57,10 @@ def repeated_species(table: Table, request: Request) -> np.ndarray | None:
     species = species_column(table, request)
     if species is None or species.is_unique:
         return None
-    folded = pd.factorize(
-        np.array([" ".join(str(v).lower().split()) for v in species.values], object)
-    )
-    codes = np.where(species.missing, len(table) + np.arange(len(table)), folded[0][species.codes])
+    spellings = [" ".join(str(value).lower().split()) for value in species.values]
+    folded = pd.factorize(np.array(spellings, object))[0]
+    note_near_twins(species, spellings, folded)
+    codes = np.where(species.missing, len(table) + np.arange(len(table)), folded[species.codes])
     others = columns_of(
         table, [name for name in table.names[:_COLUMNS_TRIED] if name != species.name]
     )
