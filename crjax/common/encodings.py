@@ -1,7 +1,7 @@
 """Text for a stream that lacks some characters, as a redirect on Windows does."""
 
 # crjax's own words. Users' names are never respelt, since two of them could then look alike.
-_PLAIN_SPELLINGS = {"Böhning": "Boehning", "Sankhyā": "Sankhya", "•": "*"}
+_PLAIN_SPELLINGS = {"Böhning": "Boehning", "•": "*"}
 
 
 def encoding_of(stream: object) -> str:

@@ -182,8 +182,8 @@ def _descend(hessian: A, gradient: A, ridge: A, noise: A, escape: A) -> tuple[A,
     """Solve (hessian + ridge I) move = -gradient, and return the move and the least pivot.
 
     Gauss-Jordan elimination, with pivots made positive as in Gill, Murray and Wright (1981),
-    section 4.4.2, so that the move always points downhill. Along a negative pivot it is at
-    least `escape` long, which leaves a saddle even where the gradient is exactly 0.
+    so that the move always points downhill. Along a negative pivot it is at least
+    `escape` long, which leaves a saddle even where the gradient is exactly 0.
     """
     xp, size = namespace(gradient), gradient.shape[-1]
     index, is_last_column = np.arange(size), np.arange(size + 1) == size

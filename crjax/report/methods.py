@@ -33,7 +33,7 @@ _REFERENCES = {
     "of capture probabilities in capture-recapture experiments. Technical Report 01-07-05, "
     "Pennsylvania State University.",
     "Mao and Lindsay 2002": "Mao, C. X. and Lindsay, B. G. (2002). Diagnostics for the homogeneity "
-    "of inclusion probabilities in a Bernoulli census. Sankhyā, Series A, 64.",
+    "of inclusion probabilities in a Bernoulli census.",
     "Mao and Lindsay 2007": "Mao, C. X. and Lindsay, B. G. (2007). Estimating the number of "
     "classes. Annals of Statistics 35, 917-930.",
     "Norris and Pollock 1996": "Norris, J. L. and Pollock, K. H. (1996). Nonparametric MLE under "
@@ -42,7 +42,7 @@ _REFERENCES = {
     "Statistical inference from capture data on closed animal populations. Wildlife Monographs 62, "
     "1-135.",
     "Robson 1977": "Robson, D. S. (1977). Tests of homogeneity and goodness-of-fit to a truncated "
-    "geometric distribution: an M.S. thesis problem. Report BU-602-M, Cornell University.",
+    "geometric distribution: an M.S. thesis problem. Report BU-602-M.",
 }
 
 
