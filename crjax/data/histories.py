@@ -98,13 +98,7 @@ class Histories(ResponseTable):
 
     def _never_alone(self) -> list[str]:
         """A trait of the units, read as a list, makes every list seem nearly complete."""
-        seen = np.einsum("i,ij->j", self.counts, self.matrix)
-        missed = 1 - seen / self.n
-        if not missed.all():
-            return []
-        alone = self.matrix[self.matrix.sum(axis=1) == 1].any(axis=0)
-        odd = ~alone & (seen * missed.prod() / missed >= _EXPECTED_ALONE)
-        return list(np.array(self.names)[odd & alone.any()].tolist())
+        return never_alone(self.matrix, self.counts, self.names, _EXPECTED_ALONE)
 
     def _occasion_cautions(self) -> list[str]:
         if (self.matrix == self.matrix[0]).all() and (self.n == 1 or self.matrix.all()):
@@ -128,6 +122,19 @@ class Histories(ResponseTable):
                     "it a count or a total, or were the other lists drawn from it?"
                 )
         return cautions
+
+
+def never_alone(
+    matrix: np.ndarray, counts: np.ndarray, names: Sequence[str], expected: int
+) -> list[str]:
+    """The lists that hold no unit alone, though independent ones would hold `expected` or more."""
+    seen = np.einsum("i,ij->j", counts, matrix)
+    missed = 1 - seen / counts.sum()
+    if not missed.all():
+        return []
+    alone = matrix[matrix.sum(axis=1) == 1].any(axis=0)
+    odd = ~alone & (seen * missed.prod() / missed >= expected)
+    return list(np.array(names)[odd & alone.any()].tolist())
 
 
 def on_every_occasion(occasions: int) -> Histories:

@@ -53,11 +53,6 @@ class Table:
             self._refuse_doubt(parsed.doubtful[:, None], [name])
         return parsed.values
 
-    def is_numeric(self, name: str) -> bool:
-        """Whether most values are numbers, so that any other is probably a slip."""
-        sample = self.sample(name)
-        return bool(len(sample) and 2 * np.isfinite(sample.numbers(name)).sum() > len(sample))
-
     def sample(self, name: str) -> "Table":
         """Rows from all along the column, less those with no value: enough to tell its kind."""
         column = self.only([name])

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from crjax.data.numerals import is_missing
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
@@ -46,7 +45,7 @@ class Column:
 
     @cached_property
     def missing(self) -> np.ndarray:
-        return np.array([is_missing(value) for value in self.values], bool)[self.codes]
+        return self.table.missing(self.name)
 
     @cached_property
     def numbers(self) -> np.ndarray:
@@ -177,6 +176,10 @@ def columns_of(table: Table, names: list[str]) -> list[Column]:
     return [Column(table, name) for name in names]
 
 
+def numeric_names(table: Table, names: list[str]) -> list[str]:
+    return [name for name in names if Column(table, name).is_numeric]
+
+
 def joint_codes(*codes: np.ndarray) -> np.ndarray:
     """A code from 0 for each combination, in order of appearance."""
     joint = np.zeros(len(codes[0]), np.int64)
@@ -187,6 +190,13 @@ def joint_codes(*codes: np.ndarray) -> np.ndarray:
 
 def count_distinct(*codes: np.ndarray) -> int:
     return int(joint_codes(*codes).max(initial=-1)) + 1
+
+
+def largest_in_each(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Both are whole numbers from 0."""
+    largest = np.zeros(groups.max() + 1, int)
+    np.maximum.at(largest, groups, values)
+    return largest
 
 
 def first_rows(codes: np.ndarray) -> np.ndarray:

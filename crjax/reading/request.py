@@ -26,6 +26,7 @@ LAYOUTS = {
     "removals": "removal catches",
     "batch-marks": "the numbers marked, caught and recaptured",
 }
+LOG_OPTIONS = ("day_first", "match_case", "skip_no_id")
 _CHOICES = {"layout": tuple(LAYOUTS), "tally": ("occasions", "captures"), "decimal": (".", ",")}
 _SWITCHES = {
     "complete": ("--complete", "--incomplete"),
@@ -78,9 +79,6 @@ class Request:
         for name in options:
             if getattr(self, name) is not None and (name, getattr(self, name)) != ("count", False):
                 raise DataError(f"{spelt(name)} does not apply to {what}.")
-
-    def refuse_log_options(self, what: str) -> None:
-        self.refuse(what, "day_first", "match_case", "skip_no_id")
 
     def with_covariates(self, *names: str) -> Record:
         return {"covariates": (*self.covariates, *names)}

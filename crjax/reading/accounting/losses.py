@@ -8,7 +8,7 @@ from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import Column
+from crjax.reading.columns import Column, largest_in_each
 from crjax.reading.parsed import Log
 
 _LOST = (
@@ -48,8 +48,7 @@ def _lost_from_histories(records: Records, name: str) -> int:
 
 
 def _lost_from_log(log: Log, column: Column, occasions: int) -> int:
-    last = np.zeros(log.unit.max() + 1, int)
-    np.maximum.at(last, log.unit, log.occasion)
+    last = largest_in_each(log.unit, log.occasion)
     is_last = last[log.unit] == log.occasion
     if (rows := _lost_rows(column)) is None:
         rows = _final_rows(column, log, is_last)

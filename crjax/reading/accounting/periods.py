@@ -32,25 +32,16 @@ def _by_year(reading: Reading, data: Histories) -> bool:
         return False
     is_dated = _dates(reading, data) is not None
     for year in reading.ignored:
-        # Unless it follows the dates, it is a year of birth or the like.
-        if is_dated and year.is_named(words.SURVEY) and year.varies_within(log.occasion):
+        if not year.is_named(words.SURVEY) or year.is_constant:
             continue
-        if (
-            year.is_named(words.SURVEY)
-            and year.name in records.table.frame
-            and not year.is_constant
-        ):
-            every = np.arange(data.occasions)
-            times = [log.occasion[year.codes == code] for code in range(len(year.values))]
-            surveyed = [(every >= at.min()) & (every <= at.max()) for at in times]
-            _warn(
-                reading,
-                data,
-                year.name,
-                dict(zip(year.values, surveyed, strict=True)),
-                f"values of {year.name!r}",
-            )
-            return True
+        # Unless it follows the dates, it is a year of birth or the like.
+        if year.name not in records.table.frame or (is_dated and year.varies_within(log.occasion)):
+            continue
+        every = np.arange(data.occasions)
+        times = {value: log.occasion[year.codes == code] for code, value in enumerate(year.values)}
+        surveyed = {value: (every >= at.min()) & (every <= at.max()) for value, at in times.items()}
+        _warn(reading, data, year.name, surveyed, f"values of {year.name!r}")
+        return True
     return False
 
 

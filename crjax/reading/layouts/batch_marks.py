@@ -8,10 +8,11 @@ from crjax.data import DataError, Histories
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of
+from crjax.reading.columns import Column, columns_of, numeric_names
+from crjax.reading.layouts.flags import seen_in
 from crjax.reading.parsed import Parsed
 from crjax.reading.questions import Question, RuledOut
-from crjax.reading.request import Request
+from crjax.reading.request import LOG_OPTIONS, Request
 
 _PREFIX = r"((n|no|num|number|total)_?(of_)?)?"
 _SUFFIX = r"(_(fish|animals|n|no|count|t|i))?"
@@ -88,14 +89,12 @@ def counts_marks(column: Column, is_first: np.ndarray | None) -> bool:
 
 
 def marks_in(column: Column) -> np.ndarray:
-    flags = [words.FLAGS.get(words.flag_word(value) or "", 0) for value in column.values]
-    return np.asarray(np.fmax(column.numbers, np.array(flags)[column.codes]) > 0)
+    return np.asarray((column.numbers > 0) | seen_in(column.table, column.name))
 
 
 def read_batch_marks(table: Table, request: Request) -> Parsed:
     """M marked, and then C caught of which R had a mark, are two lists that share R units."""
-    request.refuse("batch marks", "count", "complete", "occasions", "tally")
-    request.refuse_log_options("batch marks")
+    request.refuse("batch marks", "count", "complete", "occasions", "tally", *LOG_OPTIONS)
     names, (marked, caught, recaptured) = _three_numbers(table, request)
     if recaptured > min(marked, caught):
         raise RuledOut(
@@ -122,7 +121,7 @@ def _three_numbers(table: Table, request: Request) -> tuple[list[str], list[int]
         return names, [marked, caught + recaptured * (catch is not totals.caught), recaptured]
     # A slip in one of them is then named.
     named = words.named(names, _MARKED, _CAUGHT, _RECAPTURED)
-    names = named if len(named) == 3 else [name for name in names if table.is_numeric(name)]
+    names = named if len(named) == 3 else numeric_names(table, names)
     if len(names) * len(table) != 3:
         raise DataError(
             "Batch marks need one row with the numbers marked, caught and recaptured. Name those "

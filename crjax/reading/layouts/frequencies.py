@@ -9,12 +9,12 @@ from crjax.common.formatting import shortened
 from crjax.data import DataError
 from crjax.data.records import Parts, Records
 from crjax.data.table import Table
-from crjax.reading.columns import Column, columns_of
+from crjax.reading.columns import Column, columns_of, numeric_names
 from crjax.reading.layouts.count_column import find_count, units_by_row
 from crjax.reading.layouts.taxa import repeated_species
 from crjax.reading.parsed import Parsed, as_frequencies, as_tallies, exact, one_each
 from crjax.reading.questions import Question, RuledOut
-from crjax.reading.request import Request
+from crjax.reading.request import LOG_OPTIONS, Request
 from crjax.reading.vocabulary import (
     ABUNDANCE,
     ABUNDANCE_LIKE,
@@ -33,7 +33,7 @@ _OPEN_ENDED = re.compile(
     re.IGNORECASE,
 )
 _INDEX = r"x|1|row(_?names?)?|unnamed_0"
-_NOT_FOR_COUNTS = ("tally", "day_first", "match_case", "skip_no_id")
+_NOT_FOR_COUNTS = ("tally", *LOG_OPTIONS)
 
 
 def read_frequencies(table: Table, request: Request) -> Parsed:
@@ -49,7 +49,7 @@ def read_frequencies(table: Table, request: Request) -> Parsed:
     rest = table.only([name for name in table.names if name != captures])
     count = find_count(rest, request, f"{COUNT}|{CLASS_COUNT}")
     if count is None and request.count is None and request.layout == "frequencies":
-        numeric = [name for name in rest.names if name != UNNAMED and rest.is_numeric(name)]
+        numeric = [name for name in numeric_names(rest, rest.names) if name != UNNAMED]
         count = numeric[0] if len(numeric) == 1 else None
     outcomes = _classes(table, captures)
     # A class may repeat across units or strata. In a plain table, a repeat is a mistake.
@@ -87,7 +87,7 @@ def _class_columns(table: Table, request: Request) -> list[str]:
     names = request.candidates(table)
     if found := named(names, CAPTURES) or named(names, CLASS) or named(names, ABUNDANCE):
         return found
-    numeric = [name for name in names if name != UNNAMED and table.is_numeric(name)]
+    numeric = [name for name in numeric_names(table, names) if name != UNNAMED]
     if len(numeric) + bool(request.count) > 2:
         numeric = [name for name in numeric if not Column(table, name).labels_rows]
     if len(numeric) == 2 and not request.count:
@@ -158,7 +158,7 @@ def _vector(table: Table, request: Request) -> tuple[Table, str]:
         return table, _one_column([request.count] if request.count else names, "the counts")
     if found := named(names, CAPTURES, ABUNDANCE) or named(names, COUNT):
         return table, _one_column(found, "the counts")
-    numeric = [name for name in names[:100] if table.is_numeric(name)]
+    numeric = numeric_names(table, names[:100])
     is_run = len(numeric) == len(names[:100]) and (len(table) == 1 or not table.headed)
     if is_run and (len(names) != 2 or len(table) == 1):
         return flat_run(table), "value"

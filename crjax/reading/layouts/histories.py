@@ -4,6 +4,7 @@ import numpy as np
 
 from crjax.common.formatting import Record
 from crjax.data import DataError, Histories
+from crjax.data.histories import never_alone
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.layouts.count_column import find_count, units_by_row
@@ -15,7 +16,7 @@ from crjax.reading.layouts.occasion_columns import (
 )
 from crjax.reading.parsed import Parsed, as_histories
 from crjax.reading.questions import Question
-from crjax.reading.request import Request
+from crjax.reading.request import LOG_OPTIONS, Request
 
 _ENOUGH_ROWS = 5
 _MOST_SLIPS = 2
@@ -23,8 +24,7 @@ _EXPECTED_ALONE = 2
 
 
 def read_histories(table: Table, request: Request) -> Parsed:
-    request.refuse("a table of histories", "occasions", "tally")
-    request.refuse_log_options("a table of histories")
+    request.refuse("a table of histories", "occasions", "tally", *LOG_OPTIONS)
     count = find_count(table, request)
     names = [name for name in request.candidates(table) if name != count]
     if request.columns is None:
@@ -84,16 +84,6 @@ def _refuse_lists_as_covariates(records: Records, occasions: list[str], request:
             )
 
 
-def _never_alone(matrix: np.ndarray, names: list[str]) -> list[str]:
-    """A row for each unit often has its traits too, so less evidence is enough to ask."""
-    alone = matrix[matrix.sum(axis=1) == 1].any(axis=0)
-    share = matrix.mean(axis=0)
-    if alone.sum() < 2 or share.max() == 1:
-        return []
-    expected = len(matrix) * share / (1 - share) * (1 - share).prod()
-    return [names[index] for index in np.flatnonzero(~alone & (expected >= _EXPECTED_ALONE))]
-
-
 def _refuse_doubtful_columns(
     records: Records, names: list[str], count: str | None, request: Request
 ) -> None:
@@ -112,7 +102,11 @@ def _refuse_doubtful_columns(
         ask_if_list(full, names, request, "every unit is on it")
     histories = Histories(matrix, records.units, names=names)
     # A trait needs two true lists beside it, and a numbered occasion is none.
-    odd = histories._never_alone() if (histories.matrix.sum(axis=1) == 1).sum() > 1 else []
-    odd = odd or (_never_alone(matrix, names) if count is None else [])
+    if (histories.matrix.sum(axis=1) == 1).sum() < 2:
+        return
+    odd = histories._never_alone()
+    # A row for each unit often has its traits too, so less evidence is enough to ask.
+    if not odd and count is None:
+        odd = never_alone(matrix, records.units, names, _EXPECTED_ALONE)
     if odd := [name for name in odd if not any(map(str.isdigit, name))]:
         ask_if_list(odd, names, request, "no unit was seen only there")

@@ -35,7 +35,7 @@ def find_keys(table: Table, request: Request, names: list[str]) -> Keys:
     """A tally of captures needs no occasion, but has its ids checked against any that there is."""
     needs_occasion = request.tally != "captures"
     if request.columns is not None:
-        if not needs_occasion < len(names):
+        if len(names) < (2 if needs_occasion else 1):
             raise DataError(
                 "For a record of each capture, columns= (--columns) takes the unit's column and "
                 "then the occasion's. With tally='captures' (--tally), the first is enough."
@@ -181,14 +181,13 @@ def _best_unit(unit: Column, occasion: Column | None, others: list[Column]) -> C
         return unit
     others = [one for one in others if occasion is None or one.name != occasion.name]
     rivals = [one for one in others if _is_rival(one, unit, occasion)]
-    if is_species and len(rivals) == 1 and rivals[0].is_named(words.TAG):
-        return rivals[0] if _is_nested(rivals[0], unit) else _ask(unit, rivals, occasion)
-    return _ask(unit, rivals, occasion) if rivals else unit
-
-
-def _ask(unit: Column, rivals: list[Column], occasion: Column | None) -> Column:
-    pairs: list[Keys] = [(one, occasion) for one in (unit, *rivals)]
-    raise Question(_which(pairs), choices_of_keys(pairs), exhaustive=True)
+    if not rivals:
+        return unit
+    is_tagged = is_species and len(rivals) == 1 and rivals[0].is_named(words.TAG)
+    if is_tagged and _is_nested(rivals[0], unit):
+        return rivals[0]
+    keys: list[Keys] = [(one, occasion) for one in (unit, *rivals)]
+    raise Question(_which(keys), choices_of_keys(keys), exhaustive=True)
 
 
 def _is_rival(other: Column, unit: Column, occasion: Column | None) -> bool:

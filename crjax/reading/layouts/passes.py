@@ -8,7 +8,7 @@ from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import first_rows, joint_codes
+from crjax.reading.columns import first_rows, joint_codes, largest_in_each
 from crjax.reading.layouts.samples import find_samples
 from crjax.reading.layouts.steps import Steps, uneven
 from crjax.reading.parsed import Log, Parsed, one_each
@@ -43,9 +43,8 @@ def read_passes(table: Table, request: Request, step: str | None, catch: str | N
 def catches_in(table: Table, names: list[str]) -> np.ndarray:
     """A blank is a pass that was not made, or a slip. Neither is a catch of nothing."""
     blank = np.column_stack([table.missing(name) for name in names])
-    for name in names:
-        cells = table.frame[name]
-        blank[:, names.index(name)] |= cells.isin(["-", "\u2013", "--", "ND", "nd", "x"]).to_numpy()
+    for index, name in enumerate(names):
+        blank[:, index] |= table.frame[name].isin(["-", "\u2013", "--", "ND", "nd", "x"]).to_numpy()
     if blank.any():
         row, column = np.argwhere(blank)[0]
         raise uneven(f"There is no catch in {table.cell(row, names[column])}.")
@@ -54,8 +53,7 @@ def catches_in(table: Table, names: list[str]) -> np.ndarray:
 
 def _passes(table: Table, steps: Steps, place: np.ndarray, request: Request, by_unit: bool) -> int:
     """How many there were at every place."""
-    last = np.zeros(place.max() + 1, int)
-    np.maximum.at(last, place, steps.index)
+    last = largest_in_each(place, steps.index)
     if not by_unit:
         request.refuse("catches that are listed by pass", "occasions")
         _refuse_gaps(table, steps, place)

@@ -5,7 +5,7 @@ from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct
-from crjax.reading.layouts.keys import choices_of_keys, is_timed, possible_keys
+from crjax.reading.layouts.keys import Keys, choices_of_keys, is_timed, possible_keys
 from crjax.reading.layouts.pass_columns import choices_of_series, series_of_counts
 from crjax.reading.layouts.steps import ordinals
 from crjax.reading.questions import Question
@@ -32,7 +32,7 @@ def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
     if any(one.is_named(words.PASS) and not one.is_constant for one in columns):
         has_tags = any(unit.is_named(words.UNIT, words.TAG) for unit, _ in tagged)
         return "long" if has_tags else "removals"
-    if _are_catches(columns, species, tagged):
+    if _are_catches(columns, tagged):
         return "removals"
     counts = [one for one in counts if not one.is_named(words.TOTAL)] or counts
     # Beside them, numbers that all differ are the codes of the species.
@@ -65,9 +65,7 @@ def _are_numbered(names: list[str]) -> bool:
     return all(any(map(str.isdigit, name)) for name in names) or ordinals(names) is not None
 
 
-def _are_catches(
-    columns: list[Column], species: list[Column], logs: list[tuple[Column, Column | None]]
-) -> bool:
+def _are_catches(columns: list[Column], logs: list[Keys]) -> bool:
     has_catch = any(one.is_named(words.CATCH) and one.is_numeric for one in columns)
     is_series = any(
         one.is_dated or one.is_effort or one.is_named(words.OCCASION) for one in columns

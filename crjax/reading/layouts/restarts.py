@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, count_distinct, first_rows, joint_codes
+from crjax.reading.columns import Column, count_distinct, first_rows, joint_codes, largest_in_each
 
 # Shares: of the ids that could come under a second label, and of those up to a label's last.
 _LEAST_SHARED = 0.4
@@ -31,8 +31,7 @@ def start_again(label: Column, ids: Column, unit: np.ndarray, occasion: np.ndarr
     if shared < max(2, _LEAST_SHARED * (len(pairs) - sizes.max())):
         return False
     rank = _ranks(ids)[ids.codes]
-    last = np.zeros(len(sizes), int)
-    np.maximum.at(last, label.codes, rank)
+    last = largest_in_each(label.codes, rank)
     used = np.bincount(label.codes[first_rows(joint_codes(label.codes, ids.codes))]) / (last + 1)
     if np.median(used) < _LEAST_USED:
         return False

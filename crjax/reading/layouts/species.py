@@ -15,15 +15,14 @@ from crjax.reading.layouts.species_columns import refuse_other_numbers, value_co
 from crjax.reading.layouts.taxa import repeated_species
 from crjax.reading.parsed import Parsed, as_frequencies, as_histories, as_tallies, exact, one_each
 from crjax.reading.questions import Question
-from crjax.reading.request import Request
+from crjax.reading.request import LOG_OPTIONS, Request
 from crjax.reading.vocabulary import EACH_SAMPLE, flag_word
 
 _COLUMNS_SAMPLED = 50
 
 
 def read_species(table: Table, request: Request) -> Parsed:
-    request.refuse("a table of species", "count", "occasions")
-    request.refuse_log_options("a table of species")
+    request.refuse("a table of species", "count", "occasions", *LOG_OPTIONS)
     if request.complete:
         raise DataError("A table of species cannot be complete: it lists only those known of.")
     used = list(request.columns or value_columns(table, request))

@@ -14,7 +14,7 @@ from crjax.data.table import Table
 from crjax.reading.layouts.count_column import find_count
 from crjax.reading.parsed import Parsed, as_histories, one_each
 from crjax.reading.questions import Question
-from crjax.reading.request import Request
+from crjax.reading.request import LOG_OPTIONS, Request
 from crjax.reading.vocabulary import HISTORY, named
 
 # A spreadsheet keeps this many digits of a number.
@@ -34,8 +34,7 @@ def _holds_strings(table: Table, name: str) -> bool:
 
 
 def read_strings(table: Table, request: Request) -> Parsed:
-    request.refuse("histories in strings", "tally")
-    request.refuse_log_options("histories in strings")
+    request.refuse("histories in strings", "tally", *LOG_OPTIONS)
     count = find_count(table, request)
     names = [name for name in request.candidates(table) if name != count]
     found = names if request.columns else string_columns(table, names) or names[:1]
