@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from crjax.data.cautions import Gaps
 from crjax.data.checks import DataError
 from crjax.data.frequencies import Frequencies
 from crjax.data.histories import Histories
@@ -22,6 +23,7 @@ __all__ = [
     "as_kind",
     "as_removals",
     "check_is_data",
+    "gaps_in",
 ]
 
 
@@ -35,12 +37,23 @@ _DESCRIPTIONS: dict[type, str] = {
 def as_kind(kind: type[Kind], data: object, user: str) -> Kind:
     """The data as this kind, reduced if need be, or an error that names the `user` of them."""
     check_is_data(data)
+    # Losses leave the first captures as they were.
+    if (gaps := gaps_in(data)).unsurveyed or (gaps.lost and kind is not Removals):
+        by_group = " Or fit each group apart, with by= (--by)." * bool(gaps.unsurveyed)
+        raise DataError(
+            f"{user} cannot allow for {gaps}. These models can: M0, Mt, Mb, Mtb, logistic-normal, "
+            f"latent-class, Mh2, Mth2, Mbh2, Mtbh2, huggins and capture.{by_group}"
+        )
     if isinstance(data, Histories) and kind is not Histories:
         data = data.frequencies() if kind is Frequencies else data.removals()
     if not isinstance(data, kind):
         found = type(data).__name__.lower()
         raise DataError(f"{user} needs {_DESCRIPTIONS[kind]}, but these data are {found}.")
     return data
+
+
+def gaps_in(data: object) -> Gaps:
+    return data._gaps if isinstance(data, Histories) else Gaps(0, 0)
 
 
 def as_frequencies(data: object, user: str) -> Frequencies:

@@ -1,9 +1,35 @@
 """Warnings that histories and frequencies share."""
 
+from typing import NamedTuple
+
 from crjax.common.formatting import plural
 
 # Two-sample estimates are markedly biased with fewer recaptures (Robson and Regier 1964).
 FEW_RECAPTURES = 7
+
+
+class Gaps(NamedTuple):
+    """How many units could not have been seen on every occasion, for each reason."""
+
+    unsurveyed: int
+    lost: int
+
+    def __bool__(self) -> bool:
+        return bool(self.unsurveyed or self.lost)
+
+    def __str__(self) -> str:
+        reasons = "not sought on every occasion", "lost on capture"
+        return " and ".join(
+            f"{plural(units, 'unit')} {reason}"
+            for units, reason in zip(self, reasons, strict=True)
+            if units
+        )
+
+    def caution(self) -> str:
+        return (
+            f"These data have {self}. In this summary of them, those count as missed when they "
+            "could not have been caught, which tends to make N too high."
+        )
 
 
 def not_released(units: int, column: str | None = None) -> str:

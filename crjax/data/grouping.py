@@ -1,7 +1,6 @@
 """Data split by the columns that name each row's group."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,22 +72,24 @@ def _part(whole: Data, records: Records) -> Data | DataError:
     try:
         if not len(records.units):
             raise DataError("No unit was seen, so there is nothing to analyse.")
-        return _within_period(whole, records) or from_records(whole, records)
+        if not isinstance(whole, Histories):
+            return from_records(whole, records)
+        surveyed, cautions = records.schedule.surveyed.any(axis=0), whole._source_cautions
+        if (periods := whole._periods) is not None:
+            period, *others = records.table.frame[periods.column].unique()
+            if not others:  # Units of one period were sought on its occasions alone.
+                surveyed = surveyed & periods.surveyed[period]
+                cautions = tuple(one for one in cautions if one != periods.caution)
+        data = from_records(whole, records) if surveyed.all() else _on(whole, records, surveyed)
+        data._source_cautions = cautions
+        return data
     except DataError as error:
         return error
 
 
-def _within_period(whole: Data, records: Records) -> Data | None:
-    """Units of one period were sought on its occasions alone."""
-    if not isinstance(whole, Histories) or (periods := whole._periods) is None:
-        return None
-    period, *others = records.table.frame[periods.column].unique()
-    if others:
-        return None
-    surveyed = periods.surveyed[period]
-    records = replace(records, outcomes=records.outcomes[:, surveyed])
-    names = [name for name, kept in zip(whole.names, surveyed, strict=True) if kept]
+def _on(whole: Histories, records: Records, occasions: np.ndarray) -> Histories:
+    names = [name for name, kept in zip(whole.names, occasions, strict=True) if kept]
+    records = records.on(occasions)
     data = Histories(records.outcomes, records.units, names=names)
     data._records = records
-    data._source_cautions = tuple(c for c in whole._source_cautions if c != periods.caution)
     return data

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crjax.common.formatting import plural
-from crjax.data.cautions import recapture_cautions
+from crjax.data.cautions import Gaps, recapture_cautions
 from crjax.data.checks import DataError, as_array, zeros_and_ones
 from crjax.data.frequencies import Frequencies
+from crjax.data.origin import Derived
 from crjax.data.removals import Removals
 from crjax.data.response_table import ResponseTable, check_counts, check_names
 
@@ -51,15 +52,38 @@ class Histories(ResponseTable):
         """How many units were seen once, twice, and so on."""
         units = np.bincount(self.matrix.sum(axis=1), self.counts, self.occasions + 1)
         classes = dict(enumerate(units[1:], start=1))
-        return self._derive(Frequencies(classes, occasions=self.occasions))
+        return self._reduced(Frequencies(classes, occasions=self.occasions), self._gaps)
 
     def removals(self) -> Removals:
         """How many units were seen for the first time on each occasion."""
         catches = np.bincount(self.matrix.argmax(axis=1), self.counts, self.occasions)
-        return self._derive(Removals(catches))
+        return self._reduced(Removals(catches), self._gaps._replace(lost=0))
+
+    def incomplete(self) -> "Histories":
+        data = super().incomplete()
+        if (records := self._records) and (records.visits or records.lost is not None):
+            data._records = records.take(np.flatnonzero(records.outcomes.any(axis=1)))
+        return data
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Histories) and super().__eq__(other) and self._gaps == other._gaps
 
     def __repr__(self) -> str:
-        return self._with_origin(self._headline(f"seen on {self.occasions} occasions"))
+        gaps = f"; {self._gaps}" if self._gaps else ""
+        return self._with_origin(self._headline(f"seen on {self.occasions} occasions{gaps}"))
+
+    @property
+    def _gaps(self) -> Gaps:
+        if (records := self._records) is None or (not records.visits and records.lost is None):
+            return Gaps(0, 0)
+        is_partial = ~records.schedule.surveyed.all(axis=1)
+        return Gaps(
+            int(np.sum(records.units * is_partial)), int(records.units[records.cut_short].sum())
+        )
+
+    def _reduced(self, data: Derived, ignored: Gaps) -> Derived:
+        data._source_cautions = (*self._source_cautions, *[ignored.caution()] * bool(ignored))
+        return data
 
     # What inference asks of any kind of data.
 
@@ -98,6 +122,8 @@ class Histories(ResponseTable):
 
     def _never_alone(self) -> list[str]:
         """A trait of the units, read as a list, makes every list seem nearly complete."""
+        if self._gaps.unsurveyed:
+            return []
         return never_alone(self.matrix, self.counts, self.names, _EXPECTED_ALONE)
 
     def _occasion_cautions(self) -> list[str]:

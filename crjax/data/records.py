@@ -1,12 +1,13 @@
 """The rows that data were read from, kept for formulas and for fits by group."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from crjax.data.checks import DataError
+from crjax.data.visits import Visits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,9 +25,37 @@ class Records:
     """How many units, or samples, each row stands for."""
     table: "Table"
     """The same rows, with the columns that are neither an outcome nor the count."""
+    visits: Visits | None = None
+    """For histories. Without them, every unit was sought on every occasion."""
+    lost: np.ndarray | None = None
+    """For histories: whether each row's units died, or were kept, at their last capture."""
 
     def take(self, rows: np.ndarray) -> "Records":
-        return Records(self.outcomes[rows], self.units[rows], self.table.take(rows))
+        return Records(
+            self.outcomes[rows],
+            self.units[rows],
+            self.table.take(rows),
+            self.visits and self.visits.take(rows),
+            None if self.lost is None else self.lost[rows],
+        )
+
+    @property
+    def schedule(self) -> Visits:
+        return self.visits or Visits.everywhere(self.outcomes.shape[1])
+
+    @property
+    def cut_short(self) -> np.ndarray:
+        """The rows whose units were lost while there was still an occasion to come."""
+        if self.lost is None:
+            return np.zeros(len(self.units), bool)
+        last = self.schedule.surveyed[:, ::-1].argmax(axis=1)
+        return np.asarray(self.lost & (self.outcomes[:, ::-1].argmax(axis=1) > last))
+
+    def on(self, occasions: np.ndarray) -> "Records":
+        """With only the occasions that are marked true."""
+        return replace(
+            self, outcomes=self.outcomes[:, occasions], visits=self.schedule.on(occasions)
+        )
 
     def occupied(self) -> "Records":
         return self if self.units.all() else self.take(np.flatnonzero(self.units))

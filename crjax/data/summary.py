@@ -2,7 +2,7 @@
 
 from crjax._version import __version__
 from crjax.common.formatting import FORMAT_VERSION, Record, listed, plural
-from crjax.data import Data, Frequencies, Histories, Successes
+from crjax.data import Data, Frequencies, Histories, Successes, gaps_in
 
 
 def header(data: Data) -> Record:
@@ -14,6 +14,8 @@ def header(data: Data) -> Record:
         facts |= {"occasions": data.occasions, "censored_from": data.censored_from}
     else:
         facts |= {"catches": data.catches, "ages": data.ages}
+    if gaps := gaps_in(data):
+        facts |= gaps._asdict()
     origin = data._origin
     facts |= {
         "layout": origin.layout,
@@ -28,6 +30,7 @@ def describe(data: Data) -> str:
     units = plural(data.n, "unit")
     if isinstance(data, Histories | Successes):
         words = f"{units} seen on {data.occasions} occasions ({listed(data.names)})"
+        words += f", with {gaps}" if (gaps := gaps_in(data)) else ""
     elif isinstance(data, Frequencies):
         limit = f"out of {data.occasions} occasions" if data.occasions else "with no limit given"
         first, last = data.cell_labels(data.cells[[0, -1]])
