@@ -1,16 +1,21 @@
 """Data split by the columns that name each row's group."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
 from crjax.data import Data, DataError, Frequencies, Histories, Removals
 from crjax.data.records import Records, records_with
+from crjax.data.visits import Sheet, Visits
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from crjax.data.table import Table
+
+Kind = TypeVar("Kind", bound=Data)
 Group = tuple[dict[str, object], Data | DataError]
 """Its labels, and its data or why it has none."""
 
@@ -45,23 +50,44 @@ def from_records(like: Data, records: Records) -> Data:
     return like._derive(data)
 
 
-def with_covariates(like: Data, covariates: "pd.DataFrame | None") -> Data:
+def with_covariates(like: Kind, covariates: "pd.DataFrame | None") -> Kind:
     """A unit for each row of the covariates, each with the first record of `like`."""
+    if covariates is None:
+        return like
+    table = _as_table(covariates, "covariates", "unit")
+    units = np.ones(len(table), np.int64)
+    records = Records(like.cells[:1].repeat(len(table), axis=0), units, table)
+    return cast(Kind, from_records(like, records))
+
+
+def with_occasion_covariates(
+    on_occasions: Callable[[int], Histories | Frequencies], covariates: object
+) -> Data:
+    """`on_occasions` gives the data, once the table has told their number."""
+    table = _as_table(covariates, "occasion_covariates", "occasion")
+    like = on_occasions(len(table))
+    if like.occasions != len(table):
+        raise DataError(
+            f"There are {like.occasions} occasions, but occasion_covariates has {len(table)} rows."
+        )
+    sheets = (Sheet(table, np.arange(len(table))[None]),)
+    records = like._records or Records.bare(like.cells, like.cell_counts)
+    visits = replace(Visits.everywhere(len(table)), sheets=sheets)
+    return from_records(like, replace(records, visits=visits))
+
+
+def _as_table(given: Any, option: str, row: str) -> "Table":
     import pandas as pd
 
     from crjax.data.table import Table
 
-    if covariates is None:
-        return like
     try:
-        frame = pd.DataFrame(covariates).rename(columns=str)
+        frame = pd.DataFrame(given).rename(columns=str)
     except (TypeError, ValueError) as error:
-        raise DataError(f"covariates must be a table with a row for each unit: {error}") from None
+        raise DataError(f"{option} must be a table with a row for each {row}: {error}") from None
     if not len(frame):
-        raise DataError("The table of covariates has no rows.")
-    table = Table(frame.set_axis(range(1, len(frame) + 1)), "row")
-    units = np.ones(len(frame), np.int64)
-    return from_records(like, Records(like.cells[:1].repeat(len(frame), axis=0), units, table))
+        raise DataError(f"The table of {option} has no rows.")
+    return Table(frame.set_axis(range(1, len(frame) + 1)), "row")
 
 
 def _seen(records: Records) -> Records:

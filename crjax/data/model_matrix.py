@@ -22,21 +22,30 @@ class ModelMatrix(NamedTuple):
     """Columns by rows, without the intercept."""
     offset: np.ndarray
 
+    def take(self, rows: np.ndarray | slice) -> "ModelMatrix":
+        return ModelMatrix(self.names, self.columns[:, rows], self.offset[rows])
+
+    @property
+    def covariates(self) -> list[np.ndarray]:
+        return [*self.columns, self.offset]
+
 
 def model_matrix(formula: Formula, records: Records) -> ModelMatrix:
     frame, rows = records.complete_columns(formula.columns), len(records.units)
-    values = {label: _values(f, frame, records) for label, f in formula.factors.items()}
+    values = {label: factor_values(f, frame, records) for label, f in formula.factors.items()}
     offset = sum((values[factor.label] for factor in formula.offsets), np.zeros(rows))
     if not formula.terms:
         return ModelMatrix((), np.zeros((0, rows)), offset)
-    _refuse_too_many(formula, values)
-    names, columns = _coded(formula, values)
+    refuse_too_many(formula, values)
+    matrix = coded(formula, values)
+    names = tuple(matrix.model_spec.column_names[1:])
+    columns = np.ascontiguousarray(np.asarray(matrix, dtype=float).T[1:])
     for name, column in zip(names, columns, strict=True):
         _refuse_infinite(name, column, records)
     return ModelMatrix(names, columns, offset)
 
 
-def _values(factor: Factor, frame: Any, records: Records) -> Any:
+def factor_values(factor: Factor, frame: Any, records: Records) -> Any:
     """Finite numbers, or a Categorical."""
     import pandas as pd
 
@@ -83,8 +92,9 @@ def _refuse_infinite(label: str, values: np.ndarray, records: Records) -> None:
         )
 
 
-def _refuse_too_many(formula: Formula, values: dict[str, Any]) -> None:
-    """Before anything is coded: a column of identifiers would make a square matrix."""
+def refuse_too_many(formula: Formula, values: dict[str, Any], skipped: int = 0) -> None:
+    """Before anything is coded: a column of identifiers would make a square matrix. The first few
+    terms are `skipped` if they get no columns."""
     levels = {label: len(getattr(value, "categories", "12")) for label, value in values.items()}
     present = {frozenset(), *(frozenset(f.label for f in term) for term in formula.terms)}
 
@@ -92,7 +102,8 @@ def _refuse_too_many(formula: Formula, values: dict[str, Any]) -> None:
         is_number = isinstance(values[label], np.ndarray)
         return levels[label] - (is_number or term - {label} in present)
 
-    widths = {term: prod(width(label, term) for label in term) for term in present if term}
+    counted = (frozenset(f.label for f in term) for term in formula.terms[skipped:])
+    widths = {term: prod(width(label, term) for label in term) for term in counted}
     if sum(widths.values()) > MOST_COLUMNS:
         widest = max(widths, key=lambda term: (widths[term], sorted(term)))
         raise DataError(
@@ -102,8 +113,8 @@ def _refuse_too_many(formula: Formula, values: dict[str, Any]) -> None:
         )
 
 
-def _coded(formula: Formula, values: dict[str, Any]) -> tuple[tuple[str, ...], np.ndarray]:
-    """Every factor is looked up among `values`, so formulaic has nothing to evaluate."""
+def coded(formula: Formula, values: dict[str, Any]) -> Any:
+    """Formulaic's matrix. Every factor is looked up among `values`, so nothing is evaluated."""
     import pandas as pd
     from formulaic import Formula as Terms
     from formulaic.parser.types import Factor as Variable
@@ -114,8 +125,6 @@ def _coded(formula: Formula, values: dict[str, Any]) -> tuple[tuple[str, ...], n
     ]
     expanded = Terms([Term([Variable("1", eval_method="literal")]), *terms])
     with np.errstate(over="ignore"):
-        matrix: Any = expanded.get_model_matrix(
+        return expanded.get_model_matrix(
             pd.DataFrame(values), context={}, output="numpy", na_action="ignore"
         )
-    columns = np.ascontiguousarray(np.asarray(matrix, dtype=float).T[1:])
-    return tuple(matrix.model_spec.column_names[1:]), columns

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from jax import Array
 
 # A column with less than this share of its spread left, beside those before it, repeats them.
-_COLLINEAR = 1e-9
+COLLINEAR = 1e-9
 _ROUNDING = 1e-14
 
 Slopes: TypeAlias = "np.ndarray | Array"
@@ -33,12 +33,15 @@ class Predictor:
     centre: np.ndarray
     mean_offset: float
     notes: tuple[str, ...]
+    graded: tuple[str, ...]
+    """The terms with more than two values, which may be measurements and no groups."""
 
     @classmethod
     def of(cls, matrix: ModelMatrix, shares: np.ndarray) -> "Predictor":
         x, centre, spread = _standardised(matrix.columns, shares)
-        kept, _, notes = _independent(x, shares, matrix.names)
+        kept, _, notes = independent(x, shares, matrix.names)
         mean_offset = float(np.sum(shares * matrix.offset))
+        names = np.array([*matrix.names, "the offset"], object)
         return cls(
             x=x[kept],
             offset=matrix.offset - mean_offset,
@@ -48,7 +51,13 @@ class Predictor:
             centre=centre,
             mean_offset=mean_offset,
             notes=notes,
+            graded=tuple(names[is_graded(np.vstack([matrix.columns, matrix.offset]))]),
         )
+
+    @property
+    def covariates(self) -> list[np.ndarray]:
+        """Cells that agree in all of these have the same predictor."""
+        return [*self.x, self.offset]
 
     def take(self, cells: np.ndarray) -> "Predictor":
         return replace(self, x=self.x[:, cells], offset=self.offset[cells])
@@ -69,7 +78,7 @@ class Predictor:
         names = [self.terms[place] for place in self.kept]
         free = [place for place, name in enumerate(names) if name not in held]
         mixes = np.diag(1 / self.to_coefficients[self.kept, range(len(names))])
-        kept, rotation, _ = _independent(self.x[free], shares, tuple(names))
+        kept, rotation, _ = independent(self.x[free], shares, tuple(names))
         mixes[np.ix_(free, free)] = rotation if len(kept) == len(free) else np.eye(len(free))
         x = np.einsum("ij,jk->ik", mixes, self.x)
         reach = np.ones((len(x), 1))
@@ -94,6 +103,11 @@ class Predictor:
         return np.linalg.solve(self.to_coefficients[kept], coefficients[kept])
 
 
+def is_graded(columns: np.ndarray) -> np.ndarray:
+    low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
+    return np.asarray(((columns != low) & (columns != high)).any(axis=1))
+
+
 def _standardised(
     columns: np.ndarray, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -103,7 +117,7 @@ def _standardised(
     size = 2.0 ** np.floor(np.log2(np.where(size > 0, size, 1)))
     x = columns / size
     low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
-    two_valued = ((x == low) | (x == high)).all(axis=1, keepdims=True)
+    two_valued = ~is_graded(x)[:, None]
     x -= low
     centre = np.einsum("ij,j->i", x, shares)[:, None]
     x -= centre
@@ -112,7 +126,7 @@ def _standardised(
     return x / spread, ((low + centre) * size).ravel(), (spread * size).ravel()
 
 
-def _independent(
+def independent(
     x: np.ndarray, shares: np.ndarray, names: tuple[str, ...]
 ) -> tuple[list[int], np.ndarray, tuple[str, ...]]:
     """By Gram-Schmidt: (the columns to keep, what makes them orthonormal, notes on the rest)."""
@@ -126,7 +140,7 @@ def _independent(
             overlap = np.einsum("ij,j->i", basis[:done], rest)
             rest = rest - np.einsum("i,ij->j", overlap, basis[:done])
             mix = mix - overlap @ mixes[:done]
-        if (length := np.sqrt(np.sum(rest**2))) > _COLLINEAR * whole:
+        if (length := np.sqrt(np.sum(rest**2))) > COLLINEAR * whole:
             basis[done], mixes[done] = rest / length, mix / length
             kept.append(index)
             continue

@@ -30,6 +30,15 @@ class Records:
     lost: np.ndarray | None = None
     """For histories: whether each row's units died, or were kept, at their last capture."""
 
+    @classmethod
+    def bare(cls, outcomes: np.ndarray, units: np.ndarray) -> "Records":
+        """With no other columns."""
+        import pandas as pd
+
+        from crjax.data.table import Table
+
+        return cls(outcomes, units, Table(pd.DataFrame(index=range(1, len(units) + 1)), "row"))
+
     def take(self, rows: np.ndarray) -> "Records":
         return Records(
             self.outcomes[rows],
@@ -160,6 +169,12 @@ def records_with(data: Any, names: Sequence[str]) -> Records:
                 f"covariates={list(names)}, or list the occasions with columns= (--columns)."
             )
         if name not in records.table.names:
-            known = ", ".join(records.table.names) or "none"
+            by_occasion = records.visits.covariates if records.visits else []
+            if name in by_occasion:
+                raise DataError(
+                    f"{name!r} describes the occasions and not the units, so only the formula of a "
+                    "capture or huggins model can use it."
+                )
+            known = ", ".join([*records.table.names, *by_occasion]) or "none"
             raise DataError(f"No covariate is named {name!r}. There are: {known}.")
     return records

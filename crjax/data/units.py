@@ -2,22 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from crjax.data import Data, DataError, Frequencies, Histories
+from crjax.data import Data, DataError, Frequencies, Histories, gaps_in
 from crjax.data.cells import Cells
-from crjax.data.formula import Formula
-from crjax.data.model_matrix import ModelMatrix, model_matrix
+from crjax.data.losses import LOST, loss_rate, marked
+from crjax.data.model_matrix import ModelMatrix
+from crjax.data.occasion_matrix import OccasionMatrix
+from crjax.data.occasion_predictor import OccasionPredictor
 from crjax.data.predictor import Predictor
 from crjax.data.records import Records, records_with
 
 _ROWS_SAMPLED = 4096
+# A number with fewer units than this at one of its values was measured, and names no groups.
+_LEAST_GROUP = 5
+
+Matrix = ModelMatrix | OccasionMatrix
+
+
+class Exposure(NamedTuple):
+    """When the units could be caught, if that was not always."""
+
+    surveyed: np.ndarray
+    """Occasions by cells."""
+    loss: float
+    """The share of the captures that ended a unit's part in the study."""
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """A *cell* here is a distinct pair of a record and covariates, so equal rows are merged."""
+    """A *cell* here is a distinct pair of a record and covariates, so equal rows are merged.
+
+    In a history, a capture at which the unit was lost is written as LOST.
+    """
 
     source: Histories | Frequencies
     records: Records | None
@@ -26,6 +45,9 @@ class Units:
     cells: np.ndarray
     cell_counts: np.ndarray
     predictors: tuple[Predictor, ...]
+    exposure: Exposure | None = None
+    groups: np.ndarray | None = None
+    """A code for each cell, if strata are to be kept apart that no predictor tells apart."""
 
     complete = False
     unseen = None
@@ -33,30 +55,34 @@ class Units:
     possible_cells = 2**62
 
     @classmethod
-    def of(cls, data: Histories | Frequencies, formulas: Sequence[Formula]) -> "Units":
-        if data.complete:
-            raise DataError(
-                "This table includes the units never seen, so N is known and there is nothing for "
-                "covariates to estimate. To leave those out, use complete=False (--incomplete)."
-            )
-        columns = list(dict.fromkeys(name for formula in formulas for name in formula.columns))
-        records = records_with(data, columns) if columns else data._records
-        if records is None:
-            outcomes, counts = data.cells, data.cell_counts
-            nothing = ModelMatrix((), np.zeros((0, len(counts))), np.zeros(len(counts)))
-            matrices = [nothing] * len(formulas)
-        else:
-            records = records.occupied()
+    def of(
+        cls, data: Histories | Frequencies, matrices: Sequence[Matrix], groups: Sequence[str] = ()
+    ) -> "Units":
+        """The matrices have an entry for each of the data's `unit_rows`."""
+        records = data._records and data._records.occupied()
+        outcomes, counts = data.cells, data.cell_counts
+        if records is not None:
             outcomes, counts = records.outcomes, records.units
-            matrices = [model_matrix(formula, records) for formula in formulas]
-        covariates = [column for one in matrices for column in (*one.columns, one.offset)]
-        cell_of_row, first = _merged([*covariates, *outcomes.T])
+        surveyed = np.ones((outcomes.shape[1], len(counts)), bool)
+        codes = records_with(data, groups).occupied().grouped(groups)[0] if groups else None
+        apart = [] if codes is None else [codes]
+        if gaps := gaps_in(data):
+            assert records is not None
+            outcomes, surveyed = marked(records), surveyed & records.schedule.surveyed.T
+            apart += list(surveyed)
+        covariates = [column for one in matrices for column in one.covariates]
+        cell_of_row, first = _merged([*covariates, *apart, *outcomes.T])
         counts = np.bincount(cell_of_row, counts).astype(np.int64)
+        cells, surveyed, shares = outcomes[first], surveyed[:, first], counts / counts.sum()
         predictors = tuple(
-            Predictor.of(ModelMatrix(names, x[:, first], offset[first]), counts / counts.sum())
-            for names, x, offset in matrices
+            Predictor.of(one.take(first), shares)
+            if isinstance(one, ModelMatrix)
+            else OccasionPredictor.on_visits(one.take(first), shares, surveyed)
+            for one in matrices
         )
-        return cls(data, records, cell_of_row, outcomes[first], counts, predictors)
+        exposure = Exposure(surveyed, loss_rate(cells, counts, surveyed.T)) if gaps else None
+        codes = None if codes is None else codes[first]
+        return cls(data, records, cell_of_row, cells, counts, predictors, exposure, codes)
 
     def as_counts(self) -> "Units":
         """With each history reduced to (captures, that the class is not open-ended)."""
@@ -68,7 +94,11 @@ class Units:
     def like(self, cells: np.ndarray, records: np.ndarray, counts: np.ndarray) -> "Units":
         """Units with the covariates of each of these cells, and with other records."""
         predictors = tuple(one.take(cells) for one in self.predictors)
-        return Units(self.source, None, np.arange(len(cells)), records, counts, predictors)
+        exposure = self.exposure and self.exposure._replace(
+            surveyed=self.exposure.surveyed[:, cells]
+        )
+        groups, rows = None if self.groups is None else self.groups[cells], np.arange(len(cells))
+        return Units(self.source, None, rows, records, counts, predictors, exposure, groups)
 
     def merged(self) -> "Units":
         """With equal cells joined, for units that no rows stand behind."""
@@ -80,9 +110,24 @@ class Units:
         """For each cell, a number that it shares with those whose covariates are the same."""
         return _merged(self._covariates)[0]
 
+    def measured(self) -> str | None:
+        """A term that makes the strata more than a few groups, if there is one."""
+        graded = [term for one in self.predictors for term in one.graded]
+        if graded and np.bincount(self.strata(), self.cell_counts).min() < _LEAST_GROUP:
+            return graded[0]
+        return None
+
     @property
     def _covariates(self) -> list[np.ndarray]:
-        return [column for one in self.predictors for column in (*one.x, one.offset)]
+        return [
+            np.zeros(len(self.cells)) if self.groups is None else self.groups,
+            *(column for one in self.predictors for column in one.covariates),
+            *(self.exposure.surveyed if self.exposure else ()),
+        ]
+
+    @property
+    def has_losses(self) -> bool:
+        return bool(self.exposure and (self.cells == LOST).any())
 
     @property
     def n(self) -> int:
@@ -99,7 +144,9 @@ class Units:
     @property
     def captures(self) -> np.ndarray:
         """For each cell, counting an open-ended class at its start."""
-        return self.cells.sum(axis=1) if isinstance(self.source, Histories) else self.cells[:, 0]
+        if isinstance(self.source, Histories):
+            return np.count_nonzero(self.cells, axis=1)
+        return self.cells[:, 0]
 
     def all_cells(self) -> np.ndarray:
         return self.source.all_cells()
@@ -121,6 +168,18 @@ class Units:
     def name_rows(self, cells: np.ndarray) -> str:
         """Those of the user's table that fall in the cells marked."""
         return self.records.name_rows(cells[self.cell_of_row]) if self.records else "all rows"
+
+
+def unit_rows(data: Histories | Frequencies, columns: Sequence[str]) -> Records:
+    """The rows that hold any unit, or an error that says why they lack one of these columns."""
+    if data.complete:
+        raise DataError(
+            "This table includes the units never seen, so N is known and there is nothing for "
+            "covariates to estimate. To leave those out, use complete=False (--incomplete)."
+        )
+    if columns or data._records:
+        return records_with(data, columns).occupied()
+    return Records.bare(data.cells, data.cell_counts)
 
 
 def table_of(data: Cells) -> Data:

@@ -2,6 +2,7 @@
 
 from crjax.models.capture.behaviour import Mb, Mbh, Mtb
 from crjax.models.capture.dirichlet_process import DirichletProcess
+from crjax.models.capture.formula import Capture, Huggins
 from crjax.models.capture.general_latent_class import GeneralLatentClass
 from crjax.models.capture.latent_class import LatentClass
 from crjax.models.capture.logistic_normal import LogisticNormal, MixedSerial
@@ -29,7 +30,7 @@ from crjax.models.multivariate.logit_normal import MultivariateLogitNormal
 from crjax.models.nonparametric.npmle import NPMLE
 from crjax.models.parameters import POSITIVE, REAL, UNIT, Parameter
 from crjax.models.predictors import Regression
-from crjax.models.presets import Chao, Huggins, Zelterman
+from crjax.models.presets import Chao, Zelterman
 from crjax.models.removal.constant import Removal
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "BetaBinomial",
     "Binomial",
     "BinomialMixture",
+    "Capture",
     "Chao",
     "CountFamily",
     "DirichletProcess",

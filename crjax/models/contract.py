@@ -14,7 +14,7 @@ from jax import Array
 from crjax.common.formatting import plural
 from crjax.common.options import require_whole
 from crjax.common.status import Status
-from crjax.data import Data, Histories, as_kind
+from crjax.data import Data, Histories, as_kind, gaps_in
 from crjax.data.cells import Cells
 from crjax.data.checks import MAX_UNITS
 from crjax.data.histories import on_every_occasion
@@ -200,10 +200,13 @@ class Model(ABC, Generic[D]):
             covariates: for a model with a formula, a row for each of the N units. With any other
                 number of rows, each unit gets one of them at random.
         """
-        require_whole("N", N, least=1, most=10**18)
         model, like = self.setting(params, occasions, covariates)
-        coordinates = model.encode(model.check_params(params, like))
-        return model.draw_data(coordinates, like, np.random.default_rng(seed), N)
+        return model.drawn(params, like, N, seed)
+
+    def drawn(self, params: Params, like: D, N: int, seed: int | None) -> Data:
+        require_whole("N", N, least=1, most=10**18)
+        coordinates = self.encode(self.check_params(params, like))
+        return self.draw_data(coordinates, like, np.random.default_rng(seed), N)
 
     # Data
 
@@ -214,7 +217,16 @@ class Model(ABC, Generic[D]):
 
     def for_data(self, data: Data) -> "Model":
         """The form that the model takes for these data, if it has more than one."""
+        if gaps_in(data) and self.by_occasion():
+            from crjax.models.row_by_row import RowByRow
+
+            return RowByRow(self).for_data(data)
         return self
+
+    def by_occasion(self) -> "Model | None":
+        """The same model and parameters as a `LogitModel`, if it is one. It can then allow for
+        occasions that were not surveyed, and for losses on capture."""
+        return None
 
     def prepare(self, data: Data) -> D:
         """The data in the form that the model is fitted to, or an error that says why not."""

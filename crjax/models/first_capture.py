@@ -12,6 +12,10 @@ from crjax.models.contract import Arrays, Model, Params
 from crjax.numerics.arrays import Numbers, namespace
 from crjax.numerics.special import expit, logsumexp
 
+SURVEYED = "surveyed"
+"""Beside the coordinates of a `LogitModel`: on which occasions a unit was sought. With it, a
+history may also end in a loss."""
+
 
 class HistoryModel(Model[Histories]):
     """A subclass supplies `log_prob_given_seen`, and a `design` that needs only the shape."""
@@ -55,17 +59,21 @@ class Chances(NamedTuple):
         later = np.asarray(self.later).reshape(-1, occasions)
         return _histories(rng, first, later, kind + classes * np.arange(units))
 
-    def by_score(self, most: int) -> np.ndarray:
-        """P(S = s | seen) for s = 1..most, along the first axis."""
+    def by_score(self, most: int, loss: float = 0.0) -> np.ndarray:
+        """P(S = s | seen) for s = 1..most, along the first axis, if each capture has this chance
+        of being a unit's last."""
         firsts, laters = (np.ascontiguousarray(part.T) for part in self)
         so_far = np.zeros((most + 1, *firsts.shape[1:]))
+        lost = np.zeros_like(so_far)
         for done, (first, later) in enumerate(zip(firsts, laters, strict=True)):
             top = min(done, most)
-            moved = so_far[:top] * later
-            so_far[:top] -= moved
-            so_far[1 : top + 1] += moved
-            so_far[0] += first
-        return so_far[:most].sum(axis=1)
+            caught = np.concatenate([first[None], so_far[:top] * later])
+            so_far[:top] -= caught[1:]
+            if loss:
+                lost[: top + 1] += loss * caught
+                caught *= 1 - loss
+            so_far[: top + 1] += caught
+        return np.asarray((so_far + lost)[:most].sum(axis=1))
 
 
 def _histories(
@@ -92,3 +100,14 @@ class FirstCaptureModel(HistoryModel):
     def grouped(self, coordinates: Arrays, data: Histories) -> Grouped:
         by_score = self.chances(coordinates, data.occasions).by_score(data.occasions)
         return Grouped(data.frequencies().counts, by_score, 0)
+
+
+class LogitModel(FirstCaptureModel):
+    """Each capture is a trial with a logit of its own, so any of them can be left out."""
+
+    @abstractmethod
+    def class_logits(self, coordinates: Arrays, occasions: int) -> np.ndarray:
+        """By class; first capture and recapture; and occasion. Any normal effect is at 0."""
+
+    def by_occasion(self) -> "LogitModel":
+        return self

@@ -11,12 +11,14 @@ import numpy as np
 from jax import Array
 
 from crjax.common.formatting import plural
-from crjax.data import Data, DataError, Frequencies, Histories, as_kind
-from crjax.data.formula import parse_each
+from crjax.data import Data, DataError, Frequencies, Histories, as_kind, gaps_in
+from crjax.data.formula import Formula, parse_each
 from crjax.data.grouping import from_records, with_covariates
+from crjax.data.losses import LOST
+from crjax.data.model_matrix import model_matrix
 from crjax.data.predictor import Predictor
 from crjax.data.records import Records
-from crjax.data.units import Units
+from crjax.data.units import Matrix, Units, unit_rows
 from crjax.models.cells import Grouped, check_drawn_singly
 from crjax.models.contract import (
     Arrays,
@@ -32,7 +34,7 @@ from crjax.models.contract import (
 from crjax.models.counts.truncated import MAX_CENSORING_POINT, CountModel
 from crjax.models.default_priors import INTERACTION, Priors
 from crjax.models.parameters import REAL, Parameter, Scale
-from crjax.models.rows import SLOPES, ByRow, Rows, Target, UnitLaws, moved
+from crjax.models.rows import SLOPES, ByRow, Rows, Shared, Target, UnitLaws, laid_out, moved
 from crjax.numerics.arrays import Layout, Numbers, Tree, namespace
 from crjax.numerics.special import expit, peak
 
@@ -44,7 +46,9 @@ class UnitDesign(NamedTuple):
     rows: Rows
     used: int
     """How many of the rows are not padding."""
-    family: Tree
+    shared: Shared
+    strata: Tree = None
+    """For a likelihood in which each has a size of its own."""
 
 
 class Regression(Model[Units]):
@@ -76,22 +80,24 @@ class Regression(Model[Units]):
         self.data_type, self.multimodal = family.data_type, family.multimodal
         self.bounds_size, self.partial_likelihood = family.bounds_size, family.partial_likelihood
         self.traits = family.traits & Trait.TIME_ORDER
+        self._named = family  # As it was given: on some data it takes another form.
         self._targets: tuple[Target, ...] = ()
+        self._groups: tuple[str, ...] = ()
         # A name before ~ is checked at once, if the parameters do not depend on the data.
         if any(parse_each(formula)) and not user_classes(family) and family.parameters:
             self.for_data(family.template({}, 3))
 
     @property
     def name(self) -> str:
-        return self.family.name
+        return self._named.name
 
     @property
     def meaning(self) -> str:
-        return self.family.meaning if type(self) is Regression else super().meaning
+        return self._named.meaning if type(self) is Regression else super().meaning
 
     @property
     def options(self) -> Options:
-        return super().options | self.family.options
+        return super().options | self._named.options
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -110,11 +116,14 @@ class Regression(Model[Units]):
     # Data
 
     def for_data(self, data: Data) -> "Regression":
-        source: Data = as_kind(self.data_type, data, f"The {self.name} model")
-        family = self.family.for_data(source)
-        if isinstance(family, Regression):
-            raise ValueError(f"The {self.name} model has a formula already. Give it only one.")
-        start = as_arrays(family.initial(family.prepare(source)))
+        if gaps_in(data) and (family := self.family.by_occasion()):
+            start = as_arrays(family.initial(data))
+        else:
+            source: Data = as_kind(self.data_type, data, f"The {self.name} model")
+            family = self.family.for_data(source)
+            if isinstance(family, Regression):
+                raise ValueError(f"The {self.name} model has a formula already. Give it only one.")
+            start = as_arrays(family.initial(family.prepare(source)))
         first, *_ = names = list(start)
         wanted = [name or first for name in parse_each(self.formula)]
         for name in wanted:
@@ -128,12 +137,24 @@ class Regression(Model[Units]):
             if family.declared(name).range.shares and start[name].size > 1:
                 raise ValueError(f"{name} takes a formula only where there are two classes.")
         bound = copy(self)
-        bound.family = family
+        bound.family, bound.multimodal = family, family.multimodal
         bound._targets = tuple(
             Target(name, _prefix(name, first) + "intercept", _is_additive(family, start, name))
-            for name in dict.fromkeys([first, *wanted])
+            for name in self.moved_parameters(first)
         )
         return bound
+
+    def moved_parameters(self, first: str) -> list[str]:
+        return list(dict.fromkeys([first, *(name or first for name in parse_each(self.formula))]))
+
+    def keeping_apart(self, groups: Collection[str]) -> "Regression":
+        """With a stratum for each level of these columns, whether or not a formula reads them."""
+        other = copy(self)
+        other._groups = tuple(groups)
+        return other
+
+    def matrix(self, formula: Formula, data: Histories | Frequencies, is_first: bool) -> Matrix:
+        return model_matrix(formula, unit_rows(data, formula.columns))
 
     def prepare(self, data: Data) -> Units:
         assert isinstance(data, Histories | Frequencies)
@@ -143,15 +164,23 @@ class Regression(Model[Units]):
                 f"With covariates, an open-ended class must start from 2 to {MAX_CENSORING_POINT}, "
                 f"not at {start:,}." + f" Pool the counts as {MAX_CENSORING_POINT}+." * (start > 1)
             )
-        first = self._targets[0].name
-        written = {name or first: one for name, one in parse_each(self.formula).items()}
-        nothing = parse_each("1")[None]
-        units = Units.of(data, [written.get(target.name, nothing) for target in self._targets])
+        unit_rows(data, ())
+        units = Units.of(data, self.matrices(data), self._groups)
         units = units if self.data_type is Histories else units.as_counts()
         taken = {"Intercept", *self.initial(units)} - {"intercept", SLOPES}
-        if clash := set(units.predictors[0].terms) & taken:
+        if clash := {term for one in units.predictors[:1] for term in one.terms} & taken:
             raise DataError(f"The model has a parameter named {clash.pop()}. Rename that column.")
         return units
+
+    def matrices(self, data: Histories | Frequencies) -> list[Matrix]:
+        """One for each parameter that moves."""
+        written, nothing = parse_each(self.formula), parse_each("1")[None]
+        return [
+            self.matrix(
+                written.get(name, nothing if place else written.get(None, nothing)), data, not place
+            )
+            for place, (name, *_) in enumerate(self._targets)
+        ]
 
     def conditioned(self, data: Units, held: Collection[str]) -> Units:
         shares, predictors = data.cell_counts / data.n, []
@@ -171,6 +200,11 @@ class Regression(Model[Units]):
                 f"Give the population's covariates as covariates=, a table with the columns "
                 f"{', '.join(self.covariates)}."
             )
+        like = with_covariates(self._like(params, occasions), covariates)
+        bound = self.for_data(like)
+        return bound, bound.prepare(like)
+
+    def _like(self, params: Params, occasions: int | None) -> Histories | Frequencies:
         names = [found[1] for key in params if (found := re.fullmatch(r"Intercept\[(.*)\]", key))]
         if self.data_type is Histories and len(names) > 1:
             occasions = occasions or len(names)
@@ -178,8 +212,7 @@ class Regression(Model[Units]):
         if isinstance(like, Histories) and len(names) == occasions:
             like = Histories(like.matrix, names=names)
         assert isinstance(like, Histories | Frequencies)
-        bound = self.for_data(like)
-        return bound, bound.prepare(with_covariates(like, covariates))
+        return like
 
     # Parameters and coordinates. A target's block keeps the family's coordinate.
 
@@ -279,19 +312,20 @@ class Regression(Model[Units]):
         return plain
 
     def design(self, data: Units, cells: np.ndarray) -> UnitDesign:
-        return UnitDesign(Rows.of(data).padded(), len(data.cells), self._family_design(data))
+        rows, shared = laid_out(data, self._family_design(data))
+        return UnitDesign(rows.padded(), len(data.cells), shared)
 
     def log_prob_given_seen(
         self, coordinates: Arrays, design: UnitDesign, cells: Numbers
     ) -> tuple[Numbers, Numbers]:
         """Both are by cell, and the cells are always the design's own."""
-        return self.by_row.log_probs(coordinates, design.family, design.rows)
+        return self.by_row.log_probs(coordinates, design.shared, design.rows)
 
     def log_likelihood(
         self, coordinates: Arrays, design: UnitDesign, tally: Numbers
     ) -> tuple[Numbers, Numbers]:
         """The odds are the mean over the units seen, so that N - n is still n times them."""
-        log_probs, log_odds = self.by_row.log_probs(coordinates, design.family, design.rows)
+        log_probs, log_odds = self.by_row.log_probs(coordinates, design.shared, design.rows)
         top = peak(log_odds)
         mean = jnp.log(jnp.sum(tally * jnp.exp(log_odds - top)) / tally.sum()) + top[0]
         return jnp.sum(tally * log_probs), mean
@@ -302,7 +336,9 @@ class Regression(Model[Units]):
     def integral(self, data: Units) -> Integral | None:
         if (own := self.family.integral(data.source)) is None:
             return None
-        other = own.other_design and self.design(data, data.cells)._replace(family=own.other_design)
+        if other := own.other_design:
+            design = self.design(data, data.cells)
+            other = design._replace(shared=design.shared._replace(family=other))
         finer, exact = (family and self._over(family) for family in (own.finer, own.exact))
         return own._replace(other_design=other, finer=finer, exact=exact)
 
@@ -365,8 +401,12 @@ class Regression(Model[Units]):
         source = Frequencies({1: 1}) if self._is_unlimited else like.source
         if like.records is None or not len(rows):
             return source.with_cells(*np.unique(records, axis=0, return_counts=True))
-        units = np.ones(len(rows), np.int64)
-        return from_records(source, Records(records, units, like.records.table.take(rows)))
+        own = like.records.take(rows)
+        visits = own.visits if isinstance(source, Histories) else None
+        drawn = Records(records, np.ones(len(rows), np.int64), own.table, visits)
+        if like.exposure:
+            drawn = replace(drawn, outcomes=np.minimum(records, 1), lost=(records == LOST).any(1))
+        return from_records(source, drawn)
 
     def grouped(self, coordinates: Arrays, data: Units) -> Grouped | None:
         shares = None if self.partial_likelihood else self.laws(coordinates, data).by_captures()

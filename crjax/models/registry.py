@@ -8,6 +8,7 @@ from inspect import signature
 from typing import cast
 
 from crjax import models
+from crjax.models.capture.formula import Mbh2, Mh2, Mtbh2, Mth2
 from crjax.models.contract import Model
 from crjax.models.loglinear.hierarchical import HETEROGENEITY, Hierarchical
 
@@ -51,9 +52,19 @@ MODELS: dict[str, type[Model]] = {
     )
 }
 WITH_FORMULA: dict[str, type[Model]] = {
-    model.name: model for model in (models.Huggins, models.Chao, models.Zelterman)
+    model.name: model
+    for model in (
+        models.Huggins,
+        models.Chao,
+        models.Zelterman,
+        models.Capture,
+        Mh2,
+        Mth2,
+        Mbh2,
+        Mtbh2,
+    )
 }
-"""Never fitted by default: without covariates, each repeats a model or a closed form."""
+"""Never fitted by default: each is a choice of formula, or without one repeats a closed form."""
 ALIASES = {"Mt": "independence", "Mth-darroch": "ho2", "lcmcr": "dirichlet-process"}
 _HIERARCHICAL = re.compile(r"[\[~+*:^]")
 

@@ -11,18 +11,18 @@ from jax import Array
 
 from crjax.data import Frequencies
 from crjax.data.frequencies import class_cells
+from crjax.data.losses import with_losses
 from crjax.data.units import Units
 from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.contract import Arrays, Model
-from crjax.models.first_capture import Chances, FirstCaptureModel
+from crjax.models.first_capture import SURVEYED, Chances, FirstCaptureModel
+from crjax.models.linear import Basis, Columns, as_arrays
 from crjax.numerics.arrays import Numbers, Tree, Value, bucket, namespace, pad_rows, take
 from crjax.numerics.compiling import jit_small
 
 Result = TypeVar("Result")
 
 SLOPES = "slopes"
-# Columns are padded to a multiple of this.
-_SLOPES_TOGETHER = 4
 _NUMBERS_AT_ONCE = 2**19
 _CLASSES_AT_ONCE = 64
 _FEW_ROWS = 256
@@ -34,28 +34,37 @@ _MOST_LISTED = 2**25
 class Rows(NamedTuple):
     """The last axis of each array runs over the cells."""
 
-    x: tuple[Numbers, ...]
-    offsets: tuple[Numbers, ...]
+    columns: tuple[Columns, ...]
     records: Numbers
-
-    @classmethod
-    def of(cls, units: Units) -> "Rows":
-        x, offsets = zip(*((one.x, one.offset) for one in units.predictors), strict=True)
-        count = sum(map(len, x))
-        spare = -count % _SLOPES_TOGETHER if count else _SLOPES_TOGETHER
-        return cls((*x[:-1], np.pad(x[-1], [(0, spare), (0, 0)])), offsets, units.cells.T)
-
-    @property
-    def width(self) -> int:
-        return sum(map(len, self.x))
-
-    def slopes(self, coordinates: Arrays) -> Numbers:
-        """With zeros for the columns that are padding."""
-        own = coordinates.get(SLOPES, np.zeros(0, self.offsets[0].dtype))
-        return namespace(own).pad(own, (0, self.width - len(own)))
+    surveyed: Numbers | None
 
     def padded(self) -> "Rows":
         return jax.tree.map(lambda part: np.ascontiguousarray(pad_rows(part.T).T), self)
+
+
+class Shared(NamedTuple):
+    """What is the same for every cell."""
+
+    family: Tree
+    """Its design."""
+    bases: tuple[Basis | None, ...]
+
+
+def laid_out(units: Units, family: Tree) -> tuple[Rows, Shared]:
+    columns, bases = as_arrays(units.predictors)
+    surveyed = units.exposure.surveyed if units.exposure else None
+    return Rows(columns, units.cells.T, surveyed), Shared(family, bases)
+
+
+def slope_count(rows: Rows, shared: Shared) -> int:
+    """With those that are padding."""
+    return sum(one.width(basis) for one, basis in zip(rows.columns, shared.bases, strict=True))
+
+
+def _padded_slopes(coordinates: Arrays, count: int) -> Numbers:
+    like = next(iter(coordinates.values()))
+    own = coordinates.get(SLOPES, np.zeros(0, like.dtype))
+    return namespace(own).pad(own, (0, count - len(own)))
 
 
 class Target(NamedTuple):
@@ -84,32 +93,36 @@ class ByRow:
         self,
         function: Callable[[Arrays, Numbers], Result],
         coordinates: Arrays,
+        shared: Shared,
         rows: Rows,
         counted: Numbers | bool = True,
     ) -> Result:
         """function(the family's coordinates, the record) for each row, along a last axis. A row
         that is not `counted` gets harmless predictors."""
-        etas, slopes = [], rows.slopes(coordinates)
-        for x, offset in zip(rows.x, rows.offsets, strict=True):
-            etas.append(jnp.where(counted, offset + slopes[: len(x)] @ x, 0))
-            slopes = slopes[len(x) :]
+        etas, slopes = [], _padded_slopes(coordinates, slope_count(rows, shared))
+        for columns, basis in zip(rows.columns, shared.bases, strict=True):
+            width = columns.width(basis)
+            etas.append(jnp.where(counted, columns.eta(slopes[:width], basis), 0))
+            slopes = slopes[width:]
         centre = self.at_centre(coordinates)
 
-        def of_row(etas: list[Array], record: Numbers) -> Result:
-            return function(moved(self.family, centre, self.targets, etas), record)
+        def of_row(etas: list[Array], record: Numbers, surveyed: Numbers | None) -> Result:
+            own = moved(self.family, centre, self.targets, etas)
+            return function(own if surveyed is None else own | {SURVEYED: surveyed}, record)
 
-        return jax.vmap(of_row, -1, -1)(etas, rows.records.astype(etas[0].dtype))
+        records = rows.records.astype(jnp.result_type(*centre.values()))
+        return jax.vmap(of_row, -1, -1)(etas, records, rows.surveyed)
 
     def log_probs(
-        self, coordinates: Arrays, design: Tree, rows: Rows, counted: Numbers | bool = True
+        self, coordinates: Arrays, shared: Shared, rows: Rows, counted: Numbers | bool = True
     ) -> tuple[Array, Array]:
         """For each row: (log P(record | seen), log[p0 / (1 - p0)])."""
 
         def of_row(own: Arrays, record: Numbers) -> tuple[Array, Array]:
-            log_probs, log_odds = self.family.log_prob_given_seen(own, design, record[None])
+            log_probs, log_odds = self.family.log_prob_given_seen(own, shared.family, record[None])
             return jnp.squeeze(log_probs), jnp.squeeze(log_odds)
 
-        return self.each(of_row, coordinates, rows, counted)
+        return self.each(of_row, coordinates, shared, rows, counted)
 
 
 def moved(
@@ -138,7 +151,7 @@ class UnitLaws:
 
     def own(self) -> tuple[np.ndarray, np.ndarray]:
         """For each cell: (log P(its record | seen), its log odds of being unseen)."""
-        parts = self._in_chunks(_own, self.design, self.units.cells.shape[1])
+        parts = self._in_chunks(_own, None, self.units.cells.shape[1])
         log_probs, log_odds = map(np.concatenate, zip(*parts, strict=True))
         return log_probs, log_odds
 
@@ -151,7 +164,8 @@ class UnitLaws:
         source, counts = self.units.source, self.units.cell_counts
         if isinstance(self.by_row.family, FirstCaptureModel):
             most = min(self.units.cells.shape[1], _MOST_SCORES) - 1
-            parts = (chances.by_score(most).T for chances in self._chances())
+            loss = self.units.exposure.loss if self.units.exposure else 0.0
+            parts = (chances.by_score(most, loss).T for chances in self._chances())
         elif isinstance(source, Frequencies):
             most = min(source.possible_cells - 1, _MOST_CLASSES)
             parts = (part[:, :most] for part in self._listed(class_cells(_MOST_CLASSES, False)))
@@ -170,7 +184,10 @@ class UnitLaws:
         """A new record for each cell, given that it is seen."""
         source = self.units.source
         if isinstance(self.by_row.family, FirstCaptureModel):
-            return np.concatenate([chances.draw_each(rng) for chances in self._chances()])
+            drawn = np.concatenate([chances.draw_each(rng) for chances in self._chances()])
+            if (exposure := self.units.exposure) and exposure.loss:
+                return with_losses(drawn, exposure.surveyed.T, exposure.loss, rng)
+            return drawn
         if isinstance(source, Frequencies):
             return self._draw_counts(rng, source.censored_from if source.censored else None)
         records = self.by_row.family.listed_cells(self.by_row.at_centre(self.coordinates), source)
@@ -203,37 +220,39 @@ class UnitLaws:
 
     def _listed(self, records: np.ndarray) -> Iterator[np.ndarray]:
         padded = pad_rows(records).astype(float)
-        for part in self._in_chunks(_listed, (self.design, padded), padded.size):
+        for part in self._in_chunks(_listed, padded, padded.size):
             yield np.exp(part[:, : len(records)])
 
     def _in_chunks(
-        self, function: Callable[..., Result], shared: Tree, width: int
+        self, function: Callable[..., Result], records: np.ndarray | None, width: int
     ) -> Iterator[Result]:
         """A kernel's results for a run of cells at a time, with the cells along the first axis."""
-        rows, count = Rows.of(self.units), len(self.units.cells)
+        (rows, shared), count = laid_out(self.units, self.design), len(self.units.cells)
         length = min(bucket(count), 1 << max(_NUMBERS_AT_ONCE // width, 1).bit_length() >> 1)
-        coordinates = {**self.coordinates, SLOPES: rows.slopes(self.coordinates)}
+        slopes = _padded_slopes(self.coordinates, slope_count(rows, shared))
+        coordinates = {**self.coordinates, SLOPES: slopes}
         kernel = jit_small(function, static=1, brief=count <= _FEW_ROWS)
         for first in range(0, count, length):
             places = np.minimum(np.arange(first, first + length), count - 1)
             chunk = jax.tree.map(lambda part, places=places: part[..., places], rows)
             with jax.enable_x64(True):
-                found = kernel(self.by_row, coordinates, shared, chunk)
+                found = kernel(self.by_row, coordinates, shared, chunk, records)
             by_cell = jax.tree.map(lambda part: np.moveaxis(np.asarray(part), -1, 0), found)
             yield take(by_cell, slice(count - first))
 
 
-def _own(by_row: ByRow, coordinates: Arrays, design: Tree, rows: Rows) -> tuple[Array, Array]:
-    return by_row.log_probs(coordinates, design, rows)
+def _own(by_row: ByRow, coordinates: Arrays, shared: Shared, rows: Rows, _: None) -> Tree:
+    return by_row.log_probs(coordinates, shared, rows)
 
 
-def _listed(by_row: ByRow, coordinates: Arrays, shared: tuple[Tree, Array], rows: Rows) -> Numbers:
-    return by_row.each(
-        lambda own, _: by_row.family.log_prob_given_seen(own, *shared)[0], coordinates, rows
-    )
+def _listed(by_row: ByRow, coordinates: Arrays, shared: Shared, rows: Rows, records: Array) -> Tree:
+    def of_row(own: Arrays, _: Numbers) -> Numbers:
+        return by_row.family.log_prob_given_seen(own, shared.family, records)[0]
+
+    return by_row.each(of_row, coordinates, shared, rows)
 
 
-def _chances(by_row: ByRow, coordinates: Arrays, _: None, rows: Rows) -> Chances:
+def _chances(by_row: ByRow, coordinates: Arrays, shared: Shared, rows: Rows, _: None) -> Chances:
     family = by_row.family
     assert isinstance(family, FirstCaptureModel)
-    return by_row.each(lambda own, record: family.chances(own, len(record)), coordinates, rows)
+    return by_row.each(lambda own, one: family.chances(own, len(one)), coordinates, shared, rows)

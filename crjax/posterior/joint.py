@@ -135,7 +135,7 @@ def build(problem: Problem, given: Mapping[str, object] | None) -> tuple[Joint, 
         raise TypeError(f"priors must be a dict such as {{'N': 'uniform'}}, not {given!r}.")
     others = dict(given or {})
     size, size_text = size_prior(others.pop("N", None), problem.data)
-    if problem.has_covariates:
+    if problem.strata > 1:
         require_scale_free(size, size_text)
     chosen = choose(problem, others)
     priors: dict[str, Tree] = {}

@@ -67,7 +67,7 @@ def numpyro_model(
                 "draw_N=True is for numpyro.infer.Predictive, after sampling without it."
             )
         unseen = outcome.unseen
-        if problem.has_covariates:
+        if problem.strata > 1:
             key, own = jax.random.split(key)
             unseen = unseen_given_gammas(
                 joint, outcome.coordinates, jax.random.gamma(own, joint.tally)

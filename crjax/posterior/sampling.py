@@ -90,7 +90,7 @@ def sample(
         # A mistake in a model can vanish at its start.
         best = take(at.outcome.coordinates, drawn.lp.argmax())
         problem.model.check_normalised(best, problem.data)
-        if problem.has_covariates:
+        if problem.strata > 1:
             sizes = problem.data.n + draw_unseen(joint, at.outcome.coordinates, rng)
         else:
             sizes = problem.data.n + negative_binomial.draw(rng, *at.outcome.unseen)

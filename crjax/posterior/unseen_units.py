@@ -28,7 +28,7 @@ def unseen_given_gammas(joint: Joint, coordinates: Arrays, gammas: Numbers) -> U
 
 def draw_unseen(joint: Joint, coordinates: Arrays, rng: np.random.Generator) -> np.ndarray:
     """A draw at a time, since there may be a million units."""
-    counts, odds = joint.tally, np.empty(len(coordinates["intercept"]))
+    counts, odds = joint.tally, np.empty(len(jax.tree.leaves(coordinates)[0]))
     with jax.enable_x64(True):
         joint, first = jax.device_put(joint), take(coordinates, 0)
         kernel = jit_small(unseen_given_gammas, static=0).compiled(joint, first, counts)

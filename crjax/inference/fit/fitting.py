@@ -9,6 +9,7 @@ from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.data import Data
 from crjax.data.units import table_of
+from crjax.inference.fit.criteria import aicc
 from crjax.inference.fit.result import Fit
 from crjax.inference.maxima import explain, explain_units, mixing
 from crjax.inference.maxima.estimate import METHODS, Estimate, estimate
@@ -84,7 +85,7 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
         loss -= 2 * float(saturated_log_kernel(data.n, data.unseen))
     elif found.method != "conditional":
         deviance = float(table_loss(solution, np.asarray(data.n))) - problem.saturated_loss
-        parameters += 1
+        parameters += problem.strata
     if not found.is_settled:
         loss = deviance = np.nan
     deviance = float(np.maximum(deviance, 0))
@@ -92,6 +93,7 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
     if problem.has_covariates:  # There is no table to saturate.
         poor = explain.poor_fit(found, 0.0, 0) if np.isfinite(loss + found.N) else []
         reasons, deviance = explain_units.reasons(found), np.nan
+        reasons += explain.fragile_maximum(found, conditional)
     else:
         poor = explain.poor_fit(found, deviance, df)
         reasons = mixing.reasons(found) if found.bound else explain.reasons(found, conditional)
@@ -115,10 +117,12 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
         df=np.nan if problem.has_covariates else df,
         aic=loss + 2 * parameters,
         bic=loss + float(np.log(max(units, 1))) * parameters,
+        aicc=aicc(loss, parameters, units),
         status=found.status.text,
         warnings=(*warnings, *coded(Code.NOTE, explain.changes(problem.given, table_of(data)))),
         fixed=dict(problem.fixed),
         gradient_bound=found.bound.answer.best.mixing.gap if found.bound else np.nan,
+        _parameters=parameters,
         _estimate=found,
         _conditional=conditional,
         _exact=exact,

@@ -44,6 +44,7 @@ class Fit:
             search stopped.
         fixed: a dict of the entries that were held.
         deviance, df, log_likelihood, aic, bic: measures of fit.
+        aicc: AIC corrected for a small sample, whose size is the number of units seen.
     """
 
     model: str
@@ -64,6 +65,8 @@ class Fit:
     fixed: dict[str, float] = field(kw_only=True)
     gradient_bound: float = field(kw_only=True)
     """Under a free mixing distribution, the most that any other could add to the log likelihood."""
+    aicc: float = field(kw_only=True)
+    _parameters: int = field(kw_only=True)
     _estimate: Estimate = field(kw_only=True)
     _conditional: Estimate = field(kw_only=True)
     _exact: "Fit | None" = field(kw_only=True)

@@ -50,6 +50,7 @@ def strata(found: Estimate, by: str | Sequence[str] | None, level: float) -> "pd
         unseen, variance = _unseen(found, summed)
         # With nobody left unseen, the curvature says nothing of how many might have been.
         at_bound = (unseen < _LEVEL * NEGLIGIBLE_UNSEEN) & (found.status != Status.OK)
+        at_bound |= unseen == 0
         variance[~np.isfinite(unseen) | at_bound | (n == 0)] = np.nan
         lower, upper = np.transpose(
             [_limits(*one, level) for one in zip(n, unseen, variance, strict=True)]
@@ -67,7 +68,7 @@ def _unseen(found: Estimate, summed: Summed) -> tuple[np.ndarray, np.ndarray]:
     n, odds = summed(np.ones(len(found.odds))), found.odds
     if found.status > Status.UNBOUNDED:
         return np.nan * n, np.nan * n
-    sampling = summed(odds * (1 + odds))
+    sampling = summed(found.sampling_variances)
     if found.odds_at(found.theta) is None:
         if found.status == Status.UNBOUNDED:
             return np.inf + n, np.nan * n

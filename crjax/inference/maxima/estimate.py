@@ -10,6 +10,7 @@ from crjax.data.units import Units
 from crjax.inference.maxima.checks import integrals_agree, thorough_starts
 from crjax.inference.maxima.mixing_search import Bound
 from crjax.inference.maxima.search import NEGLIGIBLE_UNSEEN, Maxima, flat_curvature, maximize
+from crjax.inference.problem import stratified
 from crjax.inference.problem.binomial import LOG_ODDS_CAP
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Solutions
@@ -81,7 +82,18 @@ class Estimate:
         """None if all the units have the same."""
         problem = self.problem
         own = problem.model.own_log_odds(problem.coordinates(theta), problem.data)
-        return None if own is None else np.exp(np.minimum(own, LOG_ODDS_CAP))
+        if own is None:
+            return None
+        if self.method != "conditional" and isinstance(problem.data, Units):
+            return stratified.unseen_by_cell(problem.data, own)
+        return np.exp(np.minimum(own, LOG_ODDS_CAP))
+
+    @property
+    def sampling_variances(self) -> np.ndarray:
+        """For each cell, what one unit adds to the variance of N if the parameters are known."""
+        if self.method != "conditional" and isinstance(self.problem.data, Units):
+            return stratified.sampling_by_cell(self.problem.data, self.odds)
+        return self.odds * (1 + self.odds)
 
     @property
     def runaway(self) -> np.ndarray:
@@ -132,7 +144,7 @@ class Estimate:
             return np.nan
         sampling = self.N * unseen / data.n
         if isinstance(data, Units):
-            sampling = np.sum(data.cell_counts * self.odds * (1 + self.odds))
+            sampling = np.sum(data.cell_counts * self.sampling_variances)
         elif isinstance(self.problem.model, RandomCells):
             sampling = 0  # N - n is itself a parameter, so V already holds that variance.
         gradient = self.solution.unseen_gradient

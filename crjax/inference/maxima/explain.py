@@ -53,7 +53,7 @@ def reasons(found: Estimate, conditional: Estimate) -> list[str]:
             *only_a_bound(found),
             *problem.model.caveats(found.coordinates, found.covariance(), problem.data),
         ]
-    return [*status_reasons(found), *coded(Code.MODEL, own), *_fragile_maximum(found, conditional)]
+    return [*status_reasons(found), *coded(Code.MODEL, own), *fragile_maximum(found, conditional)]
 
 
 def edge_reasons(found: Estimate) -> list[str]:
@@ -129,7 +129,7 @@ def _grouped_deviance(found: Estimate) -> tuple[float, int]:
     return float(deviance), len(starts) - 1 - grouped.parameters
 
 
-def _fragile_maximum(found: Estimate, conditional: Estimate) -> list[str]:
+def fragile_maximum(found: Estimate, conditional: Estimate) -> list[str]:
     if not np.isfinite(found.N) or np.isfinite(conditional.N):
         return []
     return [

@@ -53,6 +53,11 @@ def reasons(found: Estimate) -> list[str]:
             "The best fit has no unseen units, so N has no standard error. Quote the profile "
             "interval."
         )
+    elif found.method != "conditional" and (complete := found.odds == 0).any():
+        stated.append(
+            f"The best fit has no unseen units in some groups ({units.name_rows(complete)}). "
+            "The standard error treats that as certain; the profile interval does not."
+        )
     return stated + _imprecision(found) + _carried_by_few(found) + explain.only_a_bound(found)
 
 
@@ -90,7 +95,8 @@ def _without_recaptures(found: Estimate, among: np.ndarray) -> list[str]:
     model, units = regression_of(found)
     recaptured, strata = model.recaptured(units)[units.cell_of_row], []
     for name in model.covariates:
-        assert units.records is not None
+        if units.records is None or name not in units.records.table.names:
+            continue
         codes, levels = units.records.complete_columns([name])[name].factorize()
         if levels.dtype.kind not in "iuf" or len(levels) <= min(_MOST_LEVELS, len(codes) / 2):
             recaptures, chosen = (

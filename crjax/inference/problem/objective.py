@@ -16,6 +16,7 @@ from crjax.data.units import Units
 from crjax.inference.problem.criteria import Criterion, RandomCellsCriterion
 from crjax.inference.problem.listing import Listing
 from crjax.inference.problem.problem import Problem
+from crjax.inference.problem.stratified import StratifiedCriterion
 from crjax.models.cells import FEW_CELLS, MAX_LISTED_CELLS
 from crjax.models.contract import Model, Params, RandomCells
 from crjax.models.counts.truncated import MAX_CENSORING_POINT
@@ -59,9 +60,9 @@ class Objective:
             the parameters themselves.
         counts: the units in each of `cells`. A complete table's unseen count comes first.
         cells: every possible record, if there are at most 4,096. With a formula they repeat for
-            each set of covariates, up to 65,536 in all. Beyond that they are those observed, and
-            `simulate` raises an error. Counts without a limit end in an open class above the
-            largest seen.
+            each set of covariates, up to 65,536 in all. Beyond that, or with losses on capture (a
+            2 in a history), they are those observed, and `simulate` raises an error. Counts
+            without a limit end in an open class above the largest seen.
     """
 
     initial: np.ndarray
@@ -99,7 +100,8 @@ class Objective:
         if form.strata is None or form.model.partial_likelihood:
             raise ValueError(
                 "A pure simulator needs a chance for every possible record, and here they are too "
-                "many to list, or the model leaves some out. See the model's simulate method."
+                "many to list, or some are left out or end in a loss. See the model's "
+                "simulate method."
             )
         return _compiled(_simulate, form)(*self._cast(theta, self.counts), key, N)
 
@@ -161,14 +163,17 @@ def objective(data: Data, model: str | Model, *, method: str = "conditional") ->
     problem = Problem.of(resolve(model), data)
     problem.check_method(method)
     fitted, listing = problem.data, _listing(problem)
-    cells, counts, design = fitted.cells, 1.0 * fitted.cell_counts, problem.design
+    cells, counts = fitted.cells, 1.0 * fitted.cell_counts
     if listing is not None:
-        cells, counts, design = listing.cells, _listed_counts(listing), listing.problem.design
+        cells, counts = listing.cells, _listed_counts(listing)
+    unconditional = method == "unconditional" and not fitted.complete
+    design = (listing.problem if listing else problem).design_for(unconditional)
     # The solver's criterion for covariates hands over a quadratic, which would hide the counts.
     kind = RandomCellsCriterion if isinstance(problem.model, RandomCells) else Criterion
+    kind = StratifiedCriterion if unconditional and problem.has_covariates else kind
     chart = replace(problem.chart, model=problem.model.traced())
     form = _Form(
-        kind(chart, method == "unconditional" and not fitted.complete),
+        kind(chart, unconditional),
         problem.model,
         cells,
         len(listing.strata) if listing else None,
@@ -187,6 +192,8 @@ def _listing(problem: Problem) -> Listing | None:
     data, table = problem.data, getattr(problem.data, "source", problem.data)
     strata, most = np.zeros(1, int), FEW_CELLS
     if isinstance(data, Units):
+        if data.has_losses:
+            return None
         strata, most = np.unique(data.strata(), return_index=True)[1], MAX_LISTED_CELLS
     if isinstance(table, Frequencies):
         most = min(most, len(strata) * MAX_CENSORING_POINT)

@@ -13,9 +13,10 @@ from crjax.inference.problem.chart import Chart
 from crjax.inference.problem.criteria import OUTPUTS, Criterion, RandomCellsCriterion
 from crjax.inference.problem.held import entries
 from crjax.inference.problem.solutions import Samples, Solutions, tie
+from crjax.inference.problem.stratified import Strata, StratifiedCriterion
 from crjax.inference.problem.tilted import TiltedCriterion
 from crjax.models.contract import Arrays, Integral, Model, Params, RandomCells, Theory, as_arrays
-from crjax.models.rows import SLOPES
+from crjax.models.rows import SLOPES, slope_count
 from crjax.numerics import batch_engine, host_engine
 from crjax.numerics.arrays import Layout, Numbers, Tree
 from crjax.numerics.jobs import Jobs
@@ -141,6 +142,11 @@ class Problem:
     def has_covariates(self) -> bool:
         return isinstance(self.data, Units)
 
+    @cached_property
+    def strata(self) -> int:
+        """How many kinds of unit the model tells apart."""
+        return int(self.data.strata().max()) + 1 if isinstance(self.data, Units) else 1
+
     @property
     def saturated_loss(self) -> float:
         """The loss of a model that fits every count. G2 is a loss minus this."""
@@ -155,10 +161,19 @@ class Problem:
         self.model.check_normalised(self.coordinates(self.starts[0] + noise * self.free), self.data)
 
     def check_method(self, method: str) -> None:
-        if self.has_covariates and method != "conditional":
+        if method == "conditional" or not isinstance(self.data, Units):
+            return
+        reason = None
+        if self.model.partial_likelihood:
+            reason = f"The {self.model.name} model describes only some of the units"
+        elif term := self.data.measured():
+            reason = f"The unseen units' values of {term} are unknown, and it names no groups"
+        if reason:
+            raise ValueError(f"{reason}, so the method must be conditional, not {method!r}.")
+        if method == "integer" and self.strata > 1:
             raise ValueError(
-                "The unseen units' covariates are unknown, so with a formula the method must be "
-                f"conditional, not {method!r}."
+                "Each group has an N of its own, so the method must be conditional or "
+                "unconditional, not 'integer'."
             )
 
     # Related problems
@@ -219,12 +234,14 @@ class Problem:
     def is_light(self) -> bool:
         size, work = self.layout.size, self.observed.tally.shape[1] * self.integral.nodes
         if self.has_covariates:  # Each row has the family's whole work, for every padded slope.
-            size += self.design.rows.width - self.layout.owners.count(SLOPES)
+            size += self._slope_count - self.layout.owners.count(SLOPES)
             work *= self.data.cells.shape[1]
         work *= len(self.starts) if self.model.multimodal else 1
         return size**2 * work <= _LIGHT_WORK and not (self.model.costly or self.is_batch)
 
     def criterion(self, unconditional: bool = False) -> Criterion:
+        if self.has_covariates and unconditional:
+            return StratifiedCriterion(self._kernel_chart)
         if self.has_covariates:
             return TiltedCriterion(self._kernel_chart, nodes=self.integral.nodes)
         kind = RandomCellsCriterion if isinstance(self.model, RandomCells) else Criterion
@@ -302,7 +319,7 @@ class Problem:
         return Jobs(
             function=self.criterion(unconditional),
             outputs=OUTPUTS,
-            shared=self._shared,
+            shared=self._with_strata if unconditional else self._shared,
             rows=np.column_stack([samples.n, held, samples.tally]),
             owners=np.arange(count).repeat(tries),
             scales=self._term_size * samples.n,
@@ -335,10 +352,19 @@ class Problem:
         """Similar formulas share a kernel, and so do small jobs of similar models."""
         model, blocks = self.model.traced(), dict(self.layout.blocks)
         if self.has_covariates:
-            blocks[SLOPES] = (self.design.rows.width,)
+            blocks[SLOPES] = (self._slope_count,)
         if self.is_light and (enclosing := self.model.enclosing()):
             model, blocks = enclosing, dict(Layout.of(enclosing.initial(self.data)).blocks)
         return Chart(model, Layout(tuple(blocks.items())), self.chart.plain)
+
+    @property
+    def _slope_count(self) -> int:
+        return slope_count(self.design.rows, self.design.shared)
+
+    def design_for(self, unconditional: bool) -> Tree:
+        if unconditional and isinstance(self.data, Units):
+            return self.design._replace(strata=Strata.of(self.data))
+        return self.design
 
     @cached_property
     def _term_size(self) -> float:
@@ -346,6 +372,13 @@ class Problem:
 
     @cached_property
     def _shared(self) -> Tree:
+        return self._placed(self.design)
+
+    @cached_property
+    def _with_strata(self) -> Tree:
+        return self._placed(self.design_for(True))
+
+    def _placed(self, design: Tree) -> Tree:
         """A large design is not worth copying for every step."""
         with jax.enable_x64(True):
-            return jax.device_put(self.design) if self.is_heavy else self.design
+            return jax.device_put(design) if self.is_heavy else design

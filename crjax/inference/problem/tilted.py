@@ -55,7 +55,7 @@ class TiltedCriterion(Criterion):
 
         def rows_at(theta: Numbers, rows: Rows, units: Array) -> tuple[Array, Array]:
             coordinates = self.chart.coordinates(theta)
-            return model.by_row.log_probs(coordinates, design.family, rows, units > 0)
+            return model.by_row.log_probs(coordinates, design.shared, rows, units > 0)
 
         log_odds = chunked_map(
             lambda chunk: rows_at(at, *chunk)[1], (design.rows, units), length, used * is_held

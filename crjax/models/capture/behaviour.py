@@ -8,13 +8,17 @@ import numpy as np
 from jax.nn import log_sigmoid
 
 from crjax.data import Histories
+from crjax.data.losses import LOST
 from crjax.models.cells import linear_tally
 from crjax.models.contract import Arrays, Params, Trait
-from crjax.models.first_capture import Chances, FirstCaptureModel
+from crjax.models.first_capture import SURVEYED, Chances, LogitModel
 from crjax.models.loglinear.score import marginal_logits
 from crjax.models.parameters import UNIT, Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers, namespace
 from crjax.numerics.special import expit, log1mexp, logsumexp, softplus
+
+# The logit where nobody looked.
+_NEVER = -1e3
 
 
 class OccasionDesign(NamedTuple):
@@ -22,7 +26,7 @@ class OccasionDesign(NamedTuple):
     """0..t - 1."""
 
 
-class _Response(FirstCaptureModel):
+class _Response(LogitModel):
     """The likelihood depends on each occasion's first captures, recaptures and later misses."""
 
     multimodal = False
@@ -51,17 +55,30 @@ class _Response(FirstCaptureModel):
     def log_prob_given_seen(
         self, coordinates: Arrays, design: OccasionDesign, cells: Numbers
     ) -> tuple[Numbers, Numbers]:
-        first, later = self.logits(coordinates, design.occasions)
+        first, later = self._where_sought(coordinates, design.occasions)
         log_missed = -softplus(first).sum()
         log_seen = log1mexp(log_missed)
         if later is first:
             return jnp.sum(cells * first, axis=-1) + log_missed - log_seen, log_missed - log_seen
+        if SURVEYED in coordinates:
+            is_lost, cells = cells == LOST, jnp.minimum(cells, 1)
+            later = jnp.where(jnp.cumsum(is_lost, axis=-1) > is_lost, _NEVER, later)
         logits = jnp.where(jnp.cumsum(cells, axis=-1) > cells, later, first)
         return jnp.sum(cells * logits - softplus(logits), axis=-1) - log_seen, log_missed - log_seen
 
     def chances(self, coordinates: Arrays, occasions: int) -> Chances:
-        first, later = self.logits(coordinates, np.arange(occasions))
+        first, later = self._where_sought(coordinates, np.arange(occasions))
         return Chances.of(first[None], later[None], np.ones(1))
+
+    def class_logits(self, coordinates: Arrays, occasions: int) -> np.ndarray:
+        return np.array([self._where_sought(coordinates, np.arange(occasions))])
+
+    def _where_sought(self, coordinates: Arrays, occasions: Numbers) -> tuple[Numbers, Numbers]:
+        if SURVEYED not in coordinates:
+            return self.logits(coordinates, occasions)
+        sought, xp = coordinates[SURVEYED], namespace(*coordinates.values())
+        first, later = self.logits(coordinates, xp.cumsum(sought) - 1)
+        return xp.where(sought, first, _NEVER), xp.where(sought, later, _NEVER)
 
 
 class Mb(_Response):
@@ -110,7 +127,10 @@ class Mbh(Mb):
 
 
 class Logits(_Response):
-    """logit P(capture on j) = beta_j, or one beta for all, plus any response once it is caught."""
+    """logit P(capture on j) = beta_j, or one beta for all, plus any response once it is caught.
+
+    A formula may move beta to one row for a first capture, and another for a recapture.
+    """
 
     parameters = (occasion_effects(), interaction("response"), interaction("behaviour"))
 
@@ -123,8 +143,11 @@ class Logits(_Response):
         return {"beta": logits if self._time else logits.mean(), **response}
 
     def logits(self, coordinates: Arrays, occasions: Numbers) -> tuple[Numbers, Numbers]:
-        first = namespace(coordinates["beta"]).broadcast_to(coordinates["beta"], occasions.shape)
-        return first, first + coordinates[self._response] if self._response else first
+        beta = coordinates["beta"]
+        states = beta if np.ndim(beta) == 2 else [beta]
+        first, *rest = (namespace(beta).broadcast_to(one, occasions.shape) for one in states)
+        later = rest[0] if rest else first
+        return first, later + coordinates[self._response] if self._response else later
 
     def term_size(self, data: Histories) -> float:
         return float(data.occasions)

@@ -5,9 +5,10 @@ from math import ceil, log, pi, sqrt
 import numpy as np
 
 from crjax.data import Histories
+from crjax.models.capture.behaviour import Logits
 from crjax.models.contract import Arrays, Model, Params, Theory, Trait
 from crjax.models.loglinear.score import ScoreDesign, ScoreModel, marginal_logits
-from crjax.models.mixing import NormalEffect, sigma
+from crjax.models.mixing import NormalEffect, WithNormalEffect, sigma
 from crjax.models.parameters import TANGENT, Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers, namespace
 from crjax.numerics.quadrature import adaptive_grid, gauss_hermite
@@ -83,6 +84,10 @@ class LogisticNormal(NormalEffect[Histories], ScoreModel):
         serial = MixedSerial()
         vars(serial).update(vars(self))
         return serial
+
+    def by_occasion(self) -> Model | None:
+        is_plain = type(self) is LogisticNormal and self.nodes is None
+        return WithNormalEffect(Logits(True, None), _ALIKE) if is_plain else None
 
     def declared(self, name: str) -> Parameter:
         return sigma(_ALIKE) if name == "sigma" and self.nodes else super().declared(name)

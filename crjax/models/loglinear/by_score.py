@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from crjax.data import Data, Histories
+from crjax.models.capture.behaviour import Logits
 from crjax.models.contract import Arrays, Model, Params, Theory, Trait
 from crjax.models.loglinear import heterogeneity
 from crjax.models.loglinear.score import ScoreDesign, ScoreModel, marginal_logits
@@ -30,6 +31,9 @@ class Independence(ScoreModel):
 
     def enclosing(self) -> Model | None:
         return HO2Serial() if type(self) in (Independence, Serial) else None
+
+    def by_occasion(self) -> Model | None:
+        return Logits(type(self) is not M0, None) if type(self) in (M0, Independence) else None
 
     def log_h(self, coordinates: Arrays, log_sums: Numbers, design: ScoreDesign) -> Numbers:
         return namespace(log_sums).zeros_like(log_sums)

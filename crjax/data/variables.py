@@ -1,0 +1,131 @@
+"""What each name in a formula of capture stands for: a value for each state, occasion and row.
+
+The two states are before a unit's first capture, and after it. An axis along which a variable
+cannot change has length 1.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from crjax.common.formatting import listed
+from crjax.data.checks import DataError
+from crjax.data.records import Records
+from crjax.data.visits import NO_ROW, Sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from crjax.data.table import Table
+
+OCCASION, BEHAVIOUR = "occasion", "behaviour"
+_NEEDED = "A unit's chance of never being caught needs it on every occasion that was surveyed."
+
+
+class Variable(NamedTuple):
+    values: "pd.Series"
+    """Indexed by the rows that they stand in, for messages."""
+    places: np.ndarray
+    """Among the values, as states by occasions by rows."""
+    row_word: str
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    records: Records
+    names: Sequence[str]
+    """Of the occasions."""
+    reserved: Collection[str]
+    """Those of OCCASION and BEHAVIOUR that are no columns."""
+
+    def varies(self, name: str) -> bool:
+        """Whether it is something other than one value for each unit."""
+        if name in self.reserved:
+            return True
+        return name not in self.records.table.names and bool(
+            name in self.records.schedule.covariates or self._numbered(name)
+        )
+
+    def __getitem__(self, name: str) -> Variable:
+        import pandas as pd
+
+        records, visits = self.records, self.records.schedule
+        if name in self.reserved:
+            if name == BEHAVIOUR:
+                return Variable(pd.Series([0, 1]), np.arange(2).reshape(2, 1, 1), BEHAVIOUR)
+            numbers = pd.Series(visits.places + 1, self.names)
+            return Variable(numbers, np.arange(len(numbers)).reshape(1, -1, 1), OCCASION)
+        if name in records.table.names:
+            rows = np.arange(len(records.units)).reshape(1, 1, -1)
+            return Variable(_column(records.table, name), rows, records.table.row_word)
+        for sheet in visits.sheets:
+            if name in sheet.table.names:
+                return self._from_sheet(sheet, name)
+        return self._from_columns(name)
+
+    def _from_sheet(self, sheet: Sheet, name: str) -> Variable:
+        surveyed = self.records.schedule.surveyed
+        needed = surveyed.any(axis=0, keepdims=True) if len(sheet.rows) == 1 else surveyed
+        rows = np.where(needed, sheet.rows, sheet.rows.max())
+        is_blank = np.append(sheet.table.missing(name), True)
+        if (blank := needed & is_blank[rows]).any():
+            row, occasion = np.argwhere(blank)[0]
+            whose = f", for the unit in {self.records.table.row(row)}" * (len(rows) > 1)
+            own = rows[row, occasion]
+            where = "" if own == NO_ROW else f" ({sheet.table.row(own)})"
+            raise DataError(
+                f"{name!r} has no value on occasion {self.names[occasion]!r}{where}{whose}. "
+                f"{_NEEDED} Give it in occasion_covariates= (--occasion-covariates)."
+            )
+        used = np.unique(rows[needed])
+        places = np.searchsorted(used, rows).clip(max=len(used) - 1)
+        return Variable(_column(sheet.table.take(used), name), places.T[None], sheet.table.row_word)
+
+    def _from_columns(self, name: str) -> Variable:
+        import pandas as pd
+
+        table, visits, found = self.records.table, self.records.schedule, self._numbered(name)
+        own = {occasion.casefold(): place for place, occasion in enumerate(self.names)}
+        if found.keys() >= own.keys():
+            columns = [found[occasion] for occasion in own]
+        elif found.keys() == {str(place + 1) for place in range(len(own))}:
+            columns = [found[str(place + 1)] for place in range(len(own))]
+        elif {str(place + 1) for place in range(visits.planned)} >= found.keys() and all(
+            str(place + 1) in found for place in visits.places
+        ):
+            columns = [found[str(place + 1)] for place in visits.places]
+        else:
+            raise DataError(
+                f"{name!r} needs a column for each occasion, {name}1 to {name}{visits.planned}, "
+                f"but there are: {listed(list(found.values()))}."
+            )
+        surveyed = np.broadcast_to(visits.surveyed, self.records.outcomes.shape).T
+        for column, sought in zip(columns, surveyed, strict=True):
+            if (blank := table.missing(column) & sought).any():
+                raise DataError(
+                    f"Column {column!r} has no value in {self.records.name_rows(blank)}. {_NEEDED}"
+                )
+        values = [
+            _column(table.take(np.flatnonzero(sought)), column)
+            for column, sought in zip(columns, surveyed, strict=True)
+            if sought.any()
+        ]
+        places = np.maximum(np.cumsum(surveyed) - 1, 0).reshape(1, *surveyed.shape)
+        return Variable(pd.concat(values), places, table.row_word)
+
+    def _numbered(self, stem: str) -> dict[str, str]:
+        """Columns such as x1 and x_2, or x_May, by what follows the stem."""
+        occasions = "|".join(map(re.escape, self.names))
+        pattern = re.compile(rf"{re.escape(stem)}[ ._]?(?:0*(\d+)|({occasions}))", re.IGNORECASE)
+        matches = filter(None, map(pattern.fullmatch, self.records.table.names))
+        return {(match[1] or match[2]).casefold(): match[0] for match in matches}
+
+
+def _column(table: "Table", name: str) -> "pd.Series":
+    """With text that is all numbers as numbers."""
+    rows = np.ones(len(table), np.int64)
+    alone = replace(table, frame=table.frame[[name]])
+    return Records(rows, rows, alone).complete_columns([name])[name].set_axis(table.frame.index)
