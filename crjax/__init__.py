@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from crjax.data import DataError, Frequencies, Histories, Removals, Successes
     from crjax.estimators.catch_curve import catch_curve
     from crjax.inference.closed_form.result import estimate
+    from crjax.inference.compare.averaging import average
     from crjax.inference.compare.nested import likelihood_ratio_test
     from crjax.inference.entry import compare, fit
     from crjax.inference.problem.objective import objective
@@ -32,6 +33,7 @@ __all__ = [
     "Successes",
     "__version__",
     "analyze",
+    "average",
     "catch_curve",
     "compare",
     "datasets",
@@ -62,6 +64,7 @@ _HOMES = {
     "Removals": "data",
     "Successes": "data",
     "analyze": "report.analysis",
+    "average": "inference.compare.averaging",
     "catch_curve": "estimators.catch_curve",
     "compare": "inference.entry",
     "diagnose": "report.diagnosis",

@@ -10,19 +10,24 @@ from rich.table import Table
 from rich.text import Text
 
 import crjax
+from crjax.cli import tables
 from crjax.cli.console import bad_input_exits, show
 from crjax.cli.option_groups import Machine, ModelSettings, Source, with_option_groups
 from crjax.cli.options import (
     AsJson,
     BootstrapSeed,
+    By,
     Interval,
     Level,
+    Method,
     Plot,
     Replicates,
     SimulationSeed,
+    Strata,
     bootstrap_options,
     held_values,
     named_priors,
+    named_values,
     path_option,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
@@ -111,19 +116,15 @@ def fit(
     source: Source,
     machine: Machine,
     settings: ModelSettings,
-    model: Annotated[str, typer.Option(help="A name from 'crjax models', or terms: [12,3].")],
-    method: Annotated[
-        str, typer.Option(help="conditional, unconditional or integer.")
-    ] = "conditional",
+    model: Annotated[
+        str | None,
+        typer.Option(help="A name from 'crjax models', or terms: [12,3]. For --formula, capture."),
+    ] = None,
+    method: Method = "conditional",
     level: Level = 0.95,
     profile: Annotated[str, typer.Option(help="The kind of profile: G2 or multinomial.")] = "G2",
-    by: Annotated[
-        list[str] | None, typer.Option(help="Fit each group in this column. Can be repeated.")
-    ] = None,
-    strata: Annotated[
-        list[str] | None,
-        typer.Option(help="Divide one fit's N by this column. Can be repeated."),
-    ] = None,
+    by: By = None,
+    strata: Strata = None,
     fixed: Annotated[
         list[str] | None,
         typer.Option(help="Hold a parameter, as in sigma=0.5 or p=0.1,0.3. Can be repeated."),
@@ -136,40 +137,66 @@ def fit(
         str | None, typer.Option(help="buckland-garthwaite (default), parametric or conditional.")
     ] = None,
     interval: Interval = None,
+    probabilities: Annotated[
+        bool, typer.Option("--probabilities", help="Show the chance of capture on each occasion.")
+    ] = False,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(help="Show those at these covariates, as in weight=10,20. Can be repeated."),
+    ] = None,
+    estimate_c_hat: Annotated[
+        int | None, typer.Option(help="Estimate overdispersion from this many simulations.")
+    ] = None,
     seed: BootstrapSeed = None,
+    plot: Annotated[
+        Path | None, path_option("Save the probabilities, or else the profile: .png, .pdf or .svg.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit one model, with its profile interval."""
     with bad_input_exits():
-        resampling = bootstrap_options(bootstrap, resample, interval, seed)
-        if by and (strata or coefficients or bootstrap is not None):
+        check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
+        is_for_c_hat = bootstrap is None and estimate_c_hat is not None
+        resampling = bootstrap_options(
+            bootstrap, resample, interval, None if is_for_c_hat else seed
+        )
+        extras = strata, coefficients, probabilities, at, plot
+        if by and (any(extras) or (bootstrap, estimate_c_hat) != (None, None)):
             raise ValueError(
                 "--by gives profile intervals, and takes no --bootstrap or --strata, nor "
-                "--coefficients."
+                "--coefficients, --probabilities, --estimate-c-hat or --plot."
             )
-        held = held_values(fixed or [])
-        data = source.read([*settings.columns(), *(by or ()), *(strata or ())])
-        chosen = settings.build(model)
+        if model is None and settings.formula is None:
+            raise ValueError("Give a model with --model, or a formula of capture with --formula.")
+        held, points = held_values(fixed or []), named_values("--at", at)
+        chosen = settings.build(model or "capture")
+        data, (by, strata) = source.read_with(getattr(chosen, "covariates", ()), by, strata)
 
         from crjax.inference.compare.groups import group_rows
         from crjax.report.groups import GroupsReport
         from crjax.report.single import FitReport
 
-        report: GroupsReport | FitReport
         if by:
             with machine.working():
                 rows = group_rows(data, [chosen], by, method, level, profile, held)
-            report = GroupsReport(data, by, rows, level)
-        else:
-            with machine.working():
-                fitted = crjax.fit(data, chosen, method=method, fixed=held)
-                limits = fitted.profile(level=level, kind=profile)
-            resampled = None
+            grouped = GroupsReport(data, by, rows, level)
+            return show(grouped.to_dict() if as_json else grouped)
+        with machine.working():
+            fitted = crjax.fit(data, chosen, method=method, fixed=held)
+            chances = fitted.probabilities(points, level=level) if probabilities or at else None
+            limits = fitted.profile(level=level, kind=profile)
+        resampled = extra = None
+        with machine.in_use():
             if bootstrap is not None:
-                with machine.in_use():
-                    resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
-            report = FitReport(fitted, limits, resampled, tuple(strata or ()), coefficients)
-    show(report.to_dict() if as_json else report)
+                resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
+            if estimate_c_hat is not None:
+                extra = fitted.c_hat(estimate_c_hat, seed=seed)
+        report = FitReport(fitted, limits, resampled, tuple(strata), coefficients, chances, extra)
+    return deliver(report.to_dict() if as_json else report, [(plot, plotting(report.plot))])
+
+
+for command in (tables.compare, tables.average, tables.estimate):
+    app.command()(with_option_groups(command))
 
 
 @app.command()
@@ -254,11 +281,12 @@ def sample(
         check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
         check_output("--save", save, (".nc",), source.file)
         priors = named_priors(prior or [])
-        data = source.read(settings.columns())
+        named = settings.build(model) if model else None
+        data = source.read(getattr(named, "covariates", settings.columns()))
 
         from crjax.report.posterior import PosteriorReport, usual_model
 
-        chosen = settings.build(model or usual_model(data, settings.formula))
+        chosen = named or settings.build(usual_model(data, settings.formula))
         with machine.in_use():
             posterior = crjax.sample(
                 data,
@@ -295,6 +323,7 @@ def diagnose(
     deliver(diagnosis.to_dict() if as_json else diagnosis, [(plot, plotting(diagnosis.plot))])
 
 
+app.command()(with_option_groups(tables.closure))
 app.command()(with_option_groups(study))
 
 

@@ -1,12 +1,13 @@
 """Options that go together, declared once and added to each command that takes them."""
 
-import csv
 import functools
 import inspect
+import io
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass, is_dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +16,7 @@ from typer import Argument, Option
 import crjax
 from crjax.cli.arguments import with_home
 from crjax.cli.console import tell, waiting
-from crjax.cli.options import given
+from crjax.cli.options import given, split_names
 
 if TYPE_CHECKING:
     from crjax.data import Data
@@ -57,6 +58,21 @@ class Source:
     covariates: Annotated[
         str | None, Option(help="Columns that describe the units and are no lists, with commas.")
     ] = None
+    occasion_covariates: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            callback=with_home,
+            help="A table with a row for each occasion, such as the weather and the effort.",
+        ),
+    ] = None
+    blank: Annotated[
+        str | None,
+        Option(help="What a blank cell, or a night with no record, means: unsurveyed or not-seen."),
+    ] = None
+    repeated: Annotated[
+        str | None, Option(help="For a value that changes between captures: first or mean.")
+    ] = None
     complete: Annotated[
         bool | None,
         _either("--complete/--incomplete", "An all-zero history counts the unseen / is left out."),
@@ -84,7 +100,7 @@ class Source:
     encoding: Annotated[str | None, Option(help="That of a text file, such as cp1250.")] = None
     decimal: Annotated[str | None, Option(help="The file's decimal mark: . or ,")] = None
 
-    def read(self, covariates: Sequence[str] = ()) -> "Data":
+    def read(self, covariates: Sequence[str] = (), piped: bytes | None = None) -> "Data":
         options = given(**asdict(self))
         file = options.pop("file")
         if options.pop("no_count"):
@@ -93,17 +109,27 @@ class Source:
             options["count"] = False
         for name in options.keys() & {"columns", "covariates", "occasions", "groups"}:
             is_number = name in ("occasions", "groups") and options[name].isdecimal()
-            options[name] = int(options[name]) if is_number else _split(options[name])
+            options[name] = int(options[name]) if is_number else split_names(options[name])
         if covariates:
             options["covariates"] = [*options.get("covariates", ()), *covariates]
         if file in crjax.datasets.names() and not Path(file).is_file():
             return crjax.datasets._read(file, **options)
-        return crjax.read(sys.stdin.buffer if file == "-" else file, **options)
+        if file == "-":
+            file = sys.stdin.buffer if piped is None else io.BytesIO(piped)
+        return crjax.read(file, **options)
 
-
-def _split(names: str) -> list[str]:
-    """A name with a comma of its own goes in double quotes."""
-    return next(csv.reader([" ".join(names.split())], skipinitialspace=True))
+    def read_with(
+        self, covariates: Sequence[str], *options: list[str] | None
+    ) -> tuple["Data", list[list[str]]]:
+        """The data, and the columns that each option names. A comma parts names, unless a column
+        has it in its own."""
+        whole = [option or [] for option in options]
+        parted = [[name for one in names for name in split_names(one)] for names in whole]
+        piped = sys.stdin.buffer.read() if parted != whole and self.file == "-" else None
+        if parted != whole:
+            with suppress(crjax.DataError):
+                return self.read([*covariates, *chain(*whole)], piped), whole
+        return self.read([*covariates, *chain(*parted)], piped), parted
 
 
 @dataclass(frozen=True)
@@ -112,7 +138,7 @@ class ModelSettings:
         int | None, Option(help="Fixed Gauss-Hermite nodes, to reproduce published fits.")
     ] = None
     classes: Annotated[
-        int | None, Option(help="Classes of a latent class model or finite mixture.")
+        int | None, Option(help="Classes, for capture, a latent class model or a mixture.")
     ] = None
     floor: Annotated[
         float | None, Option(help="For npmle: the least capture probability that any unit has.")
@@ -132,7 +158,7 @@ class ModelSettings:
         bool, Option("--behaviour", help="For huggins: a response to capture.")
     ] = False
     random_effect: Annotated[
-        bool, Option("--random-effect", help="For huggins: a normal effect for each unit.")
+        bool, Option("--random-effect", help="For capture and huggins: a normal effect.")
     ] = False
 
     def columns(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import csv
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,6 +20,14 @@ BootstrapSeed = Annotated[int | None, typer.Option(help="Makes the bootstrap rep
 SimulationSeed = Annotated[int, typer.Option(help="Fixes whatever is simulated.")]
 Plot = Annotated[Path | None, path_option("Save the plots to this .png, .pdf or .svg file.")]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
+Method = Annotated[str, typer.Option(help="conditional, unconditional or integer.")]
+By = Annotated[
+    list[str] | None,
+    typer.Option(help="Take each group in these columns apart. With commas, or repeated."),
+]
+Strata = Annotated[
+    list[str] | None, typer.Option(help="Divide N by these columns. With commas, or repeated.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
 
@@ -33,6 +42,16 @@ def bootstrap_options(
 
 def named_priors(settings: list[str]) -> dict[str, str]:
     return _named("--prior", "NAME=PRIOR, such as N=uniform", settings, str.partition)
+
+
+def named_values(option: str, settings: list[str] | None) -> dict[str, list[str]]:
+    named = _named(option, "NAME=VALUE, with commas between values", settings or [], str.partition)
+    return {name: split_names(text) for name, text in named.items()}
+
+
+def split_names(names: str) -> list[str]:
+    """A name with a comma of its own goes in double quotes."""
+    return next(csv.reader([" ".join(names.split())], skipinitialspace=True))
 
 
 def held_values(settings: list[str]) -> dict[str, Any]:

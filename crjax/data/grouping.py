@@ -1,6 +1,6 @@
 """Data split by the columns that name each row's group."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -18,6 +18,16 @@ if TYPE_CHECKING:
 Kind = TypeVar("Kind", bound=Data)
 Group = tuple[dict[str, object], Data | DataError]
 """Its labels, and its data or why it has none."""
+
+
+def checked_by(by: str | Sequence[str], taken: Collection[str]) -> list[str]:
+    """The columns that name groups, none of which may be named like a column of the results."""
+    names = list(dict.fromkeys([by] if isinstance(by, str) else by))
+    if not names:
+        raise ValueError("by= needs the name of a column.")
+    for name in (name for name in names if name in taken):
+        raise ValueError(f"The results have a column named {name!r}. Rename that of the groups.")
+    return names
 
 
 def split(data: Data, by: Sequence[str]) -> list[Group]:
@@ -100,7 +110,7 @@ def _part(whole: Data, records: Records) -> Data | DataError:
             raise DataError("No unit was seen, so there is nothing to analyse.")
         if not isinstance(whole, Histories):
             return from_records(whole, records)
-        surveyed, cautions = records.schedule.surveyed.any(axis=0), whole._source_cautions
+        surveyed, cautions = np.asarray(records.schedule.surveyed.any(0)), whole._source_cautions
         if (periods := whole._periods) is not None:
             period, *others = records.table.frame[periods.column].unique()
             if not others:  # Units of one period were sought on its occasions alone.

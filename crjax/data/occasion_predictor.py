@@ -1,7 +1,7 @@
 """A predictor whose columns change from one occasion to the next."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,16 +56,19 @@ class OccasionPredictor(Predictor):
         names = tuple(matrix.names[place] for place in plain.kept)
         kept, notes = _beside_own(plain.x, names, weights, matrix.own, state, occasion)
         by_row = is_graded(matrix.by_row[:count]) | matrix.by_occasion[:count, 1:].any((1, 2, 3))
-        scale = replace(
-            plain,
+        return cls(
             x=plain.x[kept],
+            offset=plain.offset,
+            terms=plain.terms,
             kept=tuple(plain.kept[place] for place in kept),
             to_coefficients=plain.to_coefficients[:, kept],
             centre=plain.centre + matrix.origins[:count],
+            mean_offset=plain.mean_offset,
             notes=(*plain.notes, *notes),
             graded=tuple(np.array(matrix.names, object)[by_row]),
+            matrix=matrix,
+            shares=weights,
         )
-        return cls(*(getattr(scale, one.name) for one in fields(scale)), matrix, weights)
 
     @property
     def covariates(self) -> list[np.ndarray]:

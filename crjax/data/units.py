@@ -56,15 +56,15 @@ class Units:
 
     @classmethod
     def of(
-        cls, data: Histories | Frequencies, matrices: Sequence[Matrix], groups: Sequence[str] = ()
+        cls, data: Histories | Frequencies, matrices: Sequence[Matrix], groups: Sequence[np.ndarray]
     ) -> "Units":
-        """The matrices have an entry for each of the data's `unit_rows`."""
+        """The matrices, and any codes of groups, have an entry for each of the `unit_rows`."""
         records = data._records and data._records.occupied()
         outcomes, counts = data.cells, data.cell_counts
         if records is not None:
             outcomes, counts = records.outcomes, records.units
         surveyed = np.ones((outcomes.shape[1], len(counts)), bool)
-        codes = records_with(data, groups).occupied().grouped(groups)[0] if groups else None
+        codes = _merged(list(groups))[0] if groups else None
         apart = [] if codes is None else [codes]
         if gaps := gaps_in(data):
             assert records is not None
@@ -109,6 +109,11 @@ class Units:
     def strata(self) -> np.ndarray:
         """For each cell, a number that it shares with those whose covariates are the same."""
         return _merged(self._covariates)[0]
+
+    def by_stratum(self) -> "Units":
+        """A cell for each, with any one of its records."""
+        _, firsts, strata = np.unique(self.strata(), return_index=True, return_inverse=True)
+        return self.like(firsts, self.cells[firsts], np.bincount(strata, self.cell_counts))
 
     def measured(self) -> str | None:
         """A term that makes the strata more than a few groups, if there is one."""

@@ -5,8 +5,8 @@ cannot change has length 1.
 """
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -40,6 +40,8 @@ class Variables:
     """Of the occasions."""
     reserved: Collection[str]
     """Those of OCCASION and BEHAVIOUR that are no columns."""
+    given: Mapping[str, Variable] = field(default_factory=dict)
+    """These stand in for the data's own."""
 
     def varies(self, name: str) -> bool:
         """Whether it is something other than one value for each unit."""
@@ -53,6 +55,8 @@ class Variables:
         import pandas as pd
 
         records, visits = self.records, self.records.schedule
+        if name in self.given:
+            return self.given[name]
         if name in self.reserved:
             if name == BEHAVIOUR:
                 return Variable(pd.Series([0, 1]), np.arange(2).reshape(2, 1, 1), BEHAVIOUR)

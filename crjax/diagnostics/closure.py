@@ -8,7 +8,7 @@ import numpy as np
 
 from crjax.common.formatting import Record, listed, plural, printable, with_warnings
 from crjax.data import Data, DataError, Histories, as_kind, gaps_in
-from crjax.data.grouping import split
+from crjax.data.grouping import checked_by, split
 from crjax.data.ordering import seems_ordered
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.diagnostics.closure_statistics import (
@@ -66,15 +66,15 @@ class ClosureTest:
 
 
 @overload
-def closure_test(data: Histories, *, by: None = None) -> ClosureTest: ...
+def closure_test(data: Data, *, by: None = None) -> ClosureTest: ...
 
 
 @overload
-def closure_test(data: Histories, *, by: str | Sequence[str]) -> "pd.DataFrame": ...
+def closure_test(data: Data, *, by: str | Sequence[str]) -> "pd.DataFrame": ...
 
 
 def closure_test(
-    data: Histories, *, by: str | Sequence[str] | None = None
+    data: Data, *, by: str | Sequence[str] | None = None
 ) -> "ClosureTest | pd.DataFrame":
     """Did units join or leave the population between the first occasion and the last?
 
@@ -168,11 +168,7 @@ def _doubts_about(otis: OtisTest) -> list[str]:
 def _by_group(data: Histories, by: str | Sequence[str]) -> "pd.DataFrame":
     import pandas as pd
 
-    names = list(dict.fromkeys([by] if isinstance(by, str) else by))
-    if not names:
-        raise ValueError("by= needs the name of a column.")
-    for name in set(names) & set(_COLUMNS):
-        raise ValueError(f"The results have a column named {name!r}. Rename that of the groups.")
+    names = checked_by(by, _COLUMNS)
     rows = [(*labels.values(), *_figures(part)) for labels, part in split(data, names)]
     return pd.DataFrame(rows, columns=[*names, *_COLUMNS])
 

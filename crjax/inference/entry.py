@@ -1,11 +1,13 @@
 """`fit` and `compare`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, overload
+from functools import partial
+from typing import TYPE_CHECKING, SupportsFloat, overload
 
 from crjax.data import Data
 from crjax.inference.compare.groups import group_rows
 from crjax.inference.compare.rows import Models, fit_all, summary_row
+from crjax.inference.compare.weights import checked_c_hat, widened, with_weights
 from crjax.inference.fit.fitting import fit_one
 from crjax.inference.fit.result import Fit
 from crjax.models.contract import Model, Params
@@ -72,6 +74,7 @@ def compare(
     level: float = 0.95,
     kind: str = "G2",
     by: str | Sequence[str] | None = None,
+    c_hat: SupportsFloat = 1.0,
 ) -> "pd.DataFrame":
     """A row per model: N with its profile interval, the fit, the status and the warnings.
 
@@ -79,16 +82,22 @@ def compare(
     the best fit to the seen units need not be the best guide to the unseen (Coull 1997, 3.7).
 
     The columns are `model`, `n`, `N`, `se`, `lower_bound`, `lower`, `upper`, `deviance`, `df`,
-    `aic`, `bic`, `status` and `warnings`.
+    `aic`, `bic`, `status`, `warnings`, `parameters`, `aicc` and `weight`. AICc takes the number of
+    units seen for the sample size, and the weights are by AICc, within each group.
 
     Args:
         method: as for `fit`.
         level: that of the profile intervals.
         kind: as for a fit's `profile`.
         by: the columns that name groups. Each is fitted apart, and has its own rows.
+        c_hat: overdispersion, as a number or from a fit's `c_hat()`. Above 1, the criteria become
+            QAIC, QBIC and QAICc, and the errors and intervals widen.
     """
     import pandas as pd
 
+    inflation = checked_c_hat(c_hat, level)
+    level, weighed = widened(level, inflation), partial(with_weights, c_hat=inflation)
     if by is not None:
-        return pd.DataFrame(group_rows(data, models, by, method, level, kind))
-    return pd.DataFrame([summary_row(*pair) for pair in fit_all(data, models, method, level, kind)])
+        return pd.DataFrame(group_rows(data, models, by, method, level, kind, finish=weighed))
+    fits = fit_all(data, models, method, level, kind)
+    return pd.DataFrame(weighed([summary_row(*pair) for pair in fits]))

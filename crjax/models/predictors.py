@@ -12,7 +12,7 @@ from jax import Array
 
 from crjax.common.formatting import plural
 from crjax.data import Data, DataError, Frequencies, Histories, as_kind, gaps_in
-from crjax.data.formula import Formula, parse_each
+from crjax.data.formula import Formula, parse, parse_each
 from crjax.data.grouping import from_records, with_covariates
 from crjax.data.losses import LOST
 from crjax.data.model_matrix import model_matrix
@@ -82,7 +82,7 @@ class Regression(Model[Units]):
         self.traits = family.traits & Trait.TIME_ORDER
         self._named = family  # As it was given: on some data it takes another form.
         self._targets: tuple[Target, ...] = ()
-        self._groups: tuple[str, ...] = ()
+        self._others: tuple[Regression, ...] = ()
         # A name before ~ is checked at once, if the parameters do not depend on the data.
         if any(parse_each(formula)) and not user_classes(family) and family.parameters:
             self.for_data(family.template({}, 3))
@@ -147,11 +147,11 @@ class Regression(Model[Units]):
     def moved_parameters(self, first: str) -> list[str]:
         return list(dict.fromkeys([first, *(name or first for name in parse_each(self.formula))]))
 
-    def keeping_apart(self, groups: Collection[str]) -> "Regression":
-        """With a stratum for each level of these columns, whether or not a formula reads them."""
-        other = copy(self)
-        other._groups = tuple(groups)
-        return other
+    def beside(self, others: Collection["Regression"]) -> "Regression":
+        """With the strata of these too, so that their full likelihoods are of the same data."""
+        model = copy(self)
+        model._others = tuple(others)
+        return model
 
     def matrix(self, formula: Formula, data: Histories | Frequencies, is_first: bool) -> Matrix:
         return model_matrix(formula, unit_rows(data, formula.columns))
@@ -165,22 +165,21 @@ class Regression(Model[Units]):
                 f"not at {start:,}." + f" Pool the counts as {MAX_CENSORING_POINT}+." * (start > 1)
             )
         unit_rows(data, ())
-        units = Units.of(data, self.matrices(data), self._groups)
+        matrices = [self.matrix(one, data, not place) for place, one in enumerate(self.formulas)]
+        others = [other.prepare(data) for other in self._others]
+        units = Units.of(data, matrices, [one.strata()[one.cell_of_row] for one in others])
         units = units if self.data_type is Histories else units.as_counts()
         taken = {"Intercept", *self.initial(units)} - {"intercept", SLOPES}
         if clash := {term for one in units.predictors[:1] for term in one.terms} & taken:
             raise DataError(f"The model has a parameter named {clash.pop()}. Rename that column.")
         return units
 
-    def matrices(self, data: Histories | Frequencies) -> list[Matrix]:
+    @property
+    def formulas(self) -> list[Formula]:
         """One for each parameter that moves."""
-        written, nothing = parse_each(self.formula), parse_each("1")[None]
-        return [
-            self.matrix(
-                written.get(name, nothing if place else written.get(None, nothing)), data, not place
-            )
-            for place, (name, *_) in enumerate(self._targets)
-        ]
+        names = [target.name for target in self._targets]
+        written = {name or names[0]: one for name, one in parse_each(self.formula).items() if names}
+        return [written.get(name, parse("1")) for name in names]
 
     def conditioned(self, data: Units, held: Collection[str]) -> Units:
         shares, predictors = data.cell_counts / data.n, []

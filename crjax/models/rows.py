@@ -11,7 +11,7 @@ from jax import Array
 
 from crjax.data import Frequencies
 from crjax.data.frequencies import class_cells
-from crjax.data.losses import with_losses
+from crjax.data.losses import log_chances, with_losses
 from crjax.data.units import Units
 from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.contract import Arrays, Model
@@ -158,6 +158,16 @@ class UnitLaws:
     def of_records(self, records: np.ndarray) -> np.ndarray:
         """P(record | seen), as cells by records."""
         return np.concatenate(list(self._listed(records)))
+
+    def expected(self, records: np.ndarray) -> np.ndarray:
+        """The number of units with each of these records, which may end in a loss."""
+        total, done, exposure = np.zeros(len(records)), 0, self.units.exposure
+        for part in self._listed(records):
+            cells, done = slice(done, done + len(part)), done + len(part)
+            if exposure:
+                part *= np.exp(log_chances(records, exposure.surveyed[:, cells].T, exposure.loss))
+            total += np.einsum("i,ij", self.units.cell_counts[cells], part)
+        return total
 
     def by_captures(self) -> np.ndarray | None:
         """The expected share of the units with 1, 2, ... captures, short of a last class."""

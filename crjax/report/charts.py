@@ -119,7 +119,7 @@ def diagnostics(findings: Findings) -> Charts:
         how_to_read = _CATCHES if data.ages is None else _AGES
         return Charts([Chart("Catches", how_to_read, diagnosis._plot_catches)])
     tests = diagnosis.tests
-    has_curves = np.isfinite(tests["dispersion"].statistic)
+    has_curves = "dispersion" in tests and np.isfinite(tests["dispersion"].statistic)
     is_defined = {"ratios": has_curves and np.isfinite(tests["ratios"].log_se).any()}
     return Charts(
         [

@@ -10,14 +10,22 @@ from scipy.special import ndtr
 from crjax import diagnostics
 from crjax.common.formatting import Record, to_json_ready
 from crjax.common.options import check_level, require_whole
-from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies, check_is_data
+from crjax.data import (
+    Data,
+    Frequencies,
+    Histories,
+    Removals,
+    as_frequencies,
+    check_is_data,
+    gaps_in,
+)
 from crjax.data.summary import header
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.estimators.catch_curve import catch_curve
 from crjax.estimators.robust_turing import robust_turing_table
 from crjax.inference.entry import fit
 from crjax.report import text
-from crjax.report.verdict import Verdict, judge_counts, judge_removals
+from crjax.report.verdict import Verdict, judge_counts, judge_gaps, judge_removals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +62,10 @@ class Diagnosis:
         if isinstance(self._data, Removals):
             figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
             self._plot_catches(ax)
+            return figure
+        if gaps_in(self._data):
+            figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
+            fit(self._data, "independence").residuals().plot(ax)
             return figure
         figure, axes = plt.subplots(2, 2, figsize=(12.0, 8.0), layout="constrained")
         for name, ax in zip(_CURVES, axes.flat, strict=True):
@@ -99,6 +111,9 @@ def diagnose(data: Data, *, level: float = 0.95, seed: int = 0) -> Diagnosis:
     if isinstance(data, Removals):
         tests = _removal_tests(data, level, seed)
         verdict = judge_removals(data, tests, level)
+    elif isinstance(data, Histories) and gaps_in(data):
+        tests = {"heterogeneity": _normal_effect_test(data)}
+        verdict = judge_gaps(data, tests["heterogeneity"].p_value, level)
     else:
         seen = (
             data.incomplete() if isinstance(data, Histories) else as_frequencies(data, "diagnose")
@@ -140,6 +155,16 @@ def _heterogeneity_test(data: Histories) -> ChiSquare:
         return ChiSquare()
     statistic = max(simple.deviance - richer.deviance, 0.0)
     return ChiSquare(statistic, 1, float(ndtr(-np.sign(richer.params["lambda"]) * statistic**0.5)))
+
+
+def _normal_effect_test(data: Histories) -> ChiSquare:
+    """The likelihood ratio of logistic-normal to independence. As sigma = 0 is an edge, half of
+    its chance is at 0."""
+    simple, richer = fit(data, "independence"), fit(data, "logistic-normal")
+    if richer.status in ("not-identified", "not-converged"):
+        return ChiSquare()
+    statistic = max(2 * (richer.log_likelihood - simple.log_likelihood), 0.0)
+    return ChiSquare(statistic, 1, float(ndtr(-(statistic**0.5))))
 
 
 def _removal_tests(data: Removals, level: float, seed: int) -> Record:

@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from crjax.common.formatting import Record
-from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
+from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies, gaps_in
 from crjax.data.ordering import samples_seem_ordered, seems_ordered
 from crjax.estimators.registry import applicable
-from crjax.inference.closed_form.result import estimate
+from crjax.inference.closed_form.result import estimate, estimator_row
 from crjax.inference.compare.rows import (
     Models,
     default_models,
-    estimator_row,
     fit_all,
     summary_row,
 )
@@ -117,7 +116,7 @@ def find(data: Data, settings: Settings) -> Findings:
             models, searches = _for_lists(data, level)
     fits = fit_all(data, models, "conditional", level, "G2") if models or not is_default else []
     estimators, samples, bounds = [], [], []
-    if fits and is_default and not data.complete:
+    if fits and is_default and not (data.complete or gaps_in(data)):
         estimators = [
             estimator_row(estimate(data, name, level=level)) for name in _estimators(data)
         ]
@@ -146,7 +145,7 @@ def main_models(data: Data) -> list[str | Model]:
 def _for_lists(data: Histories, level: float) -> tuple[list[str | Model], tuple[Search, ...]]:
     """The models that need no order, with the search's best among them."""
     names = [name for name in main_models(data) if Trait.TIME_ORDER not in resolve(name).traits]
-    if data.complete or not 2 < data.occasions <= MOST_LISTS:
+    if data.complete or gaps_in(data) or not 2 < data.occasions <= MOST_LISTS:
         return names, ()
     # Interactions can mimic differences among units, and then agree on too low an N.
     searches = tuple(search(data, heterogeneity=term, level=level) for term in (None, "darroch"))

@@ -1,5 +1,6 @@
 """Rows of results as tables of text."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,10 +30,58 @@ def estimates(
         figures["dAIC"] = [number(row["aic"] - least_aic) for row in rows]
     names = [str(row.get("label") or row[key]) for row in rows]
     columns = {key: names, **figures, "status": [row["status"] for row in rows]}
+    return Listing(columns | _marks(rows, notes), frozenset(figures), caption)
+
+
+def weighed(
+    rows: Rows, criterion: str, level: float, notes: Sequence[str], caption: str
+) -> Listing:
+    """From the best down. `criterion` is as it is printed, such as QAICc."""
+    key = criterion.lower().removeprefix("q")
+    rows = sorted(rows, key=lambda row: np.nan_to_num(row[key], nan=np.inf))
+    figures = {
+        "K": [number(row["parameters"], 0) for row in rows],
+        criterion: [number(row[key]) for row in rows],
+        "delta": [number(row[key] - rows[0][key]) for row in rows],
+        "weight": [number(row["weight_" if "weight_" in row else "weight"], 2) for row in rows],
+        "N": [size(row) for row in rows],
+        f"{percent(level)} interval": [limits(row, 0) for row in rows],
+    }
+    names = [re.sub(r"\bformula=", "", row["model"]) for row in rows]
+    columns = {"model": names, **figures, "status": [row["status"] for row in rows]}
+    return Listing(columns | _marks(rows, notes), frozenset(figures), caption)
+
+
+def closure(by: Sequence[str], rows: Rows, notes: Sequence[str]) -> Listing:
+    figures = {
+        "seen": [f"{row['n']:,}" for row in rows],
+        "Stanley-Burnham": [number(row["statistic"], 2) for row in rows],
+        "df": [number(row["df"], 0) for row in rows],
+        "p": [p_text(row["p_value"]) for row in rows],
+        "Otis z": [number(row["otis_statistic"], 2) for row in rows],
+        "Otis p": [p_text(row["otis_p_value"]) for row in rows],
+    }
+    names = {"group": [label(by, row) for row in rows]}
+    return Listing(names | figures | _marks(rows, notes), frozenset(figures))
+
+
+def probabilities(rows: Rows, level: float) -> Listing:
+    figures = {
+        "p": [number(row["p"], 3) for row in rows],
+        "se": [number(row["se"], 3) for row in rows],
+        f"{percent(level)} interval": [limits(row, 3) for row in rows],
+    }
+    keys = {
+        key: [f"{row[key]:.4g}" if isinstance(row[key], float) else str(row[key]) for row in rows]
+        for key in rows[0]
+        if key not in ("p", "se", "lower", "upper")
+    }
+    return Listing(keys | figures, frozenset(figures), "Capture probabilities")
+
+
+def _marks(rows: Rows, notes: Sequence[str]) -> dict[str, list[str]]:
     marks = [sorted(notes.index(w) + 1 for w in row["warnings"] if w in notes) for row in rows]
-    if any(marks):
-        columns["notes"] = [",".join(map(str, numbers)) for numbers in marks]
-    return Listing(columns, frozenset(figures), caption)
+    return {"notes": [",".join(map(str, numbers)) for numbers in marks]} if any(marks) else {}
 
 
 def ranked_models(rows: Rows, criterion: str, level: float | None, caption: str = "") -> Listing:

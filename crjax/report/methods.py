@@ -2,7 +2,7 @@
 
 from crjax._version import __version__
 from crjax.common.formatting import percent
-from crjax.data import Histories, Removals
+from crjax.data import Histories, Removals, gaps_in
 from crjax.estimators.registry import ESTIMATORS
 from crjax.models.contract import Trait
 from crjax.report.answer import AS_GOOD, BY_BIC, NOT_RULED_OUT, is_plainest
@@ -41,6 +41,8 @@ _REFERENCES = {
     "Otis et al. 1978": "Otis, D. L., Burnham, K. P., White, G. C. and Anderson, D. R. (1978). "
     "Statistical inference from capture data on closed animal populations. Wildlife Monographs 62, "
     "1-135.",
+    "Pledger 2000": "Pledger, S. (2000). Unified maximum likelihood estimates for closed "
+    "capture-recapture models using mixtures. Biometrics 56, 434-442.",
     "Robson 1977": "Robson, D. S. (1977). Tests of homogeneity and goodness-of-fit to a truncated "
     "geometric distribution: an M.S. thesis problem. Report BU-602-M.",
 }
@@ -145,6 +147,11 @@ def _checks(findings: Findings) -> list[str]:
     if isinstance(data, Removals):
         tested = ["A constant capture probability was checked by an exact test (Robson 1977)."]
         return tested * (data.ages is None)
+    if gaps := gaps_in(data):
+        return [
+            f"The likelihoods allow for {gaps}. Equal catchability was examined with a "
+            "likelihood-ratio test."
+        ]
     tests = "a likelihood-ratio test, " * isinstance(data, Histories)
     return [
         f"Equal catchability was examined with {tests}a dispersion test and residual plots (Mao "

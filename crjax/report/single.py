@@ -1,6 +1,7 @@
 """One fit with its intervals, for the terminal or as JSON."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.console import RenderableType
@@ -11,11 +12,17 @@ from crjax.data.summary import header
 from crjax.data.units import table_of
 from crjax.inference.bootstrap.result import Bootstrap
 from crjax.inference.compare.rows import summary_row
+from crjax.inference.fit.overdispersion import Overdispersion
+from crjax.inference.fit.probabilities import Probabilities
 from crjax.inference.fit.result import Fit
 from crjax.inference.profile.result import Profile
 from crjax.report import text
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts")
+_C_HAT_KEYS = ("c_hat", "deviance", "p_value", "seed")
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,8 @@ class FitReport:
     strata_by: tuple[str, ...] = ()
     shows_coefficients: bool = False
     """In the terminal, for a model without a formula."""
+    probabilities: Probabilities | None = None
+    overdispersion: Overdispersion | None = None
 
     @property
     def _data(self) -> Data:
@@ -67,4 +76,18 @@ class FitReport:
             content["bootstrap"] = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
             content["bootstrap"]["replicates"] = len(self.bootstrap.replicates)
             content["warnings"] += tuple(f"Bootstrap: {w}" for w in self.bootstrap.warnings)
+        if self.probabilities is not None:
+            content["probabilities"] = self.probabilities.table.to_dict("records")
+            content["warnings"] += tuple(f"Probabilities: {w}" for w in self.probabilities.warnings)
+        if (extra := self.overdispersion) is not None:
+            content["c_hat"] = {key: getattr(extra, key) for key in _C_HAT_KEYS}
+            content["c_hat"]["replicates"] = len(extra.replicates)
+            content["warnings"] += tuple(f"c-hat: {w}" for w in extra.warnings)
         return content
+
+    def plot(self) -> "Figure":
+        import matplotlib.pyplot as plt
+
+        figure, ax = plt.subplots(figsize=(8.0, 4.2), layout="constrained")
+        (self.probabilities or self.profile).plot(ax)
+        return figure

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from crjax.common.encodings import encodable, encoding_of
-from crjax.common.formatting import Record, number, percent, printable
+from crjax.common.formatting import Record, number, p_phrase, percent, printable
 from crjax.data import Data
 from crjax.data.summary import understood
 from crjax.report import listings
@@ -66,11 +66,15 @@ def titled(title: str, blocks: Sequence[Block]) -> RenderableType:
     return Group(_literal(title, "bold"), *_blocks(blocks))
 
 
+def under_data(data: Data, blocks: Sequence[Block]) -> RenderableType:
+    return Group(_understood(understood(data)), *_blocks(blocks))
+
+
 def search(
     data: Data, table: Listing, warnings: Sequence[str], paragraphs: Sequence[Sequence[str]]
 ) -> RenderableType:
     prose = [Paragraph(" ".join(sentences)) for sentences in paragraphs]
-    return Group(_understood(understood(data)), *_blocks([table, Notes.warning(warnings), *prose]))
+    return under_data(data, [table, Notes.warning(warnings), *prose])
 
 
 def groups(data: Data, by: Sequence[str], rows: Rows, level: float) -> RenderableType:
@@ -104,6 +108,10 @@ def single_fit(data: Data, result: Record, with_errors: bool) -> RenderableType:
     if not np.isnan(float(result["df"])):
         facts.add_row("G2", f"{number(result['deviance'], 2)} on {degrees(result['df'])} df")
     facts.add_row("AIC, BIC", f"{number(result['aic'])}, {number(result['bic'])}")
+    facts.add_row("AICc", f"{number(result['aicc'])}, with {result['parameters']} parameters")
+    if extra := result.get("c_hat"):
+        how = f"p {p_phrase(extra['p_value'])}, {extra['replicates']:,} replicates"
+        facts.add_row("c-hat", f"{number(extra['c_hat'], 2)} ({how}, seed {extra['seed']})")
     blocks: list[Block] = []
     if with_errors:
         blocks.append(listings.coefficients(result["coefficients"], level))
@@ -112,6 +120,8 @@ def single_fit(data: Data, result: Record, with_errors: bool) -> RenderableType:
             facts.add_row(_literal(name), "  ".join(f"{item:.3f}" for item in np.ravel(value)))
     if rows := result.get("strata"):
         blocks.append(listings.strata(result["strata_by"], rows, level))
+    if rows := result.get("probabilities"):
+        blocks.append(listings.probabilities(rows, level))
     blocks.append(Notes.warning(result["warnings"]))
     return Group(_understood(understood(data)), "", facts, *_blocks(blocks))
 

@@ -1,17 +1,17 @@
 """The rules that turn diagnostics into a reading. See docs/methods/diagnostics.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crjax.common.caveats import Code, has
 from crjax.common.formatting import Record, number, p_phrase, percent
-from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies
+from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies, gaps_in
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
 from crjax.diagnostics.ratios import RatioPlot
 from crjax.estimators.robust_turing import RobustTuringTable
-from crjax.inference.closed_form.result import estimate
-from crjax.inference.compare.rows import estimator_row, summary_row
+from crjax.inference.closed_form.result import estimate, estimator_row
+from crjax.inference.compare.rows import summary_row
 from crjax.inference.entry import fit
 from crjax.models import Model, Removal
 
@@ -61,12 +61,27 @@ def judge_counts(data: Frequencies | Histories, tests: Record, level: float) -> 
     return Verdict("homogeneous", finding, row, caveats=(_if_units_differ(data, level),))
 
 
+def judge_gaps(data: Histories, p_value: float, level: float) -> Verdict:
+    """Numbers of captures cannot be compared unless every unit had the same chances."""
+    limited = (
+        f"With {gaps_in(data)}, the tests and lower bounds that rest on numbers of captures do not "
+        "apply, and nor do the log-linear models of dependence among occasions."
+    )
+    if p_value < ALPHA:
+        finding = f"None of the usual patterns: units differ (p {p_phrase(p_value)})."
+        return Verdict("none", finding, caveats=(limited,))
+    verdict = judge_counts(data, {"heterogeneity": ChiSquare(p_value=p_value)}, level)
+    return replace(verdict, caveats=(*verdict.caveats, limited))
+
+
 def _if_units_differ(data: Frequencies | Histories, level: float) -> str:
     """With few recaptures the test has little power, so say how much it leaves open."""
     caveat = "The test can miss a real difference, and N would then be larger"
     if isinstance(data, Frequencies) and data.occasions:
         return f"{caveat}."
-    row = _model_row(data, "ho2" if isinstance(data, Histories) else "negative-binomial", level)
+    for_histories = "logistic-normal" if gaps_in(data) else "ho2"
+    model = for_histories if isinstance(data, Histories) else "negative-binomial"
+    row = _model_row(data, model, level)
     limit = f"up to {number(row['upper'], 0)}" if np.isfinite(row["upper"]) else "without limit"
     return f"{caveat}: under {row['model']}, {limit}."
 

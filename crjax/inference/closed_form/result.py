@@ -1,8 +1,9 @@
 """`estimate` and its result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import isfinite, sqrt
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from crjax.common.formatting import Record, number, percent, with_warnings
 from crjax.common.normal import log_normal_limits
 from crjax.common.options import check_level
 from crjax.common.status import Status
-from crjax.data import Data, Histories, as_frequencies
+from crjax.data import Data, DataError, Histories, as_frequencies, check_is_data
+from crjax.data.grouping import checked_by, split
 from crjax.diagnostics import dispersion_test
 from crjax.estimators.contract import Setup
 from crjax.estimators.registry import resolve
@@ -19,7 +21,11 @@ from crjax.inference.bootstrap.result import Bootstrap
 from crjax.inference.closed_form.bootstrap import bootstrap_closed_form
 from crjax.inference.closed_form.kernel import Evaluation, evaluate
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _SHOWN_DETAILS = ("k", "kappa", "order", "cutoff")
+_COLUMNS = ("estimator", "n", "N", "se", "lower", "upper", "status", "warnings")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,15 +101,40 @@ class ClosedForm:
         return with_warnings(headline, self.warnings)
 
 
-def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> ClosedForm:
+@overload
+def estimate(
+    data: Data, name: str, *, level: float = ..., by: None = ..., **options: Any
+) -> ClosedForm: ...
+
+
+@overload
+def estimate(
+    data: Data, name: str, *, level: float = ..., by: str | Sequence[str], **options: Any
+) -> "pd.DataFrame": ...
+
+
+def estimate(
+    data: Data,
+    name: str,
+    *,
+    level: float = 0.95,
+    by: str | Sequence[str] | None = None,
+    **options: Any,
+) -> "ClosedForm | pd.DataFrame":
     """Estimate N by a closed form, such as "chao", "jackknife" or "chapman".
 
     Args:
         name: an estimator from docs/methods/estimators.md.
+        by: the columns that name groups. Each gets a row of a DataFrame, with its labels,
+            `estimator`, `n`, `N`, `se`, `lower`, `upper`, `status` and `warnings`.
         options: those of the estimator: `k`, `kappa`, `order`, `alpha`, `cutoff`, `prior` or
             `total_captures`.
     """
     check_level(level)
+    if by is not None:
+        import pandas as pd
+
+        return pd.DataFrame(_group_rows(data, name, level, by, options))
     estimator = resolve(name)
     setup = estimator.prepare(data, **options)
     found = evaluate(setup)
@@ -117,6 +148,40 @@ def estimate(data: Data, name: str, *, level: float = 0.95, **options: Any) -> C
     if result.se > result.N / 2 and not result._open_ended:
         warnings.append("The standard error is more than half of N, so the data say little.")
     return replace(result, warnings=coded(Code.NOTE, warnings))
+
+
+def estimator_row(result: ClosedForm) -> Record:
+    return {name: getattr(result, name) for name in _COLUMNS}
+
+
+def _group_rows(
+    data: Data, name: str, level: float, by: str | Sequence[str], options: Record
+) -> list[Record]:
+    """A group that the estimator cannot take keeps its row, unless it can take none of them."""
+    check_is_data(data)
+    rows, errors = [], []
+    for labels, part in split(data, checked_by(by, _COLUMNS)):
+        try:
+            if isinstance(part, DataError):
+                raise part
+            rows.append(labels | estimator_row(estimate(part, name, level=level, **options)))
+        except DataError as error:
+            errors.append(error)
+            n, why = getattr(part, "n", 0), coded(Code.DATA, [str(error)])
+            own = (
+                resolve(name).name,
+                n,
+                np.nan,
+                np.nan,
+                n,
+                np.inf,
+                Status.NOT_IDENTIFIED.text,
+                why,
+            )
+            rows.append(labels | dict(zip(_COLUMNS, own, strict=True)))
+    if len(errors) == len(rows):
+        raise errors[0]
+    return rows
 
 
 def bare_result(name: str, n: int, setup: Setup, found: Evaluation, level: float) -> ClosedForm:

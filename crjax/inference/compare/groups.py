@@ -1,14 +1,14 @@
 """Models fitted to each group of the data, with a row and a status for each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record
 from crjax.common.status import Status
-from crjax.data import Data, DataError, Histories, Removals
-from crjax.data.grouping import split
+from crjax.data import Data, DataError, Histories, Removals, gaps_in
+from crjax.data.grouping import checked_by, split
 from crjax.inference.compare.rows import Models, checked_models, fit_row, summary_row
 from crjax.inference.fit.batch import Batch, is_batched
 from crjax.inference.fit.fitting import fit_one
@@ -28,24 +28,30 @@ def group_rows(
     level: float,
     kind: str,
     fixed: Params | None = None,
+    finish: Callable[[list[Record]], list[Record]] = list,
 ) -> list[Record]:
-    """The groups in the order of their labels, and the models in their own order within each."""
-    names = list(dict.fromkeys([by] if isinstance(by, str) else by))
-    if not names:
-        raise ValueError("by= needs the name of a column.")
-    for name in set(names) & {"model", "n", "status", "warnings", *_FIGURES}:
-        raise ValueError(f"The results have a column named {name!r}. Rename that of the groups.")
-    groups = split(data, names)
-    # One likelihood takes only so many removal samples, but each group has its own.
-    like = Removals(data.catches[0], ages=data.ages) if isinstance(data, Removals) else data
+    """The groups in the order of their labels, and the models in their own order within each.
+    `finish` is given each group's rows."""
+    groups = split(data, checked_by(by, {"model", "n", "status", "warnings", *_FIGURES}))
+    parts, like = [part for _, part in groups], data
+    if isinstance(data, Removals):
+        # One likelihood takes only so many removal samples, but each group has its own.
+        like = Removals(data.catches[0], ages=data.ages)
+    elif gaps_in(data).unsurveyed:
+        # Each group may have been sought on all of its own occasions.
+        usable = (part for part in parts if not isinstance(part, DataError))
+        like = max(usable, key=lambda part: (bool(gaps_in(part)), part.n), default=data)
     chosen = checked_models(like, models, method, level, kind)
     if len({model.partial_likelihood for model in chosen}) > 1:
         raise ValueError(
             "By group, compare Chao and Zelterman apart: their AIC is on its own scale."
         )
-    parts = [part for _, part in groups]
     by_model = [_rows(model, data, parts, method, level, kind, fixed) for model in chosen]
-    return [labels | rows[index] for index, (labels, _) in enumerate(groups) for rows in by_model]
+    return [
+        labels | {f"{key}_" if key in labels else key: value for key, value in row.items()}
+        for (labels, _), rows in zip(groups, zip(*by_model, strict=True), strict=True)
+        for row in finish(list(rows))
+    ]
 
 
 def _rows(
@@ -87,7 +93,7 @@ def _together(
         usable = {index: one for index, one in usable.items() if len(one.cells) == len(whole.cells)}
     if isinstance(whole, Histories):
         usable = {i: one for i, one in usable.items() if one.cells.shape[1] == whole.occasions}
-    if whole.complete or not usable or not is_batched(model, whole):
+    if whole.complete or gaps_in(whole) or not usable or not is_batched(model, whole):
         return {}
     groups, samples = list(usable), list(usable.values())
     tables = Tables.joining(whole, [(one.cells, one.cell_counts) for one in samples])
@@ -107,4 +113,6 @@ def _without_fit(model: Model, n: int, error: DataError) -> Record:
         **figures,
         "status": status,
         "warnings": coded(Code.DATA, [str(error)]),
+        "parameters": np.nan,
+        "aicc": np.nan,
     }

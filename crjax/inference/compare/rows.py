@@ -3,29 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
-from typing import TYPE_CHECKING
 
 from crjax.common.formatting import Record
 from crjax.common.options import check_choice, check_level
-from crjax.data import Data, check_is_data
+from crjax.data import Data, check_is_data, gaps_in
 from crjax.data.units import table_of
 from crjax.inference.fit.fitting import fit_one
 from crjax.inference.fit.result import Fit
 from crjax.inference.maxima.estimate import METHODS
 from crjax.inference.profile.result import KINDS, Profile
 from crjax.models.contract import Model
+from crjax.models.predictors import Regression
 from crjax.models.registry import MODELS, resolve
+from crjax.models.row_by_row import RowByRow
 from crjax.numerics.threads import in_threads
-
-if TYPE_CHECKING:
-    from crjax.inference.closed_form.result import ClosedForm
 
 Models = Sequence[str | Model] | None
 
 
 def default_models(data: Data) -> list[str]:
     check_is_data(data)
-    return [name for name, model in MODELS.items() if model.suits(data)]
+    suitable = {name: model for name, model in MODELS.items() if model.suits(data)}
+    return [name for name, model in suitable.items() if not gaps_in(data) or model().by_occasion()]
 
 
 def checked_models(data: Data, models: Models, method: str, level: float, kind: str) -> list[Model]:
@@ -44,7 +43,14 @@ def checked_models(data: Data, models: Models, method: str, level: float, kind: 
             f"The {' and '.join(kinds.values())} models are fitted to different summaries of "
             "the data, so their G2 and AIC are not on one scale. Compare each kind separately."
         )
-    return chosen
+    with_formulas = [form for form in forms if isinstance(form, Regression) and form.covariates]
+    if method == "conditional" or not with_formulas or len(forms) == 1:
+        return chosen
+    # A full likelihood has a term for each group's N, so all must have the same groups.
+    return [
+        (form if isinstance(form, Regression) else RowByRow(form)).beside(with_formulas)
+        for form in forms
+    ]
 
 
 def fit_all(
@@ -59,7 +65,7 @@ def fit_all(
                 "This likelihood is for the units seen once or twice only, so AIC and BIC are left "
                 "out: they are not on the other models' scale."
             )
-            fitted = replace(fitted, aic=nan, bic=nan)._noting(note)
+            fitted = replace(fitted, aic=nan, aicc=nan, bic=nan)._noting(note)
         return fitted, fitted.profile(level=level, kind=kind)
 
     return list(in_threads(run, chosen))
@@ -86,9 +92,6 @@ def fit_row(fitted: Fit, lower: float, upper: float, extra: Sequence[str] = ()) 
         "bic": fitted.bic,
         "status": fitted.status,
         "warnings": (*fitted.warnings, *extra),
+        "parameters": fitted._parameters,
+        "aicc": fitted.aicc,
     }
-
-
-def estimator_row(result: "ClosedForm") -> Record:
-    names = ("estimator", "n", "N", "se", "lower", "upper", "status", "warnings")
-    return {name: getattr(result, name) for name in names}

@@ -1,6 +1,6 @@
 """The result of `fit`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,8 @@ from crjax.inference.bootstrap.fits import run_bootstrap
 from crjax.inference.bootstrap.result import Bootstrap, BootstrapOptions
 from crjax.inference.fit.coefficients import coefficients
 from crjax.inference.fit.fitted import fitted_by_captures, fitted_cells
+from crjax.inference.fit.overdispersion import Overdispersion, overdispersion
+from crjax.inference.fit.probabilities import Probabilities, probabilities
 from crjax.inference.fit.residuals import Residuals, residuals_by_captures
 from crjax.inference.fit.strata import strata
 from crjax.inference.maxima.estimate import Estimate
@@ -110,6 +112,31 @@ class Fit:
         be in any formula; or for the total. The limits take log(N - n) to be normal."""
         check_level(level)
         return strata(self._estimate, by, level)
+
+    def probabilities(
+        self, at: "Mapping[str, object] | pd.DataFrame | None" = None, *, level: float = 0.95
+    ) -> Probabilities:
+        """The chance of capture on each occasion, with limits.
+
+        Args:
+            at: values of the covariates: a dict such as {"weight": [10, 20]}, whose values are
+                crossed, or a table with a row for each set. Any other takes each of its levels or,
+                if it is a measurement, its mean over the units seen at those levels. Those of the
+                occasions are as they were recorded.
+        """
+        check_level(level)
+        return probabilities(self._estimate, self.model, at, level)
+
+    def c_hat(
+        self, replicates: int = 200, *, seed: int | None = None, progress: bool | None = None
+    ) -> Overdispersion:
+        """Estimate overdispersion by a parametric bootstrap. Use the most general model.
+
+        Args:
+            seed: fixes the replicates. Without it, one is drawn and kept in the result.
+            progress: show a bar. By default, one appears on a terminal once a run proves long.
+        """
+        return overdispersion(self._conditional, self.model, replicates, seed, progress)
 
     def surface(
         self,

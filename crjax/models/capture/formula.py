@@ -59,7 +59,7 @@ class Capture(Regression):
     ) -> None:
         self.classes = require_whole("classes", classes, least=1, most=20)
         self.random_effect = require_switch("random_effect", random_effect)
-        self._own = self._own_terms(formula)
+        self._own = self._own_in(formula)
         family: LogitModel = Logits(OCCASION in self._own, BEHAVIOUR * (BEHAVIOUR in self._own))
         if self.classes > 1:
             family = WithClasses(family, self.classes, "share")
@@ -71,6 +71,10 @@ class Capture(Regression):
     def covariates(self) -> tuple[str, ...]:
         """The columns that the formula reads."""
         return tuple(name for name in super().covariates if name not in _RESERVED)
+
+    @property
+    def own_terms(self) -> tuple[str, ...]:
+        return self._own
 
     def simulate(
         self,
@@ -128,7 +132,11 @@ class Capture(Regression):
             return known._replace(unidentified=_FREE_FIRST_CAPTURES, surplus=0)
         return known
 
-    def _own_terms(self, formula: str) -> tuple[str, ...]:
+    def __repr__(self) -> str:
+        options = [f"{name}={value!r}" for name, value in self.options.items() if name != "formula"]
+        return f"{type(self).__name__}({', '.join([repr(self.formula), *options])})"
+
+    def _own_in(self, formula: str) -> tuple[str, ...]:
         """The family has parameters for these, which is much quicker than a column for each."""
         written = list(map(main_effect, _of_capture(formula).terms))
         return tuple(name for name in _RESERVED if name in written)
@@ -173,7 +181,7 @@ class Huggins(Capture):
         """The columns that the formula reads."""
         return super(Capture, self).covariates
 
-    def _own_terms(self, formula: str) -> tuple[str, ...]:
+    def _own_in(self, formula: str) -> tuple[str, ...]:
         return (OCCASION,) * self.time + (BEHAVIOUR,) * self.behaviour
 
     def _reserved(self, columns: list[str]) -> tuple[str, ...]:
@@ -191,8 +199,8 @@ class Mh2(Capture):
     def __init__(self, formula: str = "1") -> None:
         super().__init__(formula, classes=2)
 
-    def _own_terms(self, formula: str) -> tuple[str, ...]:
-        own = (*self.implied, *super()._own_terms(formula))
+    def _own_in(self, formula: str) -> tuple[str, ...]:
+        own = (*self.implied, *super()._own_in(formula))
         return tuple(name for name in _RESERVED if name in own)
 
 

@@ -1,0 +1,174 @@
+"""The commands that give a table: compare, average, estimate and closure."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import crjax
+from crjax.cli.console import bad_input_exits, show
+from crjax.cli.option_groups import Machine, Source
+from crjax.cli.options import AsJson, By, Level, Method, Strata, named_values, path_option
+from crjax.cli.outputs import check_output, deliver
+
+if TYPE_CHECKING:
+    from crjax.models import Model
+    from crjax.report.tables import TableReport
+
+Models = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="A name from 'crjax models', or one with a formula: \"Mh2 ~ sex\". Can be repeated."
+    ),
+]
+Formulas = Annotated[
+    list[str] | None,
+    typer.Option(help='A formula of capture, such as "occasion + sex". Can be repeated.'),
+]
+CHat = Annotated[float, typer.Option(help="Overdispersion, for QAICc and wider intervals.")]
+Table = Annotated[Path | None, path_option("Save the table to this .csv file.")]
+
+
+def compare(
+    source: Source,
+    machine: Machine,
+    model: Models = None,
+    formula: Formulas = None,
+    method: Method = "conditional",
+    c_hat: CHat = 1.0,
+    level: Level = 0.95,
+    profile: Annotated[str, typer.Option(help="The kind of profile: G2 or multinomial.")] = "G2",
+    by: By = None,
+    table: Table = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit several models, and rank them by AICc."""
+    from crjax.report import tables
+
+    with bad_input_exits():
+        check_output("--table", table, (".csv",), source.file)
+        chosen = _built(model, formula)
+        data, (groups,) = source.read_with(_covariates(chosen), by)
+        with machine.working():
+            found = crjax.compare(
+                data,
+                chosen or None,
+                method=method,
+                level=level,
+                kind=profile,
+                by=groups or None,
+                c_hat=c_hat,
+            )
+        report = tables.comparison(data, found.to_dict("records"), groups, method, level, c_hat)
+    _deliver(report, table, as_json)
+
+
+def average(
+    source: Source,
+    machine: Machine,
+    model: Models = None,
+    formula: Formulas = None,
+    criterion: Annotated[str, typer.Option(help="aicc, aic or bic.")] = "aicc",
+    method: Method = "conditional",
+    c_hat: CHat = 1.0,
+    level: Level = 0.95,
+    strata: Strata = None,
+    table: Table = None,
+    as_json: AsJson = False,
+) -> None:
+    """Average N over several models, by their weights."""
+    from crjax.report import tables
+
+    with bad_input_exits():
+        check_output("--table", table, (".csv",), source.file)
+        if not (chosen := _built(model, formula)):
+            raise ValueError("Name the models to average, each with --model or --formula.")
+        data, (groups,) = source.read_with(_covariates(chosen), strata)
+        with machine.working():
+            found = crjax.average(
+                data, chosen, criterion=criterion, c_hat=c_hat, method=method, level=level
+            )
+            report = tables.averaged(data, found, groups, method)
+    _deliver(report, table, as_json)
+
+
+def estimate(
+    source: Source,
+    machine: Machine,
+    estimator: Annotated[
+        list[str], typer.Option(help="A closed form, such as chao or jackknife. Can be repeated.")
+    ],
+    option: Annotated[
+        list[str] | None,
+        typer.Option(help="One of the estimator's own, as in order=2. Can be repeated."),
+    ] = None,
+    level: Level = 0.95,
+    by: By = None,
+    table: Table = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate N by a closed form."""
+    from crjax.inference.closed_form.result import estimator_row
+    from crjax.report import tables
+
+    with bad_input_exits():
+        check_output("--table", table, (".csv",), source.file)
+        options = {name: _typed(texts) for name, texts in named_values("--option", option).items()}
+        for name in options.keys() & {"data", "name", "level", "by"}:
+            raise ValueError(f"No estimator has an option {name!r}.")
+        data, (groups,) = source.read_with((), by)
+        rows: list[Any] = []
+        with machine.in_use():
+            for name in estimator:
+                if groups:
+                    found = crjax.estimate(data, name, level=level, by=groups, **options)
+                    rows += found.to_dict("records")
+                else:
+                    rows.append(estimator_row(crjax.estimate(data, name, level=level, **options)))
+    _deliver(tables.estimates(data, rows, groups, level), table, as_json)
+
+
+def closure(source: Source, by: By = None, as_json: AsJson = False) -> None:
+    """Test whether units came or went during the study."""
+    from crjax.report import tables
+
+    with bad_input_exits():
+        data, (groups,) = source.read_with((), by)
+        if groups:
+            rows = crjax.diagnostics.closure_test(data, by=groups).to_dict("records")
+            report = tables.closure_by_group(data, rows, groups)
+        else:
+            report = tables.closure(data, crjax.diagnostics.closure_test(data))
+    show(report.to_dict() if as_json else report)
+
+
+def _built(names: list[str] | None, formulas: list[str] | None) -> list["Model"]:
+    from crjax.models.registry import build
+
+    named = (re.fullmatch(r"\s*([\w-]+)\s*~(.*)", name, re.DOTALL) or name for name in names or ())
+    return [
+        *(
+            build(one) if isinstance(one, str) else build(one[1], formula=one[2].strip())
+            for one in named
+        ),
+        *(build("capture", formula=formula) for formula in formulas or ()),
+    ]
+
+
+def _covariates(models: list["Model"]) -> list[str]:
+    return [name for model in models for name in getattr(model, "covariates", ())]
+
+
+def _typed(texts: list[str]) -> Any:
+    def of_text(text: str) -> object:
+        try:
+            return int(text) if text.isdecimal() else float(text)
+        except ValueError:
+            return text
+
+    return tuple(map(of_text, texts)) if texts[1:] else of_text(texts[0])
+
+
+def _deliver(report: "TableReport", table: Path | None, as_json: bool) -> None:
+    deliver(report.to_dict() if as_json else report, [(table, report.save)], announce=True)

@@ -1,0 +1,122 @@
+"""Tables of models, groups and tests, for the terminal, as JSON or as CSV."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import RenderableType
+
+from crjax.common.files import replacing
+from crjax.common.formatting import Record, to_json_ready
+from crjax.data import Data
+from crjax.data.summary import header
+from crjax.inference.compare.weights import criterion_name
+from crjax.report import listings, text
+from crjax.report.document import Block, Code, Notes, Paragraph
+from crjax.report.listings import Rows
+from crjax.report.spreadsheet import as_csv
+
+if TYPE_CHECKING:
+    from crjax.diagnostics.closure import ClosureTest
+    from crjax.inference.compare.averaging import Average
+
+_OF_AVERAGE = (
+    "n",
+    "N",
+    "se",
+    "lower",
+    "upper",
+    "level",
+    "status",
+    "warnings",
+    "criterion",
+    "c_hat",
+)
+
+
+@dataclass(frozen=True)
+class TableReport:
+    data: Data
+    content: Record
+    blocks: Sequence[Block]
+    rows: Rows
+    """For the CSV."""
+
+    def to_dict(self) -> Record:
+        return dict(to_json_ready({**header(self.data), **self.content}))
+
+    def __rich__(self) -> RenderableType:
+        return text.under_data(self.data, self.blocks)
+
+    def save(self, path: Path) -> None:
+        columns = list(dict.fromkeys(name for row in self.rows for name in row))
+        with replacing(path) as partial:
+            partial.write_bytes(as_csv(columns, self.rows).encode())
+
+
+def comparison(
+    data: Data, rows: Rows, by: Sequence[str], method: str, level: float, c_hat: float
+) -> TableReport:
+    content = {"method": method, "level": level, "c_hat": c_hat, "by": by, "models": rows}
+    return TableReport(data, content, _models(rows, by, level, "aicc", c_hat), rows)
+
+
+def averaged(data: Data, found: "Average", by: Sequence[str], method: str) -> TableReport:
+    content = {name: getattr(found, name) for name in _OF_AVERAGE}
+    models, level = found._rows, found.level
+    blocks = _models(models, (), level, found.criterion, found.c_hat)
+    total = {"model": "average", **{key: content[key] for key in content if key in models[0]}}
+    content |= {"method": method, "models": models}
+    strata: Rows = found.strata(by).reset_index().to_dict("records") if by else []
+    if by:
+        content |= {"strata_by": by, "strata": strata}
+        blocks.append(listings.strata(by, strata, level))
+    blocks += [Paragraph(repr(found).partition("\n")[0]), Notes.warning(found.warnings)]
+    # In the CSV, a stratum is named in one column, since its own may be named like a figure.
+    parts = [
+        {"model": "average", "stratum": listings.label(by, row)}
+        | {key: row[key] for key in ("n", "N", "se", "lower", "upper")}
+        for row in strata
+    ]
+    return TableReport(data, content, blocks, [*models, total, *parts])
+
+
+def estimates(data: Data, rows: Rows, by: Sequence[str], level: float) -> TableReport:
+    notes = _notes(rows)
+    named = [row | {"label": listings.label([*by, "estimator"], row)} for row in rows]
+    listing = listings.estimates("group" if by else "estimator", named, level, notes)
+    content = {"level": level, "by": by, "estimators": rows}
+    return TableReport(data, content, [listing, Notes.numbered(notes)], rows)
+
+
+def closure(data: Data, test: "ClosureTest") -> TableReport:
+    figures = repr(test).partition("\n  ! ")[0]
+    return TableReport(data, to_json_ready(test), [Code(figures), Notes.warning(test.warnings)], [])
+
+
+def closure_by_group(data: Data, rows: Rows, by: Sequence[str]) -> TableReport:
+    notes = _notes(rows)
+    blocks: list[Block] = [listings.closure(by, rows, notes), Notes.numbered(notes)]
+    return TableReport(data, {"by": by, "groups": rows}, blocks, rows)
+
+
+def _models(
+    rows: Rows, by: Sequence[str], level: float, criterion: str, c_hat: float
+) -> list[Block]:
+    notes, groups = _notes(rows), dict.fromkeys(listings.label(by, row) for row in rows)
+    tables = [
+        listings.weighed(
+            [row for row in rows if listings.label(by, row) == group],
+            criterion_name(criterion, c_hat),
+            level,
+            notes,
+            f"{', '.join(by)}: {group}" * bool(by),
+        )
+        for group in groups
+    ]
+    return [*tables, Notes.numbered(notes)]
+
+
+def _notes(rows: Rows) -> list[str]:
+    return list(dict.fromkeys(warning for row in rows for warning in row["warnings"]))
