@@ -39,37 +39,47 @@ class Points:
         labels = [name for name in own if name in as_levels or _is_label(own[name])]
         groups = [name for name in labels if not variables.varies(name)]
         frame = _completed(_as_frame(at, list(own)), {name: own[name].values for name in groups})
-        shape = records.outcomes.shape
-        sought = np.broadcast_to(records.schedule.surveyed, shape) * records.units[:, None]
         for name in frame.columns:
             frame[name] = _as_written(frame[name], own[name], name, name in labels)
-        like = np.ones((len(frame), shape[0]), bool)
-        for name in groups:
-            like &= frame[name].to_numpy(object)[:, None] == own[name].values.to_numpy(object)
-        like[~like.any(axis=1)] = True
-
-        extended = {}
+        kind, alike = _alike(frame[groups], {name: own[name].values for name in groups}, records)
+        sought = records.schedule.surveyed * records.units[:, None]
+        extended, rows = dict(own), len(records.units)
         for name, one in own.items():
             if name in frame:
-                extended[name] = _with_values(one, frame[name], name in labels, shape[0])
-            elif one.places.shape[2] == 1:
-                extended[name] = one
-            elif name in labels:
+                extended[name] = _with_values(one, frame[name], name in labels, rows)
+            elif one.places.shape[2] > 1 and name in labels:
                 raise ValueError(f"{name} differs by unit and occasion. Give its value in at=.")
-            else:
-                values = one.values.to_numpy(float)[one.places[0]].T
+            elif one.places.shape[2] > 1:
                 weights = sought if variables.varies(name) else records.units[:, None]
-                means = like @ (weights * values) / np.maximum(like @ weights, 1)
-                means = np.where(like @ weights > 0, means, values.mean())
-                extended[name] = _with_numbers(one, means.T, shape[0])
+                means = _means(one, weights, alike)[kind]
+                extended[name] = _with_numbers(one, means.T, rows)
                 frame = frame if variables.varies(name) else frame.assign(**{name: means[:, 0]})
-        surveyed = like @ sought > 0
-        rows = _with_rows(records, len(frame))
-        frame = frame[[name for name in own if name in frame]]
-        return cls(frame, surveyed, replace(variables, records=rows, given=extended))
+        surveyed = np.array([sought[members].any(axis=0) for members in alike])[kind]
+        longer = replace(variables, records=_with_rows(records, len(frame)), given=extended)
+        return cls(frame[[name for name in own if name in frame]], surveyed, longer)
 
     def matrix(self, formula: Formula, own: tuple[str, ...]) -> OccasionMatrix:
         return occasion_matrix(formula, self.variables, own).take(slice(-len(self.frame), None))
+
+
+def _alike(
+    points: pd.DataFrame, groups: dict[str, pd.Series], records: Records
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """(each point's combination of groups; the rows in each or, if it has none, all the rows)."""
+    everyone = np.arange(len(records.units))
+    if not groups:
+        return np.zeros(len(points), int), [everyone]
+    own = pd.DataFrame({name: one.to_numpy(object) for name, one in groups.items()})
+    codes = pd.MultiIndex.from_frame(pd.concat([points.astype(object), own])).factorize()[0]
+    kind, of_row = np.split(codes, [len(points)])
+    members = pd.Series(everyone).groupby(of_row).indices
+    return kind, [members.get(code, everyone) for code in range(kind.max() + 1)]
+
+
+def _means(one: Variable, weights: np.ndarray, alike: list[np.ndarray]) -> np.ndarray:
+    """For each set of rows, by occasion. Where none was sought, any value will do."""
+    values = one.values.to_numpy(float)[one.places[0]].T
+    return np.array([np.average(values[rows], 0, weights[rows] + 1e-30) for rows in alike])
 
 
 def _is_label(variable: Variable) -> bool:

@@ -29,6 +29,7 @@ _MAX_REFINEMENT = 16
 _LOWEST, _HIGHEST = -7.0, 10.0
 _EVEN_SPAN = 5.0
 _NODES = 48
+_FAR_APART = 8.0
 
 CLASS_GAP = Parameter("gap", GAP, prior="HalfNormal(3)")
 
@@ -149,6 +150,11 @@ class WithClasses(_Mixed):
     def class_logits(self, coordinates: Arrays, occasions: int) -> np.ndarray:
         moved = (self._shifted(coordinates, shift) for shift in class_shifts(coordinates["gap"]))
         return np.concatenate([self.family.class_logits(own, occasions) for own in moved])
+
+    def why_unbounded(self, params: Arrays) -> str | None:
+        if np.sum(params["gap"]) < _FAR_APART:
+            return self.family.why_unbounded(params)
+        return "The best fit has a class that is almost never caught, and could be of any size."
 
     def theory(self, data: Histories) -> Theory:
         """Unless capture changes behaviour, only the numbers of captures tell the classes apart."""

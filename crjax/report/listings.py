@@ -166,4 +166,4 @@ def limits(interval: Record, decimals: int = 1) -> str:
 
 
 def degrees(df: int) -> str:
-    return f"{df:,}" if df < 10**6 else f"{df:.1e}"
+    return f"{df:.1e}" if df >= 10**6 else number(df, 0)

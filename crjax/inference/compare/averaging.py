@@ -128,8 +128,9 @@ def average(
     _check_averageable(data, checked_models(data, models or (), method, level, "G2"))
     fits = fit_all(data, models, method, widened(level, inflation), "G2")
     rows = with_weights([summary_row(*pair) for pair in fits], inflation, criterion)
-    found = _combined([_with_error(row, level) for row in rows], data.n, level)
-    status, reasons = _status(rows)
+    with_errors = [_with_error(row, level) for row in rows]
+    found, rest = (how(with_errors, data.n, level) for how in (_combined, _of_the_rest))
+    status, reasons = _status(rows, rest)
     if status == Status.OK.text and found.N - data.n < NEGLIGIBLE_UNSEEN:
         status = Status.BOUNDARY.text
     warnings = [*coded(Code.STATUS, reasons), *coded(Code.DATA, data.cautions())]
@@ -178,8 +179,9 @@ def _combined(rows: list[Record], n: int, level: float) -> Combined:
         return Combined(np.nan, np.nan, float(n), np.inf)
     is_finite = np.isfinite(sizes)
     if weights[~is_finite].sum() >= WEIGHTY:
-        lower = np.fmin.reduce(np.nan_to_num(lowers, nan=n)[weights >= WEIGHTY / len(rows)])
-        return Combined(sizes[np.argmax(weights * ~is_finite)], np.nan, float(lower), np.inf)
+        lower = np.min(np.nan_to_num(lowers, nan=n)[~is_finite & (weights >= WEIGHTY / len(rows))])
+        lower = np.fmin(lower, _of_the_rest(rows, n, level).lower)
+        return Combined(float(sizes[np.argmax(weights * ~is_finite)]), np.nan, float(lower), np.inf)
     counted = is_finite & (weights > 0)
     weights, sizes = weights[counted] / weights[counted].sum(), sizes[counted]
     size = float(weights @ sizes)
@@ -197,7 +199,15 @@ def _combined(rows: list[Record], n: int, level: float) -> Combined:
     )
 
 
-def _status(rows: list[Record]) -> tuple[str, list[str]]:
+def _of_the_rest(rows: list[Record], n: int, level: float) -> Combined:
+    """Over the models that have a finite N, if they have any weight."""
+    finite = [row for row in rows if np.isfinite(row["N"])]
+    if not (total := sum(row["weight"] for row in finite)) >= WEIGHTY:
+        return Combined(np.nan, np.nan, np.nan, np.nan)
+    return _combined([row | {"weight": row["weight"] / total} for row in finite], n, level)
+
+
+def _status(rows: list[Record], rest: Combined) -> tuple[str, list[str]]:
     if failed := [row["model"] for row in rows if np.isnan(row["aic"])]:
         return Status.NOT_CONVERGED.text, [
             f"{listed(failed)} did not converge, so the weights are unknown. Simplify it, or leave "
@@ -208,10 +218,12 @@ def _status(rows: list[Record]) -> tuple[str, list[str]]:
     endless = sorted((r for r in rows if not np.isfinite(r["N"])), key=lambda r: -r["weight"])
     named = "; ".join(f"{r['model']} is {r['status']} (weight {r['weight']:.2g})" for r in endless)
     if sum(row["weight"] for row in endless) >= WEIGHTY:
-        return endless[0]["status"], [
-            f"{named}. So the average has no finite N either, and only a lower limit. "
-            "Leave a model out only for a reason other than its N, and say that you did."
-        ]
+        others = (
+            f"The other models alone average {number(rest.N)} ({number(rest.lower)} to "
+            f"{number(rest.upper)}). If you quote that, say what was left out, and why."
+        )
+        why = f"{named}. So the average has no finite N either, and only a lower limit."
+        return endless[0]["status"], [why, *[others] * bool(np.isfinite(rest.N))]
     return Status.OK.text, [f"{named}. With so little weight, that is left out."] * bool(endless)
 
 
