@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from crjax.data.numerals import is_missing
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
@@ -45,7 +46,7 @@ class Column:
 
     @cached_property
     def missing(self) -> np.ndarray:
-        return self.table.missing(self.name)
+        return np.asarray(np.array(list(map(is_missing, self.values)), bool)[self.codes])
 
     @cached_property
     def numbers(self) -> np.ndarray:
@@ -103,6 +104,11 @@ class Column:
 
     def varies_within(self, groups: np.ndarray) -> bool:
         return count_distinct(groups, self.codes) > count_distinct(groups)
+
+    def changes_within(self, groups: np.ndarray) -> np.ndarray:
+        """The rows that differ from the first of their group. A blank differs from nothing."""
+        firsts = first_filled(groups, ~self.missing)
+        return np.asarray((self.codes != self.codes[firsts][groups]) & ~self.missing)
 
     # What it could be.
 
@@ -197,6 +203,15 @@ def largest_in_each(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     largest = np.zeros(groups.max() + 1, int)
     np.maximum.at(largest, groups, values)
     return largest
+
+
+def first_filled(groups: np.ndarray, filled: np.ndarray, when: np.ndarray | int = 0) -> np.ndarray:
+    """Each group's earliest row that is filled, or failing that any of its rows, or else -1."""
+    rows, never = len(groups), np.iinfo(np.int64).max
+    ranks = (when + ~filled * (np.max(when) + 1)) * rows + np.arange(rows)
+    least = np.full(groups.max() + 1, never)
+    np.minimum.at(least, groups, ranks)
+    return np.where(least < never, least % rows, -1)
 
 
 def first_rows(codes: np.ndarray) -> np.ndarray:

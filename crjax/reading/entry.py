@@ -1,7 +1,7 @@
 """`read`: from a file or a DataFrame to histories, frequencies or removals."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import IO, Any, Literal
@@ -11,7 +11,10 @@ import pandas as pd
 from crjax.data import Data, DataError
 from crjax.data.table import Table
 from crjax.reading.accounting.checks import account_for_columns
+from crjax.reading.accounting.periods import surveys_far_apart
 from crjax.reading.accounting.reading import Reading
+from crjax.reading.design.stages import with_design
+from crjax.reading.files.occasions import name_in_command, open_occasions
 from crjax.reading.files.sources import Source
 from crjax.reading.files.totals import without_totals
 from crjax.reading.layouts.batch_marks import read_batch_marks
@@ -25,6 +28,7 @@ from crjax.reading.layouts.strings import read_strings
 from crjax.reading.parsed import Parsed
 from crjax.reading.questions import settled
 from crjax.reading.request import LAYOUTS, Request
+from crjax.reading.vocabulary import series_of
 
 READERS: dict[str, Callable[[Table, Request], Parsed]] = {
     "histories": read_histories,
@@ -49,6 +53,9 @@ def read(
     columns: Sequence[str] | None = None,
     count: str | Literal[False] | None = None,
     covariates: Sequence[str] = (),
+    occasion_covariates: str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | None = None,
+    blank: str | None = None,
+    repeated: str | None = None,
     complete: bool | None = None,
     occasions: int | Sequence[object] | None = None,
     tally: str | None = None,
@@ -70,7 +77,12 @@ def read(
             incidence-frequencies, species-rows, species-columns, removals or batch-marks.
         columns: the columns that hold the captures, in order.
         count: the column of counts. False says that each row is one unit.
-        covariates: columns that describe the units or name their group.
+        covariates: columns that describe the units or name their group. A name x also stands for
+            columns x1, x2, ... that hold its value on each occasion.
+        occasion_covariates: a path, DataFrame or dict of lists with a row for each occasion, or
+            for each group and occasion, such as the weather and the effort.
+        blank: whether a blank cell, or a night with no record, is "unsurveyed" or "not-seen".
+        repeated: which value a unit keeps if it changes between captures: "first" or "mean".
         complete: True if an all-zero history counts the units never seen; False to leave it out.
         occasions: their number or, for long records, their names in order.
         tally: "occasions" counts a unit once on each; "captures" adds up all its captures.
@@ -88,6 +100,9 @@ def read(
         columns=columns,
         count=count,
         covariates=covariates,
+        occasion_covariates=name_in_command(occasion_covariates),
+        blank=blank,
+        repeated=repeated,
         complete=complete,
         occasions=occasions,
         tally=tally,
@@ -100,28 +115,28 @@ def read(
         decimal=decimal,
     )
     opened = Source(source, request)
-    data = settled(partial(_read_as, opened), request)
+    nights = None if occasion_covariates is None else open_occasions(occasion_covariates, request)
+    data = settled(partial(_read_as, opened, nights), request)
     data._origin = replace(data._origin, options=request.given())
     return data
 
 
-def _read_as(source: Source, request: Request) -> Data:
+def _read_as(source: Source, nights: Table | None, request: Request) -> Data:
     table, is_mark = source.table(request.groups)
-    table = request.matched(table)
+    table = request.matched(table, () if nights is None else nights.names)
     table = table if table.frame.empty else without_totals(table)
     if table.frame.empty:
         raise DataError("The table has no rows of data.")
     layout = "mark" if is_mark else request.layout or detect(table, request)
     reading = Reading(table, request, layout, READERS[layout](table, request))
-    data, records, parts = reading.parsed.data, reading.parsed.records, reading.parsed.parts
-    used = set(reading.parsed.used)
-    if kept := [name for name in records.table.names if name not in used]:
-        data._records = replace(records, table=records.table.only(kept))
-    data._parts = parts if parts and parts.records.table.names else None
+    if layout != "long":
+        request.refuse("anything but a record of each capture", "repeated")
     account_for_columns(reading)
-    added = [one.table.names for one in (data._records, parts and parts.records) if one]
-    if absent := [name for name in request.covariates if not any(name in one for one in added)]:
-        table.check_names(absent)
+    reading = with_design(reading, nights)
+    data = _with_records(reading.parsed)
+    surveys_far_apart(reading)
+    known = _covariates(data) + ([] if nights is None else nights.names)
+    table.check_names([x for x in request.covariates if not (x in known or series_of(known, x))])
     data._source_cautions = tuple(dict.fromkeys(table.cautions))
     data._origin = replace(
         source.origin,
@@ -132,3 +147,18 @@ def _read_as(source: Source, request: Request) -> Data:
         notes=tuple(table.notes),
     )
     return data
+
+
+def _with_records(parsed: Parsed) -> Data:
+    data, records, parts = parsed.data, parsed.records, parsed.parts
+    used = set(parsed.used)
+    kept = [name for name in records.table.names if name not in used]
+    if kept or records.visits or records.lost is not None:
+        data._records = replace(records, table=records.table.only(kept))
+    data._parts = parts if parts and parts.records.table.names else None
+    return data
+
+
+def _covariates(data: Data) -> list[str]:
+    held = (data._records, data._parts and data._parts.records)
+    return [name for records in held if records for name in records.table.names]

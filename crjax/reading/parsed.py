@@ -25,6 +25,12 @@ class Log:
     occasion: np.ndarray
     """Each row's, from 0. Captures without occasions all have 0."""
 
+    def take(self, rows: np.ndarray) -> "Log":
+        if rows.all():
+            return self
+        table = self.table.take(np.flatnonzero(rows))
+        return replace(self, table=table, unit=self.unit[rows], occasion=self.occasion[rows])
+
 
 @dataclass(frozen=True)
 class Parsed:
@@ -36,6 +42,36 @@ class Parsed:
     """Those that were found to tell samples or units apart."""
     log: Log | None = None
     parts: Parts | None = None
+    captures: Log | None = None
+    """The log of histories less any rows of misses, with each unit numbered as its record."""
+    writes_misses: bool = False
+    """Whether the file says "not seen" in so many words, and does not leave it to be inferred."""
+    design: Sequence[str] = ()
+    """The columns that told who was lost, or by which the occasions table lists its groups."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the occasions of histories."""
+        return self.data.names if isinstance(self.data, Histories) else ()
+
+    def with_surveyed(self, surveyed: np.ndarray) -> "Parsed":
+        """With no unit sought except where this is true."""
+        visits = self.records.schedule
+        visits = replace(visits, surveyed=visits.surveyed & surveyed)
+        return replace(self, records=replace(self.records, visits=visits))
+
+    def with_occasions(self, records: Records, names: Sequence[str]) -> "Parsed":
+        """With records that have more occasions, or fewer."""
+        places = np.array([names.index(name) if name in names else -1 for name in self.names])
+
+        def moved(log: Log | None) -> Log | None:
+            if log is None:
+                return None
+            return replace(log, occasion=places[log.occasion]).take(places[log.occasion] >= 0)
+
+        data = Histories(records.outcomes, records.units, names=names)
+        log, captures = moved(self.log), moved(self.captures)
+        return replace(self, data=data, records=records, log=log, captures=captures)
 
 
 def as_histories(

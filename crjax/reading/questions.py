@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from crjax.common.formatting import Record, plural, printable
-from crjax.data import Data, DataError
+from crjax.data import Data, DataError, gaps_in
 from crjax.data.summary import describe
 from crjax.reading.request import Request, as_typed
 
@@ -98,7 +98,7 @@ def _goes_back(earlier: Record, later: Record) -> bool:
 
 def _are_alike(one: Data, other: Data) -> bool:
     return (
-        (type(one), one.unseen) == (type(other), other.unseen)
+        (type(one), one.unseen, gaps_in(one)) == (type(other), other.unseen, gaps_in(other))
         and one.cells.tolist() == other.cells.tolist()
         and one.cell_counts.tolist() == other.cell_counts.tolist()
     )

@@ -1,16 +1,16 @@
 """What the caller of `read` said about the file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any, Literal
 
-from crjax.common.formatting import Record
+from crjax.common.formatting import Record, listed
 from crjax.common.options import require_switch
 from crjax.common.shell import command_line
 from crjax.data import DataError
 from crjax.data.table import Table
-from crjax.reading.vocabulary import EACH_PERIOD, EACH_SAMPLE
+from crjax.reading.vocabulary import EACH_PERIOD, EACH_SAMPLE, series_of
 
 LAYOUTS = {
     "histories": "a table of capture histories",
@@ -27,7 +27,14 @@ LAYOUTS = {
     "batch-marks": "the numbers marked, caught and recaptured",
 }
 LOG_OPTIONS = ("day_first", "match_case", "skip_no_id")
-_CHOICES = {"layout": tuple(LAYOUTS), "tally": ("occasions", "captures"), "decimal": (".", ",")}
+UNSURVEYED, NOT_SEEN = "unsurveyed", "not-seen"
+_CHOICES = {
+    "layout": tuple(LAYOUTS),
+    "tally": ("occasions", "captures"),
+    "blank": (UNSURVEYED, NOT_SEEN),
+    "repeated": ("first", "mean"),
+    "decimal": (".", ","),
+}
 _SWITCHES = {
     "complete": ("--complete", "--incomplete"),
     "day_first": ("--day-first", "--month-first"),
@@ -42,6 +49,10 @@ class Request:
     columns: tuple[str, ...] | None = None
     count: str | Literal[False] | None = None
     covariates: tuple[str, ...] = ()
+    occasion_covariates: str | None = None
+    """What stands for that table in a command. The table itself is opened apart."""
+    blank: str | None = None
+    repeated: str | None = None
     complete: bool | None = None
     occasions: int | tuple[str, ...] | None = None
     tally: str | None = None
@@ -66,7 +77,7 @@ class Request:
                 given[name] = _names(name, value)
             elif name in _SWITCHES:
                 given[name] = require_switch(name, value, DataError)
-            elif value is not False or name != "count":
+            elif name != "occasion_covariates" and (value is not False or name != "count"):
                 given[name] = _name(value)
         return cls(**given)
 
@@ -95,7 +106,7 @@ class Request:
             )
         return self.occasions
 
-    def matched(self, table: Table) -> Table:
+    def respelt(self, table: Table) -> Table:
         """The table, with its columns spelt as the caller spelt them."""
         wanted = self.named_columns
         folded: dict[str, list[str]] = {}
@@ -104,21 +115,36 @@ class Request:
         spellings = {
             twins[0]: name for name in wanted if len(twins := folded.get(_folded(name), [])) == 1
         }
-        table = replace(table, frame=table.frame.rename(columns=spellings))
-        added = {EACH_PERIOD, EACH_SAMPLE} & set(self.covariates)
-        table.check_names([name for name in wanted if name not in added])
+        for stem in set(self.covariates) - set(spellings.values()):
+            spellings |= {one: stem + one[len(stem) :] for one in series_of(table.names, stem)}
+        return replace(table, frame=table.frame.rename(columns=spellings))
+
+    def matched(self, table: Table, of_occasions: Sequence[str] = ()) -> Table:
+        """`respelt`, once every name is found in it or among the covariates `of_occasions`."""
+        table = self.respelt(table)
+        stems = [name for name in self.covariates if series_of(table.names, name)]
+        elsewhere = {EACH_PERIOD, EACH_SAMPLE, *of_occasions, *stems} & set(self.covariates)
+        if absent := [x for x in self.named_columns if x not in elsewhere and x not in table.frame]:
+            also = f" The occasions table has: {listed(of_occasions)}." * bool(of_occasions)
+            raise DataError(
+                f"No column is named {absent[0]!r}. There are: {listed(table.names)}.{also}"
+            )
         if self.count in (self.columns or ()):
             raise DataError(f"Column {self.count!r} cannot be both an occasion and the count.")
-        for name in self.covariates:
+        for name in self.covariate_columns(table):
             if name == self.count or name in (self.columns or ()):
                 raise DataError(
                     f"Column {name!r} cannot be a covariate and also hold the captures."
                 )
         return table
 
+    def covariate_columns(self, table: Table) -> list[str]:
+        """With x1, x2, ... in place of a covariate x that changes by occasion."""
+        return [one for name in self.covariates for one in series_of(table.names, name) or [name]]
+
     def candidates(self, table: Table) -> list[str]:
         """The columns that may hold the captures."""
-        apart = {self.count, *self.covariates}
+        apart = {self.count, *self.covariate_columns(table)}
         return list(self.columns or (name for name in table.names if name not in apart))
 
 
@@ -146,7 +172,7 @@ def flags(options: Record) -> list[str]:
             quoted = map(_as_field, value)
             words += [f"--{name}", ",".join(quoted)] if value else []
         else:
-            words += [f"--{name}", str(value)]
+            words += [f"--{name.replace('_', '-')}", str(value)]
     return words
 
 

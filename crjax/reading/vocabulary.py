@@ -69,6 +69,15 @@ DIED = (
     r"|loss(_?on_?capture)?)(_(in|on|at)_.*)?"
 )
 RELEASED = r"(is_?)?(released(_alive)?|alive|survived)"
+FATE = r"fate|status|outcome|disposition|release_?(code|status)"
+SURVEYED = r"((is|was|traps?|nets?)_?)?(surveyed|sampled|trapped|visited|open(ed)?|active|set|done)"
+CALLED_OFF = r"(not_?|un)(surveyed|sampled|trapped|visited)|cancell?ed|missed|skipped|rained_?off"
+WEATHER = (
+    r"(.*_)?(weather|(min|max|mean|air|water)?temp(erature)?|rain(fall)?|precip(itation)?|wind"
+    r"|cloud|humidity|snow|frost|sun(shine)?|(day|moon)light|moon|tide)(_.*)?"
+)
+# An animal passes from one to another within a study.
+TRAP = r"(.*_)?(trap|detector|camera|station|net)(_.*)?"
 REMARKS = r"(note|remark|comment)s?"
 TRAIT = (
     r"(is_?)?(sex|gender|male|female|age(_?class)?|adult|juvenile|young|mature|pregnant|dead|died"
@@ -79,6 +88,7 @@ TOTAL = (
     r"|celkem|toplam|yhteensä|итого|всего|合计|合計|总计"
 )
 SUMMARY = r"mean|average|avg|median|sd|st(an)?d(ard)?_?dev\w*|(species_)?richness"
+_DOTTED_HISTORY = re.compile(r"\.*[01][01.]*")
 _BRACKETED = re.compile(r"(?<=[\w ])\((n|no\.?|number|fish|k?g|[cm]m|s|min|[dmy]+[-/.dmy]+)\)$")
 
 # Each is (seen, not seen).
@@ -106,6 +116,13 @@ def named(names: list[str], *patterns: str) -> list[str]:
     return [name for name in names if is_named(name, *patterns)]
 
 
+def series_of(names: list[str], stem: str) -> list[str]:
+    """Such as x1, x2, x3, or x_1 or x.1, which hold a covariate x on each occasion."""
+    pattern = re.compile(rf"{re.escape(stem)}[ ._]?\d+", re.IGNORECASE)
+    found = [] if stem in names else list(filter(pattern.fullmatch, names))
+    return found if len(found) > 1 else []
+
+
 def flag_word(value: object) -> str | None:
     """The key of `FLAGS` that this cell spells, if any."""
     text = str(value).strip().lower()
@@ -117,4 +134,6 @@ def flag_word(value: object) -> str | None:
 def is_value(text: str) -> bool:
     """Whether a cell is plainly data. A single letter could as well name a list."""
     word = flag_word(text)
+    if _DOTTED_HISTORY.fullmatch(text):
+        return True
     return is_numeral(text) or (word is not None and len(word) > 1 and word != "no")

@@ -202,10 +202,9 @@ def test_what_has_no_right_reading_is_offered_none(content, options, message, re
 @pytest.mark.parametrize(
     ("content", "options", "warning"),
     [
-        ("tag,night,fate|" + LOG.format("released", "died in trap"), {}, "2 units left the study"),
-        ("tag,night,alive|" + LOG.format("yes", "no"), {}, "2 units left the study"),
-        ("tag,night,mortality|" + LOG.format("", "x"), {}, "2 units left the study"),
-        ("tag,d1,d2,fate|a,1,1,dead|b,1,0,dead|c,0,1,ok", {}, "1 unit left the study"),
+        ("tag,night,notes|" + LOG.format("", "died in trap"), {}, "2 units left the study"),
+        ("tag,d1,d2,notes|a,1,1,dead|b,1,0,dead|c,0,1,ok", {}, "1 unit left the study"),
+        ("tag,night,died|" + LOG.format("no", "perhaps"), {}, "'perhaps', first in line 3"),
         ("2021-06-10,2021-06-11,2021-10-10,2021-10-11|1,1,0,0|0,0,1,0", {}, "1 in 2021-06"),
         ("tag,year,night|a,2021,1|a,2021,2|c,2024,1|d,2024,2", {}, "not closed.*by='year'"),
         ("pass,catch,recaps|1,72,0|2,44,6", {"columns": ["pass", "catch"]}, "not removals"),
@@ -219,6 +218,19 @@ def test_what_has_no_right_reading_is_offered_none(content, options, message, re
 )
 def test_a_warning_follows_the_data(content, options, warning, read):
     assert re.search(warning, read(content, **options).cautions()[0])
+
+
+@pytest.mark.parametrize(
+    ("content", "lost"),
+    [
+        ("tag,night,fate|" + LOG.format("released", "died in trap"), 2),
+        ("tag,night,alive|" + LOG.format("yes", "no"), 2),
+        ("tag,night,mortality|" + LOG.format("", "x"), 2),
+        ("tag,d1,d2,fate|a,1,1,dead|b,1,0,dead|c,0,1,ok", 1),
+    ],
+)
+def test_a_column_of_fates_gives_the_losses(content, lost, read):
+    assert f"; {lost} unit{'s' * (lost > 1)} lost on capture>" in repr(read(content))
 
 
 def test_blocks_that_share_their_units_draw_no_warning_unless_they_share_very_few(read):
@@ -294,7 +306,7 @@ def test_a_species_spelt_in_two_ways_is_pointed_out(read):
     ("content", "column"),
     [
         ("marked,caught,recaptured|about 150,112,21", "marked"),
-        ("police,hospital,treatment,count|NaN,0,0,12|0,1,0,8|0,0,1,14|1,1,1,3", "police"),
+        ("police,hospital,treatment,count|?,0,0,12|0,1,0,8|0,0,1,14|1,1,1,3", "police"),
     ],
 )
 def test_a_slip_that_stops_every_reading_is_named_alone(content, column, read):

@@ -35,7 +35,7 @@ def read(name, **options):
         ("species_as_id.csv", {}, 23, "told apart by 'pit'"),
         ("placeholder_id.csv", {"skip_no_id": True}, 20, "Skipped 8 records with no id ('0')"),
         ("blank_id.csv", {"skip_no_id": True}, 5, "Skipped 4 records with no id (blank)"),
-        ("deaths.csv", {}, 31, "! 7 units left the study at capture, by column 'died'"),
+        ("deaths.csv", {}, 31, "Lost on capture, by column 'died': 11 units"),
         ("strung_log.csv", {}, 51, "(26 in 2021, 25 in 2024), so the population is not closed"),
         ("comment_header.txt", {}, 21, "on 4 occasions"),
         ("comment_header.txt", {"layout": "long", "columns": ["ID", "Occasion"]}, 21, "on 4 occ"),

@@ -211,7 +211,7 @@ def test_a_file_that_reads_two_ways_stops_until_it_is_settled(content, question,
         ("a,b\n1,0\n1,1\n", {"occasions": 3}, "does not apply to a table of histories"),
         ("a,b,hares\n1,0,5\n0,1,2\n", {"columns": ["a", "b"]}, "Is 'hares' the number"),
         ("ch\n0011\n011\n", {}, "line 3.*3 digits"),
-        ("ch\n0011\n1.01\n", {}, "line 3.*not surveyed"),
+        ("ch\n0011\n1-01\n", {}, "line 3.*not surveyed"),
         ("ch\n1.01E+17\n", {"occasions": 18}, "cannot be repaired"),
         ("ch\n101010101010101000\n11\n", {"occasions": 18}, "cannot be repaired"),
         ("ch\n0000AB\n", {}, "multistate"),
@@ -248,8 +248,8 @@ def test_mark_keeps_groups_covariates_and_losses(read):
     data = read(MARK, "voles.inp", groups=["male", "female"])
     columns = data._records.complete_columns(["group", "cov1"])
     assert columns.to_numpy().tolist() == [["male", 21.5], ["female", 19.0], ["male", 23.1]]
-    for form in (data, data.frequencies(), data.removals()):
-        assert form.cautions()[0].startswith("1 unit left the study at capture")
+    assert data._records.lost.tolist() == [False, False, True]
+    assert "1 unit lost on capture" in data.frequencies().cautions()[0]
 
 
 def test_numbers_cannot_stand_for_histories():

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable
 
-from crjax.reading.accounting import catches, counts, logs, losses, periods, repeats
+from crjax.reading.accounting import catches, counts, logs, losses, repeats
 from crjax.reading.accounting.reading import Reading
 
 _ROW_FOR_EACH_UNIT = (counts.hidden_count, repeats.repeated_units)
-_OF_HISTORIES = (losses.units_not_released, periods.surveys_far_apart)
+_OF_HISTORIES = (counts.count_of_captures, *_ROW_FOR_EACH_UNIT, losses.hints_of_losses)
 _CHECKS: dict[str, tuple[Callable[[Reading], None], ...]] = {
-    "histories": (counts.count_of_captures, *_ROW_FOR_EACH_UNIT, *_OF_HISTORIES),
-    "ch": (counts.count_of_captures, *_ROW_FOR_EACH_UNIT, *_OF_HISTORIES),
+    "histories": _OF_HISTORIES,
+    "ch": _OF_HISTORIES,
     "long": (
         logs.few_units,
         logs.reused_ids,
         logs.rows_of_misses,
         logs.running_count,
-        *_OF_HISTORIES,
+        losses.hints_of_losses,
     ),
     "frequencies": _ROW_FOR_EACH_UNIT,
     "abundance": (counts.hidden_classes, repeats.repeated_units, repeats.repeated_taxa),

@@ -21,12 +21,20 @@ def hidden_count(reading: Reading) -> None:
     for column in reading.ignored:
         if column in labels or column.is_named(_NEVER_A_COUNT) or not column.is_numeric:
             continue
+        if _is_of_an_occasion(reading, column):
+            continue
         is_suspect = column.is_named(words.COUNT_LIKE) or _counts_classes(reading, column, labels)
         if is_suspect and (column.numbers > 1).any() and not _is_row_total(reading, column):
             raise Question(
                 f"Is {column.name!r} the number of units in each row?",
                 {"it is": {"count": column.name}} | _ONE_UNIT,
             )
+
+
+def _is_of_an_occasion(reading: Reading, column: Column) -> bool:
+    """As x2 is, among x1 to xt."""
+    series = words.series_of(reading.table.names, column.name.rstrip("0123456789"))
+    return len(series) == len(reading.parsed.names) > 0
 
 
 def _counts_classes(reading: Reading, column: Column, labels: list[Column]) -> bool:

@@ -6,9 +6,9 @@ import numpy as np
 
 from crjax.common.formatting import plural
 from crjax.reading import vocabulary as words
-from crjax.reading.accounting.losses import tells_fate
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column, count_distinct
+from crjax.reading.layouts.fates import tells_fate
 from crjax.reading.layouts.flags import flag_columns
 from crjax.reading.layouts.keys import choices_of_keys, is_timed
 from crjax.reading.layouts.restarts import clash, start_again
@@ -36,7 +36,7 @@ def reused_ids(reading: Reading) -> None:
         return
     occasion = Column(log.table, log.occasion_column) if log.occasion_column else None
     for label in reading.ignored:
-        if label.name == log.occasion_column or not label.varies_within(log.unit):
+        if label.name == log.occasion_column or not label.changes_within(log.unit).any():
             continue
         is_species = label.is_named(words.SPECIES)
         is_reused = start_again(label, ids, log.unit, log.occasion if occasion else None)

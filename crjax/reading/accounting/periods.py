@@ -1,5 +1,6 @@
 """Surveys far apart in time that share no unit. Together they are no closed population."""
 
+import re
 from dataclasses import replace
 from datetime import date
 
@@ -12,15 +13,19 @@ from crjax.data.ordering import seems_ordered
 from crjax.data.origin import Periods
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import first_rows
+from crjax.reading.columns import columns_of, count_distinct, first_rows
 from crjax.reading.dates import block_names, blocks, closest_dates
+from crjax.reading.layouts.labels import group_labels
 
 _ENOUGH_RECAPTURES = 15
 _FEW_ACROSS = 0.15
+_YEAR = re.compile(r"(19|20)\d\d")
 
 
 def surveys_far_apart(reading: Reading) -> None:
     data = reading.parsed.data
+    if reading.layout not in ("histories", "ch", "long"):
+        return
     if isinstance(data, Histories) and not _by_year(reading, data):
         _by_date(reading, data)
 
@@ -36,6 +41,8 @@ def _by_year(reading: Reading, data: Histories) -> bool:
             continue
         # Unless it follows the dates, it is a year of birth or the like.
         if year.name not in records.table.frame or (is_dated and year.varies_within(log.occasion)):
+            continue
+        if is_dated and _are_places(reading, records.table.coded(year.name)[0]):
             continue
         every = np.arange(data.occasions)
         times = {value: log.occasion[year.codes == code] for code, value in enumerate(year.values)}
@@ -55,7 +62,12 @@ def _by_date(reading: Reading, data: Histories) -> None:
     is_cut = [not ((first <= at) & (last > at)).any() for at in range(block.max())]
     period = np.append(0, np.cumsum(is_cut))
     if len(np.unique(period[first])) < 2 or len(seen) < len(records.outcomes):
-        _tell_of_overlap(reading, days, seen, first, last)
+        # Only a unit that was sought in two blocks could have come in both.
+        sought = np.broadcast_to(records.schedule.surveyed, records.outcomes.shape)
+        spans = (sought[records.outcomes.any(axis=1)] & (block != first[:, None])).any(axis=1)
+        _tell_of_overlap(reading, days, seen[spans], first[spans], last[spans])
+        return
+    if _are_places(reading, period[first]):
         return
     names = np.array(block_names(days, period[block]), object)
     column = words.EACH_PERIOD if words.EACH_PERIOD not in reading.table.frame else "(period)"
@@ -64,6 +76,20 @@ def _by_date(reading: Reading, data: Histories) -> None:
     data._records = replace(records, table=replace(table, frame=frame))
     surveyed = {name: period[block] == index for index, name in enumerate(names)}
     _warn(reading, data, column, surveyed, "blocks of dates far apart,")
+
+
+def _are_places(reading: Reading, period: np.ndarray) -> bool:
+    """Ponds that were each visited in one period, and then only, are each closed."""
+    records = reading.parsed.records
+    if records.schedule.surveyed.all():
+        return False
+    labels = group_labels(columns_of(records.table, records.table.names), reading.request)
+    times = (words.SURVEY, words.OCCASION, words.TIME_LIKE, words.TRAIT, "cohort")
+    return any(
+        count_distinct(one.codes, period) == len(one.values)
+        for one in labels
+        if not (one.is_named(*times) or all(map(_YEAR.fullmatch, one.texts)))
+    )
 
 
 def _tell_of_overlap(

@@ -27,7 +27,8 @@ class Reading:
 
     @cached_property
     def ignored(self) -> list[Column]:
-        labels = {*self.request.covariates, *self.parsed.labels}
+        labels = {*self.request.covariate_columns(self.table), *self.parsed.labels}
+        labels.update(self.parsed.design)
         return [one for one in self.unused if one.name not in labels]
 
     def warn(self, caution: str) -> None:

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
@@ -105,7 +106,15 @@ def _ends_unlabelled(table: Table) -> bool:
     blank = (tail.isna() | (tail.astype(object) == "")).to_numpy(bool)
     above, last = (part.to_numpy(object).ravel() for part in (tail.iloc[:-1], tail.iloc[-1:]))
     sums_flags = all(map(flag_word, above)) and not all(map(flag_word, last))
-    return len(table) > 2 and (sums_flags or bool((blank[-1] & ~blank[:-1].any(axis=0)).any()))
+    emptied = tail.loc[:, blank[-1] & ~blank[:-1].any(axis=0)]
+    return len(table) > 2 and (sums_flags or not (emptied.empty or _ends_in_history(tail, emptied)))
+
+
+def _ends_in_history(tail: pd.DataFrame, emptied: pd.DataFrame) -> bool:
+    """A blank among 0s and 1s is a gap in a unit's history."""
+    flags = [name for name in tail if all(map(flag_word, tail[name].iloc[:-1]))]
+    written = [tail[name].iloc[-1] for name in flags if name not in emptied]
+    return set(emptied) <= set(flags) and bool(written) and all(map(flag_word, written))
 
 
 def _as_counts(table: Table, name: str) -> np.ndarray:

@@ -32,11 +32,13 @@ def find_count(table: Table, request: Request, names: str = COUNT) -> str | None
     return found[0] if found else None
 
 
-def units_by_row(table: Table, count: str | None, unseen: np.ndarray) -> np.ndarray:
+def units_by_row(
+    table: Table, count: str | None, unseen: np.ndarray, signed: bool = False
+) -> np.ndarray:
     """The count of the `unseen` is what is sought, so people write NA or ? for it."""
     if count is None:
         return one_each(table)
     if unseen.any() and (unknown := unseen & table.missing(count)).any():
         table.note(f"Skipped {table.row(int(unknown.argmax()))}, the unknown number never seen.")
         table = replace(table, frame=table.frame[[count]].astype(object).mask(unknown[:, None], 0))
-    return table.counts([count])[:, 0]
+    return table.counts([count], signed=signed)[:, 0]

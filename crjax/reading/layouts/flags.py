@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from crjax.data.checks import refuse_cells
-from crjax.data.numerals import is_missing
 from crjax.data.table import Table
 from crjax.reading.vocabulary import FLAGS, REMARKS, SPELLINGS, flag_word, is_named
 
-_BLANK, _DASH, _OTHER = -1, -2, -3
+DOT, EMPTY, _BLANK, _DASH, _OTHER = -1, -2, -3, -4, -5
+# A question mark, or a spreadsheet's #REF!, is a value that was lost.
+_GAPS = {".": DOT, **dict.fromkeys(["na", "n/a", "#n/a", "nan", "null", "<na>"], EMPTY)}
 _SPELLING_OF = {word: pair[0] for pair in SPELLINGS for word in pair}
 _MOST_SPELLINGS = 1000
 
@@ -54,6 +55,13 @@ def _as_flags(table: Table, name: str) -> FlagColumn | None:
 
 def read_flags(table: Table, names: Sequence[str]) -> np.ndarray:
     """Rows by `names`, as 0 and 1."""
+    cells = read_cells(table, names)[0]
+    _refuse(table, names, cells < 0)
+    return cells
+
+
+def read_cells(table: Table, names: Sequence[str]) -> tuple[np.ndarray, bool]:
+    """(rows by `names`, as 0, 1, DOT and EMPTY; whether anything is written for not seen)."""
     matrix = np.empty((len(table), len(names)), np.int8, order="F")
     for index, name in enumerate(names):
         codes, distinct = table.coded(name)
@@ -62,17 +70,22 @@ def read_flags(table: Table, names: Sequence[str]) -> np.ndarray:
         meanings[:_MOST_SPELLINGS] = list(map(_meaning, first, _words(first)))
         matrix[:, index] = meanings[codes]
     # Where nothing is written for "not seen", a blank can mean nothing else.
-    blank, dash = matrix == _BLANK, matrix == _DASH
-    if blank.any() != dash.any() and not (matrix == 0).any():
+    blank, dash, has_zeros = matrix == _BLANK, matrix == _DASH, bool((matrix == 0).any())
+    if blank.any() != dash.any() and not has_zeros:
         matrix[blank | dash] = 0
         table.note(f"{'Blank cells' if blank.any() else 'Dashes'} mean not seen.")
-    if (wrong := matrix < 0).any():
+    else:
+        matrix[blank] = EMPTY
+    _refuse(table, names, matrix <= _DASH)
+    return np.ascontiguousarray(matrix), has_zeros or bool(dash.any())
+
+
+def _refuse(table: Table, names: Sequence[str], wrong: np.ndarray) -> None:
+    if wrong.any():
         row, column = divmod(int(np.argmax(wrong)), len(names))
         value = table.frame[names[column]].iloc[[row]].to_numpy(object)
-        fix = "Write 1 for seen and 0 for not seen, or yes and no. "
-        fix += "Every unit must have been sought there." * is_missing(value[0])
-        refuse_cells(np.ones(1, bool), value, lambda _: table.cell(row, names[column]), fix.strip())
-    return np.ascontiguousarray(matrix)
+        fix = "Write 1 for seen and 0 for not seen, or yes and no."
+        refuse_cells(np.ones(1, bool), value, lambda _: table.cell(row, names[column]), fix)
 
 
 def seen_in(table: Table, name: str) -> np.ndarray:
@@ -92,4 +105,6 @@ def _meaning(value: object, word: str | None) -> int:
     if word is not None:
         return FLAGS[word]
     blank = value.strip() == "" if isinstance(value, str) else pd.isna(value) is True
-    return _BLANK if blank else _DASH if flag_word(value) == "-" else _OTHER
+    if blank:
+        return _BLANK
+    return _DASH if flag_word(value) == "-" else _GAPS.get(str(value).strip().lower(), _OTHER)

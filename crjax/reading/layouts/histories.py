@@ -1,14 +1,19 @@
 """Capture histories, from a column per occasion."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from crjax.common.formatting import Record
 from crjax.data import DataError, Histories
 from crjax.data.histories import never_alone
+from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
 from crjax.data.table import Table
+from crjax.reading.layouts.blanks import with_gaps
 from crjax.reading.layouts.count_column import find_count, units_by_row
-from crjax.reading.layouts.flags import flag_columns, read_flags, seen_in
+from crjax.reading.layouts.fates import with_losses
+from crjax.reading.layouts.flags import flag_columns, read_cells, seen_in
 from crjax.reading.layouts.occasion_columns import (
     ask_if_list,
     in_order,
@@ -21,6 +26,8 @@ from crjax.reading.request import LOG_OPTIONS, Request
 _ENOUGH_ROWS = 5
 _MOST_SLIPS = 2
 _EXPECTED_ALONE = 2
+# As counts, these are codes for a missing value, and no losses.
+_UNKNOWN = (-99, -999, -9999)
 
 
 def read_histories(table: Table, request: Request) -> Parsed:
@@ -32,14 +39,21 @@ def read_histories(table: Table, request: Request) -> Parsed:
     if len(names) < 2:
         raise DataError("Histories need at least 2 occasions, each a column of 0 and 1.")
     try:
-        matrix = read_flags(table, names)
+        cells, writes_misses = read_cells(table, names)
     except DataError as fault:
         raise _with_other_readings(fault, table, names, request, count) from None
-    records = Records(matrix, units_by_row(table, count, matrix.max(axis=1) == 0), table)
+    # In a register, nobody is lost by being listed.
+    may_be_lost = (
+        count and seems_ordered(names) and not np.isin(table.numbers(count), _UNKNOWN).any()
+    )
+    signed = units_by_row(table, count, cells.max(axis=1) < 1, signed=bool(may_be_lost))
+    records, fates = with_losses(table, cells, signed, names, [*names, count])
+    records = with_gaps(records, cells, names, [*names, count], request)
     if request.columns is None:
         _refuse_doubtful_columns(records, names, count, request)
     _refuse_lists_as_covariates(records, names, request)
-    return as_histories(records, names, [*names, count], request)
+    parsed = as_histories(records, names, [*names, count], request)
+    return replace(parsed, writes_misses=writes_misses, design=fates)
 
 
 def _with_other_readings(

@@ -8,14 +8,17 @@ from crjax.common.formatting import listed, plural
 from crjax.data import DataError
 from crjax.data.records import Parts, Records
 from crjax.data.table import Table
+from crjax.data.visits import Visits
 from crjax.reading.columns import Column, columns_of, first_rows, joint_codes
 from crjax.reading.layouts.count_column import find_count
 from crjax.reading.layouts.flags import flag_columns, read_flags
 from crjax.reading.layouts.ids import rows_with_id, unit_codes
 from crjax.reading.layouts.joint_occasions import calendar_columns, with_joint_occasion
 from crjax.reading.layouts.keys import find_keys
+from crjax.reading.layouts.night_values import night_sheets
 from crjax.reading.layouts.occasion_order import order_occasions
 from crjax.reading.layouts.restarts import start_again
+from crjax.reading.layouts.unit_values import of_each_unit, settled_by_unit
 from crjax.reading.limits import check_histories
 from crjax.reading.parsed import Log, Parsed, as_histories, as_tallies, exact, one_each
 from crjax.reading.request import Request
@@ -52,6 +55,8 @@ def read_long(table: Table, request: Request) -> Parsed:
     )
     keys = f", and occasions by {log.occasion_column!r}" if labels else ""
     table.note(f"Units are told apart by {listed(list(map(repr, [*within, ids.name])))}{keys}.")
+    if ids.is_named(SPECIES_LIKE):
+        request.refuse("a record of species", "occasion_covariates", "blank", "repeated")
     parsed = _histories(log, count, labels, request) if labels else _tallies(log, count, request)
     return replace(parsed, log=log, used=[*joined * bool(labels), *parsed.used])
 
@@ -79,18 +84,15 @@ def _units(ids: Column, times: np.ndarray | None, request: Request) -> tuple[np.
         return units, []
     covariates = columns_of(table, [name for name in request.covariates if name in table.frame])
     for covariate in covariates:
-        if covariate.varies_within(units) and start_again(covariate, ids, units, times):
+        if covariate.changes_within(units).any() and start_again(covariate, ids, units, times):
+            if covariate.missing.any():
+                raise DataError(
+                    f"The value in {table.cell(int(covariate.missing.argmax()), covariate.name)} "
+                    f"is missing. Ids start again for each {covariate.name!r}, so each record "
+                    "needs one."
+                )
             units = joint_codes(units, covariate.codes)
             within.append(covariate.name)
-    for covariate in covariates:
-        firsts = first_rows(units)[units]
-        if (changed := covariate.codes != covariate.codes[firsts]).any():
-            row = int(changed.argmax())
-            raise DataError(
-                f"Column {covariate.name!r} changes between {table.row(firsts[row])} and "
-                f"{table.row(row)}, which are one unit. Give each unit one value or, if ids are "
-                "reused, its own id."
-            )
     return units, within
 
 
@@ -113,6 +115,8 @@ def _tallies(log: Log, count: str | None, request: Request) -> Parsed:
     table, used = log.table, [log.unit_column, count]
     table.note("Every record counts as a capture.")
     others = table.only([name for name in table.names if name not in used])
+    if not _is_of_species(log):
+        others = settled_by_unit(log, others, request)
     rows = Records(exact(_captures(table, count)), one_each(table), others)
     return as_tallies(Parts(rows, log.unit), used, request, zeros_expected=False)
 
@@ -129,12 +133,24 @@ def _histories(log: Log, count: str | None, names: list[str], request: Request) 
             "To count every capture, give tally='captures' (--tally)."
         )
     others = columns_of(table, [name for name in table.names if name not in used])
-    by_unit = table.only([one.name for one in others if not one.varies_within(log.unit)])
-    by_unit = by_unit.take(firsts)
-    parsed = as_histories(Records(matrix, one_each(by_unit), by_unit), names, used, request)
-    if not Column(table, str(log.unit_column)).is_named(SPECIES_LIKE):
-        return parsed
-    # For a fit at each site, a species has a history there.
-    rows = np.eye(len(names), dtype=np.int8)[log.occasion] * caught[:, None].astype(np.int8)
-    each = Records(rows, one_each(table), table.only([one.name for one in others]))
-    return replace(parsed, parts=Parts(each, log.unit, are_histories=True))
+    if _is_of_species(log):
+        by_unit = table.only([one.name for one in others if not one.varies_within(log.unit)])
+        records = Records(matrix, np.ones(len(firsts), np.int64), by_unit.take(firsts))
+        # For a fit at each site, a species has a history there.
+        rows = np.eye(len(names), dtype=np.int8)[log.occasion] * caught[:, None].astype(np.int8)
+        each = Records(rows, one_each(table), table.only([one.name for one in others]))
+        parts = Parts(each, log.unit, are_histories=True)
+        return replace(as_histories(records, names, used, request), parts=parts)
+    sheets = night_sheets(log, others, len(names), request)
+    visits = Visits.of(np.ones((1, len(names)), bool), sheets) if sheets else None
+    others = [one for one in others if not visits or one.name not in visits.covariates]
+    by_unit = of_each_unit(log, others, request)
+    parsed = as_histories(Records(matrix, one_each(by_unit), by_unit, visits), names, used, request)
+    captures = log.take(caught)
+    if len(parsed.records.units) < len(matrix):
+        captures = replace(captures, unit=np.unique(captures.unit, return_inverse=True)[1])
+    return replace(parsed, captures=captures)
+
+
+def _is_of_species(log: Log) -> bool:
+    return Column(log.table, str(log.unit_column)).is_named(SPECIES_LIKE)

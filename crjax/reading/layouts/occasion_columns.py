@@ -12,8 +12,15 @@ from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.ordering import LIST_WORD, seems_ordered
 from crjax.data.table import Table
 from crjax.reading.columns import Column
-from crjax.reading.layouts.flags import FlagColumn, flag_columns, read_flags, seen_in
+from crjax.reading.layouts.flags import FlagColumn, flag_columns, seen_in
 from crjax.reading.layouts.occasion_order import by_date
+from crjax.reading.layouts.runs import (
+    fates_beside,
+    longest_run,
+    measured_series,
+    seen_on_any,
+    stem_of,
+)
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import (
@@ -46,9 +53,11 @@ def occasion_columns(
     names = [name for name in names if not is_named(name, CAPTURES, TOTAL)]
     flags = flag_columns(table, [name for name in names if not _is_identifier(table, name)])
     flags = {name: flag for name, flag in flags.items() if _may_be_list(name, flag)}
-    run = _run(list(flags)) if table.headed else []
+    apart = {*fates_beside(table, list(flags)), *measured_series(names, flags)}
+    flags = {name: flag for name, flag in flags.items() if name not in apart}
+    run = longest_run(list(flags)) if table.headed else []
     # An empty or faulty column within the run is an occasion still, and is reported as one.
-    run = [name for name in names if run and _stem(name) == _stem(run[0])]
+    run = [name for name in names if run and stem_of(name) == stem_of(run[0])]
     occasions = [name for name in names if name in flags or name in run]
     if len(occasions) > MAX_OCCASIONS:
         _refuse_width(len(occasions))
@@ -144,24 +153,6 @@ def _is_identifier(table: Table, name: str) -> bool:
     return Column(table, name).labels_rows and (len(table) <= 4 or table.frame[name].nunique() > 2)
 
 
-def _stem(name: str) -> str | None:
-    """What day1 and day2 share. Dates share the stem 0."""
-    if not re.search(r"\d", name):
-        return None
-    months = r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-    stem = re.sub(r"\d[ _]?[ap]m$|[\d\W_]", "", name.lower())
-    return "0" if not stem or re.fullmatch(rf"({months})[a-z]*", stem) else stem
-
-
-def _run(names: list[str]) -> list[str]:
-    """The largest set of columns that differ only in a number, if they are at least half."""
-    stems = Counter(filter(None, map(_stem, names)))
-    for stem, size in stems.most_common(1):
-        if size >= 2 and 2 * size >= len(names):
-            return [name for name in names if _stem(name) == stem]
-    return []
-
-
 def _stand_among_covariates(
     table: Table, names: list[str], run: list[str], flags: dict[str, FlagColumn]
 ) -> bool:
@@ -170,14 +161,14 @@ def _stand_among_covariates(
     return (
         len(run) >= _LEAST_RUN
         and not any(map(LIST_WORD.search, [*run, *(name for name in others if name in flags)]))
-        and all(_stem(name) is None for name in others if name in flags)
+        and all(stem_of(name) is None for name in others if name in flags)
         and any(name not in flags and not Column(table, name).labels_rows for name in others)
     )
 
 
 def _all_seen(table: Table, run: list[str]) -> bool:
     """A unit seen on none of these was seen somewhere, perhaps in the column beside them."""
-    return bool(read_flags(table, run).any(axis=1).all())
+    return bool(seen_on_any(table, run).all())
 
 
 def _refuse_samples_in_rows(table: Table, names: list[str], occasions: list[str]) -> None:
@@ -189,7 +180,9 @@ def _refuse_samples_in_rows(table: Table, names: list[str], occasions: list[str]
         if name not in occasions and is_named(name, SAMPLE) and table.frame[name].is_unique
     ]
     is_wide = len(occasions) > max(len(table), _MANY_COLUMNS)
-    has_species = not seems_ordered(occasions) or is_named(_stem(occasions[0]) or "", UNIT, "spp?")
+    has_species = not seems_ordered(occasions) or is_named(
+        stem_of(occasions[0]) or "", UNIT, "spp?"
+    )
     if (sites and len(table) > 2) or (is_wide and (has_species or not table.headed)):
         raise Question(
             "Is each row a unit, or a sample with the species in columns?",

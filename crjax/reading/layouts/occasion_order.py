@@ -22,6 +22,10 @@ Key = int | date | str
 _MOST_LABELS = 20 * MAX_OCCASIONS
 # A larger exponent may hide digits, as 2.02e+07 does those of a date.
 _NUMBER = re.compile(r"\d{1,15}([.,]00?)?|\d([.,]\d+)?e\+0?[0-2]")
+GAPS_NOTE = (
+    "The occasions have gaps. One on which nothing was caught has no record, and counts only if it "
+    "is listed in occasions= (--occasions)."
+)
 _LIST_THEM = "List the occasions in order with occasions= (--occasions)."
 
 
@@ -193,7 +197,4 @@ def _sorted(table: Table, name: str, keys: list[Key]) -> list[Key]:
 
 def _note_gaps(table: Table, numbers: list[int]) -> None:
     if len(set(np.diff(numbers).tolist())) > 1 or (1 < numbers[0] < 10):
-        table.note(
-            "The occasions have gaps. One on which nothing was caught has no record, and counts "
-            "only if it is listed in occasions= (--occasions)."
-        )
+        table.note(GAPS_NOTE)

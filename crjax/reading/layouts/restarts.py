@@ -23,6 +23,11 @@ _WITHIN_OCCASION = (
 def start_again(label: Column, ids: Column, unit: np.ndarray, occasion: np.ndarray | None) -> bool:
     if not label.may_be_label or label.is_named(_WITHIN_OCCASION, words.RECAPTURE):
         return False
+    if label.missing.any():
+        rows = np.flatnonzero(~label.missing)
+        filled = label.table.only(list({label.name, ids.name})).take(rows)
+        label, ids = Column(filled, label.name), Column(filled, ids.name)
+        return start_again(label, ids, unit[rows], None if occasion is None else occasion[rows])
     if occasion is not None and label.is_named(words.SURVEY) and label.varies_within(occasion):
         return True
     pairs = first_rows(joint_codes(label.codes, unit))

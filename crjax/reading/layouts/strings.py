@@ -1,17 +1,19 @@
 """Capture histories, from strings such as 0110: RMark's ch tables, and MARK's own files."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from crjax.common.formatting import shortened
 from crjax.data import DataError
-from crjax.data.cautions import not_released
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.numerals import is_missing
-from crjax.data.records import Records
 from crjax.data.table import Table
+from crjax.reading.layouts.blanks import with_gaps
 from crjax.reading.layouts.count_column import find_count
+from crjax.reading.layouts.fates import with_losses
+from crjax.reading.layouts.flags import DOT
 from crjax.reading.parsed import Parsed, as_histories, one_each
 from crjax.reading.questions import Question
 from crjax.reading.request import LOG_OPTIONS, Request
@@ -20,6 +22,10 @@ from crjax.reading.vocabulary import HISTORY, named
 # A spreadsheet keeps this many digits of a number.
 _EXACT_DIGITS = 15
 _ENOUGH_TO_TELL = 20
+_STORED_AS_NUMBER = (
+    "It was stored as a number, which loses digits. That cannot be repaired: export the "
+    "histories again, as text."
+)
 
 
 def string_columns(table: Table, names: list[str]) -> list[str]:
@@ -29,8 +35,9 @@ def string_columns(table: Table, names: list[str]) -> list[str]:
 
 def _holds_strings(table: Table, name: str) -> bool:
     texts = [str(value).strip("'") for value in table.sample(name).coded(name)[1]]
-    is_history = [bool(re.fullmatch(r"[01]{2,}", text)) for text in texts]
-    return len(texts) > 1 and all(is_history) and any(text[0] == "0" for text in texts)
+    is_history = [bool(re.fullmatch(r"[01.]{2,}", text)) for text in texts]
+    # No number starts so, though 0.1 and 1.0 are of the same signs.
+    return len(texts) > 1 and all(is_history) and any(t[:2] in ("00", "01") for t in texts)
 
 
 def read_strings(table: Table, request: Request) -> Parsed:
@@ -41,21 +48,18 @@ def read_strings(table: Table, request: Request) -> Parsed:
     if len(found) != 1:
         choices = {f"it is {name!r}": {"columns": (name,)} for name in found}
         raise Question("Which one column holds the histories?", choices)
-    matrix = _matrix(table, found[0], request.number_of_occasions)
+    cells = _cells(table, found[0], request.number_of_occasions)
     signed = one_each(table) if count is None else table.counts([count], signed=True)[:, 0]
-    if request.layout is None:
-        _refuse_live_and_dead(matrix, np.abs(signed))
-    occasions = [str(number + 1) for number in range(matrix.shape[1])]
-    records = Records(matrix, np.abs(signed), table)
-    parsed = as_histories(records, occasions, [*found, count], request)
-    if (signed < 0).any():
-        table.note("A negative frequency counts units that were not released.")
-    if lost := -int(signed[(signed < 0) & (matrix[:, -1] == 0)].sum()):
-        table.cautions.append(not_released(lost))
-    return parsed
+    occasions, used = [str(number + 1) for number in range(cells.shape[1])], [*found, count]
+    records, fates = with_losses(table, cells, signed, occasions, used)
+    if request.layout is None and (cells != DOT).all():
+        _refuse_live_and_dead(records.outcomes, records.units)
+    records = with_gaps(records, cells, occasions, used, request)
+    parsed = as_histories(records, occasions, used, request)
+    return replace(parsed, writes_misses=True, design=fates)
 
 
-def _matrix(table: Table, name: str, occasions: int | None) -> np.ndarray:
+def _cells(table: Table, name: str, occasions: int | None) -> np.ndarray:
     codes, distinct = table.coded(name)
     texts = [_text(value) for value in distinct]
 
@@ -65,7 +69,7 @@ def _matrix(table: Table, name: str, occasions: int | None) -> np.ndarray:
         return DataError(f"The history in {where} is {found}. {fault}")
 
     for index, text in enumerate(texts):
-        if not text or text.strip("01"):
+        if not text or text.strip("01.") or text == ".":
             raise refuse(index, _fault(text))
     lengths = np.array(list(map(len, texts)))
     longest, shortest = int(lengths.argmax()), int(lengths.argmin())
@@ -74,7 +78,12 @@ def _matrix(table: Table, name: str, occasions: int | None) -> np.ndarray:
         raise refuse(longest, f"The limit is {MAX_OCCASIONS} occasions.")
     if lengths[longest] > width:
         raise refuse(longest, f"It is longer than the {width} occasions given.")
-    has_zeros = any(text[0] == "0" and len(text) > 1 for text in texts)
+    has_zeros = any(re.match("0[01]", text) for text in texts)
+    if dotted := [index for index, text in enumerate(texts) if "." in text]:
+        is_cut = lengths[shortest] < width and not has_zeros
+        are_decimals = all(re.fullmatch(r"1[01]*\.0+", text) for text in texts)
+        if is_cut or are_decimals or not isinstance(distinct[dotted[0]], str):
+            raise refuse(dotted[0], _STORED_AS_NUMBER)
     if lengths[shortest] < width and has_zeros:
         raise refuse(
             shortest, f"It has {lengths[shortest]} digits, but there are {width} occasions."
@@ -87,10 +96,11 @@ def _matrix(table: Table, name: str, occasions: int | None) -> np.ndarray:
         )
     if lengths[shortest] < width:
         if lengths[longest] > _EXACT_DIGITS and not any("1" in t[_EXACT_DIGITS:] for t in texts):
-            raise refuse(longest, _fault("1e+15"))
+            raise refuse(longest, _STORED_AS_NUMBER)
         table.note(f"Short histories were padded with leading zeros to {width} occasions.")
     digits = np.frombuffer("".join(text.zfill(width) for text in texts).encode(), np.int8)
-    return (digits.reshape(len(texts), width) - ord("0"))[codes]
+    cells = np.where(digits == ord("."), np.int8(DOT), digits - ord("0"))
+    return np.asarray(cells.reshape(len(texts), width)[codes])
 
 
 def _text(value: object) -> str:
@@ -101,17 +111,10 @@ def _text(value: object) -> str:
 
 def _fault(text: str) -> str:
     if re.fullmatch(r"[\d.,]+e\+?\d+", text, re.IGNORECASE):
-        return (
-            "It was stored as a number, which loses digits. That cannot be repaired: export the "
-            "histories again, as text."
-        )
-    if "." in text and not text.strip("01."):
-        return (
-            "A dot means not surveyed, but these models need every unit sought on every occasion."
-        )
+        return _STORED_AS_NUMBER
     if not is_missing(text) and re.fullmatch(r"[01A-Za-z]+", text):
         return "Letters mark states, as in multistate data. For a closed population, write 1."
-    return "Write a 0 or 1 for each occasion."
+    return "Write a 0 or 1 for each occasion, or a dot if it was not surveyed."
 
 
 def _refuse_live_and_dead(matrix: np.ndarray, units: np.ndarray) -> None:

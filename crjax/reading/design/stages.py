@@ -1,0 +1,49 @@
+"""From histories as they were read to histories that know their design."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from crjax.common.formatting import listed
+from crjax.data import DataError
+from crjax.data.table import Table
+from crjax.reading.accounting.reading import Reading
+from crjax.reading.design.deaths import with_deaths
+from crjax.reading.design.empty_nights import with_empty_nights
+from crjax.reading.design.occasion_table import with_occasion_table
+from crjax.reading.parsed import Parsed
+
+_LAYOUTS = ("histories", "ch", "mark", "long")
+
+
+def with_design(reading: Reading, nights: Table | None) -> Reading:
+    """`nights` is the table of the occasions, if one was given."""
+    if not reading.parsed.names or reading.parsed.parts or reading.layout not in _LAYOUTS:
+        reading.request.refuse("anything but capture histories", "occasion_covariates", "blank")
+        return reading
+    stages: list[Callable[[Reading], Parsed]] = [with_deaths]
+    stages += [] if nights is None else [partial(with_occasion_table, nights)]
+    for stage in (*stages, with_empty_nights, _without_unsurveyed):
+        if (parsed := stage(reading)) is not reading.parsed:
+            reading = replace(reading, parsed=parsed)
+    return reading
+
+
+def _without_unsurveyed(reading: Reading) -> Parsed:
+    """Without the occasions that nobody surveyed, every model can take the data."""
+    parsed, records = reading.parsed, reading.parsed.records
+    if records.visits is None:
+        return parsed
+    surveyed = np.asarray(records.occupied().schedule.surveyed.any(axis=0))
+    if surveyed.all():
+        return parsed
+    names = np.array(parsed.names, object)
+    if surveyed.sum() < 2:
+        raise DataError(
+            f"Nothing was surveyed on {listed(names[~surveyed].tolist())}, which leaves one "
+            "occasion, and so no recaptures."
+        )
+    reading.table.note(f"Left out as not surveyed: {listed(names[~surveyed].tolist())}.")
+    return parsed.with_occasions(records.on(surveyed), names[surveyed].tolist())
