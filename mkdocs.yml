@@ -67,6 +67,7 @@ nav:
       - methods/inference.md
       - methods/models.md
       - methods/covariates.md
+      - methods/capture.md
       - methods/lists.md
       - methods/multivariate.md
       - methods/lower-bound.md

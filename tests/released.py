@@ -135,7 +135,7 @@ def signatures():
     del callables["crjax.DataError"]
     return {
         name: {
-            one.name: f"{'keyword' if one.kind == one.KEYWORD_ONLY else place} {one.default!r}"
+            one.name: f"{'keyword' if one.kind >= one.KEYWORD_ONLY else place} {one.default!r}"
             for place, one in enumerate(inspect.signature(function).parameters.values())
         }
         for name, function in callables.items()

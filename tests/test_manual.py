@@ -4,6 +4,7 @@ import doctest
 import inspect
 import re
 import shlex
+import shutil
 from importlib import import_module
 from operator import attrgetter
 
@@ -32,9 +33,10 @@ API_ROWS = [
 def guide(request, tmp_path, monkeypatch):
     """Its text, in a folder that holds the files that it shows."""
     text = GUIDES[request.param]
-    names = re.findall(r'>>> \w+ = crjax\.read\("(.*?)"', text)
+    names = re.findall(r'>>> \w+ = crjax\.read\("([^/]*?)"', text)
     for name, table in zip(names, re.findall(r"```csv\n(.*?)```", text, re.DOTALL), strict=True):
         (tmp_path / name).write_text(table, encoding="utf-8")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     return text
 
@@ -49,9 +51,11 @@ def test_a_guide_shows_real_output(guide):
 
 @pytest.mark.slow
 def test_the_commands_of_a_guide_run(guide):
-    (command,) = re.findall(r"^crjax .*", guide, re.MULTILINE)
-    result = CliRunner().invoke(app, shlex.split(command)[1:])
-    assert result.exit_code == 0, result.output
+    commands = re.findall(r"^crjax .*", guide, re.MULTILINE)
+    assert commands
+    for command in commands:
+        result = CliRunner().invoke(app, shlex.split(command)[1:])
+        assert result.exit_code == 0, result.output
 
 
 def test_the_api_page_lists_the_public_names_and_no_others():

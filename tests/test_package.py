@@ -34,6 +34,8 @@ LAYERS = [
 ]
 STAGES = ["entry", "compare", "fit", "closed_form", "bootstrap", "profile", "maxima", "problem"]
 CONTRACT = (
+    "at_points",
+    "row_by_row",
     "cells",
     "contract",
     "counts.truncated",

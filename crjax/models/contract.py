@@ -14,7 +14,7 @@ from jax import Array
 from crjax.common.formatting import plural
 from crjax.common.options import require_whole
 from crjax.common.status import Status
-from crjax.data import Data, Histories, as_kind, gaps_in
+from crjax.data import Data, Histories, as_kind
 from crjax.data.cells import Cells
 from crjax.data.checks import MAX_UNITS
 from crjax.data.histories import on_every_occasion
@@ -217,10 +217,6 @@ class Model(ABC, Generic[D]):
 
     def for_data(self, data: Data) -> "Model":
         """The form that the model takes for these data, if it has more than one."""
-        if gaps_in(data) and self.by_occasion():
-            from crjax.models.row_by_row import RowByRow
-
-            return RowByRow(self).for_data(data)
         return self
 
     def by_occasion(self) -> "Model | None":

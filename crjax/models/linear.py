@@ -55,10 +55,18 @@ Columns = ByUnit | ByOccasion
 
 def as_arrays(
     predictors: Sequence[Predictor],
-) -> tuple[tuple[Columns, ...], tuple[Basis | None, ...]]:
-    count = sum(len(one.x) for one in predictors)
-    spare = -count % _TOGETHER if count else _TOGETHER
-    parts = [_arrays(one, spare * (one is predictors[-1])) for one in predictors]
+) -> tuple[tuple[Columns | None, ...], tuple[Basis | None, ...]]:
+    """One that is 0 throughout has none, so that what the cells share is computed only once."""
+    used = [
+        one
+        for one in predictors
+        if isinstance(one, OccasionPredictor) or len(one.x) or one.offset.any()
+    ]
+    spare = -sum(len(one.x) for one in used) % _TOGETHER
+    parts = [
+        _arrays(one, spare * (one is used[-1])) if one in used else (None, None)
+        for one in predictors
+    ]
     return tuple(columns for columns, _ in parts), tuple(basis for _, basis in parts)
 
 

@@ -19,6 +19,7 @@ from crjax.data.model_matrix import model_matrix
 from crjax.data.predictor import Predictor
 from crjax.data.records import Records
 from crjax.data.units import Matrix, Units, unit_rows
+from crjax.data.variables import Variables
 from crjax.models.cells import Grouped, check_drawn_singly
 from crjax.models.contract import (
     Arrays,
@@ -70,6 +71,8 @@ class Regression(Model[Units]):
     default_draws = 1000
     no_recapture = "was seen more than once"
     why_no_formula = "it has one already"
+    own_terms: tuple[str, ...] = ()
+    """Those of the first formula for which the family has parameters, and which get no columns."""
 
     def __init__(self, family: Model, formula: str = "1") -> None:
         if not isinstance(family, Model):
@@ -152,6 +155,9 @@ class Regression(Model[Units]):
         model = copy(self)
         model._others = tuple(others)
         return model
+
+    def variables(self, data: Histories) -> Variables:
+        return Variables(unit_rows(data, ()), data.names, ())
 
     def matrix(self, formula: Formula, data: Histories | Frequencies, is_first: bool) -> Matrix:
         return model_matrix(formula, unit_rows(data, formula.columns))

@@ -1,5 +1,6 @@
 """A model without a formula, on data that are more than one table."""
 
+from crjax.data import Data, gaps_in
 from crjax.data.units import Units
 from crjax.models.contract import Arrays, Model
 from crjax.models.predictors import Regression
@@ -28,3 +29,8 @@ class RowByRow(Regression):
 
     def unreported(self, params: Arrays, data: Units) -> dict[str, Numbers]:
         return self.family.unreported(params, data.source)
+
+
+def form_for(model: Model, data: Data) -> Model:
+    """What is fitted to these data. With gaps, a model that can allow for them goes row by row."""
+    return (RowByRow(model) if gaps_in(data) and model.by_occasion() else model).for_data(data)

@@ -34,7 +34,7 @@ _MOST_LISTED = 2**25
 class Rows(NamedTuple):
     """The last axis of each array runs over the cells."""
 
-    columns: tuple[Columns, ...]
+    columns: tuple[Columns | None, ...]
     records: Numbers
     surveyed: Numbers | None
 
@@ -58,7 +58,8 @@ def laid_out(units: Units, family: Tree) -> tuple[Rows, Shared]:
 
 def slope_count(rows: Rows, shared: Shared) -> int:
     """With those that are padding."""
-    return sum(one.width(basis) for one, basis in zip(rows.columns, shared.bases, strict=True))
+    pairs = zip(rows.columns, shared.bases, strict=True)
+    return sum(columns.width(basis) for columns, basis in pairs if columns is not None)
 
 
 def _padded_slopes(coordinates: Arrays, count: int) -> Numbers:
@@ -99,15 +100,17 @@ class ByRow:
     ) -> Result:
         """function(the family's coordinates, the record) for each row, along a last axis. A row
         that is not `counted` gets harmless predictors."""
-        etas, slopes = [], _padded_slopes(coordinates, slope_count(rows, shared))
-        for columns, basis in zip(rows.columns, shared.bases, strict=True):
-            width = columns.width(basis)
-            etas.append(jnp.where(counted, columns.eta(slopes[:width], basis), 0))
-            slopes = slopes[width:]
+        targets, etas, slopes = [], [], _padded_slopes(coordinates, slope_count(rows, shared))
+        for target, columns, basis in zip(self.targets, rows.columns, shared.bases, strict=True):
+            if columns is not None:
+                width = columns.width(basis)
+                targets.append(target)
+                etas.append(jnp.where(counted, columns.eta(slopes[:width], basis), 0))
+                slopes = slopes[width:]
         centre = self.at_centre(coordinates)
 
         def of_row(etas: list[Array], record: Numbers, surveyed: Numbers | None) -> Result:
-            own = moved(self.family, centre, self.targets, etas)
+            own = moved(self.family, centre, tuple(targets), etas)
             return function(own if surveyed is None else own | {SURVEYED: surveyed}, record)
 
         records = rows.records.astype(jnp.result_type(*centre.values()))

@@ -22,6 +22,7 @@ from crjax.inference.closed_form.bootstrap import SCHEMES as CLOSED_FORM_SCHEMES
 from crjax.inference.fit.batch import is_batched
 from crjax.inference.maxima.estimate import METHODS
 from crjax.models.registry import label
+from crjax.models.row_by_row import form_for
 from crjax.numerics import devices
 from crjax.studies.specs import Fitted, describe
 from crjax.studies.truths import Truth, truths_from
@@ -220,7 +221,7 @@ def _own_block_size(fitted: Fitted, like: Data) -> int:
     if fitted.model is None:
         estimators.resolve(fitted.estimator).prepare(like, **(fitted.options or {}))
         return _WITH_SLOW_PARTS if is_slow else _BATCHED
-    form = fitted.model.for_data(like)
+    form = form_for(fitted.model, like)
     form.prepare(like)
     if form.needs_prior:
         raise ValueError("It is defined by its prior, and has no maximum-likelihood fit.")

@@ -177,7 +177,7 @@ def test_what_is_not_offered_says_so(hares):
         "hides them": lambda: crjax.fit(data, Chao("x")),
         "needs capture histories": lambda: crjax.fit(data, Huggins("x")),
         "no other columns": lambda: crjax.fit(hares, Huggins("x")),
-        "must be conditional": lambda: crjax.fit(hares, Huggins(), method="integer"),
+        "must be conditional": lambda: crjax.fit(hares, Chao(), method="integer"),
         "one_inflated must be": lambda: Poisson("x", one_inflated=True),
         "no parameter 'x'": lambda: fitted.profile("x"),
         "as covariates=": lambda: Poisson("x").simulate({"Intercept": 0.0, "x": 1.0}, 100),

@@ -269,7 +269,7 @@ def test_groups_are_tested_on_their_own_occasions(sites, hares):
         table.itertuples(), (hares.matrix, np.delete(hares.matrix, 2, axis=1)), strict=True
     ):
         alone = closure_test(crjax.Histories(matrix, hares.counts))
-        assert (row.n, row.warnings) == (alone.n, alone.warnings)
+        assert (row.n, row.warnings) == (alone.n, (*sites._source_cautions, *alone.warnings))
         assert figures(row) == pytest.approx(figures(alone))
         assert row.otis_p_value == pytest.approx(alone.otis.p_value)
     assert closure_test(sites, by=["site", "grid"]).p_value.notna().tolist() == [True] * 4

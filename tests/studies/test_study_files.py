@@ -118,7 +118,7 @@ def test_a_change_to_the_code_of_your_own_model_is_noticed():
 
 def test_a_plan_that_failed_at_once_can_be_corrected(plan):
     with pytest.raises(ValueError, match="conditional"):
-        crjax.study(plan, models="huggins", method="integer", save=plan.with_name("run"))
+        crjax.study(plan, models="zelterman", method="integer", save=plan.with_name("run"))
     assert crjax.study(plan, replicates=3, save=plan.with_name("run")).complete
 
 

@@ -15,7 +15,7 @@ from crjax.inference.profile.result import KINDS, Profile
 from crjax.models.contract import Model
 from crjax.models.predictors import Regression
 from crjax.models.registry import MODELS, resolve
-from crjax.models.row_by_row import RowByRow
+from crjax.models.row_by_row import RowByRow, form_for
 from crjax.numerics.threads import in_threads
 
 Models = Sequence[str | Model] | None
@@ -35,7 +35,7 @@ def checked_models(data: Data, models: Models, method: str, level: float, kind: 
     chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
     if not chosen:
         raise ValueError("The list of models is empty.")
-    forms = [model.for_data(data) for model in chosen]
+    forms = [form_for(model, data) for model in chosen]
     tables = [table_of(form.prepare(data)) for form in forms]
     kinds = {(type(t), t.possible_cells): form.name for form, t in zip(forms, tables, strict=True)}
     if len(kinds) > 1:

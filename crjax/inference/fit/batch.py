@@ -22,6 +22,7 @@ from crjax.models.cells import FEW_CELLS
 from crjax.models.contract import Model, Params, RandomCells
 from crjax.models.nonparametric.free_mixing import MixingModel
 from crjax.models.predictors import Regression
+from crjax.models.row_by_row import form_for
 
 # Each sample is fitted, and then usually profiled.
 _SEARCHES = 2
@@ -112,7 +113,7 @@ class Batch:
 
 def is_batched(model: Model, like: Data) -> bool:
     """Whether samples like this one can share a search."""
-    form = model.for_data(like)
+    form = form_for(model, like)
     if isinstance(form, MixingModel | Regression | RandomCells) or form.costly or form.needs_prior:
         return False
     integral = form.integral(form.prepare(like))

@@ -53,7 +53,7 @@ class Probabilities:
 
 
 def probabilities(found: Estimate, name: str, at: object, level: float) -> Probabilities:
-    from crjax.models.capture.at_points import LogitsAt
+    from crjax.models.at_points import LogitsAt
 
     problem = found.problem
     logits_at = LogitsAt.of(problem.model, problem.data, at)
@@ -65,7 +65,9 @@ def probabilities(found: Estimate, name: str, at: object, level: float) -> Proba
     shown = np.broadcast_to(possible[:, None], logits.shape)
     point, kind, state, occasion = np.nonzero(shown)
     logits, errors = logits[shown], errors[shown]
-    p, reach = expit(logits), normal_quantile(level) * errors
+    with np.errstate(invalid="ignore"):
+        reach = normal_quantile(level) * errors
+        p, lower, upper = expit(logits), expit(logits - reach), expit(logits + reach)
 
     table = logits_at.frame.iloc[point].reset_index(drop=True)
     table = table.rename(columns={name: f"{name}_" for name in _OWN_COLUMNS})
@@ -74,9 +76,7 @@ def probabilities(found: Estimate, name: str, at: object, level: float) -> Proba
     if has_response:
         table["capture"] = np.array(["first", "recapture"])[state]
     table["occasion"] = np.array(logits_at.occasions, object)[occasion]
-    table = table.assign(
-        p=p, se=p * (1 - p) * errors, lower=expit(logits - reach), upper=expit(logits + reach)
-    )
+    table = table.assign(p=p, se=p * (1 - p) * errors, lower=lower, upper=upper)
     warnings = []
     if found.status > Status.BOUNDARY:
         warnings.append(f"The fit is {found.status.text}, so N cannot be told from these.")

@@ -16,6 +16,7 @@ from crjax.inference.problem.solutions import Samples, Solutions, tie
 from crjax.inference.problem.stratified import Strata, StratifiedCriterion
 from crjax.inference.problem.tilted import TiltedCriterion
 from crjax.models.contract import Arrays, Integral, Model, Params, RandomCells, Theory, as_arrays
+from crjax.models.row_by_row import form_for
 from crjax.models.rows import SLOPES, slope_count
 from crjax.numerics import batch_engine, host_engine
 from crjax.numerics.arrays import Layout, Numbers, Tree
@@ -52,7 +53,7 @@ class Problem:
     def of(
         cls, model: Model, given: Data, fixed: Params | None = None, *, conditioned: bool = True
     ) -> "Problem":
-        model = model.for_data(given)
+        model = form_for(model, given)
         data = model.prepare(given)
         starts = list(map(as_arrays, model.starts(data)))
         layout = Layout.of(starts[0])

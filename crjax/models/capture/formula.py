@@ -14,7 +14,7 @@ from crjax.data.occasion_matrix import main_effect, occasion_matrix
 from crjax.data.units import Matrix, Units, unit_rows
 from crjax.data.variables import BEHAVIOUR, OCCASION, Variables
 from crjax.models.capture.behaviour import Logits
-from crjax.models.contract import Params, Theory, Trait
+from crjax.models.contract import Options, Params, Theory, Trait
 from crjax.models.first_capture import LogitModel
 from crjax.models.mixing import WithClasses, WithNormalEffect
 from crjax.models.predictors import Regression
@@ -57,14 +57,17 @@ class Capture(Regression):
     def __init__(
         self, formula: str = "1", *, classes: int = 1, random_effect: bool = False
     ) -> None:
+        self.formula = formula  # A label gives the options in the order that they are set.
         self.classes = require_whole("classes", classes, least=1, most=20)
         self.random_effect = require_switch("random_effect", random_effect)
-        self._own = self._own_in(formula)
-        family: LogitModel = Logits(OCCASION in self._own, BEHAVIOUR * (BEHAVIOUR in self._own))
+        self.own_terms = self._own_in(formula)
+        family: LogitModel = Logits(
+            OCCASION in self.own_terms, BEHAVIOUR * (BEHAVIOUR in self.own_terms)
+        )
         if self.classes > 1:
             family = WithClasses(family, self.classes, "share")
         super().__init__(WithNormalEffect(family, _NO_EFFECT) if random_effect else family, formula)
-        if BEHAVIOUR in (*self._own, *_of_capture(formula).columns):
+        if BEHAVIOUR in (*self.own_terms, *_of_capture(formula).columns):
             self.traits = Trait.TIME_ORDER
 
     @property
@@ -73,8 +76,9 @@ class Capture(Regression):
         return tuple(name for name in super().covariates if name not in _RESERVED)
 
     @property
-    def own_terms(self) -> tuple[str, ...]:
-        return self._own
+    def options(self) -> Options:
+        """Its name alone would say nothing of the model."""
+        return ({"formula": self.formula} if type(self) is Capture else {}) | super().options
 
     def simulate(
         self,
@@ -114,7 +118,7 @@ class Capture(Regression):
         assert isinstance(data, Histories)
         variables = self.variables(data)
         if is_first:
-            own = set(self._own) & set(variables.reserved)
+            own = set(self.own_terms) & set(variables.reserved)
             rest = tuple(term for term in formula.terms if main_effect(term) not in own)
             formula = replace(formula, terms=rest)
         if not any(map(variables.varies, formula.columns)):
@@ -123,12 +127,12 @@ class Capture(Regression):
             name = next(filter(variables.varies, formula.columns))
             raise DataError(f"{name} changes by occasion, so only the first formula can use it.")
         unit_rows(data, [name for name in formula.columns if not variables.varies(name)])
-        return occasion_matrix(formula, variables, self._own)
+        return occasion_matrix(formula, variables, self.own_terms)
 
     def theory(self, data: Units) -> Theory:
         known = super().theory(data)
         terms = [{one.label for one in term} for term in _of_capture(self.formula).terms]
-        if set(_RESERVED) in terms and len(self._own) == len(_RESERVED):
+        if set(_RESERVED) in terms and len(self.own_terms) == len(_RESERVED):
             return known._replace(unidentified=_FREE_FIRST_CAPTURES, surplus=0)
         return known
 
@@ -172,7 +176,7 @@ class Huggins(Capture):
         behaviour: bool = False,
         random_effect: bool = False,
     ) -> None:
-        self.time = require_switch("time", time)
+        self.formula, self.time = formula, require_switch("time", time)
         self.behaviour = require_switch("behaviour", behaviour)
         super().__init__(formula, random_effect=random_effect)
 

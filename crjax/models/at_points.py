@@ -12,9 +12,8 @@ from crjax.data.occasion_predictor import OccasionPredictor
 from crjax.data.points import Points
 from crjax.data.predictor import Predictor
 from crjax.data.records import Records
-from crjax.data.units import Units, table_of, unit_rows
+from crjax.data.units import Units, table_of
 from crjax.data.variables import Variables
-from crjax.models.capture.formula import Capture
 from crjax.models.contract import Arrays, Model
 from crjax.models.first_capture import SURVEYED, LogitModel
 from crjax.models.predictors import Regression
@@ -44,12 +43,9 @@ class LogitsAt:
             bare = Variables(Records.bare(table.cells, table.counts), table.names, ())
             points = Points.of(bare, [], at)
             return cls(by_row, form, table.names, points.frame, points.surveyed, [])
-        variables, own = Variables(unit_rows(table, ()), table.names, ()), tuple[str, ...]()
-        if isinstance(model, Capture):
-            variables, own = model.variables(table), model.own_terms
-        points = Points.of(variables, model.formulas, at)
+        points = Points.of(model.variables(table), model.formulas, at)
         matrices = [
-            points.matrix(formula, () if place else own)
+            points.matrix(formula, () if place else model.own_terms)
             for place, formula in enumerate(model.formulas)
         ]
         parts = list(zip(data.predictors, matrices, strict=True))
