@@ -132,7 +132,7 @@ def closure(studies: int) -> None:
 def main() -> None:
     parts = {"gaps": gaps, "averages": averages, "closure": closure}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=1000, help="of each design")
+    parser.add_argument("--studies", type=int, default=500, help="of each design")
     parser.add_argument("--only", choices=parts, help="run one part")
     options = parser.parse_args()
     for name in [options.only] if options.only else parts:

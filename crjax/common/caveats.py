@@ -13,6 +13,8 @@ class Code(Enum):
     NODES = auto()
     INTERVAL = auto()
     NOTE = auto()
+    BIASED = auto()
+    """That the method of fitting pulls N well down."""
     HETEROGENEITY = auto()
     """Of a search: that it has no term for differences among units, and should."""
     ERROR_MEASURES = auto()

@@ -41,8 +41,8 @@ def as_kind(kind: type[Kind], data: object, user: str) -> Kind:
     if (gaps := gaps_in(data)).unsurveyed or (gaps.lost and kind is not Removals):
         by_group = " Or fit each group apart, with by= (--by)." * bool(gaps.unsurveyed)
         raise DataError(
-            f"{user} cannot allow for {gaps}. These models can: M0, Mt, Mb, Mtb, logistic-normal, "
-            f"latent-class, Mh2, Mth2, Mbh2, Mtbh2, huggins and capture.{by_group}"
+            f"{user} cannot allow for {gaps}. These models can: M0, Mt, Mb, Mbh, Mtb, Mh2, Mth2, "
+            f"Mbh2, Mtbh2, logistic-normal, latent-class, huggins and capture.{by_group}"
         )
     if isinstance(data, Histories) and kind is not Histories:
         data = data.frequencies() if kind is Frequencies else data.removals()

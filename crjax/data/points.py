@@ -27,6 +27,8 @@ class Points:
     """Points by occasions: when any unit of the same groups was sought."""
     variables: Variables
     """The data's rows, and then the points, which hold no units."""
+    beyond: list[str]
+    """The covariates that were given a value outside those of the data."""
 
     @classmethod
     def of(cls, variables: Variables, formulas: Sequence[Formula], at: object) -> "Points":
@@ -56,7 +58,12 @@ class Points:
                 frame = frame if variables.varies(name) else frame.assign(**{name: means[:, 0]})
         surveyed = np.array([sought[members].any(axis=0) for members in alike])[kind]
         longer = replace(variables, records=_with_rows(records, len(frame)), given=extended)
-        return cls(frame[[name for name in own if name in frame]], surveyed, longer)
+        beyond = [
+            name
+            for name in frame.columns.difference(labels)
+            if not frame[name].between(*_widened(own[name].values)).all()
+        ]
+        return cls(frame[[name for name in own if name in frame]], surveyed, longer, beyond)
 
     def matrix(self, formula: Formula, own: tuple[str, ...]) -> OccasionMatrix:
         return occasion_matrix(formula, self.variables, own).take(slice(-len(self.frame), None))
@@ -80,6 +87,12 @@ def _means(one: Variable, weights: np.ndarray, alike: list[np.ndarray]) -> np.nd
     """For each set of rows, by occasion. Where none was sought, any value will do."""
     values = one.values.to_numpy(float)[one.places[0]].T
     return np.array([np.average(values[rows], 0, weights[rows] + 1e-30) for rows in alike])
+
+
+def _widened(values: pd.Series) -> tuple[float, float]:
+    """Round numbers that just take in the data are no extrapolation."""
+    margin = (values.max() - values.min()) / 4 + 1e-9 * abs(values.max())
+    return values.min() - margin, values.max() + margin
 
 
 def _is_label(variable: Variable) -> bool:

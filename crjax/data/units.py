@@ -63,7 +63,7 @@ class Units:
         outcomes, counts = data.cells, data.cell_counts
         if records is not None:
             outcomes, counts = records.outcomes, records.units
-        surveyed = np.ones((outcomes.shape[1], len(counts)), bool)
+        surveyed = np.broadcast_to(True, outcomes.T.shape)
         codes = _merged(list(groups))[0] if groups else None
         apart = [] if codes is None else [codes]
         if gaps := gaps_in(data):

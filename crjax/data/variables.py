@@ -60,7 +60,7 @@ class Variables:
         if name in self.reserved:
             if name == BEHAVIOUR:
                 return Variable(pd.Series([0, 1]), np.arange(2).reshape(2, 1, 1), BEHAVIOUR)
-            numbers = pd.Series(visits.places + 1, self.names)
+            numbers = pd.Series(self._numbers(), self.names)
             return Variable(numbers, np.arange(len(numbers)).reshape(1, -1, 1), OCCASION)
         if name in records.table.names:
             rows = np.arange(len(records.units)).reshape(1, 1, -1)
@@ -91,21 +91,7 @@ class Variables:
     def _from_columns(self, name: str) -> Variable:
         import pandas as pd
 
-        table, visits, found = self.records.table, self.records.schedule, self._numbered(name)
-        own = {occasion.casefold(): place for place, occasion in enumerate(self.names)}
-        if found.keys() >= own.keys():
-            columns = [found[occasion] for occasion in own]
-        elif found.keys() == {str(place + 1) for place in range(len(own))}:
-            columns = [found[str(place + 1)] for place in range(len(own))]
-        elif {str(place + 1) for place in range(visits.planned)} >= found.keys() and all(
-            str(place + 1) in found for place in visits.places
-        ):
-            columns = [found[str(place + 1)] for place in visits.places]
-        else:
-            raise DataError(
-                f"{name!r} needs a column for each occasion, {name}1 to {name}{visits.planned}, "
-                f"but there are: {listed(list(found.values()))}."
-            )
+        table, visits, columns = self.records.table, self.records.schedule, self._columns(name)
         surveyed = np.broadcast_to(visits.surveyed, self.records.outcomes.shape).T
         for column, sought in zip(columns, surveyed, strict=True):
             if (blank := table.missing(column) & sought).any():
@@ -119,6 +105,33 @@ class Variables:
         ]
         places = np.maximum(np.cumsum(surveyed) - 1, 0).reshape(1, *surveyed.shape)
         return Variable(pd.concat(values), places, table.row_word)
+
+    def _numbers(self) -> list[int]:
+        """Those in the occasions' names, as in night4; or else their places among those planned."""
+        found = [re.fullmatch(r"(\D*)(\d{1,4})", name) for name in self.names]
+        numbers = [
+            int(match[2]) for match in found if match and found[0] and match[1] == found[0][1]
+        ]
+        if len(numbers) == len(found) and (np.diff(numbers) > 0).all():
+            return numbers
+        return [int(place) + 1 for place in self.records.schedule.places]
+
+    def _columns(self, stem: str) -> list[str]:
+        """One for each occasion: by its name, by its number, or in order."""
+        found, visits = self._numbered(stem), self.records.schedule
+        numbers = list(map(str, self._numbers()))
+        counted = [str(place + 1) for place in range(visits.planned)]
+        choices = [[name.casefold() for name in self.names]]
+        if found.keys() <= {*numbers, *counted}:
+            choices.append(numbers)
+        # Beside nights 1, 2 and 4, x3 could be for either of two.
+        if found.keys().isdisjoint(numbers):
+            choices += [[counted[place] for place in visits.places]] * (found.keys() <= {*counted})
+        for keys in choices:
+            if found.keys() >= set(keys):
+                return [found[key] for key in keys]
+        wanted, given = listed([stem + number for number in numbers]), listed([*found.values()])
+        raise DataError(f"{stem!r} needs a column for each occasion, {wanted}, but has: {given}.")
 
     def _numbered(self, stem: str) -> dict[str, str]:
         """Columns such as x1 and x_2, or x_May, by what follows the stem."""

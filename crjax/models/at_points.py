@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from crjax.data import Histories
 from crjax.data.cells import Cells
@@ -25,8 +24,7 @@ class LogitsAt:
     by_row: ByRow
     form: LogitModel
     occasions: tuple[str, ...]
-    frame: pd.DataFrame
-    surveyed: np.ndarray
+    points: Points
     parts: list[tuple[Predictor, OccasionMatrix]]
     """For each parameter that has a formula: as it was fitted, and its columns at the points."""
 
@@ -42,14 +40,14 @@ class LogitsAt:
         if not (isinstance(model, Regression) and isinstance(data, Units)):
             bare = Variables(Records.bare(table.cells, table.counts), table.names, ())
             points = Points.of(bare, [], at)
-            return cls(by_row, form, table.names, points.frame, points.surveyed, [])
+            return cls(by_row, form, table.names, points, [])
         points = Points.of(model.variables(table), model.formulas, at)
         matrices = [
             points.matrix(formula, () if place else model.own_terms)
             for place, formula in enumerate(model.formulas)
         ]
         parts = list(zip(data.predictors, matrices, strict=True))
-        return cls(by_row, form, table.names, points.frame, points.surveyed, parts)
+        return cls(by_row, form, table.names, points, parts)
 
     def __call__(self, coordinates: Arrays) -> np.ndarray:
         """By point, class, state and occasion."""
@@ -63,7 +61,7 @@ class LogitsAt:
             eta = np.tensordot(weights, matrix.dense(), 1) + weights @ matrix.origins - shift
             etas.append(eta if isinstance(predictor, OccasionPredictor) else eta[0, 0])
         centre, logits = self.by_row.at_centre(coordinates), []
-        for point, surveyed in enumerate(self.surveyed):
+        for point, surveyed in enumerate(self.points.surveyed):
             own = moved(family, centre, self.by_row.targets, [eta[..., point] for eta in etas])
             own = own if family is self.form else self.form.encode(family.decode(own))
             logits.append(self.form.class_logits(own | {SURVEYED: surveyed}, len(surveyed)))

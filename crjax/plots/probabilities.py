@@ -17,7 +17,7 @@ _COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", SKY, GREY, "#00000
 _MARKERS = "osD^v"
 _LEAST_FOR_CURVE = 4
 _MOST_TICKS = 20
-_MOST_SERIES = 40
+_MOST_SERIES = 16
 
 Series = list[tuple[str, "pd.DataFrame"]]
 
@@ -27,11 +27,17 @@ def plot_probabilities(
 ) -> Axes:
     keys = [name for name in table if name not in _FIGURES]
     x = next((name for name in keys if _is_curve(table, name, keys)), "occasion")
-    series = _series(table, [name for name in keys if name != x], x)
+    keys.remove(x)
+    title = shortened(model)
+    if x != "occasion":
+        keys.remove("occasion")
+        table, note = _one_occasion(table, [x, *keys])
+        title += note
+    series = _series(table, keys)
     if len(series) > _MOST_SERIES:
         raise ValueError(f"There are {len(series):,} lines to draw. Choose fewer with at= (--at).")
     y_label = f"capture probability, with {percent(level)} limits"
-    ax = prepare(ax, shortened(model), shortened(x), y_label)
+    ax = prepare(ax, title, shortened(x), y_label)
     for place, (label, rows) in enumerate(series):
         colour, label = _COLOURS[place % len(_COLOURS)], named(label)
         if x == "occasion":
@@ -42,7 +48,9 @@ def plot_probabilities(
         else:
             rows = rows.astype({x: float}).sort_values(x)
             ax.fill_between(rows[x], rows.lower, rows.upper, color=colour, alpha=0.15, lw=0)
-            ax.plot(rows[x], rows.p, color=colour, label=label)
+            ax.plot(
+                rows[x], rows.p, "-" if place < len(_COLOURS) else "--", color=colour, label=label
+            )
     if x == "occasion":
         ticks = range(0, len(occasions), len(occasions) // (_MOST_TICKS + 1) + 1)
         names = [shortened(occasions[place]) for place in ticks]
@@ -61,11 +69,21 @@ def _is_curve(table: "pd.DataFrame", name: str, keys: list[str]) -> bool:
     return bool(table.groupby(others, observed=True)[name].nunique().min() >= _LEAST_FOR_CURVE)
 
 
-def _series(table: "pd.DataFrame", keys: list[str], x: str) -> Series:
-    rest = [key for key in keys if key != "occasion"]
-    # Against a covariate, occasions that are all alike need only one curve.
-    if x != "occasion" and (table.round({"p": 9}).groupby([x, *rest]).p.nunique() <= 1).all():
-        table, keys = table.drop_duplicates([x, *rest]), rest
+def _one_occasion(table: "pd.DataFrame", keys: list[str]) -> tuple["pd.DataFrame", str]:
+    """A curve for each would hide the rest. Where they differ, take a middling one, and say so."""
+    sets = table.round({"p": 9}).groupby(keys, observed=True)
+    if (sets.p.nunique() <= 1).all():
+        return table.drop_duplicates(keys), ""
+    by_occasion = table.groupby("occasion").p
+    if by_occasion.size().max() < sets.ngroups:  # The groups share no occasion.
+        return table[table.occasion == sets.occasion.transform("last")], "\non each last visit"
+    means = by_occasion.mean()[by_occasion.size() == sets.ngroups].sort_values()
+    chosen = means.index[len(means) // 2]
+    return table[table.occasion == chosen], f"\non occasion {shortened(chosen)}"
+
+
+def _series(table: "pd.DataFrame", keys: list[str]) -> Series:
+    keys = [key for key in keys if table[key].nunique() > 1 or table[key].dtype.kind == "f"]
     if not keys:
         return [("", table)]
     return [

@@ -200,6 +200,10 @@ def test_probabilities_at_given_covariates_keep_the_fits_own_coding():
     logit += b["scale(weight)"] * (24 - weight.mean()) / weight.std()
     assert list(south.occasion) == [NIGHTS[j] for j in (1, 2, 4, 5)]
     assert south.p.to_numpy() == pytest.approx(special.expit(logit.to_numpy()))
+    assert (
+        "values of temperature lie well beyond"
+        in fit.probabilities({"temperature": 20}).warnings[0]
+    )
     for at, message in (({"size": 1}, "no covariate 'size'"), ({"grid": "east"}, "no level east")):
         with pytest.raises(ValueError, match=message):
             fit.probabilities(at)

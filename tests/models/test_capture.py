@@ -239,6 +239,7 @@ def test_the_design_grows_as_units_plus_occasions():
         ("occasion + temperature", "temperature is confounded with occasion"),
         ("occasion + log(temperature)", r"log\(temperature\) is confounded with occasion"),
         ("humidity + temperature", "No covariate is named 'humidity'.*temperature"),
+        ("sex + behavior", "Did you mean behaviour"),
         ("sex; sigma ~ temperature", "temperature changes by occasion"),
     ],
 )
@@ -256,7 +257,7 @@ def test_a_confounded_term_that_came_with_an_interaction_is_left_out():
 
 def test_columns_by_occasion_must_be_whole():
     sheet = study()[0].sheet
-    with pytest.raises(crjax.DataError, match="effort1 to effort6"):
+    with pytest.raises(crjax.DataError, match=r"each occasion, effort1, .* effort6, but"):
         crjax.fit(crjax.read(sheet.drop(columns="effort4")), Capture("effort"))
     blank = sheet.assign(effort2=sheet.effort2.where(sheet.index != 4))
     with pytest.raises(crjax.DataError, match=r"'effort2' has no value in the row with index 4"):
@@ -321,3 +322,39 @@ def test_every_verb_allows_for_gaps(model):
     assert abs(posterior.N - fit.N) < fit.se
     replicates = crjax.study(fit, replicates=3, seed=1).replicates
     assert (np.abs(replicates.estimate - fit.N) < 5 * fit.se).all()
+
+
+def test_a_study_refits_each_replicate_with_its_own_gaps():
+    fit = crjax.fit(gapped()[1], "Mb")
+    models = ["Mb", Capture("behaviour")]
+    sizes = crjax.study(fit, models=models, replicates=3, seed=1).replicates.estimate.to_numpy()
+    assert sizes[:3] == pytest.approx(sizes[3:])
+
+
+def test_many_sizes_draw_a_warning_that_the_full_likelihood_runs_low():
+    sheet = study()[0].sheet
+    data = crjax.read(sheet.assign(plot=[f"p{row % 30}" for row in sheet.index]))
+    fit = crjax.fit(data, Capture("plot"), method="unconditional")
+    assert any("each of 30 groups" in warning for warning in fit.warnings)
+    found = crjax.average(data, ["M0", Capture("plot")], method="unconditional")
+    assert any("runs low" in warning for warning in found.warnings)
+
+
+def test_a_pond_with_dates_of_its_own_is_confounded_with_them():
+    rows = [f"{one}...,a" for one in ("110", "011", "100")]
+    rows += [f"...{one},b" for one in ("101", "010", "011")]
+    sheet = pd.DataFrame([row.split(",") for row in rows], columns=["ch", "pond"])
+    problem = Problem.of(Capture("occasion + pond"), crjax.read(sheet))
+    assert problem.free_parameters == 6
+    assert any("pond[T.b] is confounded with occasion" in note for note in problem.data.cautions())
+
+
+def test_occasions_and_their_columns_go_by_the_numbers_in_their_names():
+    sheet = study()[0].sheet.drop(columns="night3")
+    data = crjax.read(sheet.drop(columns="effort3"), complete=False)
+    variables, seen = Capture().variables(data), (sheet.filter(like="night") == "1").any(axis=1)
+    assert list(variables["occasion"].values) == [1, 2, 4, 5, 6]
+    effort = variables["effort"]
+    assert list(effort.values.iloc[effort.places[0, 2]]) == list(sheet.effort4[seen])
+    with pytest.raises(crjax.DataError, match="effort1, effort2, effort4, effort5, effort6, but"):
+        crjax.fit(crjax.read(sheet.drop(columns="effort6"), complete=False), Capture("effort"))

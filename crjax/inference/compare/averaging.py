@@ -232,6 +232,11 @@ def _cautions(rows: list[Record], found: Combined, c_hat: float) -> list[str]:
     notable = [row for row in rows if row["weight"] >= _NOTABLE]
     if poor := [row["model"] for row in notable if has(row["warnings"], Code.POOR_FIT)]:
         cautions.append(f"{listed(poor)} fits poorly. Weights rank models; they do not test them.")
+    if any(has(row["warnings"], Code.BIASED) for row in notable):
+        cautions.append(
+            "With an N for each of so many groups, the full likelihood runs low, and so does this "
+            "average. Use method='conditional'."
+        )
     scores = [(round(row["aic"], 5), round(row["N"], 3), row["parameters"]) for row in rows]
     twins = [r["model"] for r, own in zip(rows, scores, strict=True) if scores.count(own) > 1]
     if twins:

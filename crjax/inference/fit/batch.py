@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.data import Data, DataError
+from crjax.data import Data, DataError, gaps_in
 from crjax.inference.fit.fitting import checked_problem, fit_one, reported
 from crjax.inference.fit.result import Fit
 from crjax.inference.fit.tables import Tables
@@ -89,7 +89,8 @@ class Batch:
         """The problem that every sample is one of, and their counts on its cells."""
         try:
             pooled = self._tables.pooled()
-            if not (pooled.n and is_batched(self._model, pooled)):
+            # Counts on shared cells do not say who was sought when, or lost.
+            if gaps_in(self._tables.like) or not (pooled.n and is_batched(self._model, pooled)):
                 return None
             problem = checked_problem(self._model, pooled, self._method, self._fixed)
         except DataError:

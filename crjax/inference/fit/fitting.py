@@ -92,8 +92,7 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
 
     if problem.has_covariates:  # There is no table to saturate.
         poor = explain.poor_fit(found, 0.0, 0) if np.isfinite(loss + found.N) else []
-        reasons, deviance = explain_units.reasons(found), np.nan
-        reasons += explain.fragile_maximum(found, conditional)
+        reasons, deviance = explain_units.reasons(found, conditional), np.nan
     else:
         poor = explain.poor_fit(found, deviance, df)
         reasons = mixing.reasons(found) if found.bound else explain.reasons(found, conditional)

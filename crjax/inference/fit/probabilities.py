@@ -43,7 +43,8 @@ class Probabilities:
     _occasions: tuple[str, ...] = field(kw_only=True)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """By occasion or, if `at` gave a number four values or more, against that number."""
+        """By occasion or, if `at` gave a number four values or more, against that number, on a
+        middling occasion."""
         from crjax.plots.probabilities import plot_probabilities
 
         return plot_probabilities(self.table, self._occasions, self.model, self.level, ax)
@@ -60,7 +61,7 @@ def probabilities(found: Estimate, name: str, at: object, level: float) -> Proba
     if found.status == Status.NOT_CONVERGED:
         raise ValueError("The fit did not converge, so it has no capture probabilities.")
     logits, errors = _with_errors(found, lambda theta: logits_at(problem.coordinates(theta)))
-    surveyed, has_response = logits_at.surveyed, Trait.TIME_ORDER in problem.model.traits
+    surveyed, has_response = logits_at.points.surveyed, Trait.TIME_ORDER in problem.model.traits
     possible = np.stack([surveyed, has_response & surveyed & (surveyed.cumsum(axis=1) > 1)], axis=1)
     shown = np.broadcast_to(possible[:, None], logits.shape)
     point, kind, state, occasion = np.nonzero(shown)
@@ -69,7 +70,7 @@ def probabilities(found: Estimate, name: str, at: object, level: float) -> Proba
         reach = normal_quantile(level) * errors
         p, lower, upper = expit(logits), expit(logits - reach), expit(logits + reach)
 
-    table = logits_at.frame.iloc[point].reset_index(drop=True)
+    table = logits_at.points.frame.iloc[point].reset_index(drop=True)
     table = table.rename(columns={name: f"{name}_" for name in _OWN_COLUMNS})
     if kind.any():
         table["class"] = kind + 1
@@ -77,7 +78,10 @@ def probabilities(found: Estimate, name: str, at: object, level: float) -> Proba
         table["capture"] = np.array(["first", "recapture"])[state]
     table["occasion"] = np.array(logits_at.occasions, object)[occasion]
     table = table.assign(p=p, se=p * (1 - p) * errors, lower=lower, upper=upper)
-    warnings = []
+    warnings = [
+        f"Some values of {covariate} lie well beyond those in the data."
+        for covariate in logits_at.points.beyond
+    ]
     if found.status > Status.BOUNDARY:
         warnings.append(f"The fit is {found.status.text}, so N cannot be told from these.")
     if np.isnan(errors).any():

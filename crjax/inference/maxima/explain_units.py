@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crjax.common.caveats import Caveat, Code
 from crjax.common.formatting import number, plural
 from crjax.common.normal import chi_square_cutoff
 from crjax.common.status import Status
@@ -20,9 +21,11 @@ _SMALL_CHANCE = 0.1
 # They must also stand for this many times as many as the average unit does.
 _DISPROPORTION = 5
 _FAR_ERRORS = 6
+# In standard errors.
+_LEANING = 0.5
 
 
-def reasons(found: Estimate) -> list[str]:
+def reasons(found: Estimate, conditional: Estimate) -> list[str]:
     problem, (model, units) = found.problem, regression_of(found)
     if found.status == Status.NOT_CONVERGED:
         return explain.status_reasons(found)
@@ -58,10 +61,26 @@ def reasons(found: Estimate) -> list[str]:
             f"The best fit has no unseen units in some groups ({units.name_rows(complete)}). "
             "The standard error treats that as certain; the profile interval does not."
         )
-    return stated + _imprecision(found) + _carried_by_few(found) + explain.only_a_bound(found)
+    stated += _many_sizes(found, conditional) + explain.fragile_maximum(found, conditional)
+    stated += _imprecision(found, conditional) if np.isfinite(conditional.N) else []
+    return stated + _carried_by_few(found) + explain.only_a_bound(found)
 
 
-def _imprecision(found: Estimate) -> list[str]:
+def _many_sizes(found: Estimate, conditional: Estimate) -> list[str]:
+    """The full likelihood leans towards a small N once for each group, and that adds up."""
+    if found.method == "conditional" or found.problem.strata == 1:
+        return []
+    if not max(_LEANING * conditional.standard_error(), 1) < conditional.N - found.N:
+        return []
+    text = (
+        f"With an N for each of {found.problem.strata:,} groups, the full likelihood runs low: the "
+        f"conditional fit gives {number(conditional.N)}, and the profile interval is that fit's. "
+        "Use method='conditional'."
+    )
+    return [Caveat(text, Code.BIASED)]
+
+
+def _imprecision(found: Estimate, conditional: Estimate) -> list[str]:
     error = found.standard_error()
     if error > found.N / 2:
         return [
@@ -72,8 +91,8 @@ def _imprecision(found: Estimate) -> list[str]:
         return []
     # A stratum with a recapture or two can hide far more units than its curvature suggests.
     far = found.N + _FAR_ERRORS * error
-    loss = found.problem.loss_at(far - found.problem.data.n, found.theta)
-    if loss > found.solution.loss + chi_square_cutoff(0.95):
+    loss = found.problem.loss_at(far - found.problem.data.n, conditional.theta)
+    if far < conditional.N or loss > conditional.solution.loss + chi_square_cutoff(0.95):
         return []
     return [
         f"N = {number(far, 0)}, which is {_FAR_ERRORS} standard errors up, fits nearly as well. "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 from numpy.typing import ArrayLike
 
 from crjax.common.options import require_switch, require_whole
-from crjax.data import Data, DataError, Frequencies, Histories
+from crjax.data import Data, DataError, Frequencies, Histories, gaps_in
 from crjax.data.formula import Formula, parse_each
 from crjax.data.grouping import with_covariates, with_occasion_covariates
 from crjax.data.occasion_matrix import main_effect, occasion_matrix
@@ -31,6 +31,7 @@ _FREE_FIRST_CAPTURES = (
     f"equally well. Use {OCCASION} + {BEHAVIOUR}."
 )
 _RESERVED = (OCCASION, BEHAVIOUR)
+_OTHER_WORDS = {"time": OCCASION, "behavior": BEHAVIOUR, "c": BEHAVIOUR}
 
 
 class Capture(Regression):
@@ -121,7 +122,16 @@ class Capture(Regression):
             own = set(self.own_terms) & set(variables.reserved)
             rest = tuple(term for term in formula.terms if main_effect(term) not in own)
             formula = replace(formula, terms=rest)
-        if not any(map(variables.varies, formula.columns)):
+        for name in _OTHER_WORDS.keys() & set(formula.columns) - set(variables.records.table.names):
+            if not variables.varies(name):
+                raise DataError(
+                    f"No covariate is named {name!r}. Did you mean {_OTHER_WORDS[name]}?"
+                )
+        # A group that has occasions of its own is confounded with them.
+        may_be_confounded = is_first and OCCASION in self.own_terms and gaps_in(data).unsurveyed
+        if not (formula.terms and may_be_confounded) and not any(
+            map(variables.varies, formula.columns)
+        ):
             return super().matrix(formula, data, is_first)
         if not is_first:
             name = next(filter(variables.varies, formula.columns))
