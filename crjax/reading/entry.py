@@ -78,10 +78,11 @@ def read(
         columns: the columns that hold the captures, in order.
         count: the column of counts. False says that each row is one unit.
         covariates: columns that describe the units or name their group. A name x also stands for
-            columns x1, x2, ... that hold its value on each occasion.
+            columns x1, x2, ... that hold its value on each occasion. None is read as a fate.
         occasion_covariates: a path, DataFrame or dict of lists with a row for each occasion, or
             for each group and occasion, such as the weather and the effort.
         blank: whether a blank cell, or a night with no record, is "unsurveyed" or "not-seen".
+            "lost" says that a unit died or was kept if gaps run from its last capture to the end.
         repeated: which value a unit keeps if it changes between captures: "first" or "mean".
         complete: True if an all-zero history counts the units never seen; False to leave it out.
         occasions: their number or, for long records, their names in order.

@@ -24,12 +24,23 @@ class Log:
     """Each row's, from 0."""
     occasion: np.ndarray
     """Each row's, from 0. Captures without occasions all have 0."""
+    fates: Sequence[str] = ()
+    """The columns that say why some units have no id: they died before they were tagged."""
 
     def take(self, rows: np.ndarray) -> "Log":
         if rows.all():
             return self
         table = self.table.take(np.flatnonzero(rows))
         return replace(self, table=table, unit=self.unit[rows], occasion=self.occasion[rows])
+
+
+@dataclass(frozen=True)
+class Losses:
+    """What said that units were lost on capture."""
+
+    columns: Sequence[str] = ()
+    signs: Sequence[str] = ()
+    """In words, such as "a negative frequency"."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,8 @@ class Parsed:
     writes_misses: bool = False
     """Whether the file says "not seen" in so many words, and does not leave it to be inferred."""
     design: Sequence[str] = ()
-    """The columns that told who was lost, or by which the occasions table lists its groups."""
+    """The columns by which the occasions table lists its groups."""
+    losses: Losses = Losses()
 
     @property
     def names(self) -> tuple[str, ...]:

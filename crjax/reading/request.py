@@ -27,11 +27,11 @@ LAYOUTS = {
     "batch-marks": "the numbers marked, caught and recaptured",
 }
 LOG_OPTIONS = ("day_first", "match_case", "skip_no_id")
-UNSURVEYED, NOT_SEEN = "unsurveyed", "not-seen"
+UNSURVEYED, NOT_SEEN, LOST = "unsurveyed", "not-seen", "lost"
 _CHOICES = {
     "layout": tuple(LAYOUTS),
     "tally": ("occasions", "captures"),
-    "blank": (UNSURVEYED, NOT_SEEN),
+    "blank": (UNSURVEYED, NOT_SEEN, LOST),
     "repeated": ("first", "mean"),
     "decimal": (".", ","),
 }

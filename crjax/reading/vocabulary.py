@@ -69,7 +69,12 @@ DIED = (
     r"|loss(_?on_?capture)?)(_(in|on|at)_.*)?"
 )
 RELEASED = r"(is_?)?(released(_alive)?|alive|survived)"
-FATE = r"fate|status|outcome|disposition|release_?(code|status)"
+FATE = (
+    r"((capture|trap|handling|release|animal)_?)?(fate|disposition|status|outcome)(_?code)?"
+    r"|release_?code"
+)
+# These may as well tell of rank, of an illness, or of the winter that followed.
+VAGUE_FATE = r"((capture|trap|handling|animal)_?)?(status|outcome)(_?code)?|(is_?)?(alive|survived)"
 SURVEYED = r"((is|was|traps?|nets?)_?)?(surveyed|sampled|trapped|visited|open(ed)?|active|set|done)"
 CALLED_OFF = r"(not_?|un)(surveyed|sampled|trapped|visited)|cancell?ed|missed|skipped|rained_?off"
 WEATHER = (

@@ -32,9 +32,9 @@ def design(data):
     if (records := data._records) is None:
         return dict(zip(data.cell_labels(data.cells), data.cell_counts.tolist(), strict=True))
     cells = np.where(records.schedule.surveyed, records.outcomes.astype(str), ".")
-    lost = [False] * len(cells) if records.lost is None else records.lost
+    dead = [False] * len(cells) if records.lost is None else records.lost
     found = Counter()
-    for row, is_lost, units in zip(cells, lost, records.units.tolist(), strict=True):
+    for row, is_lost, units in zip(cells, dead, records.units.tolist(), strict=True):
         found["".join(row) + "!" * bool(is_lost)] += units
     return dict(found)
 
@@ -62,6 +62,37 @@ def log_of(catches, label="grid", when=str):
         for unit in range(size)
     ]
     return "|".join([f"tag,{'night' if when is str else 'date'},{label}", *rows])
+
+
+def trapped(sought=True, deaths=0.0, units=300, occasions=6):
+    """(who was caught when, who died) for the units seen, and their places among all."""
+    rng = np.random.default_rng(1)
+    caught = (rng.random((units, occasions)) < 0.3) & sought
+    dies = rng.random(caught.shape) < deaths
+    caught &= np.cumsum(dies & caught, axis=1) - (dies & caught) == 0
+    seen = np.flatnonzero(caught.any(axis=1))
+    return caught[seen], (dies & caught)[seen], seen
+
+
+def as_wide(caught, **columns):
+    names = [f"y{at + 1}" for at in range(caught.shape[1])]
+    return pd.DataFrame(caught.astype(int), columns=names).assign(**columns).to_csv(index=False)
+
+
+def as_strings(caught, **columns):
+    histories = ["".join(map(str, row)) for row in caught.astype(int)]
+    return pd.DataFrame({"history": histories, **columns}).to_csv(index=False)
+
+
+def as_log(caught, **columns):
+    """Each column has a value for each unit, or for each unit and night."""
+    unit, night = np.nonzero(caught)
+    cells = {name: one[unit, night] if one.ndim > 1 else one[unit] for name, one in columns.items()}
+    return pd.DataFrame({"tag": unit + 100, "night": night + 1} | cells).to_csv(index=False)
+
+
+def losses(data):
+    return sum(units for history, units in design(data).items() if "!" in history)
 
 
 def unsurveyed(data, label):
@@ -159,6 +190,23 @@ def test_a_table_that_does_not_fit_is_refused(text, nights, message):
         read(text, occasion_covariates=nights)
 
 
+@pytest.mark.parametrize(
+    "nights",
+    [
+        "night,temp,effort|1,5,9|2,6,9|3,7,0|4,8,9",
+        "night,temp,notes|1,5,|2,6,|3,,rained off|4,8,",
+        "day,temp,surveyed|4,8,yes|3,7,no|2,6,yes|1,5,yes",
+    ],
+)
+def test_a_night_with_no_column_may_have_a_row_if_it_was_not_surveyed(nights):
+    wide = WIDE.replace("y3", "y4")
+    data = read(wide, occasion_covariates=nights)
+    assert (data.names, by_occasion(data, "temp")) == (("y1", "y2", "y4"), [5, 6, 8])
+    assert design(data) == design(read(WIDE))
+    with pytest.raises(DataError, match="line 4, column 'night' is '3'"):
+        read(wide, occasion_covariates="night,temp|1,5|2,6|3,7|4,8")
+
+
 def test_the_options_can_be_written_down_and_typed_again(tmp_path):
     (log := tmp_path / "log.csv").write_text(LOG.replace("|", "\n"), encoding="utf-8")
     (nights := tmp_path / "nights.csv").write_text("rain\n1\n2\n3\n", encoding="utf-8")
@@ -224,6 +272,23 @@ def test_gaps_that_are_no_design_are_asked_about(text, where, not_seen, not_surv
     assert readings == {"not-seen": each(not_seen), "unsurveyed": each(not_surveyed)}
 
 
+@pytest.mark.parametrize(
+    "endings", [["1..."] * 3, ["1...", "11..", "01..", "101.", "1..."] * 2], ids=["alike", "many"]
+)
+def test_endings_that_may_be_no_deaths_are_asked_about(endings):
+    others = ["1010", "0110", "0011", "1001"] * 5
+    text = "|".join(["ch", *endings, *others])
+    with pytest.raises(DataError, match="Did they die") as asked:
+        read(text)
+    readings = {one["blank"]: design(read(text, **one)) for one, _, _ in offers(asked.value)}
+    missed = [one.replace(".", "0") for one in endings]
+    assert readings == {
+        "not-seen": Counter(missed + others),
+        "unsurveyed": Counter(endings + others),
+        "lost": Counter([f"{one}!" for one in missed] + others),
+    }
+
+
 @pytest.mark.parametrize("histories", [[1.1, 10.1], ["101.0", "110.0"], ["1.1", "10.1"]])
 def test_a_decimal_point_is_no_dot(histories):
     with pytest.raises(DataError, match="stored as a number"):
@@ -268,6 +333,48 @@ def test_a_night_that_a_grid_may_have_missed():
 def test_ordinary_empty_nights_pass_in_silence(catches, label):
     data = read(log_of(catches, label), covariates=[label])
     assert (unsurveyed(data, label), data._source_cautions) == (set(), ())
+
+
+@pytest.mark.parametrize("label", ["waterbody", "line", "habitat", "treatment", "block", "cave"])
+@pytest.mark.parametrize(
+    "plan",
+    [["111111", "110111"], ["111111", "111100"], ["111000", "000111"]],
+    ids=["missed", "ended", "in turn"],
+)
+def test_a_group_under_any_name_has_its_gaps(label, plan):
+    plan = np.array([list(one) for one in plan]) == "1"
+    caught, _, seen = trapped(plan[np.arange(300) % 2])
+    log = as_log(caught, **{label: np.array(["A", "B"])[seen % 2]})
+    data = read(log)
+    assert unsurveyed(data, label) == {("AB"[one], str(at + 1)) for one, at in np.argwhere(~plan)}
+    assert (design(data), data._source_cautions) == (design(read(log, covariates=[label])), ())
+
+
+def test_a_late_start_under_an_unknown_name_is_only_a_caution():
+    caught, _, seen = trapped((np.arange(300) % 2 == 0)[:, None] | (np.arange(6) > 1))
+    log = as_log(caught, paddock=np.array(["A", "B"])[seen % 2])
+    data = read(log)
+    assert not unsurveyed(data, "paddock")
+    assert "covariates=['paddock'], blank='unsurveyed'" in data._source_cautions[0]
+    told = read(log, covariates=["paddock"], blank="unsurveyed")
+    assert unsurveyed(told, "paddock") == {("B", "1"), ("B", "2")}
+
+
+def test_a_label_that_follows_from_the_captures_is_no_design():
+    caught, _, seen = trapped()
+    first, last = caught.argmax(axis=1), 5 - caught[:, ::-1].argmax(axis=1)
+    letters = np.array(list("ABCEFGHIJ"))
+    silent = {"observer": letters[first % 2], "marked_on": first + 1, "colour": letters[seen % 3]}
+    doubtful = {
+        "batch": letters[first.argsort(kind="stable").argsort() // 50],
+        "team": letters[2 * (first // 2) + seen % 2],
+        "final": letters[last],
+        "in_storm": letters[caught[:, 2] * 1],
+    }
+    for name, label in (silent | doubtful).items():
+        data = read(as_log(caught, **{name: label}))
+        assert not unsurveyed(data, name)
+        assert bool(data._source_cautions) == (name in doubtful)
 
 
 def test_an_animal_that_moves_does_not_hide_a_missed_night():
@@ -343,6 +450,74 @@ def test_a_negative_count_that_is_no_loss_is_refused(text):
 def test_a_capture_after_a_death_names_both_rows():
     with pytest.raises(DataError, match=r"line 4 is caught after.*line 2, column 'died'"):
         read("tag,night,died|a,1,1|b,1,0|a,2,0|b,2,0")
+
+
+@pytest.mark.parametrize("layout", [as_wide, as_strings, as_log])
+@pytest.mark.parametrize(
+    ("name", "values", "is_doubted"),
+    [
+        ("status", ["D", "S"], False),
+        ("status", list("ABCD"), False),
+        ("survived", [0, 1], True),
+        ("outcome", ["died", "alive"], True),
+    ],
+)
+def test_a_trait_under_a_vague_name_is_no_loss(layout, name, values, is_doubted):
+    caught, _, seen = trapped()
+    text = layout(caught, **{name: np.array(values)[seen % len(values)]})
+    data, declared = read(text), read(text, covariates=[name])
+    assert (losses(data), bool(data._source_cautions)) == (0, is_doubted)
+    assert (losses(declared), declared._source_cautions) == (0, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "dead", "other"),
+    [
+        ("capture_fate", "dead", "released"),
+        ("Fate code", "D", "R"),
+        ("fate", "deceased", "alive"),
+        ("fate", "drowned", "alive"),
+        ("fate", "accidental death", "released"),
+        ("status", "D", "R"),
+        ("status", "dead", ""),
+        ("alive", 0, 1),
+    ],
+)
+def test_a_fate_in_a_log_is_applied_unless_declared(name, dead, other):
+    caught, dies, _ = trapped(deaths=0.08)
+    log = as_log(caught, **{name: np.where(dies, dead, other)})
+    data = read(log)
+    assert (losses(data), data._source_cautions) == (dies.sum(), ())
+    assert f"{dies.sum()} units, {dies[:, -1].sum()} of them on their last occasion" in repr(data)
+    assert f"covariates=[{name!r}]" in repr(data)
+    declared = read(log, covariates=[name])
+    assert losses(declared) == 0
+    assert "leave it out of covariates=" in declared._source_cautions[0]
+
+
+@pytest.mark.parametrize(("name", "values"), [("died", [1, 0]), ("fate", ["dead", "released"])])
+def test_very_many_losses_are_applied_with_a_caution(name, values):
+    caught, _, seen = trapped()
+    data = read(as_wide(caught, **{name: np.array(values)[seen % 2]}))
+    assert losses(data) == (seen % 2 == 0).sum()
+    assert "unusually many" in data._source_cautions[0]
+
+
+def test_a_units_last_occasion_is_that_of_its_group():
+    data = read("y1,y2,y3,pond,died|1,1,,A,1|1,0,,A,0|0,1,,A,0|1,0,1,B,0|0,1,0,B,1")
+    assert "2 units, 1 of them on their last occasion" in repr(data)
+
+
+@pytest.mark.parametrize("name", ["fate", "status"])
+def test_an_animal_that_died_untagged_is_a_unit(name):
+    log = f"tag,night,{name}|a,1,ok|,1,dead|,1,dead|a,2,ok|b,2,ok|none,2,dead|b,3,ok"
+    data = read(log)
+    assert design(data) == each("110 011 100! 100! 010!")
+    assert "3 records with no id" in repr(data)
+    for stray in ("|,3,ok", "|unreadable,3,dead"):
+        with pytest.raises(DataError, match="line 9"):
+            read(log + stray)
+        assert design(read(log + stray, skip_no_id=True)) == design(data)
 
 
 # Covariates in logs.

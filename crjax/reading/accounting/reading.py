@@ -28,7 +28,7 @@ class Reading:
     @cached_property
     def ignored(self) -> list[Column]:
         labels = {*self.request.covariate_columns(self.table), *self.parsed.labels}
-        labels.update(self.parsed.design)
+        labels.update(self.parsed.design, self.parsed.losses.columns)
         return [one for one in self.unused if one.name not in labels]
 
     def warn(self, caution: str) -> None:

@@ -5,13 +5,15 @@ any model whose groups or occasions share a capture probability.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from crjax.common.formatting import listed
+from crjax.common.formatting import Record, listed
 from crjax.data.records import Records
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.design.groups import Groups, groups_of
+from crjax.reading.columns import count_distinct
+from crjax.reading.design.groups import NO_GROUP, Groups, groups_of, other_groups_of
 from crjax.reading.layouts.labels import is_place
 from crjax.reading.parsed import Parsed
 from crjax.reading.request import NOT_SEEN, UNSURVEYED, as_typed
@@ -22,6 +24,8 @@ _SUSPICIOUS = (0.02, 0.25)
 _MOSTLY_EMPTY = 0.4
 _POOR_NIGHT = 0.25
 _GROUPS_NAMED = 4
+_FEW_UNLABELLED = 0.1
+_TOO_MANY_TO_CATCH = 10
 _IF_SURVEYED = f"If nothing was caught there, give {as_typed({'blank': NOT_SEEN})}."
 
 
@@ -33,33 +37,95 @@ def with_empty_nights(reading: Reading) -> Parsed:
     has_places = any(is_place(one.label) for one in groupings)
     for groups in groupings:
         parsed = _of_groups(reading, parsed, groups, has_places)
+    for groups in other_groups_of(reading):
+        parsed = _of_other_groups(reading, parsed, groups, has_places)
     return _of_everybody(reading, parsed)
 
 
-def _of_groups(reading: Reading, parsed: Parsed, groups: Groups, has_places: bool) -> Parsed:
+class _Empty(NamedTuple):
+    """Groups by occasions: where nothing was caught, by how surprising that is."""
+
+    every: np.ndarray
+    suspicious: np.ndarray
+    decisive: np.ndarray
+    apart: np.ndarray
+    """All that a group missed, if each keeps to its own dates."""
+
+
+def _empty_nights(parsed: Parsed, groups: Groups) -> _Empty | None:
     caught = groups.caught
     is_held = caught.sum(axis=1, keepdims=True) > 0
     if not (empty := (caught == 0) & is_held & caught.any(axis=0)).any():
-        return parsed
+        return None
     sought = groups.totals(_at_risk(parsed.records))
     empty &= sought > 0
     if parsed.log and parsed.captures and len(parsed.log.unit) > len(parsed.captures.unit):
         empty &= ~groups.listed_in(parsed.log)
     expected = _expected(caught, sought)
     decisive, suspicious = (empty & _is_unlikely(expected, *at) for at in (_DECISIVE, _SUSPICIOUS))
+    apart = np.zeros_like(empty)
+    if not groups.is_trait and _have_own_dates(caught[is_held[:, 0]], is_place(groups.label)):
+        apart = empty | (_outside_spans(caught) & is_held & (sought > 0))
+    return _Empty(empty, suspicious, decisive, apart)
+
+
+def _of_groups(reading: Reading, parsed: Parsed, groups: Groups, has_places: bool) -> Parsed:
+    if (found := _empty_nights(parsed, groups)) is None:
+        return parsed
+    empty, suspicious, decisive, apart = found
     if parsed.writes_misses:
         _warn(reading, _named(groups, decisive, parsed))
         return parsed
-    taken = decisive
+    taken = decisive | apart
     if reading.request.blank == UNSURVEYED:
         is_surveyed_apart = is_place(groups.label) or not (has_places or groups.is_trait)
         taken = empty if is_surveyed_apart else suspicious
     elif groups.label.name in parsed.design:
         # The occasions table has said that they were.
         taken, suspicious = np.zeros_like(empty), decisive
-    elif not groups.is_trait and _have_own_dates(caught[is_held[:, 0]], is_place(groups.label)):
-        taken = empty | (_outside_spans(caught) & is_held & (sought > 0))
     _warn(reading, _named(groups, suspicious & ~taken, parsed))
+    return _as_unsurveyed(reading, parsed, groups, taken)
+
+
+def _of_other_groups(reading: Reading, parsed: Parsed, groups: Groups, has_places: bool) -> Parsed:
+    """Such a label may follow from the captures, as a batch of tags does. That makes gaps before
+    a group's first record, so only later ones can show a design."""
+    if (empty := _empty_nights(parsed, groups)) is None:
+        return parsed
+    begun = np.logical_or.accumulate(groups.caught > 0, axis=1)
+    later, taken = empty.every & begun, empty.decisive | empty.apart
+    doubted = taken if has_places or groups.is_trait else taken | empty.suspicious
+    is_shown = (empty.decisive & later).any() or (
+        empty.apart.any() and later.sum() >= _MOSTLY_EMPTY * (begun.sum() - len(begun))
+    )
+    if ((groups.caught > 0).sum(axis=0) <= 1).all():
+        is_shown = later.any()
+    elif _may_follow_captures(groups, parsed.records):
+        first = parsed.records.outcomes.argmax(axis=1)
+        is_of_first = count_distinct(first, groups.of_record) == count_distinct(first)
+        is_shown, doubted = False, empty.decisive & (not is_of_first)
+    if not is_shown or (groups.of_record == NO_GROUP).mean() > _FEW_UNLABELLED:
+        taken = np.zeros_like(taken)
+    declared = reading.request.with_covariates(groups.label.name)
+    _warn(reading, _named(groups, doubted & ~taken, parsed), declared)
+    return _as_unsurveyed(reading, parsed, groups, taken)
+
+
+def _may_follow_captures(groups: Groups, records: Records) -> bool:
+    """Whether one night caught the whole of a group, or the night of a unit's first capture, or
+    of its last, tells its group, except where one group gives way to the next."""
+    known = groups.of_record != NO_GROUP
+    group, caught = groups.of_record[known], records.outcomes[known]
+    sizes = np.bincount(group, minlength=len(groups.caught))
+    if ((groups.caught.max(axis=1) == sizes) & (sizes >= _TOO_MANY_TO_CATCH)).any():
+        return True
+    return any(
+        count_distinct(night, group) < count_distinct(night) + np.count_nonzero(sizes)
+        for night in (caught.argmax(axis=1), caught[:, ::-1].argmax(axis=1))
+    )
+
+
+def _as_unsurveyed(reading: Reading, parsed: Parsed, groups: Groups, taken: np.ndarray) -> Parsed:
     if not taken.any():
         return parsed
     reading.table.note(
@@ -145,8 +211,8 @@ def _named(groups: Groups, cells: np.ndarray, parsed: Parsed) -> str:
     return "; ".join(each + [f"and {len(chosen) - len(each):,} more"] * (len(chosen) > len(each)))
 
 
-def _warn(reading: Reading, where: str) -> None:
-    fix = f"give {as_typed({'blank': UNSURVEYED})}"
+def _warn(reading: Reading, where: str, options: Record | None = None) -> None:
+    fix = f"give {as_typed((options or {}) | {'blank': UNSURVEYED})}"
     if reading.parsed.writes_misses:
         fix = "write NA, or a dot, in place of those zeros"
     if where:

@@ -9,12 +9,13 @@ from crjax.data.records import Records
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column, columns_of, first_filled
-from crjax.reading.layouts.labels import group_labels, is_place
+from crjax.reading.layouts.labels import group_labels, is_place, other_labels
 from crjax.reading.parsed import Log
 
 NO_GROUP = -1
 # Of the recaptures. Where more are elsewhere, the places are traps within one population.
 _FEW_MOVES = 0.2
+_COLUMNS_TRIED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,22 @@ def groups_of(reading: Reading) -> list[Groups]:
         _of_table(one, records) if log is None else _of_log(one, records, log) for one in labels
     )
     return [one for one in found if one is not None]
+
+
+def other_groups_of(reading: Reading) -> list[Groups]:
+    """Those of a log by any other label that each unit keeps, if one of them has an empty night."""
+    records, log = reading.parsed.records, reading.parsed.captures
+    # An occasions table with rows for each group has said it all.
+    if log is None or reading.parsed.design:
+        return []
+    columns = columns_of(records.table, records.table.names[:_COLUMNS_TRIED])
+    found = (_of_table(one, records) for one in other_labels(columns, reading.request))
+    return [
+        one
+        for one in found
+        if not one.caught[np.ix_(one.caught.any(axis=1), one.caught.any(axis=0))].all()
+        and not Column(log.table, one.label.name).changes_within(log.unit).any()
+    ]
 
 
 def _of_table(label: Column, records: Records) -> Groups:

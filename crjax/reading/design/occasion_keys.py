@@ -15,6 +15,7 @@ from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column, columns_of, first_rows
 from crjax.reading.dates import closest_dates
+from crjax.reading.design.occasion_rows import not_surveyed
 from crjax.reading.layouts.joint_occasions import with_joint_occasion
 
 # Under other names of times, such as month, a column that does not match is a covariate.
@@ -42,7 +43,7 @@ def matched_by_key(nights: Table, others: list[str], reading: Reading) -> Match 
     parts = own.split("+") if own and own not in others else []
     if len(parts) > 1 and set(parts) <= set(nights.names):
         nights, joint = with_joint_occasion(nights, parts)
-        return _by_name(Column(nights, joint), names, reading, parts)
+        return _by_name(Column(nights, joint), names, reading, parts, others)
     columns = columns_of(nights, others)
     sure = [one for one in columns if one.name.lower() == str(own).lower()]
     sure += [one for one in columns if one.is_named(_SURE_KEY) or one.is_dated]
@@ -52,23 +53,29 @@ def matched_by_key(nights: Table, others: list[str], reading: Reading) -> Match 
             rows, known = _keys(_labels(column), spelt, reading.request.day_first)
             shared = set(rows) & set(known)
             if shared and (is_sure or len(shared) == len(names)):
-                return _by_name(column, spelt, reading, [column.name])
+                return _by_name(column, spelt, reading, [column.name], others)
     for column in [*sure, *timed]:
         if column.is_numeric and set(column.numbers.tolist()) == set(range(1, len(names) + 1)):
             return Match([column.name], column.numbers.astype(int) - 1, names)
     return _by_rank(sure[0], names, reading) if sure else None
 
 
-def _by_name(column: Column, spelt: list[str], reading: Reading, columns: list[str]) -> Match:
+def _by_name(
+    column: Column, spelt: list[str], reading: Reading, columns: list[str], others: list[str]
+) -> Match:
     """`spelt` are the occasions as this column would write them."""
     names, labels = list(reading.parsed.names), _labels(_filled(column))
     rows, known = _keys(labels, spelt, reading.request.day_first)
     new = {key: label for key, label in zip(rows, labels, strict=True) if key not in known}
-    # A log has no record of a night on which nothing was caught.
-    is_open = reading.parsed.log and reading.request.occasions is None and spelt == names
-    if new and not (is_open and len({type(key) for key in (*known, *new)}) == 1):
+    if new and not (spelt == names and len({type(key) for key in (*known, *new)}) == 1):
         odd = next((key for key in new if type(key) is not type(known[0])), next(iter(new)))
         raise _unknown(column, rows.index(odd), names)
+    # A log has no record of a night on which nothing was caught. Where the occasions are listed,
+    # only one that was not surveyed may be absent.
+    if new and not (reading.parsed.log and reading.request.occasions is None):
+        is_off = not_surveyed(column.table, [name for name in others if name not in columns])
+        if (wrong := np.array([key in new for key in rows]) & ~is_off).any():
+            raise _unknown(column, int(wrong.argmax()), names)
     order = _in_order(known, list(dict.fromkeys(rows))) if new else known
     is_iso = names == list(map(str, known))
     name_of = {key: str(key) if is_iso else label for key, label in new.items()}

@@ -102,6 +102,15 @@ def left_blank(nights: Table, flags: list[str], covariates: list[str]) -> np.nda
     return np.all([one.missing for one in columns] or [np.zeros(len(nights), bool)], axis=0)
 
 
+def not_surveyed(nights: Table, names: list[str]) -> np.ndarray:
+    """The rows that these columns mark so, or leave blank."""
+    names = [name for name in names if not words.is_named(name, words.REMARKS)]
+    flags = survey_flags(nights, names)
+    covariates = [name for name in names if name not in (*flags, words.UNNAMED)]
+    marks = called_off(nights, flags, covariates).values()
+    return np.any([left_blank(nights, flags, covariates), *marks], axis=0)
+
+
 def _is_effort(column: Column) -> bool:
     return column.is_effort and not column.is_named(words.WEATHER, _MISHAP)
 

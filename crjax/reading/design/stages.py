@@ -10,7 +10,7 @@ from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.design.deaths import with_deaths
+from crjax.reading.design.deaths import note_losses, with_deaths
 from crjax.reading.design.empty_nights import with_empty_nights
 from crjax.reading.design.occasion_table import with_occasion_table
 from crjax.reading.parsed import Parsed
@@ -28,6 +28,7 @@ def with_design(reading: Reading, nights: Table | None) -> Reading:
     for stage in (*stages, with_empty_nights, _without_unsurveyed):
         if (parsed := stage(reading)) is not reading.parsed:
             reading = replace(reading, parsed=parsed)
+    note_losses(reading)
     return reading
 
 

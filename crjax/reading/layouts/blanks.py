@@ -11,15 +11,17 @@ from typing import NoReturn
 import numpy as np
 
 from crjax.common.formatting import listed, plural
+from crjax.data import DataError
 from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
 from crjax.data.visits import Visits
 from crjax.reading.columns import Column, columns_of, joint_codes
-from crjax.reading.layouts.fates import note_losses, tells_fate
+from crjax.reading.layouts.fates import are_too_many, tells_fate
 from crjax.reading.layouts.flags import DOT, EMPTY
 from crjax.reading.layouts.labels import group_labels
+from crjax.reading.parsed import Losses
 from crjax.reading.questions import Question
-from crjax.reading.request import NOT_SEEN, UNSURVEYED, Request, as_typed
+from crjax.reading.request import LOST, NOT_SEEN, UNSURVEYED, Request, as_typed
 
 _SEVERAL_ROWS = 3
 _MANY_ENDINGS = 5
@@ -28,44 +30,53 @@ _COLUMNS_TRIED = 40
 
 def with_gaps(
     records: Records,
+    losses: Losses,
     cells: np.ndarray,
     occasions: Sequence[str],
     used: Sequence[str | None],
     request: Request,
-) -> Records:
+) -> tuple[Records, Losses]:
     """`cells` are the outcomes as written, with DOT and EMPTY."""
     if cells.min() >= 0:
-        return records
+        return records, losses
     table, gaps = records.table, cells < 0
     if request.blank == NOT_SEEN:
         # Beside empty cells, dots were put there on purpose.
         kind = EMPTY if (cells == EMPTY).any() else DOT
         table.note(f"{'Empty cells' if kind == EMPTY else 'Dots'} mean not seen.")
         if not (gaps := gaps & (cells != kind)).any():
-            return records
+            return records, losses
     sheet = _Sheet(records, cells, gaps, occasions)
-    if request.blank is None:
+    is_open = request.blank in (None, LOST)
+    if is_open:
         sheet.refuse_gaps_for_misses()
     others = [name for name in table.names if name not in used][:_COLUMNS_TRIED]
     design, label = sheet.design(columns_of(table, others), request)
     rest = gaps & ~design & ~(sheet.after & sheet.lost[:, None]) & sheet.is_held[:, None]
-    ended = sheet.ended(rest)
+    ended = sheet.ended(rest, is_told=request.blank == LOST)
     if not seems_ordered(occasions):
         # Lists have no order in time, so nobody is lost on one.
+        if request.blank == LOST:
+            raise DataError(
+                f"{as_typed({'blank': LOST})} needs occasions in time, and these seem to be lists: "
+                f"{listed(occasions)}. If they are times, name them like day1 and day2."
+            )
         if request.blank is None and ended.any():
             sheet.ask(rest, "Such gaps follow the last list that holds each unit.")
     elif request.blank != UNSURVEYED and ended.any():
-        note_losses(table, int(records.units[ended].sum()), "gaps from the last capture to the end")
+        if request.blank is None:
+            sheet.refuse_doubtful_losses(ended)
+        losses = replace(losses, signs=[*losses.signs, "gaps from the last capture to the end"])
         records = replace(records, lost=sheet.lost | ended)
         rest &= ~(sheet.after & ended[:, None])
-    elif ended.sum() >= _MANY_ENDINGS:
+    elif ended.sum() >= _MANY_ENDINGS and not sheet.end_together(ended):
         table.cautions.append(
             f"In {records.name_rows(ended)}, the gaps run from the last capture to the end. If "
-            "those units died there, N is wrong: leave out blank= (--blank)."
+            f"those units died there, N is wrong: give {as_typed({'blank': LOST})}."
         )
-    if request.blank is None:
+    if is_open:
         sheet.refuse_strays(rest)
-    return sheet.noted(records, design | rest, None if rest.any() else label)
+    return sheet.noted(records, design | rest, None if rest.any() else label), losses
 
 
 class _Sheet:
@@ -108,6 +119,25 @@ class _Sheet:
         if (stray := rest & (self.cells == EMPTY) & is_rare[:, None]).any():
             self.ask(stray, "Was the unit sought on that occasion?")
 
+    def refuse_doubtful_losses(self, ended: np.ndarray) -> None:
+        """A group that was surveyed only once has the same gaps as units that died then."""
+        units = int(self.records.units[ended].sum())
+        if units >= _SEVERAL_ROWS and self.end_together(ended):
+            doubt = "all from the same occasion"
+        elif are_too_many(self.records, ended):
+            doubt = "more than a study usually loses"
+        else:
+            return
+        self.ask(
+            self.after & ended[:, None],
+            f"Such gaps run from the last capture to the end for {plural(units, 'unit')}, {doubt}. "
+            "Did they die, or did the survey of their group end?",
+            may_be_lost=True,
+        )
+
+    def end_together(self, ended: np.ndarray) -> bool:
+        return bool(np.ptp(self.after[ended].sum(axis=1)) == 0)
+
     def design(self, columns: list[Column], request: Request) -> tuple[np.ndarray, str | None]:
         """(the gaps that all units share, or all of a group; the column of such groups)."""
         gaps, best = self.gaps & self.is_telling, (self.for_all, None)
@@ -124,10 +154,12 @@ class _Sheet:
             found += [(fixed, label.name)] * (label in groups)
         return max(found, key=lambda one: int(one[0].sum()))
 
-    def ended(self, rest: np.ndarray) -> np.ndarray:
+    def ended(self, rest: np.ndarray, is_told: bool) -> np.ndarray:
         """The rows whose gaps follow directly on the last capture, if all gaps at the end do."""
         to_the_end = np.logical_and.accumulate(self.gaps[:, ::-1], axis=1)[:, ::-1]
         rows = (rest & to_the_end).any(axis=1)
+        if is_told:
+            return np.asarray(rows & (to_the_end == self.after).all(axis=1))
         if not (to_the_end == self.after)[rows].all():
             return np.zeros_like(rows)
         # One empty cell may be a slip, and among other gaps a few such endings may be chance.
@@ -158,16 +190,16 @@ class _Sheet:
         least = 2 if groups.any() else 1
         return np.asarray(((gaps >= least) & (written == 0))[groups] & (self.records.outcomes == 0))
 
-    def ask(self, cells: np.ndarray, why: str) -> NoReturn:
+    def ask(self, cells: np.ndarray, why: str, may_be_lost: bool = False) -> NoReturn:
         table = self.records.table
         row, at = divmod(int(cells.argmax()), cells.shape[1])
         name = self.occasions[at]
         where = table.cell(row, name) if name in table.frame else f"{table.row(row)}, place {name}"
         found = "a dot" if self.cells[row, at] == DOT else "missing"
-        raise Question(
-            f"The value in {where} is {found}. {why}",
-            {
-                "such cells mean not seen": {"blank": NOT_SEEN},
-                "they mean not surveyed": {"blank": UNSURVEYED},
-            },
-        )
+        choices = {
+            "such cells mean not seen": {"blank": NOT_SEEN},
+            "they mean not surveyed": {"blank": UNSURVEYED},
+        }
+        if may_be_lost:
+            choices["those units died or were kept"] = {"blank": LOST}
+        raise Question(f"The value in {where} is {found}. {why}", choices)

@@ -47,13 +47,13 @@ def read_histories(table: Table, request: Request) -> Parsed:
         count and seems_ordered(names) and not np.isin(table.numbers(count), _UNKNOWN).any()
     )
     signed = units_by_row(table, count, cells.max(axis=1) < 1, signed=bool(may_be_lost))
-    records, fates = with_losses(table, cells, signed, names, [*names, count])
-    records = with_gaps(records, cells, names, [*names, count], request)
+    records, losses = with_losses(table, cells, signed, names, [*names, count], request)
+    records, losses = with_gaps(records, losses, cells, names, [*names, count], request)
     if request.columns is None:
         _refuse_doubtful_columns(records, names, count, request)
     _refuse_lists_as_covariates(records, names, request)
     parsed = as_histories(records, names, [*names, count], request)
-    return replace(parsed, writes_misses=writes_misses, design=fates)
+    return replace(parsed, writes_misses=writes_misses, losses=losses)
 
 
 def _with_other_readings(

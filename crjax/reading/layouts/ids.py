@@ -8,7 +8,9 @@ import pandas as pd
 from crjax.common.formatting import listed, plural, shortened
 from crjax.data import DataError
 from crjax.data.numerals import is_missing
-from crjax.reading.columns import Column, first_rows, joint_codes
+from crjax.data.ordering import seems_ordered
+from crjax.reading.columns import Column, columns_of, first_rows, joint_codes
+from crjax.reading.layouts.fates import untagged_losses
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import SPECIES_LIKE, is_named
@@ -18,6 +20,8 @@ _NO_ID = (
     r"(un|not_?|no_?)(known|marked|tagged|tag|id|banded|ringed|read(able)?)|unk|none|new|escaped"
     r"|empty|missing|"
 )
+# Such an animal may have had a tag, and so be a unit seen before.
+_ILLEGIBLE = r"(un|not_?|no_?)(known|read(able)?)|unk"
 # These may be real ids, so it takes more than their look to doubt them.
 _STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
 _DIGIT = re.compile(r"\d")
@@ -26,19 +30,49 @@ _LEAST_REPEATS = 3
 _TIMES_THE_REST = 5
 
 
-def rows_with_id(unit: Column, occasion: Column | None, skip: bool | None) -> np.ndarray:
-    table = unit.table
+def rows_of_units(
+    unit: Column, occasion: Column | None, request: Request
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """(the rows to keep, those of units that died untagged, the columns that say so)."""
     blank = np.array([_is_blank(str(value).strip()) for value in unit.values])
-    is_trusted = skip is False or unit.is_named(SPECIES_LIKE)
+    is_trusted = request.skip_no_id is False or unit.is_named(SPECIES_LIKE)
     no_id = blank if is_trusted else blank | _stand_ins(unit, occasion, blank)
-    if not (without := no_id[unit.codes]).any():
-        return ~without
+    without = no_id[unit.codes]
+    fates = _died_untagged(unit, occasion, no_id, request) if without.any() else {}
+    untagged = np.any([np.zeros_like(without), *fates.values()], axis=0)
+    if (without := without & ~untagged).any():
+        _skip(unit, without, without & blank[unit.codes], request.skip_no_id)
+    if untagged.any():
+        unit.table.note(
+            "Died or kept before tagging, and so each a unit of its own: "
+            f"{plural(int(untagged.sum()), 'record')} with no id, the first in "
+            f"{unit.table.row(int(untagged.argmax()))}."
+        )
+    return ~without, untagged, list(fates)
+
+
+def _died_untagged(
+    unit: Column, occasion: Column | None, no_id: np.ndarray, request: Request
+) -> dict[str, np.ndarray]:
+    if no_id.all() or unit.is_named(SPECIES_LIKE):
+        return {}
+    # In a register, a death does not make a record the patient's only one.
+    if occasion is None or not seems_ordered(occasion.texts):
+        return {}
+    untagged = no_id.copy()
+    untagged[no_id] = [not is_named(str(value), _ILLEGIBLE) for value in unit.values[no_id]]
+    others = [name for name in unit.table.names if name not in (unit.name, occasion.name)]
+    return untagged_losses(columns_of(unit.table, others), untagged[unit.codes], request)
+
+
+def _skip(unit: Column, without: np.ndarray, blank: np.ndarray, skip: bool | None) -> None:
+    table, no_id = unit.table, np.unique(unit.codes[without])
     values = ["blank" if is_missing(one) else repr(str(one)) for one in unit.values[no_id]]
     records = (
         f"{plural(int(without.sum()), 'record')} with no id ({listed([*dict.fromkeys(values)])})"
     )
     if not skip:
-        first = int(np.argmax((blank if blank.any() else no_id)[unit.codes]))
+        first = int(np.argmax(blank if blank.any() else without))
         value = str(unit.values[unit.codes[first]])
         found = "missing" if is_missing(value) else repr(shortened(value))
         fault = f"The value in {table.cell(first, unit.name)} is {found}"
@@ -52,7 +86,6 @@ def rows_with_id(unit: Column, occasion: Column | None, skip: bool | None) -> np
     if without.all():
         raise DataError(f"No record has an id in column {unit.name!r}.")
     table.note(f"Skipped {records}, the first in {table.row(int(without.argmax()))}.")
-    return ~without
 
 
 def _is_blank(text: str) -> bool:

@@ -7,12 +7,28 @@ from crjax.reading.request import Request
 _LAYOUT = r"(transect|trapline|web|array|wetland|marsh|forest|meadow)(_?(no|id|name|code))?"
 _MOST_CODES = 12
 _MOST_GROUPS = 10_000
+_FEW_LEVELS = 200
 
 
 def group_labels(columns: list[Column], request: Request) -> list[Column]:
     """Places come first, the finest before the rest. Other labels count only if declared."""
     chosen = [one for one in columns if is_place(one) or one.name in request.covariates]
     return sorted(filter(_is_label, chosen), key=lambda one: (not is_place(one), -len(one.values)))
+
+
+def other_labels(columns: list[Column], request: Request) -> list[Column]:
+    """The rest that could name groups, the finest first. A time is no group."""
+    times = (words.OCCASION, words.TIME_LIKE, words.SURVEY, words.RECAPTURE, words.CAPTURES)
+    chosen = [
+        one
+        for one in columns
+        if not (is_place(one) or one.name in request.covariates or one.is_named(*times))
+        and _is_label(one)
+        and len(one.values) <= _FEW_LEVELS
+        and len(one.texts) > 1
+        and not one.is_dated
+    ]
+    return sorted(chosen, key=lambda one: -len(one.values))
 
 
 def is_place(column: Column) -> bool:

@@ -12,7 +12,7 @@ from crjax.data.visits import Visits
 from crjax.reading.columns import Column, columns_of, first_rows, joint_codes
 from crjax.reading.layouts.count_column import find_count
 from crjax.reading.layouts.flags import flag_columns, read_flags
-from crjax.reading.layouts.ids import rows_with_id, unit_codes
+from crjax.reading.layouts.ids import rows_of_units, unit_codes
 from crjax.reading.layouts.joint_occasions import calendar_columns, with_joint_occasion
 from crjax.reading.layouts.keys import find_keys
 from crjax.reading.layouts.night_values import night_sheets
@@ -35,7 +35,7 @@ def read_long(table: Table, request: Request) -> Parsed:
         table, joint = with_joint_occasion(table, joined)
         names = [*(name for name in names if name not in joined), joint]
     ids, occasion = find_keys(table, request, names)
-    has_id = rows_with_id(ids, occasion, request.skip_no_id)
+    has_id, untagged, fates = rows_of_units(ids, occasion, request)
     times = None if occasion is None else occasion.codes
     labels = None
     if request.tally == "captures":
@@ -45,13 +45,14 @@ def read_long(table: Table, request: Request) -> Parsed:
     if not has_id.all():
         table = table.take(np.flatnonzero(has_id))
         ids, times = Column(table, ids.name), None if times is None else times[has_id]
-    units, within = _units(ids, times, request)
+    units, within = _units(ids, untagged[has_id], times, request)
     log = Log(
         table,
         ids.name,
         occasion.name if occasion else None,
         units,
         0 * units if times is None else times,
+        fates,
     )
     keys = f", and occasions by {log.occasion_column!r}" if labels else ""
     table.note(f"Units are told apart by {listed(list(map(repr, [*within, ids.name])))}{keys}.")
@@ -76,12 +77,16 @@ def _occasions(
     return times, names
 
 
-def _units(ids: Column, times: np.ndarray | None, request: Request) -> tuple[np.ndarray, list[str]]:
+def _units(
+    ids: Column, untagged: np.ndarray, times: np.ndarray | None, request: Request
+) -> tuple[np.ndarray, list[str]]:
     """(each row's unit, the covariates under which ids start again)."""
     table, units, within = ids.table, unit_codes(ids, request), []
     # A species is the same one everywhere.
     if ids.is_named(SPECIES_LIKE):
         return units, []
+    if untagged.any():
+        units = joint_codes(units, untagged * untagged.cumsum())
     covariates = columns_of(table, [name for name in request.covariates if name in table.frame])
     for covariate in covariates:
         if covariate.changes_within(units).any() and start_again(covariate, ids, units, times):

@@ -51,12 +51,12 @@ def read_strings(table: Table, request: Request) -> Parsed:
     cells = _cells(table, found[0], request.number_of_occasions)
     signed = one_each(table) if count is None else table.counts([count], signed=True)[:, 0]
     occasions, used = [str(number + 1) for number in range(cells.shape[1])], [*found, count]
-    records, fates = with_losses(table, cells, signed, occasions, used)
+    records, losses = with_losses(table, cells, signed, occasions, used, request)
     if request.layout is None and (cells != DOT).all():
         _refuse_live_and_dead(records.outcomes, records.units)
-    records = with_gaps(records, cells, occasions, used, request)
+    records, losses = with_gaps(records, losses, cells, occasions, used, request)
     parsed = as_histories(records, occasions, used, request)
-    return replace(parsed, writes_misses=True, design=fates)
+    return replace(parsed, writes_misses=True, losses=losses)
 
 
 def _cells(table: Table, name: str, occasions: int | None) -> np.ndarray:

@@ -10,7 +10,7 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, first_filled, first_rows
 from crjax.reading.dates import closest_dates
-from crjax.reading.layouts.fates import tells_fate
+from crjax.reading.layouts.fates import is_fate_at_capture, tells_fate
 from crjax.reading.parsed import Log
 from crjax.reading.questions import Question
 from crjax.reading.request import Request, as_typed
@@ -34,7 +34,9 @@ def of_each_unit(log: Log, columns: list[Column], request: Request) -> Table:
         differs = (column.codes != column.codes[source][log.unit]) & ~column.missing
         cells = log.table.frame[column.name].array[source]
         if differs.any():
-            if not (is_measured := _is_measured(column)) and request.repeated != "first":
+            # A fate is bound to change, and is declared so as not to be read as one.
+            keeps_first = request.repeated == "first" or is_fate_at_capture(column, log)
+            if not ((is_measured := _is_measured(column)) or keeps_first):
                 if is_declared:
                     _ask(column, int(differs.argmax()), source[log.unit[differs.argmax()]])
                 continue
