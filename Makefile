@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow test-versions lint docs bench
+.PHONY: run test test-slow test-thorough test-versions lint docs bench
 
 run: $(VENV)/.installed
 	$(BIN)/crjax analyze hares
@@ -11,7 +11,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest
 
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest --dist worksteal -m slow
+	$(BIN)/pytest --dist worksteal -m "slow and not thorough"
+
+test-thorough: $(VENV)/.installed-dev
+	$(BIN)/pytest --dist worksteal -m thorough
 
 test-versions: $(VENV)/.installed-dev
 	$(BIN)/pytest -m versions

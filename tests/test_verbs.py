@@ -35,11 +35,17 @@ QUICK = {
     ("poisson-lognormal", None),
     ("removal", None),
 }
+# With a formula these are the slowest, and each has a near relation that CI runs.
+THOROUGH = (
+    "poisson-lognormal", "general-latent-class", "mixed-serial", "beta-binomial", "poisson-mixture",
+    "Mth2", "Mbh2", "Mtbh2",
+)  # fmt: skip
 PAIRS = [
     pytest.param(
         (name, formula),
         id=f"{name}~{formula}" if formula else name,
         marks=[pytest.mark.slow] * ((name, formula) not in QUICK)
+        + [pytest.mark.thorough] * (bool(formula) and name in THOROUGH)
         + [pytest.mark.versions] * (name == "ho2"),
     )
     for name, model in MODELS.items()
@@ -370,9 +376,18 @@ def held(data, model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*APART, *WITH_FORMULA])
-def test_the_other_models_answer_each_verb_or_say_why_not(name, hepatitis):
-    table = pd.DataFrame(hepatitis.matrix, columns=list("abc")).assign(count=hepatitis.counts)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.thorough] * (name in THOROUGH))
+        for name in (*APART, *WITH_FORMULA)
+    ],
+)
+def test_the_other_models_answer_each_verb_or_say_why_not(name, hepatitis, hares):
+    # Two classes need four occasions.
+    source = hares if name.endswith("h2") else hepatitis
+    table = pd.DataFrame(source.matrix).rename(columns="abcdef".__getitem__)
+    table = table.assign(count=source.counts)
     data = crjax.read(pd.concat([table.assign(site="north"), table.assign(site="south")]))
     model = build(name, **({"covariance": "exchangeable"} if "multivariate" in name else {}))
     for verb, use in VERBS.items():

@@ -68,7 +68,9 @@ class Source:
     ] = None
     blank: Annotated[
         str | None,
-        Option(help="What a blank cell, or a night with no record, means: unsurveyed or not-seen."),
+        Option(
+            help="What blank cells, or nights with no record, mean: unsurveyed, not-seen or lost."
+        ),
     ] = None
     repeated: Annotated[
         str | None, Option(help="For a value that changes between captures: first or mean.")

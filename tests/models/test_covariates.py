@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from marks import thorough_but
 from matplotlib.figure import Figure
 from rich.console import Console
 from scipy import stats
@@ -361,7 +362,7 @@ def test_a_fit_loads_nothing_heavy_and_changes_no_setting():
 
 
 @slow
-@pytest.mark.parametrize("name", ["huggins", "poisson"])
+@pytest.mark.parametrize("name", thorough_but(["huggins", "poisson"], "huggins"))
 def test_the_intervals_cover(name):
     """Only the true N is tried, which is one fit. Three standard errors of 300 trials: 0.038."""
     covered = []

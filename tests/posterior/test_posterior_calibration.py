@@ -3,6 +3,7 @@
 import numpy as np
 import oracle
 import pytest
+from marks import thorough_but
 from scipy import stats
 
 import crjax
@@ -32,7 +33,7 @@ def sizes_of(posterior):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CALIBRATED)
+@pytest.mark.parametrize("name", thorough_but(CALIBRATED, "ho2"))
 def test_simulation_based_calibration(name):
     """Where the truth is drawn from the prior, its rank among the draws is uniform."""
     rng, ranks, errors = np.random.default_rng(0), [], []
@@ -95,6 +96,7 @@ def test_the_hares_agree_with_data_augmentation_in_jags(hares):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_kosovo_agrees_with_lcmcr():
     # Ball, Betts, Scheuren, Dudukovic and Asher (2002), on the lists EXH, ABA, OSCE and HRW.
     counts = [306, 936, 123, 845, 31, 217, 32, 1131, 106, 228, 42, 177, 18, 181, 27]
@@ -110,7 +112,9 @@ def test_kosovo_agrees_with_lcmcr():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("dataset", ["hares", "voles", "scrapie_2004", "lungworm"])
+@pytest.mark.parametrize(
+    "dataset", thorough_but(["hares", "voles", "scrapie_2004", "lungworm"], "lungworm")
+)
 def test_default_runs_converge_or_say_that_they_did_not(dataset):
     data = load(dataset)
     for model in main_models(data):

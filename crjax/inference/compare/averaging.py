@@ -194,9 +194,8 @@ def _combined(rows: list[Record], n: int, level: float) -> Combined:
         return Combined(size, np.nan, float(n), np.inf)
     lower, upper = log_normal_limits(n, max(size - n, 1e-9), variance, level)
     # As N - n falls to 0, that upper limit does too, whatever the variance.
-    return Combined(
-        size, variance**0.5, lower, max(upper, size + normal_quantile(level) * variance**0.5)
-    )
+    upper = max(upper, size + normal_quantile(level) * variance**0.5)
+    return Combined(size, variance**0.5, lower, upper)
 
 
 def _of_the_rest(rows: list[Record], n: int, level: float) -> Combined:

@@ -122,21 +122,19 @@ class Capture(Regression):
             own = set(self.own_terms) & set(variables.reserved)
             rest = tuple(term for term in formula.terms if main_effect(term) not in own)
             formula = replace(formula, terms=rest)
-        for name in _OTHER_WORDS.keys() & set(formula.columns) - set(variables.records.table.names):
-            if not variables.varies(name):
-                raise DataError(
-                    f"No covariate is named {name!r}. Did you mean {_OTHER_WORDS[name]}?"
-                )
+        changing = [name for name in formula.columns if variables.varies(name)]
+        steady = [name for name in formula.columns if name not in changing]
+        for name in _OTHER_WORDS.keys() & set(steady) - set(variables.records.table.names):
+            raise DataError(f"No covariate is named {name!r}. Did you mean {_OTHER_WORDS[name]}?")
+        if changing and not is_first:
+            raise DataError(
+                f"{changing[0]} changes by occasion, so only the first formula can use it."
+            )
         # A group that has occasions of its own is confounded with them.
         may_be_confounded = is_first and OCCASION in self.own_terms and gaps_in(data).unsurveyed
-        if not (formula.terms and may_be_confounded) and not any(
-            map(variables.varies, formula.columns)
-        ):
+        if not (changing or (steady and may_be_confounded)):
             return super().matrix(formula, data, is_first)
-        if not is_first:
-            name = next(filter(variables.varies, formula.columns))
-            raise DataError(f"{name} changes by occasion, so only the first formula can use it.")
-        unit_rows(data, [name for name in formula.columns if not variables.varies(name)])
+        unit_rows(data, steady)
         return occasion_matrix(formula, variables, self.own_terms)
 
     def theory(self, data: Units) -> Theory:
