@@ -9,7 +9,7 @@ for (j in 2:6) units[[paste0("r", j)]] <- units[[paste0("t", j)]]
 by_predictor <- "t1 + t2 + t3 + t4 + t5 + t6 + r2 + r3 + r4 + r5 + r6"
 
 estimate <- function(rows) {
-  vglm(cbind(y1, y2, y3, y4, y5, y6) ~ weight + temperature, posbernoulli.tb(parallel.t = TRUE),
+  vglm(cbind(y1, y2, y3, y4, y5, y6) ~ weight + temperature, posbernoulli.tb(parallel.t = TRUE ~ weight + temperature),
        xij = list(as.formula(paste("temperature ~", by_predictor, "- 1"))),
        form2 = as.formula(paste("~ weight + temperature +", by_predictor)), data = rows)
 }

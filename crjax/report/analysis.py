@@ -42,7 +42,7 @@ class Analysis:
         headline, summary: the answer in a line, and in sentences. Their wording may change.
         answer: the same in figures.
         warnings: what is doubtful about the data themselves.
-        table: a DataFrame with a row per model, as from `compare`.
+        table: a DataFrame with a row per model, as from `compare` but without weights.
         diagnosis, searches: the results of `diagnose` and, for lists, of the two searches.
         coverage: the study from `check_coverage`, or None.
     """
@@ -58,7 +58,7 @@ class Analysis:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row per model, as from `compare`."""
+        """A row per model, as from `compare` but without weights."""
         import pandas as pd
 
         return pd.DataFrame(self._findings.models)

@@ -121,7 +121,8 @@ def average(
 
     Args:
         criterion: "aicc", "aic" or "bic".
-        c_hat, method: as for `compare`.
+        c_hat: overdispersion, as for `compare`.
+        method: as for `fit`.
     """
     check_choice("criterion", criterion, CRITERIA)
     inflation = checked_c_hat(c_hat, level)
