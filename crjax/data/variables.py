@@ -125,8 +125,8 @@ class Variables:
         if found.keys() <= {*numbers, *counted}:
             choices.append(numbers)
         # Beside nights 1, 2 and 4, x3 could be for either of two.
-        if found.keys().isdisjoint(numbers):
-            choices += [[counted[place] for place in visits.places]] * (found.keys() <= {*counted})
+        if found.keys().isdisjoint(numbers) and found.keys() <= {*counted}:
+            choices.append([counted[place] for place in visits.places])
         for keys in choices:
             if found.keys() >= set(keys):
                 return [found[key] for key in keys]

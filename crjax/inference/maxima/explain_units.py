@@ -90,9 +90,10 @@ def _imprecision(found: Estimate, conditional: Estimate) -> list[str]:
     if not error > found.N / 100:
         return []
     # A stratum with a recapture or two can hide far more units than its curvature suggests.
-    far = found.N + _FAR_ERRORS * error
+    if (far := found.N + _FAR_ERRORS * error) < conditional.N:
+        return []
     loss = found.problem.loss_at(far - found.problem.data.n, conditional.theta)
-    if far < conditional.N or loss > conditional.solution.loss + chi_square_cutoff(0.95):
+    if loss > conditional.solution.loss + chi_square_cutoff(0.95):
         return []
     return [
         f"N = {number(far, 0)}, which is {_FAR_ERRORS} standard errors up, fits nearly as well. "

@@ -53,10 +53,10 @@ class _Empty(NamedTuple):
 
 
 def _empty_nights(parsed: Parsed, groups: Groups) -> _Empty | None:
+    if not (empty := groups.empty).any():
+        return None
     caught = groups.caught
     is_held = caught.sum(axis=1, keepdims=True) > 0
-    if not (empty := (caught == 0) & is_held & caught.any(axis=0)).any():
-        return None
     sought = groups.totals(_at_risk(parsed.records))
     empty &= sought > 0
     if parsed.log and parsed.captures and len(parsed.log.unit) > len(parsed.captures.unit):

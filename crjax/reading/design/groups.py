@@ -35,6 +35,12 @@ class Groups:
             return False
         return self.label.is_numeric or self.label.is_named(words.TRAIT, words.SPECIES)
 
+    @property
+    def empty(self) -> np.ndarray:
+        """Groups by occasions: where a group that has units caught none, though another did."""
+        caught = self.caught > 0
+        return np.asarray(~caught & caught.any(axis=1, keepdims=True) & caught.any(axis=0))
+
     def listed_in(self, log: Log) -> np.ndarray:
         """Groups by occasions: whether the log has any row, be it of a miss."""
         own = Column(log.table, self.label.name)
@@ -80,8 +86,7 @@ def other_groups_of(reading: Reading) -> list[Groups]:
     return [
         one
         for one in found
-        if not one.caught[np.ix_(one.caught.any(axis=1), one.caught.any(axis=0))].all()
-        and not Column(log.table, one.label.name).changes_within(log.unit).any()
+        if one.empty.any() and not Column(log.table, one.label.name).changes_within(log.unit).any()
     ]
 
 
