@@ -7,7 +7,7 @@ from crjax._version import __version__
 
 if TYPE_CHECKING:
     from crjax import datasets, diagnostics, models
-    from crjax.data import DataError, Frequencies, Histories, Removals, Successes
+    from crjax.data import BatchMarks, DataError, Frequencies, Histories, Removals, Successes
     from crjax.estimators.catch_curve import catch_curve
     from crjax.inference.closed_form.result import estimate
     from crjax.inference.compare.averaging import average
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from crjax.studies.entry import load_study, study
 
 __all__ = [
+    "BatchMarks",
     "DataError",
     "Frequencies",
     "Histories",
@@ -58,6 +59,7 @@ __all__ = [
 # Names load on first use, so that `import crjax` and `crjax --help` do not wait for JAX.
 _SUBPACKAGES = ("datasets", "diagnostics", "models")
 _HOMES = {
+    "BatchMarks": "data",
     "DataError": "data",
     "Frequencies": "data",
     "Histories": "data",

@@ -37,6 +37,7 @@ CONTRACT = (
     "at_points",
     "row_by_row",
     "cells",
+    "coefficients",
     "contract",
     "counts.truncated",
     "default_priors",
@@ -45,6 +46,7 @@ CONTRACT = (
     "predictors",
     "registry",
     "rows",
+    "sample_sizes",
 )
 
 

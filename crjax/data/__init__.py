@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from crjax.data.batch_marks import BatchMarks
 from crjax.data.cautions import Gaps
 from crjax.data.checks import DataError
 from crjax.data.frequencies import Frequencies
@@ -9,10 +10,11 @@ from crjax.data.histories import Histories
 from crjax.data.removals import Removals
 from crjax.data.successes import Successes
 
-Data = Histories | Frequencies | Removals | Successes
+Data = Histories | Frequencies | Removals | Successes | BatchMarks
 Kind = TypeVar("Kind")
 
 __all__ = [
+    "BatchMarks",
     "Data",
     "DataError",
     "Frequencies",
@@ -31,12 +33,31 @@ _DESCRIPTIONS: dict[type, str] = {
     Histories: "capture histories",
     Frequencies: "frequency counts or capture histories",
     Removals: "removal catches or capture histories",
+    BatchMarks: "batch marks",
 }
 
 
-def as_kind(kind: type[Kind], data: object, user: str) -> Kind:
-    """The data as this kind, reduced if need be, or an error that names the `user` of them."""
+def as_kind(kind: type[Kind], data: object, user: str, *, uneven: bool = False) -> Kind:
+    """The data as this kind, reduced if need be, or an error that names the `user` of them.
+
+    Args:
+        uneven: whether that user allows for the effort and the number of each sample's passes.
+    """
     check_is_data(data)
+    if isinstance(data, Removals) and kind is Removals and data._unevenness and not uneven:
+        instead = "leslie and delury"
+        if len(data.catches) > 1 and not data._effort_varies_by_pass:
+            instead = "this, for each sample apart, with by= (--by)"
+        raise DataError(
+            f"{user} cannot allow for {data._unevenness}. The removal model can, and so can "
+            f"{instead}."
+        )
+    if isinstance(data, BatchMarks) and kind is not BatchMarks:
+        raise DataError(
+            f"{user} needs {_DESCRIPTIONS[kind]}, but batch marks are only totals. They suit the "
+            "models M0 and independence, and the estimators chapman (for two samples), schnabel "
+            "and schumacher-eschmeyer."
+        )
     # Losses leave the first captures as they were.
     if (gaps := gaps_in(data)).unsurveyed or (gaps.lost and kind is not Removals):
         by_group = " Or fit each group apart, with by= (--by)." * bool(gaps.unsurveyed)
@@ -68,5 +89,5 @@ def check_is_data(data: object) -> None:
     if not isinstance(data, Data):
         raise TypeError(
             f"Expected crjax data, not {type(data).__name__}. Use crjax.read(path or DataFrame), "
-            "or crjax.Histories, crjax.Frequencies or crjax.Removals."
+            "or crjax.Histories, crjax.Frequencies, crjax.Removals or crjax.BatchMarks."
         )

@@ -16,7 +16,7 @@ class DataError(ValueError):
     """The data are malformed. The message names the cell and the fix."""
 
 
-def as_array(values: Any, what: str) -> np.ndarray:
+def as_array(values: Any, what: str, if_ragged: str = "") -> np.ndarray:
     """An array of any type, with masked entries turned into missing ones."""
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
@@ -27,7 +27,8 @@ def as_array(values: Any, what: str) -> np.ndarray:
         for row, length in enumerate(lengths):
             if length != lengths[0]:
                 raise DataError(
-                    f"Row {row + 1} of {what} has {length} values, but row 1 has {lengths[0]}."
+                    f"Row {row + 1} of {what} has {length} values, but row 1 has {lengths[0]}. "
+                    f"{if_ragged}".strip()
                 ) from None
         raise DataError(f"Every entry of {what} must be a single number.") from None
 
@@ -36,7 +37,7 @@ def whole_counts(
     values: np.ndarray, locate: Locate, written: np.ndarray | None = None
 ) -> np.ndarray:
     """Counts as int64, or a DataError on the first that is not a whole number from 0 up."""
-    numbers = _as_numbers(values)
+    numbers = as_numbers(values)
     for wrong, fix in (
         (np.isnan(numbers), "Give a whole number, or 0 if there were none."),
         (numbers < 0, "A count cannot be negative."),
@@ -57,7 +58,7 @@ def whole_counts(
 
 def zeros_and_ones(values: np.ndarray, locate: Locate) -> np.ndarray:
     """Capture indicators as int8, or a DataError on the first that is not 0 or 1."""
-    numbers = values if values.dtype.kind in "biu" else _as_numbers(values)
+    numbers = values if values.dtype.kind in "biu" else as_numbers(values)
     fix = "Write 1 for seen and 0 for not seen."
     refuse_cells((numbers != 0) & (numbers != 1), values, locate, fix)
     return numbers.astype(np.int8)
@@ -68,7 +69,7 @@ def read_only(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _as_numbers(values: np.ndarray) -> np.ndarray:
+def as_numbers(values: np.ndarray) -> np.ndarray:
     """Floats, with NaN for whatever is not a real number."""
     if values.dtype.kind in "biuf":
         return values.astype(float)

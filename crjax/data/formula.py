@@ -46,6 +46,7 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.GtE: operator.ge,
 }
 _QUOTED = r"`([^`]*)`"
+_PASS = r"""('[^']*'|"[^"]*")|(?<![\w.])pass(?![\w.])"""
 _BETWEEN_SEMICOLONS = r"""(?:`[^`]*`|'[^']*'|"[^"]*"|[^;])+"""
 _LONGEST = 5000
 _DEEPEST = 50
@@ -133,6 +134,8 @@ def _parse(text: str) -> Formula:
     aliases = {name: f"_quoted{i}_" for i, name in enumerate(re.findall(_QUOTED, text))}
     quoted = {alias: name for name, alias in aliases.items()}
     text = re.sub(_QUOTED, lambda match: aliases[match[1]], text).strip().removeprefix("~")
+    # It names a removal's pass, but Python keeps the word for itself.
+    text, quoted["_pass_"] = re.sub(_PASS, lambda match: match[1] or "_pass_", text), "pass"
     try:
         _check_tokens(text)
         expanded: Any = Terms(text)
@@ -196,6 +199,7 @@ def _factor(parsed: Any, quoted: dict[str, str]) -> Factor:
     if how == "lookup":
         return Factor(quoted.get(code, code), None, ast.Name(quoted.get(code, code)))
     label = re.sub(r"_quoted\d+_", lambda alias: f"`{quoted.get(alias[0], alias[0])}`", code)
+    label = re.sub(r"\b_pass_\b", "pass", label)
     if how != "python":
         raise ValueError(f"{label} is not a column. For arithmetic, write it as in I(2 * x).")
     tree, role = ast.parse(code, mode="eval").body, None

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from crjax.data import Data, DataError, Frequencies, Histories, Removals
+from crjax.data import BatchMarks, Data, DataError, Frequencies, Histories, Removals
+from crjax.data.fishing import Fishing
 from crjax.data.records import Records, records_with
 from crjax.data.visits import Sheet, Visits
 
@@ -45,7 +46,7 @@ def split(data: Data, by: Sequence[str]) -> list[Group]:
 
 def from_records(like: Data, records: Records) -> Data:
     """Data of the same kind and shape, from other rows."""
-    data: Histories | Frequencies | Removals
+    data: Data
     if isinstance(like, Histories):
         data = Histories(records.outcomes, records.units, names=like.names)
         if like.complete and not data.complete:
@@ -54,8 +55,12 @@ def from_records(like: Data, records: Records) -> Data:
         cells, cell = np.unique(records.outcomes, axis=0, return_inverse=True)
         classes = zip(like.cell_labels(cells), np.bincount(cell, records.units), strict=True)
         data = Frequencies(dict(classes), occasions=like.occasions)
+    elif isinstance(like, BatchMarks):
+        chosen = [like._populations[place] for place in records.outcomes[:, 0]]
+        data = BatchMarks._of(*((one._samples, one._deaths_are_inferred) for one in chosen))
+        records = replace(records, outcomes=np.arange(len(chosen))[:, None])
     else:
-        data = Removals(records.outcomes, ages=getattr(like, "ages", None))
+        return like._derive(Removals._from_records(records, getattr(like, "ages", None)))
     data._records = records
     return like._derive(data)
 
@@ -84,6 +89,19 @@ def with_occasion_covariates(
     records = like._records or Records.bare(like.cells, like.cell_counts)
     visits = replace(Visits.everywhere(len(table)), sheets=sheets)
     return from_records(like, replace(records, visits=visits))
+
+
+def with_sites(samples: int, passes: int, covariates: object, effort: Any) -> Removals:
+    """Removals of the shape to simulate. Any covariates say how many samples there are."""
+    table = None if covariates is None else _as_table(covariates, "covariates", "sample")
+    catches = np.zeros((samples if table is None else len(table), passes))
+    if effort is not None and np.shape(effort) == catches.shape:
+        catches[np.isnan(np.asarray(effort, float))] = np.nan
+    like = Removals(catches, effort)
+    if table is not None:
+        fishing = Fishing(np.arange(len(table)), like.effort)
+        like._records = Records(like.catches, np.ones(len(table), np.int64), table, fishing=fishing)
+    return like
 
 
 def _as_table(given: Any, option: str, row: str) -> "Table":

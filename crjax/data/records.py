@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.data.checks import DataError
+from crjax.data.fishing import Fishing
 from crjax.data.visits import Visits
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ _ROWS_NAMED = 5
 @dataclass(frozen=True, eq=False)
 class Records:
     outcomes: np.ndarray
-    """A row each: a 0/1 history, (captures, whether open-ended), or a sample's catches."""
+    """A row each: a 0/1 history, (captures, whether open-ended), a sample's catches, or the
+    place of a population among batch marks."""
     units: np.ndarray
     """How many units, or samples, each row stands for."""
     table: "Table"
@@ -29,6 +31,8 @@ class Records:
     """For histories. Without them, every unit was sought on every occasion."""
     lost: np.ndarray | None = None
     """For histories: whether each row's units died, or were kept, at their last capture."""
+    fishing: Fishing | None = None
+    """For removals."""
 
     @classmethod
     def bare(cls, outcomes: np.ndarray, units: np.ndarray) -> "Records":
@@ -46,6 +50,7 @@ class Records:
             self.table.take(rows),
             self.visits and self.visits.take(rows),
             None if self.lost is None else self.lost[rows],
+            self.fishing and self.fishing.take(rows),
         )
 
     @property
@@ -174,6 +179,12 @@ def records_with(data: Any, names: Sequence[str]) -> Records:
                 raise DataError(
                     f"{name!r} describes the occasions and not the units, so only the formula of a "
                     "capture or huggins model can use it."
+                )
+            by_occasion = records.fishing.covariates if records.fishing else by_occasion
+            if name in by_occasion:
+                raise DataError(
+                    f"{name!r} changes from pass to pass, so only the formula of a removal model "
+                    "can use it."
                 )
             known = ", ".join([*records.table.names, *by_occasion]) or "none"
             raise DataError(f"No covariate is named {name!r}. There are: {known}.")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crjax.data import Data, Frequencies, Histories, Removals
+from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals
 from crjax.data.cells import Cells
 from crjax.data.units import Units
 
@@ -27,6 +27,9 @@ def rows_of(given: Data, fitted: Cells) -> Rows:
         sample, passes = given.cells.T - 1
         is_pooled = len(fitted.cells) < len(given.cells)
         return Rows(sample, passes if is_pooled else np.arange(len(sample)), given.cell_counts)
+    if isinstance(given, BatchMarks):
+        cells = np.arange(len(given.cells))
+        return Rows(0 * cells, cells, given.cell_counts)
     outcomes, units = given.cells, given.cell_counts
     if records is not None:
         outcomes, units = records.outcomes, records.units

@@ -2,7 +2,7 @@
 
 from crjax._version import __version__
 from crjax.common.formatting import FORMAT_VERSION, Record, listed, plural
-from crjax.data import Data, Frequencies, Histories, Successes, gaps_in
+from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals, Successes, gaps_in
 
 
 def header(data: Data) -> Record:
@@ -12,8 +12,11 @@ def header(data: Data) -> Record:
         facts |= {"occasions": data.occasions, "names": data.names, "unseen": data.unseen}
     elif isinstance(data, Frequencies):
         facts |= {"occasions": data.occasions, "censored_from": data.censored_from}
+    elif isinstance(data, BatchMarks):
+        facts |= {name: getattr(data, name) for name in ("caught", "recaptured", "marked", "died")}
     else:
         facts |= {"catches": data.catches, "ages": data.ages}
+        facts |= {} if data.effort is None else {"effort": data.effort}
     if gaps := gaps_in(data):
         facts |= gaps._asdict()
     origin = data._origin
@@ -35,11 +38,10 @@ def describe(data: Data) -> str:
         limit = f"out of {data.occasions} occasions" if data.occasions else "with no limit given"
         first, last = data.cell_labels(data.cells[[0, -1]])
         words = f"{units} seen {first} to {last} times each, {limit}"
-    elif data.ages is not None:
+    elif isinstance(data, Removals) and data.ages is not None:
         words = f"{units} caught, aged {data.ages[0]} to {data.ages[-1]}"
     else:
-        samples, passes = data.catches.shape
-        words = f"{units} caught in {passes} passes over {plural(samples, 'sample')}"
+        words = data._in_words()
     return words
 
 

@@ -100,6 +100,13 @@ class Units:
         groups, rows = None if self.groups is None else self.groups[cells], np.arange(len(cells))
         return Units(self.source, None, rows, records, counts, predictors, exposure, groups)
 
+    @property
+    def cell_weights(self) -> np.ndarray:
+        return self.cell_counts / self.n
+
+    def with_predictors(self, predictors: tuple[Predictor, ...]) -> "Units":
+        return replace(self, predictors=predictors)
+
     def merged(self) -> "Units":
         """With equal cells joined, for units that no rows stand behind."""
         cell, first = _merged([*self._covariates, *self.cells.T])
@@ -189,7 +196,7 @@ def unit_rows(data: Histories | Frequencies, columns: Sequence[str]) -> Records:
 
 def table_of(data: Cells) -> Data:
     """The same units without their covariates."""
-    table = data.source if isinstance(data, Units) else data
+    table = getattr(data, "source", data)
     assert isinstance(table, Data)
     return table
 

@@ -132,6 +132,8 @@ class Model(ABC, Generic[D]):
     horizon: ClassVar[float] = 1e9
     """An N more than this many times n is reported as infinite."""
     failure_advice: ClassVar[str] = "Try another model, and please report these data as a bug."
+    shared_noise: ClassVar[str | None] = None
+    """What varies from one data set to the next, if more does than independent units' records."""
     why_no_formula: ClassVar[str | None] = None
     traits: Trait = Trait.NONE
     source: str | None = None
@@ -383,6 +385,13 @@ class Model(ABC, Generic[D]):
         counted = (tally != 0) | jnp.isfinite(log_probs)
         return jnp.sum(tally * jnp.where(counted, log_probs, 0)), log_odds
 
+    def log_odds_drawn(
+        self, coordinates: Arrays, design: Tree, tally: Numbers, uniforms: Numbers
+    ) -> Numbers:
+        """With several `strata`: each cell's log odds of being unseen. Any random effect is drawn
+        given the data, with one of the uniform numbers, of which there is one for each cell."""
+        return self.log_prob_given_seen(coordinates, design, tally)[1]
+
     def integral(self, data: D) -> Integral | None:
         """None if the likelihood has no numerical error."""
         return None
@@ -436,6 +445,10 @@ class Model(ABC, Generic[D]):
         probabilities = self.cell_probabilities(coordinates, data, cells)
         return lambda rng, units: (cells, rng.multinomial(units, probabilities))
 
+    def population(self, coordinates: Arrays, data: D) -> D:
+        """Data whose kinds of unit are as common as the fit takes them to be, seen or not."""
+        return data
+
     def draw_data(self, coordinates: Arrays, like: D, rng: np.random.Generator, size: int) -> Data:
         seen = rng.binomial(
             size, float(expit(-self.cell_log_probs(coordinates, like, like.cells)[1]))
@@ -459,6 +472,15 @@ class Model(ABC, Generic[D]):
             f"only {most}. It needs more occasions or classes, or choose a simpler model."
         )
         return Theory(size, most + data.complete, too_many if size > most else None, size - most)
+
+    def strata(self, data: D) -> int:
+        """How many kinds of unit have a size of their own, which no parameter describes."""
+        return 1
+
+    def saturated(self, data: D) -> tuple[float, int]:
+        """(the loss of a model that fits every count, from which G2 is measured; those counts)."""
+        counts = data.cell_counts[data.cell_counts > 0]
+        return float(-2 * np.sum(counts * np.log(counts / data.n))), data.possible_cells
 
     def relabelled(self, coordinates: Arrays) -> Arrays | None:
         """The same fit with its classes in their standard order, or None if they are in it."""
@@ -500,11 +522,20 @@ class Model(ABC, Generic[D]):
         return f"{type(self).__name__}({', '.join(public)})"
 
 
-class RandomCells(Model[Histories]):
-    """A model in which each cell has a random effect of its own, so that units are not independent.
+class SharedEffects(Model[D]):
+    """A model whose units share random effects, so that a table must be drawn as a whole."""
 
-    The coordinate `unseen` is log(N - n).
-    """
+    @abstractmethod
+    def draw_table(
+        self, coordinates: Arrays, like: D, rng: np.random.Generator, size: int
+    ) -> np.ndarray:
+        """The count in each possible cell, out of a population of `size`."""
+
+
+class RandomCells(SharedEffects[Histories]):
+    """Each cell has a random effect of its own. The coordinate `unseen` is log(N - n)."""
+
+    shared_noise = "the cells' random effects"
 
     @abstractmethod
     def log_means(self, coordinates: Arrays, noise: Numbers) -> Numbers:
@@ -513,7 +544,6 @@ class RandomCells(Model[Histories]):
     def draw_table(
         self, coordinates: Arrays, like: Cells, rng: np.random.Generator, size: int
     ) -> np.ndarray:
-        """The count in each possible cell, out of a population of `size`."""
         log_means = self.log_means(coordinates, rng.normal(size=like.possible_cells + 1))
         return rng.multinomial(size, np.exp(log_means - np.logaddexp.reduce(log_means)))[1:]
 

@@ -12,15 +12,15 @@ from jax import Array
 
 from crjax.common.formatting import plural
 from crjax.data import Data, DataError, Frequencies, Histories, as_kind, gaps_in
-from crjax.data.formula import Formula, parse, parse_each
+from crjax.data.formula import Formula, parse_each
 from crjax.data.grouping import from_records, with_covariates
 from crjax.data.losses import LOST
 from crjax.data.model_matrix import model_matrix
-from crjax.data.predictor import Predictor
 from crjax.data.records import Records
 from crjax.data.units import Matrix, Units, unit_rows
 from crjax.data.variables import Variables
 from crjax.models.cells import Grouped, check_drawn_singly
+from crjax.models.coefficients import WithCoefficients, prefix_of
 from crjax.models.contract import (
     Arrays,
     Integral,
@@ -33,10 +33,8 @@ from crjax.models.contract import (
     user_classes,
 )
 from crjax.models.counts.truncated import MAX_CENSORING_POINT, CountModel
-from crjax.models.default_priors import INTERACTION, Priors
-from crjax.models.parameters import REAL, Parameter, Scale
-from crjax.models.rows import SLOPES, ByRow, Rows, Shared, Target, UnitLaws, laid_out, moved
-from crjax.numerics.arrays import Layout, Numbers, Tree, namespace
+from crjax.models.rows import SLOPES, Rows, Shared, Target, UnitLaws, laid_out, moved
+from crjax.numerics.arrays import Layout, Numbers, Tree
 from crjax.numerics.special import expit, peak
 
 if TYPE_CHECKING:
@@ -52,7 +50,7 @@ class UnitDesign(NamedTuple):
     """For a likelihood in which each has a size of its own."""
 
 
-class Regression(Model[Units]):
+class Regression(WithCoefficients[Units]):
     """A family whose parameters depend on covariates.
 
     On its link scale, each such parameter is intercept + slopes . x + offset. The likelihood is
@@ -102,12 +100,6 @@ class Regression(Model[Units]):
     def options(self) -> Options:
         return super().options | self._named.options
 
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        """The columns that the formula reads."""
-        formulas = parse_each(self.formula).values()
-        return tuple(dict.fromkeys(name for formula in formulas for name in formula.columns))
-
     def recaptured(self, units: Units) -> np.ndarray:
         """The cells without which the chance of being seen would fall to 0."""
         return units.captures > 1
@@ -142,7 +134,7 @@ class Regression(Model[Units]):
         bound = copy(self)
         bound.family, bound.multimodal = family, family.multimodal
         bound._targets = tuple(
-            Target(name, _prefix(name, first) + "intercept", _is_additive(family, start, name))
+            Target(name, prefix_of(name, first) + "intercept", _is_additive(family, start, name))
             for name in self.moved_parameters(first)
         )
         return bound
@@ -180,23 +172,6 @@ class Regression(Model[Units]):
             raise DataError(f"The model has a parameter named {clash.pop()}. Rename that column.")
         return units
 
-    @property
-    def formulas(self) -> list[Formula]:
-        """One for each parameter that moves."""
-        names = [target.name for target in self._targets]
-        written = {name or names[0]: one for name, one in parse_each(self.formula).items() if names}
-        return [written.get(name, parse("1")) for name in names]
-
-    def conditioned(self, data: Units, held: Collection[str]) -> Units:
-        shares, predictors = data.cell_counts / data.n, []
-        for target, predictor in zip(self._targets, data.predictors, strict=True):
-            prefix = _prefix(target.name, self._targets[0].name)
-            own = [label.removeprefix(prefix) for label in held if label.startswith(prefix)]
-            if any(re.fullmatch(r"Intercept(\[.*\])?", label) for label in own):
-                predictor = predictor.uncentred()
-            predictors.append(predictor.whitened(shares, own))
-        return replace(data, predictors=tuple(predictors))
-
     def setting(
         self, params: Params, occasions: int | None, covariates: "pd.DataFrame | None" = None
     ) -> tuple["Regression", Units]:
@@ -219,97 +194,7 @@ class Regression(Model[Units]):
         assert isinstance(like, Histories | Frequencies)
         return like
 
-    # Parameters and coordinates. A target's block keeps the family's coordinate.
-
-    def declared(self, name: str) -> Parameter:
-        if name == SLOPES:
-            return Parameter(name, prior=INTERACTION)
-        for target in self._targets:
-            if name == target.block:
-                own = self.family.declared(target.name)
-                edge = own.edge and own.edge._replace(at=np.nan)
-                return Parameter(name, axes=own.axes, edge=edge)
-        return self.family.declared(name)
-
-    def initial(self, data: Units) -> Params:
-        return self._with_slopes(self.family.initial(data.source), data)
-
-    def starts(self, data: Units) -> list[Params]:
-        return [self._with_slopes(start, data) for start in self.family.starts(data.source)]
-
-    def encode(self, params: Arrays) -> dict[str, Numbers]:
-        return self._renamed(self.family.encode(self._unlinked(params))) | _slopes_of(params)
-
-    def decode(self, coordinates: Arrays) -> dict[str, Numbers]:
-        own = self.by_row.at_centre(coordinates)
-        params = self._linked(self.family.decode(own))
-        if type(self.family).decode is Model.decode:
-            # The long way round would lose the digits of a logit far from 0.
-            params |= {block: own[name] for name, block, additive in self._targets if additive}
-        return params | _slopes_of(coordinates)
-
-    def edges(self, coordinates: Arrays) -> dict[str, np.ndarray]:
-        edges = self.family.edges(self.by_row.at_centre(coordinates))
-        return {name: np.asarray(edge) for name, edge in self._renamed(edges).items()}
-
-    def reported(self, params: Arrays, data: Units) -> dict[str, Numbers]:
-        """On the scale of the formula's columns. A column that was left out has NaN."""
-        xp, parts = namespace(*params.values()), self._parts(data)
-        found: dict[str, Numbers] = {}
-        batch = params["intercept"].shape[: params["intercept"].ndim - self._rank(data)]
-        slopes = params.get(SLOPES, np.zeros((*batch, 0)))
-        for target, predictor, (intercepts, terms) in parts:
-            own, slopes = slopes[..., : len(predictor.x)], slopes[..., len(predictor.x) :]
-            coefficients, shift = predictor.coefficients(own)
-            levels = params[target.block].reshape((*batch, -1)) - shift[..., None]
-            values = xp.moveaxis(xp.concatenate([levels, coefficients], axis=-1), -1, 0)
-            found |= zip([*intercepts, *terms], values, strict=True)
-        blocks = {SLOPES, *(target.block for target in self._targets)}
-        return found | {name: value for name, value in params.items() if name not in blocks}
-
-    def labels(self, layout: Layout, data: Units) -> list[str]:
-        named: dict[str, list[str]] = {SLOPES: []}
-        for target, predictor, (intercepts, terms) in self._parts(data):
-            named[target.block] = intercepts
-            named[SLOPES] += [terms[place] for place in predictor.kept]
-        return [
-            label
-            for block in layout.blocks
-            for label in named.get(block[0], Layout((block,)).labels)
-        ]
-
-    def unreported(self, params: Arrays, data: Units) -> dict[str, Numbers]:
-        first, found, slopes = self.initial(data), dict(params), []
-        for target, predictor, (intercepts, terms) in self._parts(data):
-            coefficients = np.array([params[term] for term in terms], dtype=float)
-            slopes.append(predictor.slopes(coefficients))
-            shift = np.nan_to_num(coefficients) @ predictor.centre + predictor.mean_offset
-            levels = np.array([params[name] for name in intercepts]) + shift
-            found[target.block] = levels.reshape(np.shape(first[target.block]))
-        found[SLOPES] = np.concatenate(slopes)
-        return {name: found[name] for name in first}
-
-    def priors(self, data: Units) -> Priors:
-        priors = self.family.priors(data.source)
-        for name, *_ in self._targets:
-            if (within := self.family.declared(name).range) is not REAL:
-                priors[name] = within.link_prior
-        blocks = {target.name: target.block for target in self._targets}
-        slopes = {SLOPES: INTERACTION} if any(len(one.x) for one in data.predictors) else {}
-        return {blocks.get(name, name): prior for name, prior in priors.items()} | slopes
-
-    def from_priors(self, drawn: Arrays) -> dict[str, Numbers]:
-        own = self._unlinked(drawn)
-        for name, *_ in self._targets:
-            if self.family.declared(name).range.shares:
-                own[name] = jnp.append(own[name], 1 - own[name].sum())
-        return self._linked(self.family.from_priors(own)) | _slopes_of(drawn)
-
     # The likelihood
-
-    @property
-    def by_row(self) -> ByRow:
-        return ByRow(self.family, self._targets)
 
     def traced(self) -> "Regression":
         plain = Regression(self.family.traced())
@@ -347,6 +232,12 @@ class Regression(Model[Units]):
         finer, exact = (family and self._over(family) for family in (own.finer, own.exact))
         return own._replace(other_design=other, finer=finer, exact=exact)
 
+    def strata(self, data: Units) -> int:
+        return int(data.strata().max()) + 1
+
+    def saturated(self, data: Units) -> tuple[float, int]:
+        return 0.0, data.possible_cells
+
     def term_size(self, data: Units) -> float:
         return self.family.term_size(data.source)
 
@@ -377,7 +268,6 @@ class Regression(Model[Units]):
         )
 
     def population(self, coordinates: Arrays, data: Units) -> Units:
-        """Rows like those seen, each as common as the fit takes it to be in the population."""
         weights = 1 + np.exp(self.own_log_odds(coordinates, data))
         if data.records is None:
             return data
@@ -399,7 +289,6 @@ class Regression(Model[Units]):
         )
 
     def example(self, like: Units) -> Data:
-        """Some data of the kind that `draw_data` gives."""
         return self._as_data(like.cells[like.cell_of_row], like, np.arange(len(like.cell_of_row)))
 
     def _as_data(self, records: np.ndarray, like: Units, rows: np.ndarray) -> Data:
@@ -441,12 +330,6 @@ class Regression(Model[Units]):
         known = Theory(size, size - idle, own.unidentified, own.surplus, own.any_size)
         return known._replace(apart=(*own.apart, SLOPES))
 
-    def idle_parameters(self, coordinates: Arrays, data: Units) -> list[str]:
-        return self.family.idle_parameters(self.by_row.at_centre(coordinates), data.source)
-
-    def why_unbounded(self, params: Arrays) -> str | None:
-        return self.family.why_unbounded(self._unlinked(params))
-
     def _over(self, family: Model) -> "Regression":
         other = copy(self)
         other.family = family
@@ -459,54 +342,6 @@ class Regression(Model[Units]):
     def _family_design(self, data: Units) -> Tree:
         """Of the cells, it needs only the one that may be open-ended."""
         return self.family.design(data.source, data.cells[[data.captures.argmax()]])
-
-    def _renamed(self, own: Arrays) -> dict[str, Numbers]:
-        blocks = {target.name: target.block for target in self._targets}
-        return {blocks.get(name, name): value for name, value in own.items()}
-
-    def _linked(self, own: Arrays) -> dict[str, Numbers]:
-        linked = {name: _link(self.family, name).encode(own[name]) for name, *_ in self._targets}
-        return self._renamed({**own, **linked})
-
-    def _unlinked(self, params: Arrays) -> dict[str, Numbers]:
-        own = self.by_row.at_centre(params)
-        return own | {
-            name: _link(self.family, name).decode(own[name]) for name, *_ in self._targets
-        }
-
-    def _with_slopes(self, own: Params, data: Units) -> Params:
-        count = sum(len(one.x) for one in data.predictors)
-        return self._linked(as_arrays(own)) | ({SLOPES: np.zeros(count)} if count else {})
-
-    def _rank(self, data: Units) -> int:
-        return np.ndim(self.family.initial(data.source)[self._targets[0].name])
-
-    def _parts(self, data: Units) -> list[tuple[Target, Predictor, tuple[list[str], list[str]]]]:
-        """Each target and its predictor, with the names of its intercepts and of its terms."""
-        first, parts = self.family.initial(data.source), []
-        for target, predictor in zip(self._targets, data.predictors, strict=True):
-            prefix, value = _prefix(target.name, self._targets[0].name), first[target.name]
-            levels = [str(place + 1) for place in range(np.size(value))]
-            if self.family.declared(target.name).axes == ("occasion",):
-                levels = list(data.names)
-            intercepts = (
-                [f"Intercept[{one}]" for one in levels] if np.ndim(value) else ["Intercept"]
-            )
-            names = [prefix + one for one in intercepts], [prefix + one for one in predictor.terms]
-            parts.append((target, predictor, names))
-        return parts
-
-
-def _prefix(name: str, first: str) -> str:
-    return "" if name == first else f"{name}."
-
-
-def _link(family: Model, name: str) -> Scale:
-    return family.declared(name).range.link
-
-
-def _slopes_of(blocks: Arrays) -> dict[str, Numbers]:
-    return {SLOPES: blocks[SLOPES]} if SLOPES in blocks else {}
 
 
 def _is_additive(family: Model, start: Arrays, name: str) -> bool:

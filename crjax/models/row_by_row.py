@@ -1,10 +1,8 @@
 """A model without a formula, on data that are more than one table."""
 
 from crjax.data import Data, gaps_in
-from crjax.data.units import Units
-from crjax.models.contract import Arrays, Model
+from crjax.models.contract import Model
 from crjax.models.predictors import Regression
-from crjax.numerics.arrays import Layout, Numbers
 
 
 class RowByRow(Regression):
@@ -20,15 +18,6 @@ class RowByRow(Regression):
 
     def moved_parameters(self, first: str) -> list[str]:
         return []
-
-    def reported(self, params: Arrays, data: Units) -> dict[str, Numbers]:
-        return self.family.reported(params, data.source)
-
-    def labels(self, layout: Layout, data: Units) -> list[str]:
-        return self.family.labels(layout, data.source)
-
-    def unreported(self, params: Arrays, data: Units) -> dict[str, Numbers]:
-        return self.family.unreported(params, data.source)
 
 
 def form_for(model: Model, data: Data) -> Model:

@@ -92,7 +92,7 @@ def of_likelihoods(problem: Problem, coordinates: Arrays, chains: int) -> dict[s
     for each unit, or is left out."""
     cells, units = pointwise.recorded_cells(problem)
     labels, draws = problem.data.cell_labels(cells), len(jax.tree.leaves(coordinates)[0])
-    if not 0 < draws * len(cells) <= _MOST_BY_CELL:
+    if not (problem.has_pointwise and 0 < draws * len(cells) <= _MOST_BY_CELL):
         return {}
     by_cell = pointwise.log_likelihoods(problem, coordinates)
     groups = {

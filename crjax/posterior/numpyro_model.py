@@ -55,8 +55,10 @@ def numpyro_model(
     numpyro.factor("likelihood", outcome.log_likelihood)
     units = problem.data.n + (problem.data.unseen or 0)
     if pointwise is None:
-        pointwise = 0 < units <= _MOST_UNITS_UNASKED
+        pointwise = problem.has_pointwise and 0 < units <= _MOST_UNITS_UNASKED
     if require_switch("pointwise", pointwise):
+        if not problem.has_pointwise:
+            raise ValueError(by_unit.NO_OWN_RECORDS)
         recorded = jax.tree.map(jnp.asarray, by_unit.Recorded.of(problem))
         by_cell = by_unit.of_recorded(problem.model, recorded, constant(outcome.coordinates))
         with _Weightless():
@@ -69,9 +71,9 @@ def numpyro_model(
         unseen = outcome.unseen
         if problem.strata > 1:
             key, own = jax.random.split(key)
-            unseen = unseen_given_gammas(
-                joint, outcome.coordinates, jax.random.gamma(own, joint.tally)
-            )
+            gammas = jax.random.gamma(own, joint.tally)
+            uniforms = jax.random.uniform(jax.random.fold_in(key, 1), gammas.shape, gammas.dtype)
+            unseen = unseen_given_gammas(joint, outcome.coordinates, gammas, uniforms)
         numpyro.deterministic("N", joint.n + _drawn_on_host(key, unseen, joint.n.dtype))
     return problem.model.reported(outcome.params, problem.data)
 

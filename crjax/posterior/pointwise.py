@@ -14,6 +14,10 @@ from crjax.models.contract import Arrays, Model, RandomCells
 from crjax.numerics.arrays import Numbers, Tree, pad_rows
 from crjax.posterior.by_rows import by_rows
 
+NO_OWN_RECORDS = (
+    "With batch marks, or a random effect of site, a unit's record has no likelihood of its own."
+)
+
 
 class Recorded(NamedTuple):
     """The cells that hold a unit, padded. A complete table's unseen cell is first."""

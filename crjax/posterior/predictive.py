@@ -18,6 +18,7 @@ from crjax.posterior.pointwise import given_seen
 
 DRAWS = 1000
 _MOST_CELLS_KEPT = 1023
+_MOST_PASSES_KEPT = 10_000
 # A table of this many units shows its cells' random effects, and no other noise.
 _VAST = 10**15
 _NAMES = {"by_captures": "by number of captures", "by_cell": "cell by cell"}
@@ -69,7 +70,11 @@ def _chances(problem: Problem, coordinates: Arrays, rng: np.random.Generator) ->
     """For a run of draws: (table, labels, observed, expected chances, chances to draw from)."""
     data, model = problem.data, problem.model
     count = len(next(iter(coordinates.values())))
-    few = isinstance(data, Removals) or data.possible_cells <= _MOST_CELLS_KEPT
+    few = data.possible_cells <= (
+        _MOST_PASSES_KEPT if isinstance(data, Removals) else _MOST_CELLS_KEPT
+    )
+    if not problem.has_pointwise or (isinstance(data, Removals) and not few):
+        return
     if isinstance(data, Frequencies) or not (few or isinstance(model, RandomCells)):
         groups = [model.grouped(take(coordinates, draw), data) for draw in range(count)]
         if groups[0] is not None:

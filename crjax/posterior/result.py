@@ -13,6 +13,7 @@ from crjax.common.formatting import Record, number, percent, plural, to_json_rea
 from crjax.common.options import check_choice
 from crjax.posterior.groups import BY_CELL, Group
 from crjax.posterior.loo import Loo, leave_one_out
+from crjax.posterior.pointwise import NO_OWN_RECORDS
 from crjax.posterior.sensitivity import spread
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ class Posterior:
                 "Nothing was seen, so there is no unit to leave out."
                 if self.n == 0
                 else "There are too many distinct records to keep the likelihood of each at every "
-                "draw. Ask for fewer draws."
+                f"draw. Ask for fewer draws. {NO_OWN_RECORDS}"
             )
         values = self._groups[BY_CELL]["record"].values
         units, axes = self._groups["constant_data"]["units"]

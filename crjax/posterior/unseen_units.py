@@ -19,9 +19,11 @@ from crjax.posterior.joint import Joint
 from crjax.posterior.size_priors import POISSON_LIMIT, Unseen
 
 
-def unseen_given_gammas(joint: Joint, coordinates: Arrays, gammas: Numbers) -> Unseen:
-    """From a gamma variable for each cell, whose shape is the cell's count."""
-    log_odds = joint.model.log_prob_given_seen(coordinates, joint.design, joint.tally)[1]
+def unseen_given_gammas(
+    joint: Joint, coordinates: Arrays, gammas: Numbers, uniforms: Numbers
+) -> Unseen:
+    """From a gamma variable for each cell, whose shape is the cell's count, and a uniform one."""
+    log_odds = joint.model.log_odds_drawn(coordinates, joint.design, joint.tally, uniforms)
     terms = gammas * jnp.exp(jnp.minimum(log_odds, LOG_ODDS_CAP))
     return Unseen(POISSON_LIMIT, jnp.sum(terms, where=joint.tally > 0) / POISSON_LIMIT, 0, np.inf)
 
@@ -31,7 +33,8 @@ def draw_unseen(joint: Joint, coordinates: Arrays, rng: np.random.Generator) -> 
     counts, odds = joint.tally, np.empty(len(jax.tree.leaves(coordinates)[0]))
     with jax.enable_x64(True):
         joint, first = jax.device_put(joint), take(coordinates, 0)
-        kernel = jit_small(unseen_given_gammas, static=0).compiled(joint, first, counts)
+        kernel = jit_small(unseen_given_gammas, static=0).compiled(joint, first, counts, counts)
         for draw in range(len(odds)):
-            odds[draw] = kernel(joint, take(coordinates, draw), rng.gamma(counts)).odds
+            uniforms = rng.random(len(counts)) if joint.model.shared_noise else counts
+            odds[draw] = kernel(joint, take(coordinates, draw), rng.gamma(counts), uniforms).odds
     return negative_binomial.draw(rng, POISSON_LIMIT, odds, 0, np.inf)

@@ -154,7 +154,7 @@ def _with_records(parsed: Parsed) -> Data:
     data, records, parts = parsed.data, parsed.records, parsed.parts
     used = set(parsed.used)
     kept = [name for name in records.table.names if name not in used]
-    if kept or records.visits or records.lost is not None:
+    if kept or records.visits or records.lost is not None or records.fishing:
         data._records = replace(records, table=records.table.only(kept))
     data._parts = parts if parts and parts.records.table.names else None
     return data

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
 
-from crjax.data import Data, Frequencies, Histories, Removals
+from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals
 from crjax.posterior.result import Posterior
 from crjax.report import text
 
@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 
 def usual_model(data: Data, formula: str | None) -> str:
     """One that lets units differ, wherever the data can show that they do."""
+    if isinstance(data, Removals | BatchMarks):
+        return "removal" if isinstance(data, Removals) else "independence"
     if formula is not None:
         return "huggins" if isinstance(data, Histories) else "negative-binomial"
-    if isinstance(data, Removals):
-        return "removal"
     if isinstance(data, Frequencies):
         return "negative-binomial" if data.occasions is None else "Mh-darroch"
     if isinstance(data, Histories):

@@ -14,13 +14,14 @@ from crjax.common.options import require_whole
 from crjax.data import Data, DataError, Frequencies, Histories, Successes
 from crjax.data.cells import Cells
 from crjax.data.histories import MAX_OCCASIONS
+from crjax.data.sites import Sites
 from crjax.data.units import Units, table_of
 from crjax.inference.bootstrap.resampling import stream_length
 from crjax.inference.fit.result import Fit
 from crjax.inference.fit.tables import Tables
 from crjax.models.cells import FEW_CELLS
+from crjax.models.coefficients import WithCoefficients
 from crjax.models.contract import Arrays, Model, Params, RandomCells, as_arrays
-from crjax.models.predictors import Regression
 from crjax.models.registry import label
 from crjax.numerics.arrays import Layout
 from crjax.numerics.special import expit
@@ -40,7 +41,7 @@ class Truth:
     description: Record
     size: int | None = None
     """The N of the fit that it came from, if any."""
-    population: Units | None = None
+    population: Units | Sites | None = None
     """With a formula: the covariates that its units are drawn from."""
 
     @property
@@ -156,7 +157,7 @@ def _of_fit(fit: Fit, name: str) -> Truth:
         raise ValueError(f"{fit.model} describes only some of the units, so it cannot be a truth.")
     if not np.isfinite(fit.N):
         raise ValueError(f"The {fit.model} fit is {fit.status}, so it has no N to simulate from.")
-    if isinstance(model, Regression) and isinstance(data, Units):
+    if isinstance(model, WithCoefficients):
         like: Cells = model.population(found.coordinates, data)
     else:
         like = data.with_cells(data.cells, data.cell_counts)
@@ -174,9 +175,9 @@ def _truth(
     shape: Mapping[str, object],
 ) -> Truth:
     description = {**describe(model), "params": _rounded(params), **shape}
-    if isinstance(model, Regression) and isinstance(like, Units):
+    if isinstance(model, WithCoefficients) and isinstance(like, Units | Sites):
         # This tells one set of covariates from another.
-        odds = np.exp(model.own_log_odds(coordinates, like))
+        odds = np.exp(np.asarray(model.own_log_odds(coordinates, like)))
         description["odds"] = _text([*np.quantile(odds, [0, 0.5, 1]), odds.sum()], digits=5)
         return Truth(name, model, coordinates, model.example(like), description, population=like)
     if "code" in description:

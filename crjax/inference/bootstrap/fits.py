@@ -16,7 +16,6 @@ from crjax.inference.bootstrap.running import check_options, in_batches, no_repl
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.explain import only_a_bound
 from crjax.inference.maxima.search import HORIZON
-from crjax.models.contract import RandomCells
 from crjax.numerics import devices
 
 _BATCH_SIZE = 1024
@@ -28,14 +27,14 @@ def run_bootstrap(found: Estimate, conditional: Estimate, options: BootstrapOpti
     replicates, seed, resample, interval, level, chunk_size, progress = options
     total, seed = check_options(replicates, seed, interval, level, chunk_size)
     problem, warnings = found.problem.for_samples(total), []
-    n, has_random_cells = problem.data.n, isinstance(problem.model, RandomCells)
+    n, shared_noise = problem.data.n, problem.model.shared_noise
     if resample is None:
-        resample = "parametric" if has_random_cells else "buckland-garthwaite"
+        resample = "parametric" if shared_noise else "buckland-garthwaite"
     check_choice("resample", resample, SCHEMES)
-    if has_random_cells and resample != "parametric":
+    if shared_noise and resample != "parametric":
         warnings.append(
-            "Resampling units leaves out the cells' random effects, so this interval is too "
-            "narrow. Use resample='parametric'."
+            f"Resampling units leaves out {shared_noise}, so this interval is too narrow, or "
+            "misplaced. Use resample='parametric'."
         )
     # Under a free mixing distribution, each replicate is its own table's lower bound.
     size = n + found.bound.answer.least if found.bound else found.N

@@ -14,7 +14,7 @@ from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Samples
 from crjax.models.cells import FEW_CELLS, Draw
-from crjax.models.contract import RandomCells
+from crjax.models.contract import SharedEffects
 from crjax.numerics.special import expit
 
 SCHEMES = ("buckland-garthwaite", "parametric", "conditional")
@@ -51,8 +51,9 @@ class Resampler:
         if scheme == "parametric":
             coordinates = found.coordinates
             seen_chance = float(expit(-found.solution.log_odds))
-            if isinstance(model, RandomCells) and np.isfinite(size):
-                cells, draw_table = data.all_cells(), partial(model.draw_table, coordinates, data)
+            if isinstance(model, SharedEffects) and np.isfinite(size):
+                like = model.population(coordinates, data)
+                cells, draw_table = data.all_cells(), partial(model.draw_table, coordinates, like)
             elif data.possible_cells > FEW_CELLS and model.has_fixed_tally:
                 draw_units = model.sampler(coordinates, data)
             else:

@@ -1,13 +1,14 @@
 """Models fitted to each group of the data, with a row and a status for each."""
 
 from collections.abc import Callable, Sequence
+from statistics import mode
 
 import numpy as np
 
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record
 from crjax.common.status import Status
-from crjax.data import Data, DataError, Histories, Removals, gaps_in
+from crjax.data import BatchMarks, Data, DataError, Histories, Removals, gaps_in
 from crjax.data.grouping import checked_by, split
 from crjax.inference.compare.rows import Models, checked_models, fit_row, summary_row
 from crjax.inference.fit.batch import Batch, is_batched
@@ -34,12 +35,12 @@ def group_rows(
     `finish` is given each group's rows."""
     groups = split(data, checked_by(by, {"model", "n", "status", "warnings", *_FIGURES}))
     parts, like = [part for _, part in groups], data
-    if isinstance(data, Removals):
-        # One likelihood takes only so many removal samples, but each group has its own.
-        like = Removals(data.catches[0], ages=data.ages)
+    usable = (part for part in parts if not isinstance(part, DataError))
+    if isinstance(data, Removals | BatchMarks):
+        # A group may suit a model that the whole does not.
+        like = min(usable, key=_awkwardness, default=data)
     elif gaps_in(data).unsurveyed:
         # Each group may have been sought on all of its own occasions.
-        usable = (part for part in parts if not isinstance(part, DataError))
         like = max(usable, key=lambda part: (bool(gaps_in(part)), part.n), default=data)
     chosen = checked_models(like, models, method, level, kind)
     if len({model.partial_likelihood for model in chosen}) > 1:
@@ -52,6 +53,13 @@ def group_rows(
         for (labels, _), rows in zip(groups, zip(*by_model, strict=True), strict=True)
         for row in finish(list(rows))
     ]
+
+
+def _awkwardness(part: Data) -> tuple[bool, int]:
+    if isinstance(part, BatchMarks):
+        return bool(part._unaccounted.any()), len(part._starts)
+    assert isinstance(part, Removals)
+    return bool(part._unevenness), len(part.catches)
 
 
 def _rows(
@@ -89,11 +97,13 @@ def _together(
     """The rows of the groups that have a clear maximum and finite limits, from one batch."""
     usable = {index: part for index, part in enumerate(parts) if not isinstance(part, DataError)}
     if isinstance(whole, Removals):
-        whole = Removals(whole.catches[0])
-        usable = {index: one for index, one in usable.items() if len(one.cells) == len(whole.cells)}
+        usable = _like_samples(usable)
+        whole = next(iter(usable.values()), whole)
     if isinstance(whole, Histories):
         usable = {i: one for i, one in usable.items() if one.cells.shape[1] == whole.occasions}
-    if whole.complete or gaps_in(whole) or not usable or not is_batched(model, whole):
+    if whole.complete or gaps_in(whole) or isinstance(whole, BatchMarks):
+        return {}
+    if not (usable and is_batched(model, whole)):
         return {}
     groups, samples = list(usable), list(usable.values())
     tables = Tables.joining(whole, [(one.cells, one.cell_counts) for one in samples])
@@ -102,6 +112,17 @@ def _together(
         if np.isfinite(upper) and (fitted := batch.fit(place, samples[place])).status == "ok":
             rows[groups[place]] = fit_row(fitted, float(lower), float(upper))
     return rows
+
+
+def _like_samples(parts: dict[int, Data]) -> dict[int, Data]:
+    """The single samples of equal passes that have the commonest number of them."""
+    passes = {
+        index: len(one.cells)
+        for index, one in parts.items()
+        if isinstance(one, Removals) and len(one.catches) == 1 and not one._unevenness
+    }
+    commonest = mode(passes.values()) if passes else 0
+    return {index: parts[index] for index, count in passes.items() if count == commonest}
 
 
 def _without_fit(model: Model, n: int, error: DataError) -> Record:

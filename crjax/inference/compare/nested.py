@@ -81,13 +81,14 @@ def likelihood_ratio_test(
     if replicates and not (tables and tables.is_whole):
         raise ValueError(
             "A simulated p-value lists every possible record, and takes at most "
-            f"{MAX_LISTED_CELLS:,}, or {MOST_LISTED:,} over all sets of covariates. Leave out "
-            "replicates= for the chi-square p-value."
+            f"{MAX_LISTED_CELLS:,}, or {MOST_LISTED:,} over all sets of covariates. It takes "
+            "no batch marks, nor a random effect of site in the null. Leave out replicates= for "
+            "the chi-square p-value."
         )
     if tables is None:
         warnings = [
-            "There are too many possible cells to check that the alternative contains the null, "
-            "away from its edges. The p-value assumes so."
+            "There are too many possible cells, or they are not independent, so it was not checked "
+            "that the alternative contains the null, away from its edges. The p-value assumes so."
         ]
     else:
         misfit, regular = tables.locate(small.theta, tables.units.sum())

@@ -32,9 +32,9 @@ class NullTables:
 
     @classmethod
     def of(cls, null: Estimate, alternative: Estimate) -> "NullTables | None":
-        """None if the possible records are too many to list."""
+        """None if the possible records are too many to list, or are not drawn unit by unit."""
         problems, data = (null.problem, alternative.problem), null.problem.data
-        if table_of(data).possible_cells > MAX_LISTED_CELLS:
+        if table_of(data).possible_cells > MAX_LISTED_CELLS or null.problem.model.shared_noise:
             return None
         records = null.problem.model.listed_cells(null.coordinates, data)
         strata, units = _strata(problems)

@@ -19,9 +19,9 @@ from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Samples
 from crjax.inference.profile.size import profile_limits
 from crjax.models.cells import FEW_CELLS
-from crjax.models.contract import Model, Params, RandomCells
+from crjax.models.coefficients import WithCoefficients
+from crjax.models.contract import Model, Params
 from crjax.models.nonparametric.free_mixing import MixingModel
-from crjax.models.predictors import Regression
 from crjax.models.row_by_row import form_for
 
 # Each sample is fitted, and then usually profiled.
@@ -115,7 +115,9 @@ class Batch:
 def is_batched(model: Model, like: Data) -> bool:
     """Whether samples like this one can share a search."""
     form = form_for(model, like)
-    if isinstance(form, MixingModel | Regression | RandomCells) or form.costly or form.needs_prior:
+    if isinstance(form, MixingModel | WithCoefficients) or form.shared_noise:
+        return False
+    if form.costly or form.needs_prior:
         return False
     integral = form.integral(form.prepare(like))
     return integral is None or integral.exact is None

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.data import Histories
+from crjax.data import BatchMarks, Histories
 from crjax.inference.fit.residuals import residuals_by_captures
 from crjax.inference.maxima.estimate import Estimate
 from crjax.models.cells import MAX_LISTED_CELLS
@@ -19,6 +19,8 @@ def fitted_cells(found: Estimate) -> "pd.DataFrame":
     import pandas as pd
 
     model, data = found.problem.model, found.problem.data
+    if isinstance(data, BatchMarks):
+        return _fitted_totals(found, data)
     cells = data.all_cells() if data.possible_cells <= MAX_LISTED_CELLS else data.cells
     log_probs, log_odds = model.cell_log_probs(found.coordinates, data, cells)
     if np.isfinite(found.N):
@@ -31,6 +33,24 @@ def fitted_cells(found: Estimate) -> "pd.DataFrame":
     table.iloc[0, 0] = np.nan if data.unseen is None else data.unseen
     table["fitted"] = [unseen, *(seen * np.exp(log_probs))]
     return table.rename_axis("history" if isinstance(data, Histories) else "class")
+
+
+def _fitted_totals(found: Estimate, data: BatchMarks) -> "pd.DataFrame":
+    """Each sample's recaptures are fitted to the marks that were at large."""
+    import pandas as pd
+
+    chances = expit(found.coordinates["beta"] + np.zeros(len(data.caught)))
+    missed = np.cumprod(np.append(1, 1 - chances))
+    size = found.N if found.status == Status.OK else data.n / max(1 - missed[-1], 1e-300)
+    rows = {"never caught": (np.nan, found.N - data.n)}
+    for place, chance in enumerate(chances):
+        rows[f"sample {place + 1}, unmarked"] = data._new[place], size * missed[place] * chance
+        if data.marked[place]:
+            rows[f"sample {place + 1}, marked"] = (
+                data.recaptured[place],
+                data.marked[place] * chance,
+            )
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="class"), ["observed", "fitted"], float)
 
 
 def fitted_by_captures(found: Estimate, name: str) -> "pd.DataFrame":

@@ -78,7 +78,7 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
     problem, solution, data = found.problem, found.solution, found.problem.data
     idle = set(problem.model.idle_parameters(found.coordinates, data)) - problem.fixed.keys()
     parameters = problem.free_parameters - len(idle)
-    df = data.possible_cells - (not data.complete) - parameters
+    df = problem.model.saturated(data)[1] - (not data.complete) - parameters
     loss, units = float(solution.loss), data.n + (data.unseen or 0)
     deviance = loss - problem.saturated_loss
     if data.unseen is not None:

@@ -8,13 +8,14 @@ from crjax.common.caveats import Code, coded
 from crjax.common.formatting import number, p_phrase, with_warnings
 from crjax.common.options import require_replicates, resolve_seed
 from crjax.common.progress import progress_bar
+from crjax.data import BatchMarks
 from crjax.data.units import Units, table_of
 from crjax.inference.fit.tables import Tables
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.explain_units import regression_of
 from crjax.inference.problem.problem import REFIT_TOLERANCE, Problem
 from crjax.inference.problem.solutions import Samples, Solutions
-from crjax.models.contract import RandomCells
+from crjax.models.contract import SharedEffects
 from crjax.models.predictors import Regression
 
 _AT_ONCE = 20
@@ -84,13 +85,14 @@ def overdispersion(
 
 
 def _check(found: Estimate, name: str) -> None:
-    model = found.problem.model
+    model, data = found.problem.model, found.problem.data
     reasons = {
         "its fit did not converge": not found.is_settled,
         "it has no fixed set of parameters": found.bound,
         "it describes only some of the units": model.partial_likelihood,
-        "its random effects absorb any extra variation": isinstance(model, RandomCells),
-        "the table is complete, so N is known": found.problem.data.complete,
+        "its random effects absorb any extra variation": isinstance(model, SharedEffects),
+        "batch marks have no records to simulate; use its G2": isinstance(data, BatchMarks),
+        "the table is complete, so N is known": data.complete,
     }
     for reason in filter(reasons.get, reasons):
         raise ValueError(f"{name} gives no c-hat: {reason}.")

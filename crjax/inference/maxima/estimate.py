@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from crjax.common.status import Status
+from crjax.data.sites import Sites
 from crjax.data.units import Units
 from crjax.inference.maxima.checks import integrals_agree, thorough_starts
 from crjax.inference.maxima.mixing_search import Bound
@@ -15,6 +16,7 @@ from crjax.inference.problem.binomial import LOG_ODDS_CAP
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Solutions
 from crjax.models.contract import Arrays, RandomCells
+from crjax.models.sample_sizes import OwnSizes
 from crjax.numerics.arrays import Layout
 
 METHODS = ("conditional", "unconditional", "integer")
@@ -93,7 +95,15 @@ class Estimate:
         """For each cell, what one unit adds to the variance of N if the parameters are known."""
         if self.method != "conditional" and isinstance(self.problem.data, Units):
             return stratified.sampling_by_cell(self.problem.data, self.odds)
-        return self.odds * (1 + self.odds)
+        return self.odds * (1 + self.odds) + self.effect_variances
+
+    @cached_property
+    def effect_variances(self) -> np.ndarray:
+        """The part of those that comes from not knowing the random effects of samples."""
+        model, data = self.problem.model, self.problem.data
+        if isinstance(model, OwnSizes) and isinstance(data, Sites):
+            return model.effect_variances(self.coordinates, data)
+        return 0 * self.odds
 
     @property
     def runaway(self) -> np.ndarray:
@@ -143,7 +153,7 @@ class Estimate:
         if self.bound or not np.isfinite(self.N) or self.sees_everyone():
             return np.nan
         sampling = self.N * unseen / data.n
-        if isinstance(data, Units):
+        if isinstance(data, Units) or self.problem.has_sample_sizes:
             sampling = np.sum(data.cell_counts * self.sampling_variances)
         elif isinstance(self.problem.model, RandomCells):
             sampling = 0  # N - n is itself a parameter, so V already holds that variance.

@@ -8,7 +8,7 @@ from crjax.common.status import Status
 from crjax.data import Data, Removals
 from crjax.data.cells import Cells
 from crjax.inference.maxima.estimate import Estimate
-from crjax.models.contract import RandomCells
+from crjax.models.contract import SharedEffects
 
 # Relative differences from the converged integral that would show in a published figure.
 NODE_TOLERANCE = 0.005
@@ -76,19 +76,25 @@ def only_a_bound(found: Estimate) -> list[str]:
 
 
 def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
-    # Random cells absorb any misfit, and add terms of their own to G2.
-    if not np.isfinite(deviance) or isinstance(found.problem.model, RandomCells):
+    # Random effects absorb any misfit, and add terms of their own to G2.
+    if not np.isfinite(deviance) or isinstance(found.problem.model, SharedEffects):
         return []
     # Found even when it is not needed, so that no later data set has anything left to compile.
-    return misfit(found.problem.data, deviance, df, *_grouped_deviance(found))
+    data, grouped = found.problem.data, _grouped_deviance(found)
+    return misfit(data, deviance, df, *grouped, cells=found.problem.model.saturated(data)[1])
 
 
 def misfit(
-    data: Cells, deviance: float, df: int, grouped: float = np.nan, grouped_df: int = 0
+    data: Cells,
+    deviance: float,
+    df: int,
+    grouped: float = np.nan,
+    grouped_df: int = 0,
+    cells: int = 0,
 ) -> list[str]:
-    tests = [("G2", deviance, deviance, df)]
-    if data.n < _UNITS_PER_CELL * data.possible_cells:
-        discounted = (deviance - _SPARSE_EXCESS * data.possible_cells) / (1 + _SPARSE_EXCESS)
+    tests, cells = [("G2", deviance, deviance, df)], cells or data.possible_cells
+    if data.n < _UNITS_PER_CELL * cells:
+        discounted = (deviance - _SPARSE_EXCESS * cells) / (1 + _SPARSE_EXCESS)
         by_group = ("G2 by number of captures", grouped, grouped, grouped_df)
         tests = [by_group, ("G2", deviance, discounted, df)]
     for name, shown, tested, degrees in tests:

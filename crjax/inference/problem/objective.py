@@ -18,6 +18,7 @@ from crjax.inference.problem.listing import Listing
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.stratified import StratifiedCriterion
 from crjax.models.cells import FEW_CELLS, MAX_LISTED_CELLS
+from crjax.models.coefficients import WithCoefficients
 from crjax.models.contract import Model, Params, RandomCells
 from crjax.models.counts.truncated import MAX_CENSORING_POINT
 from crjax.models.registry import resolve
@@ -100,8 +101,8 @@ class Objective:
         if form.strata is None or form.model.partial_likelihood:
             raise ValueError(
                 "A pure simulator needs a chance for every possible record, and here they are too "
-                "many to list, or some are left out or end in a loss. See the model's "
-                "simulate method."
+                "many to list, or are not independent, or some are left out or end in a loss. See "
+                "the model's simulate method."
             )
         return _compiled(_simulate, form)(*self._cast(theta, self.counts), key, N)
 
@@ -179,7 +180,7 @@ def objective(data: Data, model: str | Model, *, method: str = "conditional") ->
         len(listing.strata) if listing else None,
         fitted.complete,
         # Coefficients are on a scale of these covariates' own.
-        problem if problem.has_covariates else (cells.shape, cells.tobytes()),
+        problem if isinstance(problem.model, WithCoefficients) else (cells.shape, cells.tobytes()),
         problem,
     )
     held = -1 if fitted.unseen is None else fitted.unseen
@@ -191,6 +192,8 @@ def objective(data: Data, model: str | Model, *, method: str = "conditional") ->
 def _listing(problem: Problem) -> Listing | None:
     data, table = problem.data, getattr(problem.data, "source", problem.data)
     strata, most = np.zeros(1, int), FEW_CELLS
+    if not problem.has_pointwise:
+        return None
     if isinstance(data, Units):
         if data.has_losses:
             return None

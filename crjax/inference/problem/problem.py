@@ -14,10 +14,11 @@ from crjax.inference.problem.criteria import OUTPUTS, Criterion, RandomCellsCrit
 from crjax.inference.problem.held import entries
 from crjax.inference.problem.solutions import Samples, Solutions, tie
 from crjax.inference.problem.stratified import Strata, StratifiedCriterion
-from crjax.inference.problem.tilted import TiltedCriterion
+from crjax.inference.problem.tilted import SampleCriterion, TiltedCriterion
 from crjax.models.contract import Arrays, Integral, Model, Params, RandomCells, Theory, as_arrays
 from crjax.models.row_by_row import form_for
 from crjax.models.rows import SLOPES, slope_count
+from crjax.models.sample_sizes import OwnSizes
 from crjax.numerics import batch_engine, host_engine
 from crjax.numerics.arrays import Layout, Numbers, Tree
 from crjax.numerics.jobs import Jobs
@@ -32,6 +33,7 @@ _CAUTIOUS_STRIDE = 0.5
 _BATCH = 200
 # Up to this much work in one evaluation, optimising a few fits' kernel takes longer than it saves.
 _LIGHT_WORK = 100_000
+_MOST_IN_LANES = 2**11
 _NUMBERS_AT_ONCE = 2**22
 
 
@@ -143,18 +145,25 @@ class Problem:
     def has_covariates(self) -> bool:
         return isinstance(self.data, Units)
 
+    @property
+    def has_sample_sizes(self) -> bool:
+        """Whether there are samples that cannot be added up, as they differ in their chances."""
+        return isinstance(self.model, OwnSizes) and (self.strata > 1 or self.integral.nodes > 1)
+
     @cached_property
     def strata(self) -> int:
         """How many kinds of unit the model tells apart."""
-        return int(self.data.strata().max()) + 1 if isinstance(self.data, Units) else 1
+        return self.model.strata(self.data)
 
     @property
     def saturated_loss(self) -> float:
         """The loss of a model that fits every count. G2 is a loss minus this."""
-        if self.has_covariates:
-            return 0.0
-        counts = self.data.cell_counts[self.data.cell_counts > 0]
-        return float(-2 * np.sum(counts * np.log(counts / self.data.n)))
+        return self.model.saturated(self.data)[0]
+
+    @property
+    def has_pointwise(self) -> bool:
+        """Whether each unit's record has a likelihood of its own."""
+        return self.model.shared_noise is None or isinstance(self.model, RandomCells)
 
     def check_normalised(self) -> None:
         """Mistakes often vanish at the start, where effects are 0, so look beside it."""
@@ -162,6 +171,11 @@ class Problem:
         self.model.check_normalised(self.coordinates(self.starts[0] + noise * self.free), self.data)
 
     def check_method(self, method: str) -> None:
+        if method != "conditional" and self.has_sample_sizes:
+            raise ValueError(
+                "These samples differ in their chances, and an N for each would make the full "
+                f"likelihood run low. So the method must be conditional, not {method!r}."
+            )
         if method == "conditional" or not isinstance(self.data, Units):
             return
         reason = None
@@ -229,7 +243,12 @@ class Problem:
     @property
     def is_heavy(self) -> bool:
         """Whether an evaluation costs so much that lanes of them would gain nothing."""
-        return self.model.costly or self.has_covariates
+        is_large = self.observed.tally.shape[1] * self.integral.nodes > _MOST_IN_LANES
+        return (
+            self.model.costly
+            or self.has_covariates
+            or (is_large and isinstance(self.model, OwnSizes))
+        )
 
     @cached_property
     def is_light(self) -> bool:
@@ -245,6 +264,8 @@ class Problem:
             return StratifiedCriterion(self._kernel_chart)
         if self.has_covariates:
             return TiltedCriterion(self._kernel_chart, nodes=self.integral.nodes)
+        if self.has_sample_sizes:
+            return SampleCriterion(self._kernel_chart)
         kind = RandomCellsCriterion if isinstance(self.model, RandomCells) else Criterion
         return kind(self._kernel_chart, unconditional)
 

@@ -22,7 +22,8 @@ from crjax.inference.problem.binomial import LOG_ODDS_CAP
 from crjax.inference.problem.criteria import Criterion
 from crjax.models.predictors import Regression, UnitDesign
 from crjax.models.rows import Rows
-from crjax.numerics.arrays import Numbers, Tree
+from crjax.models.sample_sizes import OwnSizes
+from crjax.numerics.arrays import Numbers, Tree, constant
 from crjax.numerics.chunks import chunk_length, chunked_map, chunked_sum
 from crjax.numerics.special import softplus
 
@@ -37,6 +38,8 @@ class Tilt(NamedTuple):
     gain: Array
     stands_for: Array
     one_less_r: Array
+    each: Array
+    """One unit's part of the gain."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,32 @@ class TiltedCriterion(Criterion):
         return chunk_length(rows, outcomes * self.nodes * self.chart.layout.size)
 
 
+@dataclass(frozen=True)
+class SampleCriterion(TiltedCriterion):
+    """The same for samples, each as so many units with its own odds. Under a random effect, their
+    number too depends on the parameters."""
+
+    def __call__(self, x: Numbers, row: Numbers, design: Tree) -> tuple[Numbers, Numbers]:
+        model, (n, held), is_held = self.chart.model, row[:2], row[1] >= 0
+        assert isinstance(model, OwnSizes)
+        found = model.posteriors(self.chart.coordinates(x), design, row[2:])
+        units, log_odds = found.unseen_laws()
+        tilt = _tilt(*constant((log_odds, units, held)))
+        a, each, one_less_r = (
+            jnp.where(is_held, part, 0) for part in (tilt.stands_for, tilt.each, tilt.one_less_r)
+        )
+        # To second order about x, with r following the parameters.
+        b, change = one_less_r * a, log_odds - lax.stop_gradient(log_odds)
+        gain = jnp.sum(units * (each + b * change * (1 + (1 + b) * change / 2)))
+        unseen = jnp.sum(units * a * (1 + (1 + b) * change))
+        spread = lax.stop_gradient(jnp.sum(units * a * (1 + a))) + _TINY
+        gain -= ((unseen - lax.stop_gradient(unseen)) / jnp.sqrt(spread)) ** 2 / 2
+        gain += jnp.where(is_held, tilt.gain, 0) - lax.stop_gradient(gain)
+        mean = found.mean_log_odds
+        unseen = n * jnp.exp(jnp.minimum(mean, LOG_ODDS_CAP))
+        return -found.total - gain, jnp.stack([found.total, mean, unseen])
+
+
 def _tilt(log_odds: Array, units: Numbers, held: Numbers) -> Tilt:
     """Solves for r - max q, which keeps its digits where r itself would not.
 
@@ -128,5 +157,6 @@ def _tilt(log_odds: Array, units: Numbers, held: Numbers) -> Tilt:
         (0, jnp.max(units * missed / unseen - gaps), jnp.ones(())),
     )
     log_r = jnp.where(top > 0, jnp.log1p(excess - top_seen), jnp.log(top_missed + excess))
-    gain = unseen * log_r - jnp.sum(units * (jnp.log(excess + gaps) - log_r - log_seen))
-    return Tilt(gain, jnp.where(counted, missed / (excess + gaps), 0), top_seen - excess)
+    each = log_r + log_seen - jnp.log(excess + gaps)
+    stands_for = jnp.where(counted, missed / (excess + gaps), 0)
+    return Tilt(unseen * log_r + jnp.sum(units * each), stands_for, top_seen - excess, each)

@@ -4,8 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from crjax.data import Data, Histories
+from crjax.data import BatchMarks, Data, Histories
 from crjax.models.capture.behaviour import Logits
+from crjax.models.capture.totals import FromTotals
 from crjax.models.contract import Arrays, Model, Params, Theory, Trait
 from crjax.models.loglinear import heterogeneity
 from crjax.models.loglinear.score import ScoreDesign, ScoreModel, marginal_logits
@@ -25,6 +26,17 @@ class Independence(ScoreModel):
 
     def initial(self, data: Histories) -> Params:
         return {"beta": marginal_logits(data), **self._serial_start()}
+
+    @classmethod
+    def suits(cls, data: Data) -> bool:
+        return isinstance(data, Histories) or cls._takes_totals(data)
+
+    def for_data(self, data: Data) -> Model:
+        return FromTotals(self, type(self) is not M0) if self._takes_totals(data) else self
+
+    @classmethod
+    def _takes_totals(cls, data: Data) -> bool:
+        return isinstance(data, BatchMarks) and cls in (M0, Independence)
 
     def design(self, data: Histories, cells: np.ndarray) -> ScoreDesign:
         return HO2().design(data, cells)

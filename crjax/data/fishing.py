@@ -1,0 +1,33 @@
+"""How each removal sample was fished: where, with what effort, and in what conditions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crjax.data.visits import Sheet
+
+
+@dataclass(frozen=True, eq=False)
+class Fishing:
+    """The first axis of each array runs over the samples."""
+
+    place: np.ndarray
+    """A code that the species or sizes of one visit to one site share, as they share its area."""
+    effort: np.ndarray | None = None
+    """By pass."""
+    sheets: tuple[Sheet, ...] = ()
+    """What changed from pass to pass. Each has a row for each sample and pass, or NO_ROW."""
+
+    @property
+    def covariates(self) -> list[str]:
+        return [name for sheet in self.sheets for name in sheet.table.names]
+
+    def take(self, rows: np.ndarray) -> "Fishing":
+        return self._indexed((rows, slice(None)), self.place[rows])
+
+    def first(self, passes: int) -> "Fishing":
+        return self._indexed((slice(None), slice(passes)), self.place)
+
+    def _indexed(self, index: tuple[np.ndarray | slice, slice], place: np.ndarray) -> "Fishing":
+        sheets = tuple(Sheet(sheet.table, sheet.rows[index]) for sheet in self.sheets)
+        return Fishing(place, None if self.effort is None else self.effort[index], sheets)
