@@ -197,6 +197,7 @@ def fit(
 
 for command in (tables.compare, tables.average, tables.estimate):
     app.command()(with_option_groups(command))
+app.command()(tables.petersen)
 
 
 @app.command()

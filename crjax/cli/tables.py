@@ -1,4 +1,4 @@
-"""The commands that give a table: compare, average, estimate and closure."""
+"""The commands that give a table: compare, average, estimate, petersen and closure."""
 
 import re
 from pathlib import Path
@@ -127,6 +127,16 @@ def estimate(
                 else:
                     rows.append(estimator_row(crjax.estimate(data, name, level=level, **options)))
     _deliver(tables.estimates(data, rows, groups, level), table, as_json)
+
+
+def petersen(
+    marked: Annotated[int, typer.Argument(metavar="M", help="Marked and released alive.")],
+    caught: Annotated[int, typer.Argument(metavar="C", help="The whole of the later catch.")],
+    recaptured: Annotated[int, typer.Argument(metavar="R", help="Those of it with a mark.")],
+) -> None:
+    """Estimate N from three numbers: marked, caught and recaptured."""
+    with bad_input_exits():
+        show(crjax.estimate(crjax.BatchMarks(caught, recaptured, marked), "chapman"))
 
 
 def closure(source: Source, by: By = None, as_json: AsJson = False) -> None:
