@@ -118,13 +118,19 @@ def fit(
     settings: ModelSettings,
     model: Annotated[
         str | None,
-        typer.Option(help="A name from 'crjax models', or terms: [12,3]. For --formula, capture."),
+        typer.Option(
+            help="A name from 'crjax models', or terms: [12,3]. For --formula, capture or removal."
+        ),
     ] = None,
     method: Method = "conditional",
     level: Level = 0.95,
     profile: Annotated[str, typer.Option(help="The kind of profile: G2 or multinomial.")] = "G2",
     by: By = None,
     strata: Strata = None,
+    per: Annotated[
+        str | None, typer.Option(help="For removals: give densities, by this column of areas.")
+    ] = None,
+    table: Annotated[Path | None, path_option("Save the strata to this .csv file.")] = None,
     fixed: Annotated[
         list[str] | None,
         typer.Option(help="Hold a parameter, as in sigma=0.5 or p=0.1,0.3. Can be repeated."),
@@ -149,28 +155,34 @@ def fit(
     ] = None,
     seed: BootstrapSeed = None,
     plot: Annotated[
-        Path | None, path_option("Save the probabilities, or else the profile: .png, .pdf or .svg.")
+        Path | None,
+        path_option("Save the probabilities, the strata or the profile: .png, .pdf, .svg."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit one model, with its profile interval."""
     with bad_input_exits():
         check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
+        check_output("--table", table, (".csv",), source.file)
         is_for_c_hat = bootstrap is None and estimate_c_hat is not None
         resampling = bootstrap_options(
             bootstrap, resample, interval, None if is_for_c_hat else seed
         )
-        extras = strata, coefficients, probabilities, at, plot
+        extras = strata, per, table, coefficients, probabilities, at, plot
         if by and (any(extras) or (bootstrap, estimate_c_hat) != (None, None)):
             raise ValueError(
                 "--by gives profile intervals, and takes no --bootstrap or --strata, nor "
-                "--coefficients, --probabilities, --estimate-c-hat or --plot."
+                "--per, --table, --coefficients, --probabilities, --estimate-c-hat or --plot."
             )
         if model is None and settings.formula is None:
             raise ValueError("Give a model with --model, or a formula of capture with --formula.")
         held, points = held_values(fixed or []), named_values("--at", at)
-        chosen = settings.build(model or "capture")
-        data, (by, strata) = source.read_with(getattr(chosen, "covariates", ()), by, strata)
+        is_removal = model is None and (per or "pass" in settings.columns())
+        chosen = settings.build(model or ("removal" if is_removal else "capture"))
+        columns = [*getattr(chosen, "covariates", ()), *filter(None, [per])]
+        data, (by, strata) = source.read_with(columns, by, strata)
+        if model is None and isinstance(data, crjax.Removals):
+            chosen = settings.build("removal")
 
         from crjax.inference.compare.groups import group_rows
         from crjax.report.groups import GroupsReport
@@ -191,8 +203,11 @@ def fit(
                 resampled = fitted.bootstrap(bootstrap, level=level, **resampling)
             if estimate_c_hat is not None:
                 extra = fitted.c_hat(estimate_c_hat, seed=seed)
-        report = FitReport(fitted, limits, resampled, tuple(strata), coefficients, chances, extra)
-    return deliver(report.to_dict() if as_json else report, [(plot, plotting(report.plot))])
+        shown = tuple(strata), coefficients, chances, extra, per
+        report = FitReport(fitted, limits, resampled, *shown)
+        content = report.to_dict()
+    files = [(table, report.save), (plot, plotting(report.plot))]
+    return deliver(content if as_json else report, files)
 
 
 for command in (tables.compare, tables.average, tables.estimate):

@@ -104,12 +104,12 @@ class WithCoefficients(Model[C]):
             : params["intercept"].ndim - self._rank(data)
         ]
         slopes = params.get(SLOPES, np.zeros((*batch, 0)))
-        for target, predictor, (intercepts, terms) in parts:
+        for target, predictor, names in parts:
             own, slopes = slopes[..., : len(predictor.x)], slopes[..., len(predictor.x) :]
             coefficients, shift = predictor.coefficients(own)
             levels = params[target.block].reshape((*batch, -1)) - shift[..., None]
             values = xp.moveaxis(xp.concatenate([levels, coefficients], axis=-1), -1, 0)
-            found |= zip([*intercepts, *terms], values, strict=True)
+            found |= zip([*names[0], *names[1]], values, strict=True)
         blocks = {SLOPES, *(target.block for target in self._targets)}
         return found | {name: value for name, value in params.items() if name not in blocks}
 

@@ -132,13 +132,20 @@ def coefficients(rows: Rows, level: float) -> Listing:
     return Listing({"term": [row["term"] for row in rows], **figures}, frozenset(figures))
 
 
-def strata(by: Sequence[str], rows: Rows, level: float) -> Listing:
+def strata(by: Sequence[str], rows: Rows, level: float, per: str | None = None) -> Listing:
     figures = {
         "seen": [f"{row['n']:,}" for row in rows],
         "N": [number(row["N"]) for row in rows],
         "se": [number(row["se"]) for row in rows],
         f"{percent(level)} interval": [limits(row) for row in rows],
     }
+    if per:
+        # Three figures for a typical one, and as many places for the rest.
+        sizes = [row["density"] for row in rows if 0 < row["density"] < np.inf] or [1]
+        places = int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 12))
+        spans = [{"lower": row["density_lower"], "upper": row["density_upper"]} for row in rows]
+        figures[f"N / {per}"] = [number(row["density"], places) for row in rows]
+        figures["its interval"] = [limits(span, places) for span in spans]
     return Listing({", ".join(by): [label(by, row) for row in rows], **figures}, frozenset(figures))
 
 

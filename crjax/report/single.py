@@ -1,7 +1,9 @@
 """One fit with its intervals, for the terminal or as JSON."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from rich.console import RenderableType
@@ -17,8 +19,10 @@ from crjax.inference.fit.probabilities import Probabilities
 from crjax.inference.fit.result import Fit
 from crjax.inference.profile.result import Profile
 from crjax.report import text
+from crjax.report.spreadsheet import save_csv
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 _BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts")
@@ -35,21 +39,37 @@ class FitReport:
     """In the terminal, for a model without a formula."""
     probabilities: Probabilities | None = None
     overdispersion: Overdispersion | None = None
+    per: str | None = None
+
+    @cached_property
+    def _strata(self) -> "pd.DataFrame":
+        table = self.fit.strata(
+            list(self.strata_by) or None, level=self.profile.level, per=self.per
+        )
+        return table if self.strata_by else table.rename_axis("stratum")
+
+    def save(self, path: Path) -> None:
+        """The strata, as CSV."""
+        rows = self._strata.reset_index().to_dict("records")
+        marked = [row | {"status": self.fit.status, "warnings": self.fit.warnings} for row in rows]
+        save_csv(path, marked)
 
     @property
     def _data(self) -> Data:
         return table_of(self.fit._estimate.problem.data)
 
     def to_dict(self) -> Record:
-        return dict(to_json_ready({**header(self._data), **self._content()}))
+        return dict(to_json_ready({**header(self._data), **self._content}))
 
     def __rich__(self) -> RenderableType:
         return text.single_fit(
             self._data,
-            self._content(),
-            self.shows_coefficients or self.fit._estimate.problem.has_covariates,
+            self._content,
+            self.shows_coefficients
+            or bool(getattr(self.fit._estimate.problem.data, "predictors", ())),
         )
 
+    @cached_property
     def _content(self) -> Record:
         content = {
             **summary_row(self.fit, self.profile),
@@ -66,10 +86,11 @@ class FitReport:
             content["gradient_bound"] = self.fit.gradient_bound
         table = self.fit.coefficients(level=self.profile.level)
         content["coefficients"] = table.reset_index().to_dict("records")
-        if self.strata_by:
-            table = self.fit.strata(list(self.strata_by), level=self.profile.level)
+        if self.per:
+            content["per"] = self.per
+        if self.strata_by or self.per:
             content["strata_by"] = self.strata_by
-            content["strata"] = table.reset_index().to_dict("records")
+            content["strata"] = self._strata.reset_index().to_dict("records")
         if self.fit.fixed:
             content["fixed"] = self.fit.fixed
         if self.bootstrap is not None:
@@ -88,6 +109,12 @@ class FitReport:
     def plot(self) -> "Figure":
         import matplotlib.pyplot as plt
 
+        if (self.strata_by or self.per) and not self.probabilities:
+            from crjax.plots.strata import plot_strata
+
+            return cast(
+                "Figure", plot_strata(self._strata, self.per, self.profile.level, None).figure
+            )
         figure, ax = plt.subplots(figsize=(8.0, 4.2), layout="constrained")
         (self.probabilities or self.profile).plot(ax)
         return figure

@@ -4,10 +4,12 @@ import csv
 import io
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from crjax.common.files import replacing
 from crjax.common.formatting import Record, printable
 from crjax.report.answer import Answer
 from crjax.report.findings import Findings
@@ -33,6 +35,12 @@ def spreadsheet(findings: Findings, answer: Answer, headline: str) -> str:
         {**row, "row": "sample", "name": row["label"] or row["sample"]} for row in findings.samples
     ]
     return as_csv(_COLUMNS, rows)
+
+
+def save_csv(path: Path, rows: Sequence[Record]) -> None:
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    with replacing(path) as partial:
+        partial.write_bytes(as_csv(columns, rows).encode())
 
 
 def as_csv(columns: Sequence[str], rows: Sequence[Record]) -> str:

@@ -119,7 +119,9 @@ def single_fit(data: Data, result: Record, with_errors: bool) -> RenderableType:
         for name, value in (result["params"] or {}).items():
             facts.add_row(_literal(name), "  ".join(f"{item:.3f}" for item in np.ravel(value)))
     if rows := result.get("strata"):
-        blocks.append(listings.strata(result["strata_by"], rows, level))
+        blocks.append(
+            listings.strata(result["strata_by"] or ["stratum"], rows, level, result.get("per"))
+        )
     if rows := result.get("probabilities"):
         blocks.append(listings.probabilities(rows, level))
     blocks.append(Notes.warning(result["warnings"]))

@@ -25,7 +25,9 @@ def coefficients(found: Estimate, level: float) -> "pd.DataFrame":
     owners = dict(zip(problem.labels, problem.layout.owners, strict=True))
     limits, z = np.empty((len(values), 2)), np.full(len(values), np.nan)
     for row, (label, value, error) in enumerate(zip(found.reported, values, errors, strict=True)):
-        within = problem.model.declared(owners[label]).range if label in owners else REAL
+        # With equal efforts, a removal's q is reported beside the p that is fitted.
+        owner = owners.get(label, "q" if label == "q" and "p" in owners else None)
+        within = problem.model.declared(owner).range if owner else REAL
         reach = normal_quantile(level) * error * np.array([-1, 1])
         if within is REAL:
             limits[row], z[row] = value + reach, value / error

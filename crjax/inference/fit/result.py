@@ -26,6 +26,7 @@ from crjax.models.contract import Params
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,12 +107,31 @@ class Fit:
         return coefficients(self._estimate, level)
 
     def strata(
-        self, by: str | Sequence[str] | None = None, *, level: float = 0.95
+        self, by: str | Sequence[str] | None = None, *, level: float = 0.95, per: str | None = None
     ) -> "pd.DataFrame":
         """`n`, `N`, `se`, `lower` and `upper` for each level of one or more columns, which need not
-        be in any formula; or for the total. The limits take log(N - n) to be normal."""
+        be in any formula; or for the total. The limits take log(N - n) to be normal, but those of
+        removal sites allow for small numbers.
+
+        Args:
+            per: for removals, a column of each site's area or length. It adds that column's total,
+                `density`, `density_se`, `density_lower` and `density_upper`.
+        """
         check_level(level)
-        return strata(self._estimate, by, level)
+        return strata(self._estimate, by, level, per)
+
+    def plot_strata(
+        self,
+        by: str | Sequence[str],
+        ax: "Axes | None" = None,
+        *,
+        level: float = 0.95,
+        per: str | None = None,
+    ) -> "Axes":
+        """Each row of `strata` as a point with its limits: N or, with `per`, the density."""
+        from crjax.plots.strata import plot_strata
+
+        return plot_strata(self.strata(by, level=level, per=per), per, level, ax)
 
     def probabilities(
         self, at: "Mapping[str, object] | pd.DataFrame | None" = None, *, level: float = 0.95

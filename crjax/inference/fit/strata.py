@@ -11,9 +11,11 @@ import numpy as np
 
 from crjax.common.normal import log_normal_limits
 from crjax.common.status import Status
-from crjax.data import DataError
+from crjax.data import DataError, Removals
 from crjax.data.records import records_with
 from crjax.data.rows import UNSEEN, rows_of
+from crjax.inference.fit.density import with_density
+from crjax.inference.fit.site_limits import Unseen, unseen_limits
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.search import NEGLIGIBLE_UNSEEN
 
@@ -27,70 +29,95 @@ _LEVEL = 1e-4
 _STEP = 1e-5
 
 
-def strata(found: Estimate, by: str | Sequence[str] | None, level: float) -> "pd.DataFrame":
+def strata(
+    found: Estimate, by: str | Sequence[str] | None, level: float, per: str | None = None
+) -> "pd.DataFrame":
     import pandas as pd
 
     given, data = found.problem.given, found.problem.data
     row, cell, units = rows_of(given, data)
-    stratum, index = 0 * row, pd.Index(["all"])
+    codes, index = np.zeros(row.max(initial=0) + 1, int), pd.Index(["all"])
     if by is not None:
         if not (names := [by] if isinstance(by, str) else list(dict.fromkeys(by))):
             raise DataError("Name at least one column, or leave out `by` for the total.")
         codes, index = records_with(given, names).occupied().grouped(names)
-        stratum = codes[row]
+    stratum = codes[row]
 
-    def summed(values: np.ndarray) -> np.ndarray:
-        return np.bincount(stratum, np.where(cell == UNSEEN, 0, units * values[cell]))
+    def summing(units: np.ndarray) -> Summed:
+        return lambda values: np.bincount(
+            stratum, np.where(cell == UNSEEN, 0, units * values[cell])
+        )
 
-    n = summed(np.ones(len(data.cells)))
+    n = summing(units)(np.ones(len(data.cells)))
     if data.complete:
         size = np.bincount(stratum, units)
         figures = {"N": size, "se": 0 * size, "lower": size, "upper": size}
     else:
-        unseen, variance = _unseen(found, summed)
-        # With nobody left unseen, the curvature says nothing of how many might have been.
-        at_bound = (unseen < _LEVEL * NEGLIGIBLE_UNSEEN) & (found.status != Status.OK)
-        at_bound |= unseen == 0
-        variance[~np.isfinite(unseen) | at_bound | (n == 0)] = np.nan
-        lower, upper = np.transpose(
-            [_limits(*one, level) for one in zip(n, unseen, variance, strict=True)]
-        )
-        if np.isfinite(found.N) and not n.all():
-            # As many as could all have been missed.
-            with np.errstate(divide="ignore"):
-                upper[n == 0] = -np.log1p(-level) / np.log1p(1 / found.odds.max())
-        figures = {"N": n + unseen, "se": np.sqrt(variance), "lower": lower, "upper": upper}
-    return pd.DataFrame({"n": n.astype(np.int64), **figures}, index)
+        unseen = _unseen(found, summing(units))
+        variance = np.where(_has_error(found, unseen) & (n > 0), unseen.variance, np.nan)
+        if isinstance(given, Removals):
+            padded = _unseen(found, summing(units + 0.5 / np.bincount(stratum)[stratum]))
+            lower, upper = _site_limits(found, unseen, padded, level)
+        else:
+            lower, upper = _unit_limits(found, unseen, variance, level)
+        figures = {"N": n + unseen.mean, "se": np.sqrt(variance), "lower": lower, "upper": upper}
+    table = pd.DataFrame({"n": n.astype(np.int64), **figures}, index)
+    return table if per is None else with_density(table, given, codes, per)
 
 
-def _unseen(found: Estimate, summed: Summed) -> tuple[np.ndarray, np.ndarray]:
-    """In each stratum, and its variance."""
+def _unseen(found: Estimate, summed: Summed) -> Unseen:
     n, odds = summed(np.ones(len(found.odds))), found.odds
     if found.status > Status.UNBOUNDED:
-        return np.nan * n, np.nan * n
-    sampling = summed(found.sampling_variances)
+        return Unseen(n, *[np.nan * n] * 4)
+    effects = summed(found.effect_variances)
+    known = Unseen(n, summed(odds), summed(found.sampling_variances) - effects, effects, np.nan * n)
     if found.odds_at(found.theta) is None:
         if found.status == Status.UNBOUNDED:
-            return np.inf + n, np.nan * n
-        shared = found.standard_error() ** 2 - sampling.sum()
-        return summed(odds), sampling + (n / n.sum()) ** 2 * shared
+            return known._replace(mean=np.inf + n)
+        data = found.problem.data
+        shared = found.standard_error() ** 2 - data.cell_counts @ found.sampling_variances
+        return known._replace(parameters=(n / data.n) ** 2 * np.maximum(shared, 0))
 
     def moved(step: np.ndarray) -> np.ndarray:
         return summed(np.asarray(found.odds_at(found.theta + step)))
 
     steps = _STEP * np.diag(found.problem.free)
     gradients = np.column_stack([moved(step) - moved(-step) for step in steps]) / (2 * _STEP)
-    unseen = summed(odds)
-    variance = sampling + np.sum(gradients @ found.covariance() * gradients, axis=1)
+    unseen, variance = known.mean, np.sum(gradients @ found.covariance() * gradients, axis=1)
+    drift = np.linalg.norm(gradients @ found.flat_directions(), axis=1)
+    is_still = drift < _LEVEL * (1 + unseen)
     if found.status == Status.UNBOUNDED:
         # The other strata have a limit, unless they move along the way to infinity.
-        drift = np.linalg.norm(gradients @ found.flat_directions(), axis=1)
-        settled = (drift < _LEVEL * (1 + unseen)) & found.runaway.any()
-        unseen[~(settled & found.solution.converged)] = np.nan
+        unseen[~(is_still & found.runaway.any() & found.solution.converged)] = np.nan
         unseen[(summed(1.0 * found.runaway) > 0) | (len(n) == 1)] = np.inf
     elif found.method != "conditional" and unseen.any():
         unseen *= found.solution.unseen / unseen.sum()
-    return unseen, variance
+    elif isinstance(found.problem.data, Removals):
+        # The catchability of a kind of site that was always empty is unknown.
+        variance[~is_still] = np.inf
+    return known._replace(mean=unseen, parameters=variance)
+
+
+def _has_error(found: Estimate, unseen: Unseen) -> np.ndarray:
+    """With nobody left unseen, the curvature says nothing of how many might have been."""
+    at_bound = (unseen.mean < _LEVEL * NEGLIGIBLE_UNSEEN) & (found.status != Status.OK)
+    return np.asarray(np.isfinite(unseen.mean) & ~at_bound & (unseen.mean > 0))
+
+
+def _site_limits(found: Estimate, unseen: Unseen, padded: Unseen, level: float) -> np.ndarray:
+    lower, upper = np.where(_has_error(found, padded), unseen_limits(padded, level), np.nan)
+    upper = np.where(np.isinf(padded.mean), np.inf, np.maximum(upper, unseen.mean))
+    return np.asarray(unseen.seen + [np.fmax(np.minimum(lower, unseen.mean), 0), upper])
+
+
+def _unit_limits(found: Estimate, unseen: Unseen, variance: np.ndarray, level: float) -> np.ndarray:
+    rows = zip(unseen.seen, unseen.mean, variance, strict=True)
+    limits = np.transpose([_limits(*one, level) for one in rows])
+    if np.isfinite(found.N) and not unseen.seen.all():
+        # As many as could all have been missed.
+        with np.errstate(divide="ignore"):
+            limits[1, unseen.seen == 0] = -np.log1p(-level) / np.log1p(1 / found.odds.max())
+    return limits
 
 
 def _limits(seen: float, unseen: float, variance: float, level: float) -> tuple[float, float]:

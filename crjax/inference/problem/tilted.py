@@ -132,7 +132,7 @@ class SampleCriterion(TiltedCriterion):
         return -found.total - gain, jnp.stack([found.total, mean, unseen])
 
 
-def _tilt(log_odds: Array, units: Numbers, held: Numbers) -> Tilt:
+def _tilt(log_odds: Numbers, units: Numbers, held: Numbers) -> Tilt:
     """Solves for r - max q, which keeps its digits where r itself would not.
 
     One over the sum of a is concave in r, so Newton's method climbs to the root from below.

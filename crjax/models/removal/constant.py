@@ -15,7 +15,7 @@ from crjax.data.grouping import with_sites
 from crjax.data.sites import EFFORT, PASS
 from crjax.models.cells import unconditional_log_prob
 from crjax.models.contract import Arrays, Model, Params, Theory, Trait
-from crjax.models.parameters import SHARES, UNIT, Parameter
+from crjax.models.parameters import POSITIVE, SHARES, UNIT, Parameter
 from crjax.models.removal.by_site import MOST_SEPARATE, BySite, why_unidentified
 from crjax.models.removal.catchability import (
     BY_SAMPLE,
@@ -63,7 +63,11 @@ class Removal(Model[Removals]):
     source = "Otis et al. 1978"
     data_type = Removals
     multimodal = False
-    parameters = (Parameter("p", UNIT, axes=BY_SAMPLE), Parameter("share", SHARES))
+    parameters = (
+        Parameter("p", UNIT, axes=BY_SAMPLE),
+        Parameter("share", SHARES),
+        Parameter("q", POSITIVE),
+    )
     why_no_formula = "it takes its own, as in models.Removal('width')"
 
     def __init__(
