@@ -171,7 +171,9 @@ def lacks_depletion(catches: np.ndarray, effort: np.ndarray | None = None) -> bo
     after = np.cumsum(effort, axis=-1)
     lateness = 2 * after - effort - after[..., -1:]
     is_late = np.sum(catches * lateness) >= -1e-12 * np.sum(catches * np.abs(lateness))
-    return bool(catches.any() and is_late)
+    return bool(
+        (catches * (np.count_nonzero(effort, axis=-1, keepdims=True) > 1)).any() and is_late
+    )
 
 
 def check_passes(made: np.ndarray, locate: Locate) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crjax.common.formatting import Record
-from crjax.data import Removals
+from crjax.data import BatchMarks, Removals
 from crjax.models.contract import Trait
 from crjax.report.findings import Findings
 from crjax.report.verdict import fits_poorly
@@ -53,7 +53,7 @@ class Grounds:
     bound: Record | None
     """The nonparametric mixture, unless it failed or does not fit."""
     failed: bool = False
-    """Whether the diagnostics reject the removal method itself."""
+    """Whether the diagnostics reject the method itself, of removal or of batch marks."""
 
     @property
     def sizes(self) -> list[float]:
@@ -70,7 +70,9 @@ class Grounds:
 
 def find_grounds(findings: Findings) -> Grounds:
     usable = filter(is_usable, findings.bounds)
-    failed = isinstance(findings.data, Removals) and findings.diagnosis.reading == "none"
+    failed = (
+        isinstance(findings.data, Removals | BatchMarks) and findings.diagnosis.reading == "none"
+    )
     return Grounds([] if failed else _supported(findings), next(usable, None), failed)
 
 
@@ -89,7 +91,8 @@ def decide(findings: Findings, grounds: Grounds) -> Answer:
     if chosen := _assumed(findings, grounds):
         is_tested = findings.settings.models is None and findings.diagnosis.reading != "untestable"
         figures = (chosen["N"], chosen["lower"], chosen["upper"])
-        at_least = floor if is_tested else float(data.n)
+        is_unbound = isinstance(data, Removals | BatchMarks) and not findings.bounds
+        at_least = floor if is_tested and not is_unbound else float(data.n)
         return Answer("conditional", *figures, at_least, chosen["model"], names)
     # One model alone has nothing to check its extrapolation against.
     if len(rows) < 2 or not np.isfinite(upper):
@@ -142,7 +145,7 @@ def _assumed(findings: Findings, grounds: Grounds) -> Record | None:
     ]
     if findings.settings.models is not None:
         return firm[0] if firm and len(rows) == 1 else None
-    if isinstance(data, Removals):
+    if isinstance(data, Removals | BatchMarks):
         quoted = findings.diagnosis._verdict.estimate or {}
         return next((row for row in firm if row["model"] == quoted.get("model")), None)
     is_loose = grounds.open_ended or grounds.disagree or len(rows) < 2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crjax.common.formatting import Record, number, percent, plural
-from crjax.data import Histories, Removals
+from crjax.data import BatchMarks, Histories, Removals
 from crjax.models import Removal
 from crjax.models.contract import Trait
 from crjax.report.answer import Answer, Grounds, lacks_depletion, upper_limit
@@ -62,7 +62,11 @@ def _seen(findings: Findings) -> str:
     data = findings.data
     seen = f"{plural(data.n, 'unit')} {'was' if data.n == 1 else 'were'}"
     if isinstance(data, Removals):
-        return f"{seen} caught, {data.catches[:, -1].sum():,} of them on the last pass."
+        last = np.count_nonzero(~np.isnan(data.catches), axis=1) - 1
+        late = np.take_along_axis(data._counts, last[:, None], axis=1).sum()
+        return f"{seen} caught, {late:,} of them on the last pass."
+    if isinstance(data, BatchMarks):
+        return f"{seen} caught, with {plural(int(data.recaptured.sum()), 'recapture')}."
     once = (data.frequencies() if isinstance(data, Histories) else data).units(1)  # type: ignore[union-attr]
     return f"{seen} seen" + ("." if np.isnan(once) else f", {once:,.0f} of them only once.")
 
@@ -156,8 +160,14 @@ def _trust(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
 
 def _condition(findings: Findings, answer: Answer) -> str:
     data = findings.data
-    if isinstance(data, Removals) and isinstance(findings.forms.get(answer.model or ""), Removal):
-        return "every pass has the same chance of catching each unit left"
+    is_usual = findings.settings.models is None or findings.has(answer.model, Trait.BASELINE)
+    if isinstance(data, Removals) and (
+        is_usual or isinstance(findings.forms.get(answer.model or ""), Removal)
+    ):
+        step = "pass" if data._has_one_effort else "unit of effort"
+        return f"every {step} has the same chance of catching each unit left"
+    if isinstance(data, BatchMarks) and findings.has(answer.model, Trait.BASELINE):
+        return "marked and unmarked units are equally catchable"
     if not findings.has(answer.model, Trait.BASELINE):
         return f"{answer.model} is the right model"
     independent = " and the occasions independent" * isinstance(data, Histories)

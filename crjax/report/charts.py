@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crjax.common.formatting import Record, percent
-from crjax.data import Removals
+from crjax.data import BatchMarks, Removals
 from crjax.report.answer import Answer, is_usable, lower_limit, upper_limit
 from crjax.report.document import Chart, Charts
 from crjax.report.findings import Findings
@@ -39,6 +39,11 @@ _DIAGNOSTICS = {
 _CATCHES = (
     "Catches should fall by the same share at each pass, as the line does. If they do not fall, "
     "the population has no upper limit."
+)
+_UNEVEN = "Catches should follow the line, which allows for the effort and the passes made."
+_MARKS = (
+    "The share of each catch that was marked should rise in step with the marks at large. A bend "
+    "means lost marks, poor mixing or new arrivals."
 )
 _AGES = "Once the units are fully catchable, each age's catch is a steady share of the one before."
 
@@ -117,7 +122,12 @@ def diagnostics(findings: Findings) -> Charts:
     data, diagnosis = findings.data, findings.diagnosis
     if isinstance(data, Removals):
         how_to_read = _CATCHES if data.ages is None else _AGES
+        how_to_read = _UNEVEN if data._unevenness else how_to_read
         return Charts([Chart("Catches", how_to_read, diagnosis._plot_catches)])
+    if isinstance(data, BatchMarks):
+        return Charts(
+            [Chart("Recaptures", _MARKS, diagnosis._plot_catches)] * (len(data.caught) > 2)
+        )
     tests = diagnosis.tests
     has_curves = "dispersion" in tests and np.isfinite(tests["dispersion"].statistic)
     is_defined = {"ratios": has_curves and np.isfinite(tests["ratios"].log_se).any()}

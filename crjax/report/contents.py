@@ -5,19 +5,21 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, cast
 
 from crjax.common import caveats
-from crjax.data import Histories
+from crjax.data import Histories, Removals
 from crjax.data.summary import understood
 from crjax.report import charts, coverage, listings, methods
 from crjax.report.answer import Answer
 from crjax.report.document import Block, Code, Document, Listing, Notes, Paragraph, Section
 from crjax.report.evidence import evidence
 from crjax.report.findings import Findings
+from crjax.report.fisheries import has_many_samples
 from crjax.report.provenance import provenance
 
 if TYPE_CHECKING:
     from crjax.studies.result import Study
 
 SEARCHED_SHOWN = 5
+_SAMPLES_SHOWN = 200
 _TABLE_KEY = (
     "G2 measures misfit, and should not be far above df. dAIC is 0 for the best fit, allowing for "
     "complexity; a gap under 4 means little."
@@ -73,7 +75,7 @@ def _models(findings: Findings, answer: Answer) -> list[Block]:
     tables = (
         ("model", findings.models, ""),
         ("estimator", findings.estimators, "Closed forms, for comparison."),
-        ("sample", findings.samples, "Each sample alone."),
+        ("sample", findings.samples[:_SAMPLES_SHOWN], _about_samples(findings)),
     )
     # What is wrong with the data stands beside the answer, and not once more for each model.
     told = findings.data.cautions()
@@ -87,6 +89,14 @@ def _models(findings: Findings, answer: Answer) -> list[Block]:
     )
     forest = [charts.forest(findings, answer)] * (answer.kind not in ("known", "none"))
     return [*forest, first, Paragraph(_TABLE_KEY), *others, Notes.numbered(notes)]
+
+
+def _about_samples(findings: Findings) -> str:
+    if not (isinstance(findings.data, Removals) and has_many_samples(findings.data)):
+        return "Each sample alone."
+    cut = f" These are the first {_SAMPLES_SHOWN}; the CSV and JSON reports have them all."
+    is_cut = len(findings.samples) > _SAMPLES_SHOWN
+    return f"Each sample, under {findings.models[-1]['model']}." + cut * is_cut
 
 
 def _search(findings: Findings) -> list[Block]:

@@ -11,6 +11,7 @@ from crjax import diagnostics
 from crjax.common.formatting import Record, to_json_ready
 from crjax.common.options import check_level, require_whole
 from crjax.data import (
+    BatchMarks,
     Data,
     Frequencies,
     Histories,
@@ -21,11 +22,11 @@ from crjax.data import (
 )
 from crjax.data.summary import header
 from crjax.diagnostics.chi_square_tests import ChiSquare
-from crjax.estimators.catch_curve import catch_curve
 from crjax.estimators.robust_turing import robust_turing_table
+from crjax.inference.closed_form.result import estimate
 from crjax.inference.entry import fit
-from crjax.report import text
-from crjax.report.verdict import Verdict, judge_counts, judge_gaps, judge_removals
+from crjax.report import fisheries, text
+from crjax.report.verdict import Verdict, judge_counts, judge_gaps, normal_effect_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +60,7 @@ class Diagnosis:
         """The diagnostic plots, in one figure."""
         import matplotlib.pyplot as plt
 
-        if isinstance(self._data, Removals):
+        if isinstance(self._data, Removals | BatchMarks):
             figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
             self._plot_catches(ax)
             return figure
@@ -79,8 +80,12 @@ class Diagnosis:
     def _plot_catches(self, ax: "Axes") -> "Axes":
         from crjax.plots.catches import plot_catches
 
+        if isinstance(self._data, BatchMarks):
+            return estimate(self._data, "schnabel").plot(ax)
         data = cast(Removals, self._data)
-        return plot_catches(data.catches.sum(axis=0), _expected_catches(data), data.ages, ax)
+        return plot_catches(
+            data._counts.sum(axis=0), fisheries.expected_catches(data), data.ages, ax
+        )
 
     def to_dict(self) -> Record:
         """The diagnosis as strict JSON values."""
@@ -109,10 +114,14 @@ def diagnose(data: Data, *, level: float = 0.95, seed: int = 0) -> Diagnosis:
     check_level(level)
     require_whole("seed", seed, least=0)
     if isinstance(data, Removals):
-        tests = _removal_tests(data, level, seed)
-        verdict = judge_removals(data, tests, level)
+        tests = fisheries.removal_tests(data, level, seed)
+        verdict = fisheries.judge_removals(data, tests, level)
+    elif isinstance(data, BatchMarks):
+        tests = fisheries.batch_mark_tests(data)
+        verdict = fisheries.judge_batch_marks(data, tests, level)
     elif isinstance(data, Histories) and gaps_in(data):
-        tests = {"heterogeneity": _normal_effect_test(data)}
+        pair = fit(data, "independence"), fit(data, "logistic-normal")
+        tests = {"heterogeneity": normal_effect_test(*pair)}
         verdict = judge_gaps(data, tests["heterogeneity"].p_value, level)
     else:
         seen = (
@@ -155,31 +164,3 @@ def _heterogeneity_test(data: Histories) -> ChiSquare:
         return ChiSquare()
     statistic = max(simple.deviance - richer.deviance, 0.0)
     return ChiSquare(statistic, 1, float(ndtr(-np.sign(richer.params["lambda"]) * statistic**0.5)))
-
-
-def _normal_effect_test(data: Histories) -> ChiSquare:
-    """The likelihood ratio of logistic-normal to independence. As sigma = 0 is an edge, half of
-    its chance is at 0."""
-    simple, richer = fit(data, "independence"), fit(data, "logistic-normal")
-    if richer.status in ("not-identified", "not-converged"):
-        return ChiSquare()
-    statistic = max(2 * (richer.log_likelihood - simple.log_likelihood), 0.0)
-    return ChiSquare(statistic, 1, float(ndtr(-(statistic**0.5))))
-
-
-def _removal_tests(data: Removals, level: float, seed: int) -> Record:
-    if data.ages is not None:
-        # Younger animals are not yet fully catchable, which is why their catches still rise.
-        commonest = int(data.ages[np.argmax(data.catches.sum(axis=0)[:-1])])
-        return {"catch_curve": catch_curve(data, first_age=commonest, level=level)}
-    tests: Record = {"removal": diagnostics.removal_test(data, seed=seed)}
-    if len(data.catches) > 1:
-        tests["homogeneity"] = diagnostics.removal_homogeneity(data, seed=seed)
-    return tests
-
-
-def _expected_catches(data: Removals) -> np.ndarray | None:
-    if data.ages is not None or data.n == 0:
-        return None
-    pooled = fit(Removals(data.catches.sum(axis=0)), "removal")
-    return np.asarray(pooled.fitted().fitted.to_numpy()[1:])

@@ -5,11 +5,17 @@ from typing import Any
 from crjax.common.formatting import number, p_text
 
 _ROWS_SHOWN = 12
+_QUESTIONS = {
+    "heterogeneity": "Units differ, allowing for unequal occasions (one-sided)",
+    "sites": "Catchability varies at random among the samples (one-sided)",
+    "passes": "It changes after the first pass, allowing for that",
+    "recaptures": "Recaptures are out of step with the marks at large",
+}
 
 
 def evidence(name: str, test: Any) -> str:
-    if name == "heterogeneity":
-        return f"Units differ, allowing for unequal occasions (one-sided): {test}"
+    if name in _QUESTIONS:
+        return f"{_QUESTIONS[name]}: {test}"
     if name != "robust_turing":
         return repr(test)
     lines = ["Robust Turing: does one Poisson fit the classes up to k + 1?"]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from crjax.common.formatting import Record
-from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies, gaps_in
+from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals, as_frequencies, gaps_in
 from crjax.data.ordering import samples_seem_ordered, seems_ordered
 from crjax.estimators.registry import applicable
 from crjax.inference.closed_form.result import estimate, estimator_row
@@ -14,16 +14,20 @@ from crjax.inference.compare.rows import (
     Models,
     default_models,
     fit_all,
+    fit_row,
     summary_row,
 )
 from crjax.inference.fit.residuals import Residuals
 from crjax.inference.fit.result import Fit
+from crjax.inference.fit.strata import by_stratum
 from crjax.inference.maxima.explain import misfit
 from crjax.inference.profile.result import Profile
-from crjax.models import Hierarchical, Removal
+from crjax.models import Hierarchical
 from crjax.models.contract import Model, Trait
 from crjax.models.registry import build, resolve
 from crjax.report.diagnosis import Diagnosis, diagnose
+from crjax.report.fisheries import has_many_samples, unequal_model
+from crjax.report.verdict import model_row
 from crjax.selection.result import SUPPORT, Search
 from crjax.selection.searching import MOST_LISTS, search
 
@@ -35,6 +39,8 @@ _MODELS = (
 )  # fmt: skip
 _MODELS_FOR_FREQUENCIES = ("Mh-darroch", "beta-binomial", "binomial-mixture", "poisson-mixture")
 _FOR_OCCASIONS = ("chapman", "sample-coverage", "sample-coverage-N1", "chao2", "ice", "jackknife")
+_OF_THE_WHOLE = ("deviance", "df", "aic", "bic", "aicc", "parameters")
+_FOR_BATCH_MARKS = ("schnabel-chapman", "schumacher-eschmeyer")
 _FOR_COUNTS = (
     "turing", "zelterman", "robust-turing", "generalised-turing", "chao", "ace", "jackknife"
 )  # fmt: skip
@@ -120,8 +126,9 @@ def find(data: Data, settings: Settings) -> Findings:
         estimators = [
             estimator_row(estimate(data, name, level=level)) for name in _estimators(data)
         ]
-        samples = _sample_rows(data, level)
-        bounds = [_model_row(data, "npmle", level)]
+        samples = _sample_rows(data, fits[-1][0], level)
+        if not (isinstance(data, BatchMarks) or getattr(data, "_unevenness", None)):
+            bounds = [model_row(data, "npmle", level)]
     diagnosis = diagnose(data, level=level, seed=settings.seed)
     return Findings(data, settings, fits, estimators, samples, bounds, diagnosis, searches, ordered)
 
@@ -139,7 +146,7 @@ def main_models(data: Data) -> list[str | Model]:
         return names
     if data.ages is not None:
         return []
-    return [*names, Removal(separate=True)] if len(data.catches) > 1 else names
+    return [*names, unequal_model(data)] if len(data.catches) > 1 else names
 
 
 def _for_lists(data: Histories, level: float) -> tuple[list[str | Model], tuple[Search, ...]]:
@@ -161,24 +168,43 @@ def _has_interactions(name: str, data: Histories) -> bool:
 
 def _estimators(data: Data) -> list[str]:
     wanted: tuple[str, ...] = ("carle-strub",)
-    if not isinstance(data, Removals):
+    if isinstance(data, Removals):
+        wanted += ("leslie", "delury") * (data.effort is not None)
+    elif isinstance(data, BatchMarks):
+        wanted = ("chapman",) if len(data.caught) == 2 else _FOR_BATCH_MARKS
+    else:
         wanted = _FOR_OCCASIONS if as_frequencies(data, "analyze").occasions else _FOR_COUNTS
     possible = applicable(data)
     return [name for name in wanted if name in possible]
 
 
-def _model_row(data: Data, model: str, level: float) -> Record:
-    return summary_row(*fit_all(data, model, "conditional", level, "G2")[0])
-
-
-def _sample_rows(data: Data, level: float) -> list[Record]:
+def _sample_rows(data: Data, unequal: Fit, level: float) -> list[Record]:
+    """A few are each fitted alone. Many are parts of the fit in which they differ."""
     if not isinstance(data, Removals) or len(data.catches) == 1:
         return []
-    labelled = zip(_sample_labels(data), data.catches, strict=True)
-    return [
-        {"sample": index, "label": label, **_model_row(Removals(catches), "removal", level)}
-        for index, (label, catches) in enumerate(labelled, start=1)
-    ]
+    if has_many_samples(data):
+        parts = by_stratum(unequal._estimate, np.arange(len(data.catches)), level)
+        blank = fit_row(unequal, np.nan, np.nan) | dict.fromkeys(_OF_THE_WHOLE, np.nan)
+        rows = [
+            blank | dict(zip(parts, figures, strict=True)) | _status_of(figures[1], unequal)
+            for figures in zip(*(part.tolist() for part in parts.values()), strict=True)
+        ]
+    else:
+        rows = [_alone(data, sample, level) for sample in range(len(data.catches))]
+    labelled = enumerate(zip(_sample_labels(data), rows, strict=True), start=1)
+    return [{"sample": index, "label": label, **row} for index, (label, row) in labelled]
+
+
+def _alone(data: Removals, sample: int, level: float) -> Record:
+    made = ~np.isnan(data.catches[sample])
+    # A second pass of no effort leaves a single one as it was.
+    passes = max(int(made.sum()), 2)
+    effort = None if data.effort is None and made[1] else data._effort[sample, :passes]
+    return model_row(Removals(data._counts[sample, :passes], effort), "removal", level)
+
+
+def _status_of(size: float, whole: Fit) -> Record:
+    return {"status": "ok" if np.isfinite(size) else whole.status, "warnings": ()}
 
 
 def _sample_labels(data: Removals) -> list[str | None]:

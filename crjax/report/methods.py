@@ -2,7 +2,7 @@
 
 from crjax._version import __version__
 from crjax.common.formatting import percent
-from crjax.data import Histories, Removals, gaps_in
+from crjax.data import BatchMarks, Histories, Removals, gaps_in
 from crjax.estimators.registry import ESTIMATORS
 from crjax.models.contract import Trait
 from crjax.report.answer import AS_GOOD, BY_BIC, NOT_RULED_OUT, is_plainest
@@ -57,10 +57,20 @@ def assumptions(findings: Findings) -> list[str]:
         ]
     closed = "The population is closed: no unit entered or left it during the study."
     reach = "Units that could never be caught or listed are not counted."
-    if isinstance(data, Removals):
+    if isinstance(data, BatchMarks):
         return [
             closed,
-            "Each pass had the same effort, and no unit was put back before the last.",
+            "No mark was lost or overlooked, and no marked unit died unseen. Else N is too high.",
+            "Marked units mixed with the rest, and were as catchable as they were.",
+            reach,
+        ]
+    if isinstance(data, Removals):
+        effort = (
+            "Each pass had the same effort" if data._has_one_effort else "Effort was well measured"
+        )
+        return [
+            closed,
+            f"{effort}, and no unit was put back before the last.",
             "All the units in a sample are equally catchable. If not, N is too low.",
             reach,
         ]
@@ -123,7 +133,7 @@ def _fitting(findings: Findings) -> list[str]:
             f"Dependence among the lists was explored with {count:,} hierarchical log-linear models"
             f"{how} (Fienberg 1972), with and without a term for differences among units."
         )
-    if len(names) > 1 and not isinstance(data, Removals):
+    if len(names) > 1 and not isinstance(data, Removals | BatchMarks):
         by_bic = f", or in the search within {BY_BIC:g} of the least BIC," * bool(findings.searches)
         sentences.append(
             "Models that fit alike can differ greatly in N (Coull 1997; Link 2003), so none was "
@@ -144,9 +154,14 @@ def _fitting(findings: Findings) -> list[str]:
 
 def _checks(findings: Findings) -> list[str]:
     data = findings.data
+    if isinstance(data, BatchMarks):
+        tested = ["The recaptures were checked against the marks at large by a chi-square test."]
+        return tested * (len(data.caught) > 2)
     if isinstance(data, Removals):
-        tested = ["A constant capture probability was checked by an exact test (Robson 1977)."]
-        return tested * (data.ages is None)
+        how = "a chi-square test" if data._unevenness else "an exact test (Robson 1977)"
+        if "sites" in findings.diagnosis.tests:
+            how = "likelihood-ratio tests, under a normal random effect of sample"
+        return [f"A constant capture probability was checked by {how}."] * (data.ages is None)
     if gaps := gaps_in(data):
         return [
             f"The likelihoods allow for {gaps}. Equal catchability was examined with a "

@@ -3,20 +3,22 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from crjax.common.caveats import Code, has
 from crjax.common.formatting import Record, number, p_phrase, percent
-from crjax.data import Data, Frequencies, Histories, Removals, as_frequencies, gaps_in
-from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
+from crjax.data import Data, Frequencies, Histories, as_frequencies, gaps_in
+from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.diagnostics.ratios import RatioPlot
 from crjax.estimators.robust_turing import RobustTuringTable
 from crjax.inference.closed_form.result import estimate, estimator_row
 from crjax.inference.compare.rows import summary_row
 from crjax.inference.entry import fit
-from crjax.models import Model, Removal
+from crjax.inference.fit.result import Fit
+from crjax.models import Model
 
 ALPHA = 0.05
-_STRICT_ALPHA = 0.01
+STRICT_ALPHA = 0.01
 _MOST_CONTAMINATION = 0.15
 # A line that leaves this share of the trend's chi-square unexplained is still a fair description.
 _NEGLIGIBLE_BEND = 0.05
@@ -42,7 +44,7 @@ def judge_counts(data: Frequencies | Histories, tests: Record, level: float) -> 
     if p_value < ALPHA:
         return _judge_heterogeneity(data, tests, f"p {p_phrase(p_value)}", level)
     simple = "binomial" if data.occasions else "poisson"
-    row = _model_row(data, "independence" if isinstance(data, Histories) else simple, level)
+    row = model_row(data, "independence" if isinstance(data, Histories) else simple, level)
     if np.isnan(p_value):
         return Verdict(
             "untestable",
@@ -81,7 +83,7 @@ def _if_units_differ(data: Frequencies | Histories, level: float) -> str:
         return f"{caveat}."
     for_histories = "logistic-normal" if gaps_in(data) else "ho2"
     model = for_histories if isinstance(data, Histories) else "negative-binomial"
-    row = _model_row(data, model, level)
+    row = model_row(data, model, level)
     limit = f"up to {number(row['upper'], 0)}" if np.isfinite(row["upper"]) else "without limit"
     return f"{caveat}: under {row['model']}, {limit}."
 
@@ -94,7 +96,7 @@ def _judge_heterogeneity(
     if (
         table
         and _is_contaminated(frequencies, table)
-        and not (linear and _rejects(ratios.level_test))
+        and not (linear and rejects(ratios.level_test))
     ):
         times = frequencies.cells[:, 0]
         k = min(table.chosen, int(times[times <= table.chosen + 1].max()))
@@ -118,7 +120,7 @@ def _judge_heterogeneity(
         )
         return Verdict("none", finding, bound, lower_bound=True)
     finding = f"Structured heterogeneity: units differ ({evidence}), and the ratios rise steadily."
-    caveats = () if data.occasions else (_if_gamma(_model_row(data, "negative-binomial", level)),)
+    caveats = () if data.occasions else (_if_gamma(model_row(data, "negative-binomial", level)),)
     return Verdict("structured", finding, bound, lower_bound=True, caveats=caveats)
 
 
@@ -132,48 +134,13 @@ def _if_gamma(row: Record) -> str:
     )
 
 
-def judge_removals(data: Removals, tests: Record, level: float) -> Verdict:
-    if data.ages is not None:
-        curve = tests["catch_curve"]
-        return Verdict(
-            "untestable",
-            f"These are catches by age, which give no population size. From the commonest age on, "
-            f"annual survival is {number(curve.survival, 3)} ({percent(level)} interval "
-            f"{number(curve.lower, 3)} to {number(curve.upper, 3)}).",
-            caveats=curve.warnings,
-        )
-    if data.n == 0:
-        return Verdict("untestable", "Untestable: nothing was caught, so no estimate follows.")
-    samples = tests.get("homogeneity")
-    separate = bool(samples and _rejects(samples.stages[0]))
-    row = _model_row(data, Removal(separate=separate), level)
-    if row["status"] == "unbounded":
-        return Verdict(
-            "none",
-            f"None of the usual patterns: there is no depletion{' in some sample' * separate}, so "
-            f"the removal method does not apply. N is at least the {data.n:,} caught.",
-        )
-    # Pooling samples with different probabilities would fail Robson's test by itself.
-    p_value = (
-        chi_square(row["deviance"], row["df"]).p_value if separate else tests["removal"].p_value
-    )
-    if samples and not separate and _rejects(samples.contingency, _STRICT_ALPHA):
-        p_value = np.fmin(p_value, samples.contingency.p_value)
-    if p_value < ALPHA or fits_poorly(row):
-        return Verdict(
-            "none",
-            "None of the usual patterns: the capture probability is not constant over the passes. "
-            "No estimate follows; if the easy units went first, the removal model's N is too low.",
-        )
-    if separate:
-        finding = "Structured heterogeneity: the capture probability differs between samples."
-        return Verdict("structured", finding, row)
-    if np.isnan(p_value):
-        finding = "Untestable: two passes cannot show whether the capture probability is constant."
-        return Verdict("untestable", finding, row)
-    finding = f"Homogeneous: the catches fit one capture probability (p {p_phrase(p_value)})."
-    caveat = "The test easily misses differences among units, which would make N larger."
-    return Verdict("homogeneous", finding, row, caveats=(caveat,))
+def normal_effect_test(simple: Fit, richer: Fit) -> ChiSquare:
+    """The likelihood ratio for a random effect. As sigma = 0 is an edge, half of its chance is at
+    0."""
+    if richer.status in ("not-identified", "not-converged"):
+        return ChiSquare()
+    statistic = max(2 * (richer.log_likelihood - simple.log_likelihood), 0.0)
+    return ChiSquare(statistic, 1, float(ndtr(-(statistic**0.5))))
 
 
 def fits_poorly(row: Record) -> bool:
@@ -189,15 +156,15 @@ def _dispersion_p_value(data: Data, tests: Record) -> float:
     return float(test.simulated_p_value if test.replicates else test.p_value)
 
 
-def _rejects(test: ChiSquare, alpha: float = ALPHA) -> bool:
+def rejects(test: ChiSquare, alpha: float = ALPHA) -> bool:
     return bool((test.p_value if np.isnan(test.exact_p_value) else test.exact_p_value) < alpha)
 
 
 def _rises_linearly(ratios: RatioPlot) -> bool:
-    bent = _rejects(ratios.line_test, _STRICT_ALPHA) and (
+    bent = rejects(ratios.line_test, STRICT_ALPHA) and (
         ratios.line_test.statistic > _NEGLIGIBLE_BEND * ratios.trend_test.statistic
     )
-    return bool(ratios.slope > 0 and _rejects(ratios.trend_test) and not bent)
+    return bool(ratios.slope > 0 and rejects(ratios.trend_test) and not bent)
 
 
 def _is_contaminated(data: Frequencies, table: RobustTuringTable) -> bool:
@@ -206,7 +173,7 @@ def _is_contaminated(data: Frequencies, table: RobustTuringTable) -> bool:
     return bool(table.chosen >= 2 and 0 < above <= _MOST_CONTAMINATION * data.n)
 
 
-def _model_row(data: Data, model: str | Model, level: float) -> Record:
+def model_row(data: Data, model: str | Model, level: float) -> Record:
     fitted = fit(data, model)
     return summary_row(fitted, fitted.profile(level=level))
 

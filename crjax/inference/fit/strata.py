@@ -34,13 +34,21 @@ def strata(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    given, data = found.problem.given, found.problem.data
-    row, cell, units = rows_of(given, data)
-    codes, index = np.zeros(row.max(initial=0) + 1, int), pd.Index(["all"])
+    given = found.problem.given
+    rows = rows_of(given, found.problem.data)[0].max(initial=0) + 1
+    codes, index = np.zeros(rows, int), pd.Index(["all"])
     if by is not None:
         if not (names := [by] if isinstance(by, str) else list(dict.fromkeys(by))):
             raise DataError("Name at least one column, or leave out `by` for the total.")
         codes, index = records_with(given, names).occupied().grouped(names)
+    table = pd.DataFrame(by_stratum(found, codes, level), index)
+    return table if per is None else with_density(table, given, codes, per)
+
+
+def by_stratum(found: Estimate, codes: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """`codes` has the stratum of each of the data's rows."""
+    given, data = found.problem.given, found.problem.data
+    row, cell, units = rows_of(given, data)
     stratum = codes[row]
 
     def summing(units: np.ndarray) -> Summed:
@@ -61,8 +69,7 @@ def strata(
         else:
             lower, upper = _unit_limits(found, unseen, variance, level)
         figures = {"N": n + unseen.mean, "se": np.sqrt(variance), "lower": lower, "upper": upper}
-    table = pd.DataFrame({"n": n.astype(np.int64), **figures}, index)
-    return table if per is None else with_density(table, given, codes, per)
+    return {"n": n.astype(np.int64), **figures}
 
 
 def _unseen(found: Estimate, summed: Summed) -> Unseen:
@@ -107,7 +114,7 @@ def _has_error(found: Estimate, unseen: Unseen) -> np.ndarray:
 def _site_limits(found: Estimate, unseen: Unseen, padded: Unseen, level: float) -> np.ndarray:
     lower, upper = np.where(_has_error(found, padded), unseen_limits(padded, level), np.nan)
     upper = np.where(np.isinf(padded.mean), np.inf, np.maximum(upper, unseen.mean))
-    return np.asarray(unseen.seen + [np.fmax(np.minimum(lower, unseen.mean), 0), upper])
+    return np.asarray([np.fmax(np.minimum(lower, unseen.mean), 0), upper]) + unseen.seen
 
 
 def _unit_limits(found: Estimate, unseen: Unseen, variance: np.ndarray, level: float) -> np.ndarray:

@@ -205,6 +205,8 @@ class BySite(OwnSizes):
         own, count = Layout.of(self.initial(data)).size, len(data.catches)
         passes = np.count_nonzero(data._effort, axis=1)
         reason = why_unidentified(data, self.family.separate)
+        if reason is None and passes.max() < 2:
+            reason = "One pass cannot tell how many units were left."
         if reason is None and own > np.sum(passes - 1):
             reason = (
                 "The model has more parameters than these passes can determine. It needs more "
