@@ -1,7 +1,7 @@
 """What a program written against a release can see, by public names alone.
 
 `python tests/released.py FILE` records it. tests/data/release-928e3bb.json was made so, with that
-release installed.
+release installed. One entry has been corrected since: Chapman's estimator has the textbook's error.
 """
 
 import inspect

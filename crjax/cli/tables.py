@@ -1,6 +1,7 @@
 """The commands that give a table: compare, average, estimate, petersen and closure."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,8 +10,8 @@ import typer
 import crjax
 from crjax.cli.console import bad_input_exits, show
 from crjax.cli.option_groups import Machine, Source
-from crjax.cli.options import AsJson, By, Level, Method, Strata, named_values, path_option
-from crjax.cli.outputs import check_output, deliver
+from crjax.cli.options import AsJson, By, Level, Method, Strata, given, named_values, path_option
+from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
 
 if TYPE_CHECKING:
     from crjax.models import Model
@@ -27,6 +28,13 @@ Formulas = Annotated[
     typer.Option(help='A formula of capture, such as "occasion + sex". Can be repeated.'),
 ]
 CHat = Annotated[float, typer.Option(help="Overdispersion, for QAICc and wider intervals.")]
+Limits = Annotated[
+    str | None,
+    typer.Option(
+        help="For two samples: exact, binomial, poisson, normal or log-normal. "
+        "For Schnabel: poisson or normal."
+    ),
+]
 Table = Annotated[Path | None, path_option("Save the table to this .csv file.")]
 
 
@@ -103,40 +111,74 @@ def estimate(
         list[str] | None,
         typer.Option(help="One of the estimator's own, as in order=2. Can be repeated."),
     ] = None,
+    interval: Limits = None,
+    ricker: Annotated[
+        bool, typer.Option("--ricker", help="Ricker's modification of leslie and delury.")
+    ] = False,
     level: Level = 0.95,
     by: By = None,
     table: Table = None,
+    plot: Annotated[
+        Path | None, path_option("Save the Schnabel, Leslie or DeLury plot: .png, .pdf or .svg.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate N by a closed form."""
-    from crjax.inference.closed_form.result import estimator_row
+    from crjax.inference.closed_form.result import detailed_row
     from crjax.report import tables
 
     with bad_input_exits():
         check_output("--table", table, (".csv",), source.file)
+        check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
+        if plot and by:
+            raise ValueError("--plot draws one population, so it takes no --by.")
         options = {name: _typed(texts) for name, texts in named_values("--option", option).items()}
+        options |= given(interval=interval, ricker=ricker or None)
         for name in options.keys() & {"data", "name", "level", "by"}:
             raise ValueError(f"No estimator has an option {name!r}.")
         data, (groups,) = source.read_with((), by)
         rows: list[Any] = []
+        results = []
         with machine.in_use():
-            for name in estimator:
+            for name, own in _shared_out(estimator, options):
                 if groups:
-                    found = crjax.estimate(data, name, level=level, by=groups, **options)
+                    found = crjax.estimate(data, name, level=level, by=groups, **own)
                     rows += found.to_dict("records")
                 else:
-                    rows.append(estimator_row(crjax.estimate(data, name, level=level, **options)))
-    _deliver(tables.estimates(data, rows, groups, level), table, as_json)
+                    results.append(crjax.estimate(data, name, level=level, **own))
+                    rows.append(detailed_row(results[-1]))
+        drawn = tables.with_lines(results) if plot else []
+    report = tables.estimates(data, rows, groups, level)
+    files = [(table, report.save), (plot, plotting(partial(tables.plot_lines, drawn)))]
+    deliver(report.to_dict() if as_json else report, files, announce=True)
 
 
 def petersen(
     marked: Annotated[int, typer.Argument(metavar="M", help="Marked and released alive.")],
     caught: Annotated[int, typer.Argument(metavar="C", help="The whole of the later catch.")],
     recaptured: Annotated[int, typer.Argument(metavar="R", help="Those of it with a mark.")],
+    interval: Limits = None,
+    level: Level = 0.95,
+    as_json: AsJson = False,
 ) -> None:
     """Estimate N from three numbers: marked, caught and recaptured."""
+    from crjax.inference.closed_form.result import detailed_row
+    from crjax.report import tables
+
     with bad_input_exits():
-        show(crjax.estimate(crjax.BatchMarks(caught, recaptured, marked), "chapman"))
+        if min(marked, caught) < max(recaptured, 1) or recaptured < 0:
+            raise ValueError(
+                f"{recaptured:,} recaptures cannot come from {marked:,} marked and {caught:,} "
+                "caught. Give M C R: the number marked, the whole later catch, and those of it "
+                "with a mark."
+            )
+        data = crjax.BatchMarks(caught, recaptured, marked)
+        rows = [
+            detailed_row(crjax.estimate(data, name, level=level, interval=interval))
+            for name in ("chapman", "petersen")
+        ]
+    report = tables.estimates(data, rows, (), level)
+    show(report.to_dict() if as_json else report)
 
 
 def closure(source: Source, by: By = None, as_json: AsJson = False) -> None:
@@ -170,12 +212,25 @@ def _covariates(models: list["Model"]) -> list[str]:
     return [name for model in models for name in getattr(model, "covariates", ())]
 
 
+def _shared_out(names: list[str], options: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    """Each estimator gets the options that it takes. One that none takes goes to all, to be
+    refused."""
+    from crjax.estimators.registry import resolve
+
+    takes = [set(resolve(name).options) for name in names]
+    unknown = set(options).difference(*takes)
+    return [
+        (name, {key: value for key, value in options.items() if key in own | unknown})
+        for name, own in zip(names, takes, strict=True)
+    ]
+
+
 def _typed(texts: list[str]) -> Any:
     def of_text(text: str) -> object:
         try:
             return int(text) if text.isdecimal() else float(text)
         except ValueError:
-            return text
+            return {"true": True, "false": False}.get(text.lower(), text)
 
     return tuple(map(of_text, texts)) if texts[1:] else of_text(texts[0])
 

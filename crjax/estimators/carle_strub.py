@@ -19,8 +19,9 @@ from scipy.special import chdtri
 
 from crjax.common.options import require_positive
 from crjax.common.status import Status
-from crjax.data import Data, DataError, as_removals
+from crjax.data import Data
 from crjax.estimators.contract import Case, Outcome, Setup
+from crjax.estimators.passes import pooled_catches
 from crjax.numerics.arrays import Numbers, Value, bucket
 from crjax.numerics.special import log_rising
 
@@ -53,17 +54,9 @@ def carle_strub(data: Data, name: str, *, prior: tuple[float, float] = (1.0, 1.0
     if not (isinstance(prior, tuple | list) and len(prior) == 2):
         raise ValueError(f"prior must be the two shapes of a beta, such as (1, 1), not {prior!r}.")
     a, b = (require_positive("Each shape in prior", shape) for shape in prior)
-    data = as_removals(data, name)
-    if data.ages is not None:
-        raise DataError(f"{name} needs catches by pass, but these are by age. Use catch_curve.")
-    table = data.catches
-    samples, passes = table.shape
-    counts = Catches(np.pad(table.sum(axis=0), (0, bucket(passes) - passes)) * 1.0, float(passes))
-    pooled = (
-        f"The {samples:,} samples were pooled, so N is their total and assumes that they share "
-        "one capture probability."
-    )
-    cautions = (pooled,) if samples > 1 else ()
+    catches, _, cautions = pooled_catches(data, name)
+    passes = len(catches)
+    counts = Catches(np.pad(catches, (0, bucket(passes) - passes)), float(passes))
     limits = partial(_limits, counts, a, b)
     return Setup(_formula, counts, {"a": a, "b": b}, cautions=cautions, limits=limits)
 

@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from jax.tree_util import register_static
 
+from crjax.common.formatting import Record
 from crjax.common.status import Status
 from crjax.estimators.tally import Tally
 from crjax.numerics.arrays import Numbers, Tree
@@ -52,6 +54,46 @@ class Setup:
     """`limits(level, N)`, for an estimator that has a better interval than the default."""
 
 
+class Line(NamedTuple):
+    """The points that an estimate comes from, and the line through them."""
+
+    kind: str
+    x: np.ndarray
+    y: np.ndarray
+    intercept: float
+    slope: float
+    weights: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Direct:
+    """In place of a `Setup`, where the variance and the limits have formulas of their own.
+
+    The figures are already worked out, so nothing is compiled.
+    """
+
+    n: int
+    """The units known to have been alive at one time."""
+    unseen: float
+    variance: float
+    limits: Callable[[float], tuple[float, float]]
+    """`limits(level)`. Inference keeps them above n, and on either side of N."""
+    case: Case | None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
+    resampled: Setup | str = field(kw_only=True)
+    """The same estimator for the bootstrap, or why there is none."""
+    line: Line | None = None
+    at_level: Callable[[float], tuple[Record, Case | None]] = lambda _: ({}, None)
+    """Any details that depend on the level, and any case that they show."""
+
+
+NOBODY = Case(Status.NOT_IDENTIFIED, "Nothing was caught, which says nothing about N.")
+NONE_UNSEEN = Case(
+    Status.BOUNDARY,
+    "The formula leaves no unit unseen, so the estimate is the number seen. This proves nothing: "
+    "the data may be too few, or may not suit this estimator.",
+)
 NO_SINGLETONS = Case(
     Status.BOUNDARY,
     "No unit was seen exactly once, so the estimate is the number seen. This proves nothing: "

@@ -21,8 +21,8 @@ _OFF_THIRD = (_ON_LIST[_FIRST] + _ON_LIST[_SECOND]) * (1 - _ON_LIST)
 
 _LOW_COVERAGE = 0.55
 
-_EMPTY_LIST = Case(Status.NOT_IDENTIFIED, "A list is empty, so the formula cannot be applied.")
-_NESTED = Case(
+EMPTY_LIST = Case(Status.NOT_IDENTIFIED, "A list is empty, so the formula cannot be applied.")
+NESTED = Case(
     Status.BOUNDARY,
     "One list holds every unit seen, so the estimate is the number seen. This proves nothing "
     "unless the lists were made independently.",
@@ -54,9 +54,10 @@ def _petersen(cells: Cells) -> Outcome:
     return _two_lists(cells, 0, NO_RECAPTURES)
 
 
-def chapman(data: Data, name: str) -> Setup:
-    """N = (n_1 + 1) (n_2 + 1) / (m + 1) - 1 (Chapman 1951)."""
-    return Setup(_chapman, _cells(data, 2, name))
+def two_lists(first: int, second: int, both: int, correction: int) -> Setup:
+    """Petersen's estimator, or with a correction of 1 Chapman's, in the form that is resampled."""
+    cells = Cells(np.array([second - both, first - both, both], float))
+    return Setup(_chapman if correction else _petersen, cells)
 
 
 def _chapman(cells: Cells) -> Outcome:
@@ -66,7 +67,7 @@ def _chapman(cells: Cells) -> Outcome:
 def _two_lists(cells: Cells, correction: int, without_overlap: Case) -> Outcome:
     second, first, both = cells.units
     nested = first * second == 0
-    cases = ((_EMPTY_LIST, nested & (both == 0)), (without_overlap, both == 0), (_NESTED, nested))
+    cases = ((EMPTY_LIST, nested & (both == 0)), (without_overlap, both == 0), (NESTED, nested))
     return Outcome(first * second / (both + correction), cases, {})
 
 
@@ -122,7 +123,7 @@ def _coverage(cells: Cells) -> tuple[dict[str, Numbers], tuple[tuple[Case, Numbe
     fixed_point = jnp.where(slope < 1 - 1e-12, intercept / (1 - slope), jnp.inf)
     one_step = intercept + slope * (intercept + slope * independent)
     details = {"coverage": coverage, "D": overlap, "N0": independent, "N": fixed_point}
-    cases = ((_EMPTY_LIST, sizes.min() == 0), (NO_RECAPTURES, both.sum() == 0))
+    cases = ((EMPTY_LIST, sizes.min() == 0), (NO_RECAPTURES, both.sum() == 0))
     return details | {"N1": one_step}, cases
 
 

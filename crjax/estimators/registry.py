@@ -8,10 +8,19 @@ from functools import cached_property
 from inspect import signature
 from typing import Any
 
-from crjax.data import Data, DataError
-from crjax.estimators import chao, coverage, generalised, lists, poisson
+from crjax.data import BatchMarks, Data, DataError, Removals
+from crjax.estimators import (
+    chao,
+    coverage,
+    depletion,
+    generalised,
+    lists,
+    poisson,
+    schnabel,
+    two_samples,
+)
 from crjax.estimators.carle_strub import carle_strub
-from crjax.estimators.contract import Setup
+from crjax.estimators.contract import Direct, Setup
 from crjax.estimators.jackknife import jackknife
 from crjax.estimators.mvue import mvue
 from crjax.estimators.robust_turing import robust_turing
@@ -20,9 +29,9 @@ from crjax.estimators.robust_turing import robust_turing
 @dataclass(frozen=True)
 class Estimator:
     name: str
-    _prepare: Callable[..., Setup]
+    _prepare: Callable[..., Setup | Direct]
     data: str
-    """One of "frequencies", "histories" and "removals". Histories reduce to the other two."""
+    """One of "frequencies", "histories", "marks" and "removals". Histories reduce to the rest."""
     description: str
 
     @property
@@ -38,7 +47,7 @@ class Estimator:
         parameters = signature(self._prepare).parameters.values()
         return tuple(p.name for p in parameters if p.kind == p.KEYWORD_ONLY)
 
-    def prepare(self, data: Data, **options: Any) -> Setup:
+    def prepare(self, data: Data, **options: Any) -> Setup | Direct:
         for option in options:
             if option not in self.options:
                 takes = f"It takes {', '.join(self.options)}." if self.options else "It takes none."
@@ -46,7 +55,7 @@ class Estimator:
         return self._prepare(data, self.name, **options)
 
 
-_BY_DATA: dict[str, list[tuple[str, Callable[..., Setup], str]]] = {
+_BY_DATA: dict[str, list[tuple[str, Callable[..., Setup | Direct], str]]] = {
     "frequencies": [
         ("turing", poisson.turing, "Equal catchability; from the share of single captures"),
         ("plackett", poisson.plackett, "Equal catchability; from an unbiased Poisson rate"),
@@ -67,12 +76,22 @@ _BY_DATA: dict[str, list[tuple[str, Callable[..., Setup], str]]] = {
     ],
     "histories": [
         ("lincoln-petersen", lists.lincoln_petersen, "Two independent lists"),
-        ("chapman", lists.chapman, "Two independent lists, corrected for bias"),
         ("sample-coverage-N0", lists.coverage_independent, "Three independent lists"),
         ("sample-coverage", lists.coverage_dependent, "Three dependent lists that overlap well"),
         ("sample-coverage-N1", lists.coverage_one_step, "Three dependent lists, little overlap"),
     ],
-    "removals": [("carle-strub", carle_strub, "Removal passes, with a beta prior on catchability")],
+    "marks": [
+        ("petersen", two_samples.petersen, "One marking run and one recapture run"),
+        ("chapman", two_samples.chapman, "Two runs or independent lists, corrected for bias"),
+        ("schnabel", schnabel.schnabel, "Several samples, from their totals"),
+        ("schnabel-chapman", schnabel.schnabel_chapman, "Several samples, corrected for bias"),
+        ("schumacher-eschmeyer", schnabel.schumacher_eschmeyer, "Several samples, by regression"),
+    ],
+    "removals": [
+        ("carle-strub", carle_strub, "Removal passes, with a beta prior on catchability"),
+        ("leslie", depletion.leslie, "Catch per unit of effort against the earlier catch"),
+        ("delury", depletion.delury, "Log catch per unit of effort against the earlier effort"),
+    ],
 }
 
 ESTIMATORS = {
@@ -102,3 +121,16 @@ def applicable(data: Data) -> list[str]:
             entry.prepare(data)
             names.append(name)
     return names
+
+
+def usual_for(data: BatchMarks | Removals) -> list[str]:
+    """The names to show when none was asked for, with the one to quote first."""
+    possible = applicable(data)
+    if isinstance(data, Removals):
+        # The regressions need many passes, so they come in only where effort was recorded.
+        wanted = ["carle-strub", *["leslie", "delury"] * (data.effort is not None)]
+    elif "chapman" in possible:
+        wanted = ["chapman", "petersen"]
+    else:
+        wanted = ["schnabel-chapman", "schumacher-eschmeyer"]
+    return [name for name in wanted if name in possible]

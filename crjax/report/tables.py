@@ -5,20 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 from rich.console import RenderableType
 
 from crjax.common.files import replacing
-from crjax.common.formatting import Record, to_json_ready
+from crjax.common.formatting import Record, number, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.inference.compare.weights import criterion_name
 from crjax.report import listings, text
-from crjax.report.document import Block, Code, Notes, Paragraph
+from crjax.report.document import Block, Code, Listing, Notes, Paragraph
 from crjax.report.listings import Rows
 from crjax.report.spreadsheet import as_csv
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from crjax.diagnostics.closure import ClosureTest
+    from crjax.inference.closed_form.result import ClosedForm
     from crjax.inference.compare.averaging import Average
 
 _OF_AVERAGE = (
@@ -87,7 +91,25 @@ def estimates(data: Data, rows: Rows, by: Sequence[str], level: float) -> TableR
     named = [row | {"label": listings.label([*by, "estimator"], row)} for row in rows]
     listing = listings.estimates("group" if by else "estimator", named, level, notes)
     content = {"level": level, "by": by, "estimators": rows}
-    return TableReport(data, content, [listing, Notes.numbered(notes)], rows)
+    blocks: list[Block] = [_with_details(listing, rows, by), Notes.numbered(notes)]
+    return TableReport(data, content, blocks, rows)
+
+
+def with_lines(results: Sequence["ClosedForm"]) -> list["ClosedForm"]:
+    """Those that have a plot. If none has, the error says which would."""
+    if not (drawn := [result for result in results if result._line]):
+        results[0]._require_line()
+    return drawn
+
+
+def plot_lines(results: Sequence["ClosedForm"]) -> "Figure":
+    import matplotlib.pyplot as plt
+
+    size = 6.4, 4.0 * len(results)
+    figure, axes = plt.subplots(len(results), figsize=size, layout="constrained", squeeze=False)
+    for result, ax in zip(results, axes.flat, strict=True):
+        result.plot(ax)
+    return figure
 
 
 def closure(data: Data, test: "ClosureTest") -> TableReport:
@@ -99,6 +121,25 @@ def closure_by_group(data: Data, rows: Rows, by: Sequence[str]) -> TableReport:
     notes = _notes(rows)
     blocks: list[Block] = [listings.closure(by, rows, notes), Notes.numbered(notes)]
     return TableReport(data, {"by": by, "groups": rows}, blocks, rows)
+
+
+def _with_details(listing: Listing, rows: Rows, by: Sequence[str]) -> Listing:
+    """The standard error, the kind of interval and the catchability, as fisheries reports give."""
+    more: dict[str, Sequence[str]] = {}
+    if "interval" not in by and any("interval" in row for row in rows):
+        kinds = (row.get("interval") for row in rows)
+        more["limits"] = [kind if isinstance(kind, str) else "-" for kind in kinds]
+    if any("q_se" in row for row in rows):
+        for key, title in ("q", "q"), ("q_se", "se of q"):
+            more[title] = [f"{row.get(key, np.nan):.3g}".replace("nan", "-") for row in rows]
+    if not more:
+        return listing
+    columns: dict[str, Sequence[str]] = {}
+    for title, cells in listing.columns.items():
+        columns |= more if title == "status" else {}
+        columns[title] = cells
+        columns |= {"se": [number(row["se"]) for row in rows]} if title == "N" else {}
+    return Listing(columns, listing.figures | {"se", "q", "se of q"})
 
 
 def _models(

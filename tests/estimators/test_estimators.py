@@ -41,7 +41,9 @@ def test_two_lists_follow_the_textbook():
     petersen = estimate(data, "lincoln-petersen")
     variance = first * second * (first - both) * (second - both) / both**3
     assert (petersen.N, petersen.se**2) == pytest.approx((first * second / both, variance))
-    assert pytest.approx(91 * 71 / 21 - 1) == estimate(data, "chapman").N
+    chapman = estimate(data, "chapman")
+    variance = 91 * 71 * 70 * 50 / (21**2 * 22)
+    assert (chapman.N, chapman.se**2) == pytest.approx((91 * 71 / 21 - 1, variance))
 
 
 def test_chaos_variance_and_interval():
@@ -262,7 +264,7 @@ def test_bad_input_names_its_cause(data, name, options, error, words):
 def test_the_registry_lists_what_applies(hepatitis):
     assert applicable(Removals([9, 3])) == ["carle-strub"]
     assert set(ESTIMATORS) - set(applicable(hepatitis)) == {
-        "ichao", "ichao2", "lincoln-petersen", "chapman",
+        "ichao", "ichao2", "lincoln-petersen", "petersen", "chapman",
     }  # fmt: skip
     takers = [entry for entry in ESTIMATORS.values() if "total_captures" in entry.options]
     with_total = {entry.name for entry in takers if entry.prepare(NEEDLES, total_captures=3596)}

@@ -9,17 +9,11 @@ import numpy as np
 
 from crjax.common.formatting import Record
 from crjax.common.status import Status
-from crjax.estimators.contract import Case, Outcome, Setup
+from crjax.estimators.contract import NOBODY, NONE_UNSEEN, Case, Direct, Outcome, Setup
 from crjax.numerics import devices
 from crjax.numerics.arrays import Numbers, Tree
 from crjax.numerics.compiling import jit_small
 
-_NOBODY = Case(Status.NOT_IDENTIFIED, "Nothing was caught, which says nothing about N.")
-_NONE_UNSEEN = Case(
-    Status.BOUNDARY,
-    "The formula leaves no unit unseen, so the estimate is the number seen. This proves nothing: "
-    "the data may be too few, or may not suit this estimator.",
-)
 _FAILED = Case(Status.NOT_CONVERGED, "The formula gave no number. Please report these data.")
 
 # Fewer unseen units than this, for each one seen, are rounding error.
@@ -34,7 +28,10 @@ class Evaluation(NamedTuple):
     details: Record
 
 
-def evaluate(setup: Setup) -> Evaluation:
+def evaluate(setup: Setup | Direct) -> Evaluation:
+    if isinstance(setup, Direct):
+        variance = setup.variance if 0 < setup.unseen < np.inf else np.nan
+        return Evaluation(float(setup.unseen), float(variance), setup.case, {})
     with jax.enable_x64(True):
         kernel = jit_small(_with_gradient, static=1, brief=True)
         found = jax.device_get(kernel(setup.formula, setup.counts, setup.settings))
@@ -42,14 +39,17 @@ def evaluate(setup: Setup) -> Evaluation:
     return _evaluations(setup.counts.units[None], gradient, outcome)[0]
 
 
-def evaluate_each(setups: Sequence[Setup]) -> list[Evaluation]:
+def evaluate_each(setups: Sequence[Setup | Direct]) -> list[Evaluation]:
     """`evaluate` for many data sets, in a batch for each shape among them."""
     alike: dict[Any, list[tuple[int, list[Any]]]] = {}
+    found: dict[int, Evaluation] = {}
     for index, setup in enumerate(setups):
+        if isinstance(setup, Direct):
+            found[index] = evaluate(setup)
+            continue
         leaves, structure = jax.tree.flatten((setup.counts, setup.settings))
         key = (setup.formula, structure, tuple(map(np.shape, leaves)))
         alike.setdefault(key, []).append((index, leaves))
-    found: dict[int, Evaluation] = {}
     size = _SETUPS_AT_ONCE * devices.total_width()
     for (formula, structure, _), members in alike.items():
         for first in range(0, len(members), size):
@@ -130,10 +130,10 @@ def _resolve(outcome: Outcome, seen: Numbers) -> tuple[list[Case | None], Any, A
     unseen = outcome.unseen
     # A mere warning must not hide a value that cannot stand.
     ranked = [
-        (_NOBODY, seen == 0),
+        (NOBODY, seen == 0),
         *(pair for pair in outcome.cases if pair[0].status != Status.OK),
         (_FAILED, ~np.isfinite(unseen)),
-        (_NONE_UNSEEN, unseen <= _ROUNDING * seen),
+        (NONE_UNSEEN, unseen <= _ROUNDING * seen),
         *(pair for pair in outcome.cases if pair[0].status == Status.OK),
     ]
     conditions = [condition for _, condition in ranked]

@@ -15,7 +15,7 @@ from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, as_frequencies, check_is_data
 from crjax.data.grouping import checked_by, split
 from crjax.diagnostics import dispersion_test
-from crjax.estimators.contract import Setup
+from crjax.estimators.contract import Case, Direct, Line, Setup
 from crjax.estimators.registry import resolve
 from crjax.inference.bootstrap.result import Bootstrap
 from crjax.inference.closed_form.bootstrap import bootstrap_closed_form
@@ -23,9 +23,16 @@ from crjax.inference.closed_form.kernel import Evaluation, evaluate
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _SHOWN_DETAILS = ("k", "kappa", "order", "cutoff")
 _COLUMNS = ("estimator", "n", "N", "se", "lower", "upper", "status", "warnings")
+_DETAIL_COLUMNS = ("interval", "q", "q_se", "q_lower", "q_upper")
+_NO_UPPER_LIMIT = Case(
+    Status.OK,
+    "The samples or the recaptures are too few for this kind of interval to have an upper limit.",
+    keeps_value=True,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,13 +40,15 @@ class ClosedForm:
     """An estimate. Read `status` and `warnings` before quoting `N`.
 
     Attributes:
-        N, se, n: the estimate, its standard error, and the number of units seen.
+        N, se, n: the estimate, its standard error, and the number of units seen. Where units died
+            in handling, the estimators for batch marks leave them out of both N and n.
         lower, upper, level: the interval.
         estimator: its name.
         status, warnings: as in docs/methods/estimators.md.
         details: the `k`, `kappa`, `order` or `cutoff` used. `details["tests"]` is the table behind
-            k or the order, ready for `pandas.DataFrame`. Other entries are working figures, and may
-            change.
+            k or the order, ready for `pandas.DataFrame`. Estimators with a choice of `interval`
+            name it, and "leslie" and "delury" give the catchability `q`, with `q_se`, `q_lower`
+            and `q_upper`. Other entries are working figures, and may change.
     """
 
     estimator: str
@@ -52,8 +61,10 @@ class ClosedForm:
     status: str
     warnings: tuple[str, ...]
     details: Record
-    _setup: Setup = field(kw_only=True)
+    _resampled: Setup | str = field(kw_only=True)
+    _line: Line | None = field(kw_only=True)
     _open_ended: bool = field(kw_only=True)
+    _case: Case | None = field(kw_only=True)
 
     def bootstrap(
         self,
@@ -77,8 +88,10 @@ class ClosedForm:
             chunk_size: replicates given to a thread at once. It changes no result.
             progress: show a bar. By default, one appears on a terminal once a run proves long.
         """
+        if isinstance(self._resampled, str):
+            raise ValueError(self._resampled)
         return bootstrap_closed_form(
-            self._setup,
+            self._resampled,
             self.N,
             replicates,
             open_ended=self._open_ended,
@@ -90,14 +103,39 @@ class ClosedForm:
             progress=progress,
         )
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The Schnabel, Leslie or DeLury plot. The points should follow the line, with no bend."""
+        line = self._require_line()
+        from crjax.plots import lines
+
+        if line.weights is not None:
+            limits = self.lower, self.upper
+            return lines.plot_schnabel(
+                line.x, line.y, line.weights, line.slope, limits, self.level, ax
+            )
+        draw = lines.plot_leslie if line.kind == "leslie" else lines.plot_delury
+        return draw(line.x, line.y, line.intercept, line.slope, ax)
+
+    def _require_line(self) -> Line:
+        if self._line is None:
+            raise ValueError(
+                f"{self.estimator} has no plot. These have: schnabel, schnabel-chapman, "
+                "schumacher-eschmeyer, leslie and delury."
+            )
+        return self._line
+
     def __repr__(self) -> str:
         shown = [key for key in _SHOWN_DETAILS if not np.isnan(self.details.get(key, np.nan))]
         choices = "".join(f" ({key} = {self.details[key]:.4g})" for key in shown)
+        kind = self.details.get("interval", "log-normal")
+        interval = "interval" if kind == "log-normal" else f"{kind} interval"
         headline = (
             f"{self.estimator}{choices}: N = {number(self.N)} (se {number(self.se)}) from "
-            f"{self.n:,} seen; {percent(self.level)} interval {number(self.lower)} to "
+            f"{self.n:,} seen; {percent(self.level)} {interval} {number(self.lower)} to "
             f"{number(self.upper)}; {self.status}"
         )
+        if catchability := catchability_in_words(self.details, self.level):
+            headline += f"\n  {catchability}"
         return with_warnings(headline, self.warnings)
 
 
@@ -121,14 +159,15 @@ def estimate(
     by: str | Sequence[str] | None = None,
     **options: Any,
 ) -> "ClosedForm | pd.DataFrame":
-    """Estimate N by a closed form, such as "chao", "jackknife" or "chapman".
+    """Estimate N by a closed form, such as "chao", "chapman", "schnabel" or "leslie".
 
     Args:
         name: an estimator from docs/methods/estimators.md.
         by: the columns that name groups. Each gets a row of a DataFrame, with its labels,
-            `estimator`, `n`, `N`, `se`, `lower`, `upper`, `status` and `warnings`.
-        options: those of the estimator: `k`, `kappa`, `order`, `alpha`, `cutoff`, `prior` or
-            `total_captures`.
+            `estimator`, `n`, `N`, `se`, `lower`, `upper`, `status` and `warnings`. Then come the
+            `interval`, or `q` with its error and limits, if the estimator has them.
+        options: those of the estimator: `k`, `kappa`, `order`, `alpha`, `cutoff`, `prior`,
+            `total_captures`, `interval` or `ricker`.
     """
     check_level(level)
     if by is not None:
@@ -137,11 +176,13 @@ def estimate(
         return pd.DataFrame(_group_rows(data, name, level, by, options))
     estimator = resolve(name)
     setup = estimator.prepare(data, **options)
-    found = evaluate(setup)
-    result, case = bare_result(estimator.name, data.n, setup, found, level), found.case
+    result = bare_result(estimator.name, data.n, setup, evaluate(setup), level)
+    case = result._case
     warnings: list[str] = [Caveat(case.message, Code.STATUS)] if case else []
     if isinstance(data, Histories) or not (case and case.covers_cautions):
         warnings += coded(Code.DATA, data.cautions())
+    else:
+        warnings += coded(Code.DATA, data._source_cautions)
     if np.isfinite(result.N):
         warnings += setup.cautions
         warnings += _unequal_rates(data) if estimator.assumes_one_rate else []
@@ -154,6 +195,18 @@ def estimator_row(result: ClosedForm) -> Record:
     return {name: getattr(result, name) for name in _COLUMNS}
 
 
+def detailed_row(result: ClosedForm) -> Record:
+    details = {name: result.details[name] for name in _DETAIL_COLUMNS if name in result.details}
+    return estimator_row(result) | details
+
+
+def catchability_in_words(details: Record, level: float) -> str:
+    if np.isnan(details.get("q", np.nan)):
+        return ""
+    q, se, lower, upper = (f"{details[key]:.3g}" for key in _DETAIL_COLUMNS[1:])
+    return f"catchability q = {q} (se {se}); {percent(level)} interval {lower} to {upper}"
+
+
 def _group_rows(
     data: Data, name: str, level: float, by: str | Sequence[str], options: Record
 ) -> list[Record]:
@@ -164,7 +217,8 @@ def _group_rows(
         try:
             if isinstance(part, DataError):
                 raise part
-            rows.append(labels | estimator_row(estimate(part, name, level=level, **options)))
+            row = detailed_row(estimate(part, name, level=level, **options))
+            rows.append(labels | {key: row[key] for key in row if key not in labels})
         except DataError as error:
             errors.append(error)
             n, why = getattr(part, "n", 0), coded(Code.DATA, [str(error)])
@@ -184,11 +238,21 @@ def _group_rows(
     return rows
 
 
-def bare_result(name: str, n: int, setup: Setup, found: Evaluation, level: float) -> ClosedForm:
+def bare_result(
+    name: str, n: int, setup: Setup | Direct, found: Evaluation, level: float
+) -> ClosedForm:
     """The figures, without the warnings."""
+    n = setup.n if isinstance(setup, Direct) else n
     size, se, case = n + found.unseen, sqrt(found.variance), found.case
-    lower, upper = float(n), np.inf
-    if setup.limits is not None and isfinite(size):
+    lower, upper, details = float(n), np.inf, {**found.details, **setup.details}
+    if isinstance(setup, Direct):
+        more, shown = setup.at_level(level)
+        details, case = details | more, case or shown
+        if not np.isnan(size):
+            least, most = setup.limits(level)
+            lower, upper = float(np.clip(least, n, size)), float(max(most, size))
+        case = case or (_NO_UPPER_LIMIT if upper == np.inf else None)
+    elif setup.limits is not None and isfinite(size):
         lower, upper = setup.limits(level, size)
     elif isfinite(se):
         lower, upper = log_normal_limits(n, found.unseen, found.variance, level)
@@ -203,9 +267,11 @@ def bare_result(name: str, n: int, setup: Setup, found: Evaluation, level: float
         level=level,
         status=(case.status if case else Status.OK).text,
         warnings=(),
-        details={**found.details, **setup.details},
-        _setup=setup,
+        details=details,
+        _resampled=setup.resampled if isinstance(setup, Direct) else setup,
+        _line=setup.line if isinstance(setup, Direct) else None,
         _open_ended=open_ended,
+        _case=case,
     )
 
 
