@@ -1,4 +1,4 @@
-"""Robson's exact test that removal catches come from one constant capture probability."""
+"""The test that removal catches come from one constant capture probability."""
 
 from dataclasses import dataclass, field
 
@@ -7,11 +7,13 @@ from scipy.special import gammaln, ndtr, ndtri, softmax
 
 from crjax.common.formatting import number, p_phrase, p_text, plural, with_warnings
 from crjax.common.options import require_replicates, resolve_seed
-from crjax.data import Histories, Removals, as_removals
+from crjax.data import Histories, Removals
 from crjax.data.checks import read_only
 from crjax.data.removals import lacks_depletion
 from crjax.diagnostics import removal_distribution as exact
-from crjax.diagnostics.chi_square_tests import simulated_p_value
+from crjax.diagnostics.chi_square_tests import ChiSquare, simulated_p_value
+from crjax.diagnostics.removal_effort import PassTest, among_passes
+from crjax.estimators.passes import made_passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +50,22 @@ class RemovalStage:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RemovalTest:
-    """The exact test of fit, and its stages.
+    """The test of fit, and its stages.
 
     Attributes:
         p_value: NaN with two passes or no catch, and 1 if no other catches have the same n and t2.
-        method: "enumeration" for 3 passes or up to a million vectors, "simulation" beyond that, and
-            "none" if there is no test.
+        method: "enumeration" for 3 passes or up to a million vectors, "simulation" beyond that,
+            "chi-square" if the effort or the number of passes varies, and "none" if there is no
+            test.
         replicates, seed: the exact conditional draws behind a simulated p-value, which is at least
             1 / (`replicates` + 1).
-        log_probability: the log conditional probability of the catches seen.
+        log_probability: the log conditional probability of the catches seen, or NaN if the effort
+            or the number of passes varies.
         catches, n, t2, samples: the pooled catches, their statistics, and the number of samples.
-        stages: a test for each of the first k - 2 passes.
+        stages: a test for each of the first k - 2 passes. There are none in that case either.
         warnings: why there is no test, or what limits it.
+        statistic, df, expected: Pearson's chi-square, and the pooled catches that it expects. It
+            gives `p_value` only when the method is "chi-square".
     """
 
     p_value: float
@@ -73,8 +79,14 @@ class RemovalTest:
     samples: int
     stages: tuple[RemovalStage, ...]
     warnings: tuple[str, ...]
+    statistic: float
+    df: int
+    expected: np.ndarray
 
     def __repr__(self) -> str:
+        if np.isnan(self.log_probability):
+            test = ChiSquare(self.statistic, self.df, self.p_value)
+            return with_warnings(f"Test of a constant catchability: {test}", self.warnings)
         how = {
             "enumeration": f"p {p_phrase(self.p_value)} (exact, by enumeration)",
             "simulation": f"p {p_phrase(self.p_value)} ({self.replicates:,} exact simulations)",
@@ -104,13 +116,17 @@ def removal_test(
     mass of the catch vectors no likelier than the one seen. They are enumerated if there are at
     most a million, and otherwise `replicates` are drawn. Several samples are pooled.
 
+    If the effort or the number of passes varies, the test is Pearson's chi-square of each pass's
+    total catch against the conditional fit of p = 1 - exp(-q effort), on k - 2 df.
+
     Args:
         seed: fixes the draws. Without it, one is drawn and kept in the result.
     """
-    table = as_removals(data, "Robson's test").catches
+    data = made_passes(data, "The removal test", uneven=True)
     require_replicates(replicates, most=10**7)
     seed = resolve_seed(seed)
-    catches = read_only(table.sum(axis=0))
+    table, is_even = data._counts, not data._unevenness
+    catches, pearson = read_only(table.sum(axis=0)), among_passes(table, data._effort)
     passes, (n, delay) = len(catches), exact.summarise(catches)
 
     stages: tuple[RemovalStage, ...] = ()
@@ -120,33 +136,59 @@ def removal_test(
     elif passes == 2:
         p_value, method, drawn = np.nan, "none", 0
         notes = ["Any two catches fit a constant capture probability; the test needs 3 passes."]
+    elif not is_even:
+        p_value, method, drawn = (
+            pearson.test.p_value,
+            "chi-square" if pearson.test.df else "none",
+            0,
+        )
+        notes = _sparse_passes(pearson, data._effort)
     else:
         stages = tuple(_stage(catches, index) for index in range(passes - 2))
         p_value, method, drawn, notes = _whole_test(catches, stages[0], replicates, seed)
-    if lacks_depletion(catches):
+    if lacks_depletion(table, data._effort):
+        fall = "from pass to pass" if is_even else "for their effort"
         notes.append(
-            "The catches show no depletion: they do not fall from pass to pass, so they put no "
-            "upper limit on N, whatever the p-value."
+            f"The catches show no depletion: they do not fall {fall}, so they put no upper limit "
+            "on N, whatever the p-value."
         )
     if len(table) > 1:
         notes.append(
             f"The catches of the {len(table):,} samples were pooled, which assumes that they "
             "share one capture probability; removal_homogeneity tests that."
         )
-    log_vectors = gammaln(n + 1.0) + exact.log_weight(catches)
+    log_probability = np.nan
+    if is_even:
+        log_vectors = gammaln(n + 1.0) + exact.log_weight(catches)
+        log_probability = min(float(log_vectors - exact.log_count(passes, delay, n)[0]), 0.0)
     return RemovalTest(
         p_value=p_value,
         method=method,
         replicates=drawn,
         seed=seed if drawn else None,
-        log_probability=min(float(log_vectors - exact.log_count(passes, delay, n)[0]), 0.0),
+        log_probability=log_probability,
         catches=catches,
         n=n,
         t2=delay,
         samples=len(table),
         stages=stages,
         warnings=tuple(notes),
+        statistic=pearson.test.statistic,
+        df=pearson.test.df,
+        expected=read_only(pearson.expected),
     )
+
+
+def _sparse_passes(pearson: PassTest, effort: np.ndarray) -> list[str]:
+    if not pearson.test.df:
+        return ["Too few passes caught anything for these catches to test the model."]
+    notes = []
+    if len(pearson.runs) < np.count_nonzero(effort.any(axis=0)):
+        notes.append("Passes that expect a catch below 1 were joined to their neighbours.")
+    # Cochran's rule.
+    if pearson.runs.min() < 1 or np.mean(pearson.runs < 5) > 0.2:
+        notes.append("Some expected catches are small, so the p-value is rough.")
+    return notes
 
 
 def _whole_test(

@@ -62,9 +62,17 @@ def later_stage(table: np.ndarray, replicates: int, rng: np.random.Generator) ->
 
 def _centred_factors(table: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> list[_Factor]:
     """The tilted factors. Large samples get a window of catches, widened until it holds them."""
-    width = 10.0
+    width, totals = 10.0, [exact.summarise(row) for row in table]
     while True:
-        factors = [_factor(row, width) for row in table]
+        # Among thousands of samples, most share their n and t with another.
+        known = {
+            (n, delay): exact.first_catch_distribution(table.shape[1], delay, n, width)
+            for n, delay in set(totals)
+        }
+        factors = [
+            _Factor(known[total][0] - catch, known[total][1])
+            for total, catch in zip(totals, table[:, 0], strict=True)
+        ]
         width *= 4
         first, last = np.transpose([factor.shifts[[0, -1]] for factor in factors])
         if first.max() > 0 or last.min() < 0 or not first.sum() < 0 < last.sum():
@@ -74,12 +82,6 @@ def _centred_factors(table: np.ndarray, lowest: np.ndarray, highest: np.ndarray)
         ends = np.transpose([factor.logs[[0, -1]] for factor in factors])
         if np.all(ends[np.array([first > lowest, last < highest])] < -40):
             return factors
-
-
-def _factor(catches: np.ndarray, width: float) -> _Factor:
-    n, delay = exact.summarise(catches)
-    possible, logs = exact.first_catch_distribution(len(catches), delay, n, width)
-    return _Factor(possible - catches[0], logs)
 
 
 def _tilt(factors: list[_Factor]) -> float:

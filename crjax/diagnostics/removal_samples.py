@@ -9,13 +9,16 @@ import numpy as np
 
 from crjax.common.formatting import plural, with_warnings
 from crjax.common.options import require_replicates, resolve_seed
-from crjax.data import Histories, Removals, as_removals
+from crjax.data import DataError, Histories, Removals
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square, simulated_p_value
+from crjax.diagnostics.removal_effort import among_samples
 from crjax.diagnostics.removal_later_stages import later_stage
+from crjax.estimators.passes import is_fished_alike, made_passes
 
 # Beyond these, random tables are slow to draw.
 _MOST_UNITS = 1_000_000
 _MOST_CELLS = 2_000
+_MOST_SAMPLES = 200
 _BATCH = 1_000
 
 
@@ -26,8 +29,8 @@ class RemovalHomogeneity:
     Each test has `statistic`, `df`, `p_value` (chi-square), `exact_p_value` and `replicates`, which
     are NaN with no degrees of freedom. `exact_p_value` is simulated with the totals held fixed, or
     at a later stage enumerated if possible, and there it orders outcomes by probability. It is NaN
-    with `replicates=0`, and for `contingency` and the first stage above a million units or 2,000
-    cells.
+    with `replicates=0`, for `contingency` and the first stage above a million units or 2,000 cells,
+    and for the others above 200 samples.
 
     Attributes:
         contingency: do the samples share their capture probabilities, which may vary by pass? It
@@ -80,15 +83,26 @@ def removal_homogeneity(
     geometric model: the first compares the samples' t2 = sum (j - 1) x_j, and each later one their
     next statistic given those before. `common_size` is the chi-square of the samples' totals.
 
+    If the effort or the number of passes varies, the only stage is the score test that the samples
+    share q, where p = 1 - exp(-q effort). The other two tests need samples that were fished alike.
+
     Args:
         groups: a label for each sample. The tests are then repeated `between` the groups' summed
             catches and `within` each group.
         replicates: draws for each `exact_p_value`. With 0, only chi-square p-values are given.
         seed: fixes the draws. Without it, one is drawn and kept in the result.
     """
-    table = as_removals(data, "The homogeneity test").catches
+    data = made_passes(data, "The homogeneity test", uneven=True)
     require_replicates(replicates, least=0, most=10**7)
     seed = resolve_seed(seed)
+    if data._unevenness:
+        if groups is not None:
+            raise DataError(
+                f"The tests between and within groups cannot allow for {data._unevenness}. Put "
+                "the groups in the formula of the removal model instead."
+            )
+        return _compare_with_effort(data, replicates, seed)
+    table = data._counts
     members = {} if groups is None else _members(groups, len(table))
 
     def compare(rows: np.ndarray, shares: Any = 1) -> RemovalHomogeneity:
@@ -127,10 +141,29 @@ def _compare(
     rng = np.random.default_rng(seed)
     caught = table[table.any(axis=1)]
     contingency, first = _table_tests(caught, replicates, rng)
-    later = (later_stage(caught[:, start:], replicates, rng) for start in range(table.shape[1] - 2))
+    draws = replicates * (len(caught) <= _MOST_SAMPLES)
+    later = (later_stage(caught[:, start:], draws, rng) for start in range(table.shape[1] - 2))
     stages = (first, *later)
     common_size = _common_size(table.sum(axis=1), shares / shares.sum(), replicates, rng)
     notes = _warnings(table, caught, contingency, stages)
+    return RemovalHomogeneity(len(table), contingency, stages, common_size, seed, tuple(notes))
+
+
+def _compare_with_effort(data: Removals, replicates: int, seed: int) -> RemovalHomogeneity:
+    table, rng = data._counts, np.random.default_rng(seed)
+    caught, stages = table[table.any(axis=1)], (among_samples(table, data._effort),)
+    contingency = common_size = ChiSquare()
+    if is_fished_alike(data):
+        contingency, _ = _table_tests(caught, replicates, rng)
+        shares = np.full(len(table), 1 / len(table))
+        common_size = _common_size(table.sum(axis=1), shares, replicates, rng)
+        notes = _warnings(table, caught, contingency, stages)
+    else:
+        notes = [
+            "The samples differ in their effort or their number of passes, so only their "
+            "catchability is compared, as stage 1."
+        ]
+        notes += ["That needs 2 samples with a catch and a second pass."] * (not stages[0].df)
     return RemovalHomogeneity(len(table), contingency, stages, common_size, seed, tuple(notes))
 
 
@@ -187,7 +220,7 @@ def _common_size(
         return ((counts - n * shares) ** 2 / (n * shares)).sum(axis=-1)
 
     test = chi_square(float(statistic(totals)), len(totals) - 1)
-    if not replicates:
+    if not replicates or len(totals) > _MOST_SAMPLES:
         return test
     drawn = _in_batches(lambda size: statistic(rng.multinomial(n, shares, size)), replicates)
     return _with_draws(test, drawn)
