@@ -68,6 +68,7 @@ nav:
       - methods/models.md
       - methods/covariates.md
       - methods/capture.md
+      - methods/removal.md
       - methods/lists.md
       - methods/multivariate.md
       - methods/lower-bound.md

@@ -35,7 +35,7 @@ from crjax.cli.study import study
 from crjax.common.encodings import encodable, encoding_of
 
 app = typer.Typer(
-    help="Estimate the size of a closed population from capture histories, counts or removals.",
+    help="Estimate the size of a closed population from histories, counts, marks or removals.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -34,7 +34,7 @@ class LogitsAt:
         form, table = by_row.family.by_occasion(), table_of(data)
         if not (isinstance(form, LogitModel) and isinstance(table, Histories)):
             raise ValueError(
-                f"The {model.name} model has no chance of capture for each occasion. Its own "
+                f"The {model.name} model gives no table of chances for these data. Its own "
                 "parameters are in coefficients()."
             )
         if not (isinstance(model, Regression) and isinstance(data, Units)):

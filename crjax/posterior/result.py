@@ -92,8 +92,8 @@ class Posterior:
             raise ValueError(
                 "Nothing was seen, so there is no unit to leave out."
                 if self.n == 0
-                else "There are too many distinct records to keep the likelihood of each at every "
-                f"draw. Ask for fewer draws. {NO_OWN_RECORDS}"
+                else f"No record's likelihood was kept. {NO_OWN_RECORDS} Otherwise, there are too "
+                "many distinct records to keep that of each at every draw. Ask for fewer draws."
             )
         values = self._groups[BY_CELL]["record"].values
         units, axes = self._groups["constant_data"]["units"]

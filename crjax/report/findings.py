@@ -8,7 +8,7 @@ import numpy as np
 from crjax.common.formatting import Record
 from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals, as_frequencies, gaps_in
 from crjax.data.ordering import samples_seem_ordered, seems_ordered
-from crjax.estimators.registry import applicable
+from crjax.estimators.registry import applicable, usual_for
 from crjax.inference.closed_form.result import estimate, estimator_row
 from crjax.inference.compare.rows import (
     Models,
@@ -40,7 +40,6 @@ _MODELS = (
 _MODELS_FOR_FREQUENCIES = ("Mh-darroch", "beta-binomial", "binomial-mixture", "poisson-mixture")
 _FOR_OCCASIONS = ("chapman", "sample-coverage", "sample-coverage-N1", "chao2", "ice", "jackknife")
 _OF_THE_WHOLE = ("deviance", "df", "aic", "bic", "aicc", "parameters")
-_FOR_BATCH_MARKS = ("schnabel-chapman", "schumacher-eschmeyer")
 _FOR_COUNTS = (
     "turing", "zelterman", "robust-turing", "generalised-turing", "chao", "ace", "jackknife"
 )  # fmt: skip
@@ -167,13 +166,9 @@ def _has_interactions(name: str, data: Histories) -> bool:
 
 
 def _estimators(data: Data) -> list[str]:
-    wanted: tuple[str, ...] = ("carle-strub",)
-    if isinstance(data, Removals):
-        wanted += ("leslie", "delury") * (data.effort is not None)
-    elif isinstance(data, BatchMarks):
-        wanted = ("chapman",) if len(data.caught) == 2 else _FOR_BATCH_MARKS
-    else:
-        wanted = _FOR_OCCASIONS if as_frequencies(data, "analyze").occasions else _FOR_COUNTS
+    if isinstance(data, Removals | BatchMarks):
+        return usual_for(data)
+    wanted = _FOR_OCCASIONS if as_frequencies(data, "analyze").occasions else _FOR_COUNTS
     possible = applicable(data)
     return [name for name in wanted if name in possible]
 

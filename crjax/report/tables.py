@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.console import RenderableType
 
-from crjax.common.files import replacing
 from crjax.common.formatting import Record, number, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
@@ -16,7 +15,7 @@ from crjax.inference.compare.weights import criterion_name
 from crjax.report import listings, text
 from crjax.report.document import Block, Code, Listing, Notes, Paragraph
 from crjax.report.listings import Rows
-from crjax.report.spreadsheet import as_csv
+from crjax.report.spreadsheet import save_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,9 +53,7 @@ class TableReport:
         return text.under_data(self.data, self.blocks)
 
     def save(self, path: Path) -> None:
-        columns = list(dict.fromkeys(name for row in self.rows for name in row))
-        with replacing(path) as partial:
-            partial.write_bytes(as_csv(columns, self.rows).encode())
+        save_csv(path, self.rows)
 
 
 def comparison(

@@ -219,7 +219,7 @@ def test_probabilities_of_models_without_a_formula_of_capture(hares):
     assert (table["m", "first"], table["m", "recapture"]) == pytest.approx(
         (first, by_sex.params["c"])
     )
-    with pytest.raises(ValueError, match="ho2 model has no chance of capture"):
+    with pytest.raises(ValueError, match="ho2 model gives no table of chances"):
         crjax.fit(hares, "ho2").probabilities()
 
 

@@ -8,6 +8,7 @@ from crjax.common.status import Status
 from crjax.data import Data, Removals
 from crjax.data.cells import Cells
 from crjax.inference.maxima.estimate import Estimate
+from crjax.models.coefficients import WithCoefficients
 from crjax.models.contract import SharedEffects
 
 # Relative differences from the converged integral that would show in a published figure.
@@ -171,6 +172,8 @@ def _boundary_reasons(found: Estimate) -> list[str]:
 
 
 def _loose_parameters(found: Estimate) -> list[str]:
+    if isinstance(found.problem.model, WithCoefficients):
+        return found.loose_entries()
     problem, share = found.problem, np.sum(found.flat_directions() ** 2, axis=1)
     idle = problem.model.idle_parameters(found.coordinates, problem.data)
     idle += problem.theory.infinite

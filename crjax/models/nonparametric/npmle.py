@@ -45,7 +45,7 @@ class NPMLE(Model):
     @classmethod
     def suits(cls, data: Data) -> bool:
         if isinstance(data, Removals):
-            return len(data.catches) == 1 and data.ages is None
+            return len(data.catches) == 1 and data.ages is None and not data._unevenness
         return isinstance(data, Histories | Frequencies)
 
     def for_data(self, data: Data) -> MixingModel:
