@@ -1,7 +1,8 @@
-"""`read`: from a file or a DataFrame to histories, frequencies or removals."""
+"""`read`: from a file or a DataFrame to histories, frequencies, removals or batch marks."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import IO, Any, Literal
@@ -17,12 +18,13 @@ from crjax.reading.design.stages import with_design
 from crjax.reading.files.occasions import name_in_command, open_occasions
 from crjax.reading.files.sources import Source
 from crjax.reading.files.totals import without_totals
-from crjax.reading.layouts.batch_marks import read_batch_marks
+from crjax.reading.layouts.batch.marks import read_batch_marks
 from crjax.reading.layouts.detection import detect
 from crjax.reading.layouts.frequencies import read_abundance, read_frequencies, read_incidence
 from crjax.reading.layouts.histories import read_histories
 from crjax.reading.layouts.long_records import read_long
-from crjax.reading.layouts.removals import read_removals
+from crjax.reading.layouts.removal.covariates import RESERVED
+from crjax.reading.layouts.removal.forms import read_removals
 from crjax.reading.layouts.species import read_species
 from crjax.reading.layouts.strings import read_strings
 from crjax.reading.parsed import Parsed
@@ -82,6 +84,7 @@ def read(
         occasion_covariates: a path, DataFrame or dict of lists with a row for each occasion, or
             for each group and occasion, such as the weather and the effort.
         blank: whether a blank cell, or a night with no record, is "unsurveyed" or "not-seen".
+            Of removals: whether a pass with no catch written was not made, or caught nothing.
             "lost" says that a unit died or was kept if gaps run from its last capture to the end.
         repeated: which value a unit keeps if it changes between captures: "first" or "mean".
         complete: True if an all-zero history counts the units never seen; False to leave it out.
@@ -124,6 +127,7 @@ def read(
 
 def _read_as(source: Source, nights: Table | None, request: Request) -> Data:
     table, is_mark = source.table(request.groups)
+    table, request = _without_reserved(table, request)
     table = request.matched(table, () if nights is None else nights.names)
     table = table if table.frame.empty else without_totals(table)
     if table.frame.empty:
@@ -150,6 +154,17 @@ def _read_as(source: Source, nights: Table | None, request: Request) -> Data:
     return data
 
 
+def _without_reserved(table: Table, request: Request) -> tuple[Table, Request]:
+    """The command line adds a formula's names to the covariates, and `pass` is none."""
+    plain = replace(request, covariates=tuple(x for x in request.covariates if x not in RESERVED))
+    if plain != request and not table.frame.empty:
+        with suppress(DataError):
+            trial = plain.matched(replace(table, notes=[], cautions=[]))
+            if (request.layout or detect(trial, plain)) == "removals":
+                return request.respelt(table), plain
+    return table, request
+
+
 def _with_records(parsed: Parsed) -> Data:
     data, records, parts = parsed.data, parsed.records, parsed.parts
     used = set(parsed.used)
@@ -162,4 +177,5 @@ def _with_records(parsed: Parsed) -> Data:
 
 def _covariates(data: Data) -> list[str]:
     held = (data._records, data._parts and data._parts.records)
-    return [name for records in held if records for name in records.table.names]
+    by_pass = data._records.fishing.covariates if data._records and data._records.fishing else []
+    return [name for records in held if records for name in records.table.names] + by_pass

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crjax.common.formatting import plural
-from crjax.data import DataError, Frequencies, Histories, Removals
+from crjax.data import BatchMarks, DataError, Frequencies, Histories, Removals
 from crjax.data.records import Parts, Records
 from crjax.data.table import Table
 from crjax.reading.questions import Question, RuledOut
@@ -45,7 +45,7 @@ class Losses:
 
 @dataclass(frozen=True)
 class Parsed:
-    data: Histories | Frequencies | Removals
+    data: Histories | Frequencies | Removals | BatchMarks
     records: Records
     used: Sequence[str | None]
     """The columns that held the captures and the counts."""
@@ -58,7 +58,7 @@ class Parsed:
     writes_misses: bool = False
     """Whether the file says "not seen" in so many words, and does not leave it to be inferred."""
     design: Sequence[str] = ()
-    """The columns by which the occasions table lists its groups."""
+    """The columns of how the survey was made: its effort, or the groups of the occasions table."""
     losses: Losses = Losses()
 
     @property

@@ -7,6 +7,7 @@ from crjax.data.numerals import is_numeral
 UNNAMED = "(unnamed)"
 # Columns that the reader adds, to fit by: a table of species has samples, and dates have periods.
 EACH_SAMPLE, EACH_PERIOD = "sample", "period"
+EACH_CATCH = "(catch)"
 
 COUNT = r"counts?|freq(uency)?|n"
 COUNT_LIKE = (
@@ -49,14 +50,23 @@ PLACE = (
 YEAR = r"(survey_?|study_?)?(year|yr)"
 # Occasions may be numbered afresh in each of these.
 SURVEY = rf"{YEAR}|session|season|trip"
+VISIT = r"(visit|survey|event|round)(_?(no|num|number|id))?"
+AREA = r"area"
+# Classes of fish that the same passes, or the same nets, catch side by side.
+KIND = (
+    r"(fish_?)?(sex|age|(life_?)?stage|origin|cohort|class"
+    r"|(age|size|length|len|tl|fl|inch|cm|year)_?(class|group|cat(egory)?|bin|range)(_.*)?)"
+)
+FISH_SIZE = r"((fish|fork|total|standard)_?)?(length|len|tl|fl|size|weight|wt|mass)(_(mm|cm|in|g))?"
 PASS = r"(pass|run|sweep|removal)(_?(no|nr|num|number))?"
+PASSES_MADE = r"((n|no|nr|num|number|total)_?(of_)?)(passes|runs)|passes(_(made|done))?|n_?pass"
 _PASS = r"(pass|run|sweep|removal|catch)"
 NUMBERED_PASS = rf"{_PASS}_?\d{{1,4}}|\d{{1,4}}(st|nd|rd|th)_?{_PASS}"
 CATCH = r"catch(es)?|caught|removed"
 EFFORT = (
     r"(.*_)?effort.*|(.*_)?(seconds|secs?|minutes|mins|hours|hrs|duration|traps|nets|hooks|pots"
-    r"|(trap|net|rod|boat|angler|person)_?(nights|days|hours|lifts|sets)|(shock|soak|fishing|ef|search)_?time(_.*)?)"
-    r"(_?\d+)?"
+    r"|(trap|net|rod|boat|angler|person)_?(nights|days|hours|lifts|sets)|(shock|soak|fishing|ef|search)_?time(_.*)?"
+    r"|(seconds|minutes|hours|days|time)_(fished|shocked))(_?(pass|run|p)?_?\d+)?"
 )
 RECAPTURE = r"(is_?)?(re_?cap\w*|re_?trap\w*|new|marked|tagged)"
 MEASUREMENT = (

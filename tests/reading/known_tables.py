@@ -236,6 +236,19 @@ def fish_in_each_row(rng):
     return Known(among(rng, frame, extras), table.tolist())
 
 
+def batch_marks(rng):
+    caught = rng.integers(30, 90, rng.integers(2, 7))
+    again = np.append(0, rng.integers(2, 12, len(caught) - 1))
+    before = np.cumsum(caught - again) - (caught - again)
+    frame = pd.DataFrame(
+        {pick(rng, "caught|catch|C"): caught, pick(rng, "recaptured|recaps"): again}
+    )
+    extras = {"sample": 1 + np.arange(len(caught)), "lake": np.array(["Long"] * len(caught))}
+    extras["marked"] = [before, caught - again, caught, before + caught - again][rng.integers(4)]
+    extras |= {"temperature": rng.normal(12, 2, len(caught)).round(1), "nets": caught % 5 + 1}
+    return Known(among(rng, frame, extras), [caught.tolist(), again.tolist(), before.tolist()])
+
+
 WRITERS = [
     wide,
     counted,
@@ -249,4 +262,5 @@ WRITERS = [
     pass_in_each_column,
     pass_in_each_row,
     fish_in_each_row,
+    batch_marks,
 ]

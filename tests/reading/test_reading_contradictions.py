@@ -14,6 +14,7 @@ PAIRS = {"layout": "frequencies"}
 POOLED = {"layout": "species-rows", "tally": "captures"}
 TWO_SAMPLES = [[52, 21, 8], [33, 15, 6]]
 TWO = {"10": 1, "11": 1}
+PETERSEN = [[150, 112], [0, 21], [0, 150]]
 FISH = [1] * 7 + [2] * 3 + [3] * 2
 LOG = "a,1,{0}|b,1,{1}|c,1,{0}|a,2,{0}|c,2,{1}|a,3,{0}"
 
@@ -67,8 +68,8 @@ def read(read):
         (fish("species,pass", "trout,P{}"), {"occasions": 4}, [[7, 3, 2, 0]]),
         (fish("night,species", "{},rat"), REMOVALS, [[7, 3, 2]]),
         # Batch marks.
-        ("lake,M,C,R|Long,150,112,21", {}, {"01": 91, "10": 129, "11": 21}),
-        ("150 112 21", {"layout": "batch-marks"}, {"01": 91, "10": 129, "11": 21}),
+        ("lake,M,C,R|Long,150,112,21", {}, PETERSEN),
+        ("150 112 21", {"layout": "batch-marks"}, PETERSEN),
         ("id,captures,recaptures|a,1,0|b,3,2|c,1,0", {}, {"1": 2, "3": 1}),
         # Ids and occasions.
         ("night,species,transponder|1,vole,a|1,vole,b|2,vole,a", {}, TWO),
@@ -133,14 +134,17 @@ def test_the_one_reading_left_is_taken(content, options, expected, read):
     ("content", "options", "units"),
     [
         (fish("haul,length", "{},{}"), REMOVALS, [12, 19]),
-        ("site,pass|A,1|A,1|A,2|A,3|B,1|B,1|B,2", {}, [7]),
+        ("site,pass|A,1|A,1|A,2|A,3|B,1|B,1|B,2", {}, [7, 7]),
         ("tag,pass|a,1|b,1|c,1|a,2|d,2", REMOVALS, [4]),
         (strung("stretch,fish", "S{0},{2}"), REMOVALS, [135, 135]),
         ("pass,2021,2022|1,50,40|2,20,22", REMOVALS, [132, 70, 62]),
         ("site,p1_2021,p2_2021,p1_2022,p2_2022|A,50,20,40,22", REMOVALS, [70, 62]),
         ("site,catch|A,50|B,20|C,9", REMOVALS, [79]),
-        ("pass,catch,Wiederfang|1,72,0|2,44,6|3,29,7", {}, [145]),
-        ("pass,catch,seconds|1,140,900|2,96,910", {}, [236]),
+        ("pass,catch,Wiederfang|1,72,0|2,44,6|3,29,7", {}, [145, 132]),
+        ("day,caught,marked|1,72,0|2,44,6|3,29,7", REMOVALS, [132]),
+        ("day,traps,hours,catch|1,10,5,40|2,12,4,30", {}, [70, 70]),
+        ("site,pass1,pass2,pass3,sec1,sec2,sec3|A,50,20,4,9,5,5|B,9,3,,4,4,4", {}, [86, 86]),
+        ("date,M,C,R|2021-05-01,150,112,21|2022-05-01,100,60,9", {}, [392]),
         ("tag,night|101,1|102,1|-999,1|101,2|103,2|-999,2", {}, [3, 4]),
         ("tag,night|A1,1|A2,1|sin marca,1|sin marca,1|A1,2|A3,2", {}, [3, 4]),
         ("night,species,nr|1,vole,11|1,vole,12|1,mouse,13|2,vole,11|2,mouse,14", {}, [2, 4]),
@@ -177,18 +181,8 @@ def test_several_readings_are_shown_with_their_units(content, options, units, re
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("day,caught,marked|1,72,0|2,44,6|3,29,7", REMOVALS, "Schnabel"),
-        ("sample,C,R,M|1,72,0,0|2,44,6,72|3,29,7,110", {}, "Schnabel"),
-        ("date,captures,recaps|2024-05-01,72,|2024-05-02,44,6", {}, "Schnabel"),
         ("marked,caught,recaptured|150,112,121", {}, "121 recaptures in line 2"),
-        ("date,n,m,R|28-Mar,20,0,20|29-Mar,30,4,30", REMOVALS, "'m' counts.*Schnabel"),
-        ("pass,catch,with_mark|1,72,0|2,50,6", {}, "Schnabel"),
-        ("pass,catch,Time (min)|1,72,40|2,50,20", {}, "equal effort"),
-        ("site,passes,pass1,pass2,pass3|a,2,40,12,0|b,3,30,11,4", {}, "line 2 had fewer passes"),
-        ("catch,effort|140,1|96,2|61,1", {}, "equal effort"),
-        ("site,pass1,pass2,effort1,effort2|A,50,20,10,5", {}, "equal effort"),
-        ("site,pass1,pass2,pass3|A,50,20,-|B,40,20,5", {}, "line 2, column 'pass3'"),
-        ("site,pass,catch|A,1,52|A,2,21|A,3,8|B,1,33|B,2,15", {}, "line 5 ends at pass 2"),
+        ("pass,length,recap|1,90,N|1,80,N|2,85,Y|2,70,N", {}, "Schnabel.*a row for each sample"),
         ("pass,catch|1,52|2,21|2,21|3,8", {}, "pass 2 comes again in line 4"),
         ("d1,d2,d3|1,0,1|0,1,2|1,1,0", {}, "line 3, column 'd3' is '2'"),
     ],
@@ -208,7 +202,7 @@ def test_what_has_no_right_reading_is_offered_none(content, options, message, re
         ("2021-06-10,2021-06-11,2021-10-10,2021-10-11|1,1,0,0|0,0,1,0", {}, "1 in 2021-06"),
         ("tag,year,night|a,2021,1|a,2021,2|c,2024,1|d,2024,2", {}, "not closed.*by='year'"),
         ("pass,catch,recaps|1,72,0|2,44,6", {"columns": ["pass", "catch"]}, "not removals"),
-        ("pass,catch,effort|1,72,1|2,44,3", {"columns": ["pass", "catch"]}, "equal effort"),
+        ("pass,catch,effort|1,72,1|2,44,3", {"columns": ["pass", "catch"]}, "taken to be equal"),
         (
             "site,id,night|N,1,1|N,2,1|N,1,2|S,1,1|S,2,2",
             {"layout": "long", "columns": ["id", "night"]},
@@ -283,7 +277,7 @@ def test_a_date_rounded_by_an_exponent_is_no_occasion(read):
     ("content", "expected"),
     [
         ("tag,night|,-|a,1|a,2|b,1", TWO),
-        ("marked,caught,recaptured|-,-,-|15,11,2", {"10": 13, "01": 9, "11": 2}),
+        ("marked,caught,recaptured|-,-,-|15,11,2", [[15, 11], [0, 2], [0, 15]]),
     ],
 )
 def test_dashes_under_the_header_are_a_row_of_units(content, expected, read):

@@ -147,12 +147,6 @@ def test_read_as_meant(content, expected, read):
             {"01": 10, "10": 10},
         ),
         (
-            "pass,catch,seconds|1,100,900|2,50,400",
-            "equal effort",
-            {"columns": ["pass", "catch"]},
-            [[100, 50]],
-        ),
-        (
             "site,pass1,pass2,pass3_late|A,10,4,1",
             "Is column 'pass3_late' a pass",
             {"columns": ["pass1", "pass2", "pass3_late"]},

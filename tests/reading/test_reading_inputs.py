@@ -31,7 +31,11 @@ def read(name, **options):
         ("wrong_cause.csv", REMOVALS, 340, "4 passes"),
         ("numbered_header.csv", REMOVALS, 81, "3 passes over 2 samples"),
         ("units_row.csv", {}, 165, "line 2 as a row of units"),
-        ("petersen.csv", {}, 241, "two lists, of 150 and 112, with 21 on both"),
+        ("petersen.csv", {}, 241, "21 recaptures in 2 samples"),
+        ("batch_as_removal.csv", {}, 132, "13 recaptures in 3 samples"),
+        ("uneven_passes.csv", {}, 146, "not made, as in line 3, column 'pass3'"),
+        ("uneven_passes.csv", {"covariates": ["site"]}, 146, "2 to 3 passes over 3 samples"),
+        ("wrong_cause.csv", {}, 340, "4 passes over 1 sample"),
         ("species_as_id.csv", {}, 23, "told apart by 'pit'"),
         ("placeholder_id.csv", {"skip_no_id": True}, 20, "Skipped 8 records with no id ('0')"),
         ("blank_id.csv", {"skip_no_id": True}, 5, "Skipped 4 records with no id (blank)"),
@@ -78,8 +82,6 @@ def test_each_reading_is_shown(name, expected):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("batch_as_removal.csv", "'recaptures' counts.*Schnabel"),
-        ("uneven_passes.csv", "line 3, column 'pass3'.*different numbers of passes"),
         ("uncomputed_formulas.xlsx", "cells D5, D6. Open the workbook.*save it"),
     ],
 )

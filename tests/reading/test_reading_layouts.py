@@ -22,6 +22,8 @@ TRAIT = "a,b,m,count\n1,0,0,30\n1,0,1,30\n0,1,0,30\n0,1,1,30\n1,1,0,10\n1,1,1,10
 def tally(data):
     if isinstance(data, crjax.Removals):
         return data.catches.tolist()
+    if isinstance(data, crjax.BatchMarks):
+        return [data.caught.tolist(), data.recaptured.tolist(), data.marked.tolist()]
     return dict(zip(data.cell_labels(data.cells), data.cell_counts.tolist(), strict=True))
 
 
@@ -191,7 +193,6 @@ def test_the_order_of_long_records(labels, options, names):
         ),
         ("3\n1\n2\n", "bare list of numbers fits several", {"layout": "abundance"}),
         ("1,10\n2,5\n3,1\n", "Two columns of numbers fit several", {"layout": "removals"}),
-        ("pass,catch,effort\n1,100,10\n2,50,5\n", "equal effort", {"columns": ["pass", "catch"]}),
     ],
 )
 def test_a_file_that_reads_two_ways_stops_until_it_is_settled(content, question, answer, read):

@@ -1,19 +1,16 @@
 """What may contradict removal catches."""
 
-import re
-
 import numpy as np
 
 from crjax.data import DataError, Removals
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column, count_distinct
-from crjax.reading.layouts.batch_marks import SCHNABEL, counts_marks, marks_in
-from crjax.reading.layouts.steps import uneven
+from crjax.reading.layouts.batch.totals import PUT_BACK, counts_marks, marks_in
+from crjax.reading.layouts.removal.effort import series_among
 from crjax.reading.questions import Question
 
-_NEARLY_EQUAL = 1.1
-_PASSES_MADE = r"((n|no|num|number)_?(of_)?)?(passes|runs)"
+_BY_SAMPLE = "Give a row for each sample, with its totals in columns caught and recaptured."
 _NOT_MARKS = (
     r"(.*_)?(dead|died|deaths?|mort\w*|killed|escap\w*|lost|cum\w*|by_?catch|other\w*)(_.*)?"
 )
@@ -23,14 +20,14 @@ def recaptures(reading: Reading) -> None:
     """A unit that was removed cannot be caught again."""
     log, catch = reading.parsed.log, reading.parsed.used[-1]
     is_first = None if log is None else np.equal(log.occasion, 0)
-    as_removals = {"columns": tuple(filter(None, reading.parsed.used))}
+    as_removals = {"columns": (*filter(None, reading.parsed.used), *_efforts(reading))}
     for column in reading.unused:
         put_back = (
             f"Column {column.name!r} seems to count recaptures. If the units were put back, the "
             "catches are not removals, and N is too low."
         )
         if counts_marks(column, is_first):
-            stop = DataError(SCHNABEL.format(column.name))
+            stop = DataError(f"{PUT_BACK.format(column.name)} {_BY_SAMPLE}")
             if is_first is None or marks_in(column)[is_first].any():
                 stop = Question(
                     f"Column {column.name!r} counts recaptures. If the units were put back after "
@@ -54,8 +51,17 @@ def recaptures(reading: Reading) -> None:
             raise Question(
                 f"Does column {column.name!r} count recaptures? If so, this is a Schnabel table of "
                 "batch marks, which cannot be read as removals.",
-                {"it does not": as_removals},
+                {
+                    "it does not": as_removals,
+                    "it does": {"layout": "batch-marks", "columns": (catch, column.name)},
+                },
             )
+
+
+def _efforts(reading: Reading) -> list[str]:
+    return [
+        one.name for one in reading.unused if one.is_effort and one.name in reading.parsed.design
+    ]
 
 
 def _recurs(ids: Column, reading: Reading) -> bool:
@@ -86,49 +92,41 @@ def _rises_from_none(column: Column, reading: Reading) -> bool:
     return bool(2 * np.count_nonzero(marks) > np.count_nonzero(~is_first))
 
 
-def unequal_effort(reading: Reading) -> None:
-    """Between samples effort may differ, as their sizes do."""
-    efforts = [one for one in reading.unused if one.is_effort and one.is_numeric]
-    series: dict[str, list[Column]] = {}
-    for column in efforts:
-        series.setdefault(re.sub(r"\d+", "", column.name), []).append(column)
-    for columns in series.values():
-        if (ratio := _widest_ratio(columns, reading)) == 1:
-            continue
-        fault = f"The effort in {columns[0].name!r} varies from pass to pass"
-        assumed = "the removal methods assume equal effort"
-        stop = DataError(f"{fault}, but {assumed}. crjax has no model for it.")
-        if ratio <= _NEARLY_EQUAL:
-            used = {"columns": tuple(filter(None, reading.parsed.used))}
-            stop = Question(
-                f"{fault} by up to {ratio - 1:.1%}, but {assumed}.", {"that is near enough": used}
-            )
-        reading.object(stop, f"{fault}, but {assumed}, so N may be far off.")
-
-
-def _widest_ratio(columns: list[Column], reading: Reading) -> float:
-    """Of the most effort to the least, within any sample."""
-    efforts = np.column_stack([one.numbers for one in columns])
-    log = reading.parsed.log
-    sample = log.unit if log else np.arange(len(efforts)) * (len(reading.parsed.used) > 1)
-    most, least = np.full((2, sample.max() + 1), np.nan)
-    np.fmax.at(most, sample, np.fmax.reduce(efforts, axis=1))
-    np.fmin.at(least, sample, np.fmin.reduce(efforts, axis=1))
-    varied = most > least
-    return float((most[varied] / np.maximum(least[varied], 1e-12)).max(initial=1))
-
-
-def passes_not_made(reading: Reading) -> None:
-    """Some sheets say how many passes each sample had, and fill the rest with 0."""
+def effort_left_out(reading: Reading) -> None:
+    """Between samples effort may differ, as their sizes do. Between passes it must be used."""
     data = reading.parsed.data
-    if reading.parsed.log is not None or not isinstance(data, Removals):
+    if not isinstance(data, Removals) or data._effort_varies_by_pass:
         return
-    for column in reading.unused:
-        is_fewer = column.is_named(_PASSES_MADE) and column.numbers < data.catches.shape[1]
-        if np.any(is_fewer):
-            row = int(np.argmax(is_fewer))
-            facts = f"The sample in {column.table.row(row)} had fewer passes, by {column.name!r}."
-            reading.object(uneven(facts), f"{facts} Its missing ones count as 0, so N is too low.")
+    unused = [one for one in reading.unused if one.name not in reading.parsed.design]
+    for columns in series_among(unused):
+        if not _varies_by_pass(columns, reading):
+            continue
+        name = columns[0].name
+        fault = f"The effort in {name!r} varies from pass to pass, but was taken to be equal"
+        if not any(one.is_numeric for one in columns):
+            reading.warn(f"{fault}, as it is not a number, so N may be far off.")
+        elif data.ages is not None:
+            stop = DataError(
+                f"The effort in {name!r} varies, but a catch curve needs equal effort."
+            )
+            reading.object(stop, f"{fault}, so survival may be far off.")
+        else:
+            stop = DataError(
+                f"Column {name!r} varies from pass to pass, but does not seem to hold each pass's "
+                "own effort. Give that in a column named effort."
+            )
+            fix = "To allow for it, name it too in columns= (--columns)."
+            reading.object(stop, f"{fault}, so N may be far off. {fix}")
+
+
+def _varies_by_pass(columns: list[Column], reading: Reading) -> bool:
+    if (log := reading.parsed.log) is not None:
+        return any(one.changes_within(log.unit).any() for one in columns)
+    efforts = np.column_stack([one.numbers for one in columns])
+    if words.EACH_CATCH in reading.parsed.used:
+        efforts = efforts.T
+    efforts = np.where(efforts > 0, efforts, np.nan)
+    return bool((np.fmax.reduce(efforts, axis=1) > np.fmin.reduce(efforts, axis=1)).any())
 
 
 def rows_of_no_pass(reading: Reading) -> None:

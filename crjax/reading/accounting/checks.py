@@ -22,8 +22,7 @@ _CHECKS: dict[str, tuple[Callable[[Reading], None], ...]] = {
     "species-rows": (repeats.repeated_taxa,),
     "removals": (
         catches.recaptures,
-        catches.unequal_effort,
-        catches.passes_not_made,
+        catches.effort_left_out,
         catches.rows_of_no_pass,
     ),
 }

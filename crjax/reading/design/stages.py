@@ -16,12 +16,15 @@ from crjax.reading.design.occasion_table import with_occasion_table
 from crjax.reading.parsed import Parsed
 
 _LAYOUTS = ("histories", "ch", "mark", "long")
+_WITH_BLANKS = ("removals", "batch-marks")
 
 
 def with_design(reading: Reading, nights: Table | None) -> Reading:
     """`nights` is the table of the occasions, if one was given."""
     if not reading.parsed.names or reading.parsed.parts or reading.layout not in _LAYOUTS:
-        reading.request.refuse("anything but capture histories", "occasion_covariates", "blank")
+        reading.request.refuse("anything but capture histories", "occasion_covariates")
+        if reading.layout not in _WITH_BLANKS:
+            reading.request.refuse("anything but histories, removals and batch marks", "blank")
         return reading
     stages: list[Callable[[Reading], Parsed]] = [with_deaths]
     stages += [] if nights is None else [partial(with_occasion_table, nights)]

@@ -15,7 +15,7 @@ from crjax.reading import vocabulary as words
 from crjax.reading.files import headers
 from crjax.reading.files.grid import Grid
 from crjax.reading.files.headers import KNOWN_NAMES, ROWS_SAMPLED
-from crjax.reading.vocabulary import UNNAMED, flag_word, is_named, is_value
+from crjax.reading.vocabulary import NUMBERED_PASS, UNNAMED, flag_word, is_named, is_value
 
 _FOOTNOTE = re.compile(
     r"[#*]|```|\(\d+ rows?\b|.* = |(source|notes?|key|exported|generated|printed)\b", re.IGNORECASE
@@ -187,6 +187,9 @@ def _check_widths(grid: Grid, width: int) -> None:
     # A line may stop short of a last column that is mostly empty, such as one for remarks.
     usual = np.flatnonzero(2 * (grid.codes[1:, :width] > 0).sum(axis=0) >= len(grid) - 1)
     too_short = grid.widths < min(named, int(usual.max(initial=0)) + 1)
+    # Or of the passes that a site did not have, where no other field could be the missing one.
+    if too_short.any() and all(is_named(name, NUMBERED_PASS) for name in grid.filled(0)[1:]):
+        too_short &= grid.widths < 3
     for row in np.flatnonzero(too_long | too_short)[:ROWS_SAMPLED]:
         if too_long[row] or not any(
             is_named(cell, r"(grand_)?totals?") for cell in grid.filled(row)

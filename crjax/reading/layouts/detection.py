@@ -7,12 +7,12 @@ import numpy as np
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
-from crjax.reading.layouts.batch_marks import has_batch_marks
+from crjax.reading.layouts.batch.totals import has_batch_marks
 from crjax.reading.layouts.flags import flag_columns
 from crjax.reading.layouts.keys import named_keys
-from crjax.reading.layouts.pass_columns import choices_of_series, series_of_counts
 from crjax.reading.layouts.proposals import layout_by_cells
-from crjax.reading.layouts.steps import ordinals
+from crjax.reading.layouts.removal.pass_columns import choices_of_series, series_of_counts
+from crjax.reading.layouts.removal.steps import ordinals
 from crjax.reading.layouts.strings import string_columns
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -35,7 +35,7 @@ def detect(table: Table, request: Request) -> str:
         return "removals"
     if _are_catches_of_species(table, names) or _has_passes_of_species(table, names):
         return "removals"
-    if _has_ordinal_passes(table, names, lists):
+    if _has_ordinal_passes(table, names, lists) or _has_passes_of_fish(table, names, lists):
         return "removals"
     if _has_strings(table, names, lists):
         return "ch"
@@ -165,6 +165,16 @@ def _has_ordinal_passes(table: Table, names: list[str], lists: list[str]) -> boo
         return False
     first, last = (np.nansum(table.numbers(name)) for name in (passes[0], passes[-1]))
     return bool(first > last) and not named(names, words.TAG, words.CAPTURES, words.COUNT)
+
+
+def _has_passes_of_fish(table: Table, names: list[str], lists: list[str]) -> bool:
+    """Fish that are numbered, but of which none comes twice, were not put back."""
+    steps = columns_of(table, named(names, r"pass(_?(no|nr|num|number))?"))
+    ids = [name for name in named(names, words.UNIT) if not words.is_named(name, words.SPECIES)]
+    if not (ids and any(1 < len(one.texts) < len(table) for one in steps)) or len(lists) > 1:
+        return False
+    present = (one.codes[~one.missing] for one in columns_of(table, ids))
+    return all(len(np.unique(codes)) == len(codes) for codes in present)
 
 
 def _has_passes_of_species(table: Table, names: list[str]) -> bool:

@@ -13,7 +13,7 @@ from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.ordering import seems_ordered
 from crjax.data.table import Table
 from crjax.reading.dates import DATE, as_date
-from crjax.reading.layouts.steps import ordinals
+from crjax.reading.layouts.removal.steps import ordinals
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 

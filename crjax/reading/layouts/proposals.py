@@ -6,8 +6,8 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct
 from crjax.reading.layouts.keys import Keys, choices_of_keys, is_timed, possible_keys
-from crjax.reading.layouts.pass_columns import choices_of_series, series_of_counts
-from crjax.reading.layouts.steps import ordinals
+from crjax.reading.layouts.removal.pass_columns import choices_of_series, series_of_counts
+from crjax.reading.layouts.removal.steps import ordinals
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
@@ -146,11 +146,4 @@ def _doubt(table: Table, columns: list[Column]) -> str:
     if numeric and len(numeric) == len(columns) and (len(columns) == 1 or len(table) == 1):
         return "A bare list of numbers fits several layouts."
     names = listed([one.name for one in columns])
-    doubt = f"The names of the columns do not give the layout (--layout): {names}."
-    if any(one.is_effort and not one.is_constant for one in columns) and any(
-        map(is_timed, columns)
-    ):
-        doubt += (
-            " If these are removal catches, their effort varies, and crjax has no model for it."
-        )
-    return doubt
+    return f"The names of the columns do not give the layout (--layout): {names}."

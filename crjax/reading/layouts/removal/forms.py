@@ -5,23 +5,28 @@ from dataclasses import replace
 import numpy as np
 
 from crjax.common.formatting import Record
+from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
-from crjax.reading.layouts.batch_marks import refuse_batch_marks
+from crjax.reading.layouts.batch.totals import refuse_batch_marks
 from crjax.reading.layouts.joint_occasions import calendar_columns, with_joint_occasion
-from crjax.reading.layouts.pass_columns import read_pass_columns
-from crjax.reading.layouts.passes import catches_in, read_passes
+from crjax.reading.layouts.removal.pass_columns import read_pass_columns
+from crjax.reading.layouts.removal.passes import read_passes
+from crjax.reading.layouts.written import counts_or_nan
 from crjax.reading.parsed import Parsed
 from crjax.reading.questions import Question
-from crjax.reading.request import Request
+from crjax.reading.request import LOST, Request
 from crjax.reading.vocabulary import NUMBERED_PASS, PASS, named
 
 _ENOUGH_ROWS = 6
+_FISH = r"(n|num|number|total)_?(of_)?(fish|catch|caught)|fish_?(count|caught)|qty|quantity|tally"
 
 
 def read_removals(table: Table, request: Request) -> Parsed:
     request.refuse("removals", "complete", "tally", "match_case", "skip_no_id")
+    if request.blank == LOST:
+        raise DataError("In removals a blank is 'unsurveyed' or 'not-seen', but never 'lost'.")
     names = request.candidates(table)
     if request.columns is None:
         refuse_batch_marks(table, names)
@@ -48,7 +53,7 @@ def _by_row(table: Table, request: Request, columns: list[Column]) -> Parsed | N
 def _catch(columns: list[Column], request: Request) -> str | None:
     if request.count is not None:
         return request.count or None
-    for pattern in (words.CATCH, words.CAPTURES, words.COUNT):
+    for pattern in (words.CATCH, words.CAPTURES, words.COUNT, _FISH):
         found = [one.name for one in columns if one.is_named(pattern) and one.is_numeric]
         if len(found) > 1:
             choices = {f"it is {name!r}": {"count": name} for name in found}
@@ -95,6 +100,7 @@ def _by_step_alone(
 ) -> Parsed | None:
     """No column is named as the catch. Either one holds it, or each row is a unit."""
     tallies = [one.name for one in columns if one.name != step and one.may_be_tally]
+    tallies = [name for name in tallies if not words.is_named(name, words.PASSES_MADE)]
     is_pass = words.is_named(step, PASS)
     if is_pass and request.columns is None:
         tallies = named(tallies, words.TOTAL) or tallies
@@ -117,18 +123,23 @@ def _by_step_alone(
 
 
 def _sample_in_each_column(table: Table, request: Request, step: str, names: list[str]) -> Parsed:
-    catches_in(table, names)
-    kept = [step, *(name for name in request.covariates if name in table.frame)]
-    frame = table.frame.melt(kept, names, words.EACH_SAMPLE, "(catch)", ignore_index=False)
+    counts_or_nan(table, names)
+    efforts = [one.name for one in columns_of(table, request.candidates(table)) if one.is_effort]
+    kept = [step, *efforts, *(name for name in request.covariates if name in table.frame)]
+    frame = table.frame.melt(kept, names, words.EACH_SAMPLE, words.EACH_CATCH, ignore_index=False)
     covariates = tuple(dict.fromkeys([*request.covariates, words.EACH_SAMPLE]))
-    long = Table(frame, table.row_word, table.decimal, notes=table.notes)
-    parsed = read_passes(long, Request(covariates=covariates), step, "(catch)")
-    return Parsed(parsed.data, parsed.records, [step, *names, "(catch)"], parsed.labels)
+    long = replace(table, frame=frame)
+    parsed = read_passes(
+        long, Request(covariates=covariates, blank=request.blank), step, words.EACH_CATCH
+    )
+    return replace(parsed, used=[step, *names, words.EACH_CATCH], log=None)
 
 
 def _by_unnamed_step(table: Table, request: Request, columns: list[Column]) -> Parsed | None:
     """Catches fall from pass to pass, but the numbers of the passes rise, and repeat."""
-    numeric = [one for one in columns if one.is_numeric and not one.is_measurement]
+    numeric = [
+        one for one in columns if one.is_numeric and not (one.is_measurement or one.is_effort)
+    ]
     numeric = [one for one in numeric if not one.labels_rows] or numeric
     steps = [one for one in numeric if one.may_number_passes]
     if len(steps) != 1 or len(numeric) > 2:

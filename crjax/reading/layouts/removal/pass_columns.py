@@ -2,15 +2,20 @@
 
 import re
 
+import numpy as np
+
 from crjax.common.formatting import Record, listed
-from crjax.data import DataError, Removals
-from crjax.data.records import Records
+from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
-from crjax.reading.layouts.passes import catches_in, read_passes
-from crjax.reading.layouts.steps import ordinals
-from crjax.reading.parsed import Parsed, one_each
+from crjax.reading.layouts.removal.assembly import as_removals
+from crjax.reading.layouts.removal.fish_rows import catches_in
+from crjax.reading.layouts.removal.passes import read_passes
+from crjax.reading.layouts.removal.places import places_of, with_sites_filled_down
+from crjax.reading.layouts.removal.steps import ordinals
+from crjax.reading.layouts.removal.survey import Survey
+from crjax.reading.parsed import Parsed
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import NUMBERED_PASS, named
@@ -21,11 +26,12 @@ _NO_PASS = (words.SAMPLE, words.STRATUM, words.PLACE, words.MEASUREMENT, words.T
 
 def read_pass_columns(table: Table, request: Request, names: list[str]) -> Parsed:
     request.refuse("catches that are listed by pass", "occasions", "day_first")
+    names = [one.name for one in columns_of(table, names) if not one.is_effort] or names
     numbered = named(names, NUMBERED_PASS)
     if numbered and (request.columns is None or numbered == names):
         passes = _in_order(numbered, names)
     else:
-        passes = list(request.columns or _catch_columns(table, names))
+        passes = names if request.columns else _catch_columns(table, names)
     if not passes:
         raise DataError(f"No column holds catches. There are: {listed(names)}.")
     if len(passes) == 1:
@@ -38,8 +44,11 @@ def read_pass_columns(table: Table, request: Request, names: list[str]) -> Parse
             )
         table.note(f"Column {passes[0]!r} numbers the passes.")
         return read_passes(table, request, passes[0], passes[1])
-    data = Removals(catches_in(table, passes))
-    return Parsed(data, Records(data.catches, one_each(table), table), passes)
+    table, catch = catches_in(with_sites_filled_down(table), None, passes, by_unit=False)
+    sample, step = np.arange(len(table)), np.tile(np.arange(len(passes)), (len(table), 1))
+    place, kinds = places_of(table, sample, set(passes))
+    survey = Survey(table, [], kinds, sample, place, catch, step, passes, used=[*passes])
+    return as_removals(survey, request)
 
 
 def series_of_counts(table: Table, names: list[str]) -> list[list[str]]:
@@ -105,7 +114,9 @@ def _catch_columns(table: Table, names: list[str]) -> list[str]:
     has_sample = any(one.is_named(words.SAMPLE) for one in numeric)
     if not table.headed or ((len(numeric) < 2 or is_pair) and not has_sample):
         return [one.name for one in numeric]
-    others = [one for one in numeric if one.labels_rows or one.is_effort or one.is_named(*_NO_PASS)]
+    others = [
+        one for one in numeric if one.labels_rows or one.is_named(*_NO_PASS, words.PASSES_MADE)
+    ]
     passes = [one.name for one in numeric if one not in others]
     series = series_of_counts(table, passes)
     if len(series) > 1:

@@ -28,13 +28,6 @@ class Steps:
     """The number of the first, as the user wrote it."""
 
 
-def uneven(facts: str) -> DataError:
-    return DataError(
-        f"{facts} A pass that was not made is not the same as one that caught nothing, and samples "
-        "with different numbers of passes cannot be fitted together. Read them apart."
-    )
-
-
 def is_numbered(step: Column) -> bool:
     """Passes and ages say which each is. Days and dates give only an order."""
     is_timed = step.is_named(words.OCCASION, words.TIME_LIKE, words.YEAR)

@@ -1,0 +1,1 @@
+"""Batch marks: the totals of each sample, of one population or several."""

@@ -1,0 +1,79 @@
+"""Which samples were fished together, as the species of one visit to one site are."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from crjax.data.table import Table
+from crjax.reading import vocabulary as words
+from crjax.reading.columns import Column, columns_of, count_distinct, first_filled, joint_codes
+
+_SITES = (words.PLACE, words.SAMPLE, words.GROUP)
+_VISITS = (words.SURVEY, words.OCCASION, words.VISIT)
+
+
+def is_kind(column: Column) -> bool:
+    """Of fish: one that the same passes catch beside the others."""
+    return column.is_named(words.SPECIES_LIKE, words.KIND)
+
+
+def names_visit(column: Column) -> bool:
+    return column.is_named(*_SITES, *_VISITS) or column.is_dated
+
+
+def places_of(
+    table: Table, sample: np.ndarray, apart: Collection[str | None]
+) -> tuple[np.ndarray, list[str]]:
+    """(each row's place, the columns that tell the samples of a place apart). Samples that are
+    not known to have been fished together have a place each."""
+    columns = columns_of(table, [name for name in table.names if name not in apart])
+    if not any(is_kind(one) or one.is_named(words.FISH_SIZE) for one in columns):
+        return sample, []
+    has_site = any(one.is_named(*_SITES) and not one.is_named(words.YEAR) for one in columns)
+    columns = [one for one in columns if not (one.is_constant or one.changes_within(sample).any())]
+    codes = {one: one.codes[first_filled(sample, ~one.missing)] for one in columns}
+
+    def joint(chosen: list[Column]) -> np.ndarray:
+        return joint_codes(np.zeros(sample.max() + 1, int), *(codes[one] for one in chosen))
+
+    kinds = [one for one in columns if is_kind(one)]
+    rest = [one for one in columns if not (one in kinds or one.is_named(words.REMARKS))]
+    named = [one for one in rest if names_visit(one) or not (has_site or one.is_numeric)]
+    visit = [one for one in named if not one.missing.any()]
+    # An area may be written on the row of a site's first species alone.
+    visit += [one for one in named if one.changes_within(joint(visit)[sample]).any()]
+    for one in sorted(rest, key=lambda one: (one.is_numeric, one.is_measurement)):
+        if count_distinct(joint([*visit, *kinds, one])) > count_distinct(joint(visit + kinds)):
+            (kinds if one.is_named(words.FISH_SIZE) else visit).append(one)
+    if count_distinct(joint(visit + kinds)) <= sample.max():
+        return sample, []
+    place = joint(visit)
+    kinds = [
+        one
+        for one in kinds
+        if one.is_named(words.SPECIES_LIKE) or count_distinct(place, codes[one]) > place.max() + 1
+    ]
+    return place[sample], [one.name for one in kinds]
+
+
+def with_sites_filled_down(table: Table) -> Table:
+    """A sheet may name each site on its first row alone, as merged cells do."""
+    for one in columns_of(table, words.named(table.names, *_SITES, words.SURVEY)):
+        written = ~one.missing
+        is_repeated = (written[1:] & (np.diff(one.codes) == 0)).any()
+        if written.all() or not written[0] or is_repeated or 3 * written.sum() > 2 * len(table):
+            continue
+        if one.is_numeric and one.is_named(words.AREA):
+            continue
+        above = np.maximum.accumulate(np.arange(len(table)) * written)
+        table = with_cells_of(table, one.name, above)
+        table.note(f"A blank in {one.name!r} repeats the value above it.")
+    return table
+
+
+def with_cells_of(table: Table, name: str, rows: np.ndarray) -> Table:
+    """With each cell of this column taken from another of its rows."""
+    frame = table.frame.copy(deep=False)
+    frame[name] = table.frame[name].array.take(rows)
+    return replace(table, frame=frame)

@@ -1,0 +1,24 @@
+"""Counts among which some cells were left blank, or struck out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from crjax.data.table import Table
+from crjax.reading.columns import Column
+
+_STRUCK_OUT = ["-", "\u2013", "\u2014", "--", "ND", "nd", "x", "X"]
+
+
+def blanks_in(column: Column) -> np.ndarray:
+    return np.asarray(column.missing | column.table.frame[column.name].isin(_STRUCK_OUT).to_numpy())
+
+
+def counts_or_nan(table: Table, names: Sequence[str]) -> np.ndarray:
+    """Rows by names. Any cell that is neither blank nor a count is an error."""
+    table.check_names(names)
+    blank = np.column_stack([blanks_in(Column(table, name)) for name in names])
+    if blank.any():
+        table = replace(table, frame=table.frame[list(names)].astype(object).mask(blank, "0"))
+    return np.where(blank, np.nan, table.counts(names))
