@@ -1,4 +1,4 @@
-"""Removal at many sites: coverage and error in simulation, growth with the sites, and FSA beside it."""
+"""Removal at many sites: coverage and error in simulation, growth with the sites, and FSA."""
 
 import argparse
 import resource

@@ -39,9 +39,9 @@ LIMITS = {
     ),
     "captures": (lambda most: Frequencies({most: 1}), (10**12, VAST), "12 digits.*pool"),
     "removal samples": (
-        lambda count: fit(Removals(np.ones((count, 3))), "removal"),
+        lambda count: fit(Removals(np.ones((count, 3))), crjax.models.Removal(separate=True)),
         (201, 10**4),
-        "limit of 200. .*add their catches",
+        "up to 200 samples.*random_effect",
     ),
     "lists in a model": (lambda t: fit(lists(t), "[1:2,3]"), (15, 200), "most 14 lists.*Merge"),
     "lists in a search": (lambda t: crjax.search(lists(t)), (13, 200), "most 12 lists.*Merge"),

@@ -95,6 +95,8 @@ def test_the_listed_members_exist_and_are_just_those_described(names, members):
             {1: 2} if name == "Frequencies" else [[1, 0], [1, 1]],
             **({"trials": 2} if name == "Successes" else {}),
         )
+    elif name == "BatchMarks":
+        holder = kind(90, 9, 196)
     assert set(attributes) <= {*dir(holder), *getattr(kind, "__dataclass_fields__", ())}
 
 

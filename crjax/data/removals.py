@@ -54,7 +54,9 @@ class Removals(Sourced):
             )
         made = ~_is_blank(table)
         check_passes(made, _locate)
-        self._counts = read_only(whole_counts(np.where(made, table, 0), _locate))
+        self._counts = read_only(
+            whole_counts(table if made.all() else np.where(made, table, 0), _locate)
+        )
         self.catches = self._counts if made.all() else _or_nan(self._counts, made)
         self._effort, self.effort = read_only(1.0 * made), None
         if effort is not None:

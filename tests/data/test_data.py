@@ -26,8 +26,8 @@ def test_a_bad_count_names_its_cell(count, message, read):
         read(frame.to_csv(index=False))
     with pytest.raises(DataError, match=f"class 2.*{message}"):
         Frequencies({1: 3, 2: count})
-    with pytest.raises(DataError, match=f"pass 2.*{message}"):
-        Removals([3, count])
+    with pytest.raises(DataError, match=f"pass 2.*{message.replace('missing', 'a later pass')}"):
+        Removals([3, count, 1])
 
 
 @pytest.mark.parametrize(

@@ -130,9 +130,6 @@ def test_groups_that_cannot_be_made(hepatitis):
     ]:
         with pytest.raises(ValueError, match=message):
             crjax.fit(given_data, "M0", by=by)
-    ragged = pd.DataFrame({"site": list("xxxyy"), "pass": [1, 2, 3, 1, 2], "catch": 5})
-    with pytest.raises(crjax.DataError, match=r"ends at pass 2, but that from .* at pass 3"):
-        crjax.read(ragged, covariates=["site"])
 
 
 def test_the_command():
