@@ -69,7 +69,8 @@ class Source:
     blank: Annotated[
         str | None,
         Option(
-            help="What blank cells, or nights with no record, mean: unsurveyed, not-seen or lost."
+            help="What blank cells, or nights or passes with no record, mean: unsurveyed, not-seen "
+            "or lost."
         ),
     ] = None
     repeated: Annotated[

@@ -13,7 +13,11 @@ from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
 
 _GROUPED = re.compile(r"\s*[1-9]\d{0,2}([.,]\d{3})+\s*")
-_DURATION = re.compile(r"time[\W_]+(s|secs?|mins?|h|hrs?|seconds|minutes|hours)\W*", re.IGNORECASE)
+_DURATION = re.compile(
+    r"((pass|run|p)[\W_]*\d*[\W_]*)?"
+    r"time[ _]?\d*[\W_]+(s|secs?|mins?|h|hrs?|seconds|minutes|hours)\W*",
+    re.IGNORECASE,
+)
 _ROWS_NUMBERED = 100
 _LEAST_NUMBERED = 4
 _MOST_PASSES = 20

@@ -66,7 +66,8 @@ CATCH = r"catch(es)?|caught|removed"
 EFFORT = (
     r"(.*_)?effort.*|(.*_)?(seconds|secs?|minutes|mins|hours|hrs|duration|traps|nets|hooks|pots"
     r"|(trap|net|rod|boat|angler|person)_?(nights|days|hours|lifts|sets)|(shock|soak|fishing|ef|search)_?time(_.*)?"
-    r"|(seconds|minutes|hours|days|time)_(fished|shocked))(_?(pass|run|p)?_?\d+)?"
+    r"|(shock|soak|fishing|ef|pass)(seconds|secs|minutes|hours)"
+    r"|(seconds|minutes|hours|days|time)_?(fished|shocked))(_?(pass|run|p)?_?\d+)?"
 )
 RECAPTURE = r"(is_?)?(re_?cap\w*|re_?trap\w*|new|marked|tagged)"
 MEASUREMENT = (

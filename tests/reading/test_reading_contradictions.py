@@ -71,6 +71,7 @@ def read(read):
         ("lake,M,C,R|Long,150,112,21", {}, PETERSEN),
         ("150 112 21", {"layout": "batch-marks"}, PETERSEN),
         ("id,captures,recaptures|a,1,0|b,3,2|c,1,0", {}, {"1": 2, "3": 1}),
+        ("mark,captures,recaptures|11,1,0|12,3,2|13,1,0", {}, {"1": 2, "3": 1}),
         # Ids and occasions.
         ("night,species,transponder|1,vole,a|1,vole,b|2,vole,a", {}, TWO),
         ("id,night,tag|1,1,a|2,1,b|3,2,a|4,1,c", {}, {"10": 2, "11": 1}),

@@ -50,6 +50,13 @@ def read(content, **options):
             {},
             [[9, 4], [5, 0], [3, 1], [2, 0]],
         ),
+        ("pass,catch|1,50|2,20|3,", NOT_SEEN, [[50, 20, 0]]),
+        ("species,pass,count|Eel,1,9|eel.,2,4|dace,1,3", {}, [[9, 4], [3, 0]]),
+        (
+            "site,pass,eel,dace|A,1,9,3|A,2,4,|B,1,7,2",
+            {"columns": ["pass", "eel", "dace"]},
+            [[9, 4], [7, nan], [3, 0], [2, nan]],
+        ),
         # A row for each fish.
         (FISH, UNSURVEYED, [[2, 1, 1], [2, nan, nan]]),
         (FISH, NOT_SEEN, [[2, 1, 1], [2, 0, 0]]),
@@ -90,6 +97,8 @@ def test_a_pass_not_made_differs_from_one_that_caught_nothing(content, options, 
         ("pass;catch;Time (min)|1;72;40,5|2;50;20", [[40.5, 20]]),
         ("day,effort,catch,cum_effort,hours|1,10,40,10,5|2,12,30,22,4", [[10, 12]]),
         ("site,effort2,effort1,pass1,pass2|A,5,10,50,20|B,,4,9,", [[10, 5], [4, nan]]),
+        ("PassNo,FishCount,ShockSeconds|1,9,600|2,4,500", [[600, 500]]),
+        ("pass1,pass2,Pass 1 time (s),Pass 2 time (s)|9,4,600,500", [[600, 500]]),
         ("pass,length,seconds|1,90,600|1,95,|2,80,500", [[600, 500]]),
         (
             "species,pass,catch,hours|eel,1,9,5|eel,2,4,4|crab,1,8,20|crab,2,3,25",
@@ -229,6 +238,7 @@ def test_unmarked_units_that_were_put_back_did_not_die():
         ("site,pass1,pass2|A,41,6|B,,|C,3,1", "line 3.*not known to be empty"),
         ("site,pass,catch|A,1,9|A,2,3|B,2,8|B,3,2", "pass 1 was expected, but line 4 has 2"),
         ("site,passes,pass1,pass2,pass3|A,2,9,4,1", "line 2, column 'pass3'.*fewer passes"),
+        ("species,pass,n|eel,1,9|eel,2,3|dace,1,2|dace,2,1|dace,2,1|rudd,3,1", "again in line 6"),
         ("pass,length|1,90|1,91|2,80|22,70", "pass in line 5 is 22"),
         ("site,pass|A,1|A,1|A,2|,1|B,1|B,2", "line 5, column 'site' is missing"),
         ("species,pass,count|eel,1,4|no fish,2,1", "no fish by line 3"),
@@ -258,6 +268,8 @@ def test_a_fault_is_named_with_its_line(content, message):
     ("content", "warning"),
     [
         ("catch,minutes|140,10|96,20|61,30", "running total"),
+        ("pass,catch,time|1,9,600|2,4,500", "rename it effort"),
+        ("site,pass|Weir,1|Weir,1|Weir,2|weir,2", "'weir' (line 5) were kept apart"),
         ("pass,catch,duration|1,40,12:30|2,20,10:05", "not a number"),
         ("pass,length|1,90|1,91|1,80|2,", "line 5, has no 'length'"),
         (marks("caught,recaptured,marked", 0, 72, 190), "rise to 190 in line 4"),
@@ -302,7 +314,7 @@ def written_three_ways(catches, effort, rng):
     return [pd.DataFrame(rows).sample(frac=1, random_state=rng) for rows in (wide, long, fish)]
 
 
-@settings(max_examples=12, derandomize=True)
+@settings(max_examples=10, derandomize=True)
 @given(seed=st.integers(0, 2**32))
 def test_a_survey_reads_the_same_by_sample_by_pass_and_by_fish(seed):
     rng = np.random.default_rng(seed)

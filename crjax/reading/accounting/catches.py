@@ -11,6 +11,7 @@ from crjax.reading.layouts.removal.effort import series_among
 from crjax.reading.questions import Question
 
 _BY_SAMPLE = "Give a row for each sample, with its totals in columns caught and recaptured."
+_TIME = r"((pass|run|p)_?\d+_?)?time(_?\d+)?"
 _NOT_MARKS = (
     r"(.*_)?(dead|died|deaths?|mort\w*|killed|escap\w*|lost|cum\w*|by_?catch|other\w*)(_.*)?"
 )
@@ -117,6 +118,25 @@ def effort_left_out(reading: Reading) -> None:
             )
             fix = "To allow for it, name it too in columns= (--columns)."
             reading.object(stop, f"{fault}, so N may be far off. {fix}")
+
+
+def time_spent(reading: Reading) -> None:
+    """A time of day would rise from pass to pass. One that falls is probably an effort."""
+    log, data = reading.parsed.log, reading.parsed.data
+    times = [one for one in reading.ignored if one.is_named(_TIME) and one.is_numeric]
+    if not times or not isinstance(data, Removals) or data.effort is not None:
+        return
+    if log is None:
+        steps = np.diff(np.column_stack([one.numbers for one in times]), axis=1)
+    else:
+        order = np.lexsort((log.occasion, log.unit))
+        is_next = (np.diff(log.unit[order]) == 0) & (np.diff(log.occasion[order]) > 0)
+        steps = np.diff(times[0].numbers[order])[is_next]
+    if (steps < 0).any():
+        reading.warn(
+            f"If {times[0].name!r} is the time spent on each pass, rename it effort. It was left "
+            "out, and the passes taken to be equal."
+        )
 
 
 def _varies_by_pass(columns: list[Column], reading: Reading) -> bool:

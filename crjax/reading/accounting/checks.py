@@ -23,6 +23,7 @@ _CHECKS: dict[str, tuple[Callable[[Reading], None], ...]] = {
     "removals": (
         catches.recaptures,
         catches.effort_left_out,
+        catches.time_spent,
         catches.rows_of_no_pass,
     ),
 }

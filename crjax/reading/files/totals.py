@@ -10,7 +10,17 @@ from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.data.numerals import parse
 from crjax.data.table import Table
-from crjax.reading.vocabulary import COUNT, FLAGS, SUMMARY, TOTAL, UNIT, flag_word, is_named, named
+from crjax.reading.vocabulary import (
+    COUNT,
+    FLAGS,
+    PASS,
+    SUMMARY,
+    TOTAL,
+    UNIT,
+    flag_word,
+    is_named,
+    named,
+)
 
 _MOST_TOTALS = 1000
 _MOST_SUMMARIES = 10
@@ -102,6 +112,9 @@ def _ends_unlabelled(table: Table) -> bool:
     if any(
         tail[name].iloc[-1:].isin(tail[name].iloc[:-1]).any() for name in named(list(tail), UNIT)
     ):
+        return False
+    # Nor is pass 3 the sum of passes 1 and 2.
+    if any(not table.missing(name)[-1] for name in named(list(tail), PASS)):
         return False
     blank = (tail.isna() | (tail.astype(object) == "")).to_numpy(bool)
     above, last = (part.to_numpy(object).ravel() for part in (tail.iloc[:-1], tail.iloc[-1:]))

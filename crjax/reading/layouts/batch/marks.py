@@ -16,7 +16,7 @@ from crjax.reading.columns import Column, columns_of, first_filled, first_rows
 from crjax.reading.layouts.batch.at_large import BEFORE, Samples, meaning_of
 from crjax.reading.layouts.batch.populations import Populations, find_populations
 from crjax.reading.layouts.batch.totals import AT_LARGE, Totals, required_totals
-from crjax.reading.layouts.removal.places import with_sites_filled_down
+from crjax.reading.layouts.site_names import with_tidy_names
 from crjax.reading.layouts.written import counts_or_nan
 from crjax.reading.parsed import Parsed, one_each
 from crjax.reading.questions import Question, RuledOut
@@ -36,7 +36,7 @@ def read_batch_marks(table: Table, request: Request) -> Parsed:
         frame = pd.DataFrame(table.counts(names).T, table.frame.index[-1:], _ROLES)
         parsed = _read(replace(table, frame=frame), replace(request, columns=None))
         return replace(parsed, used=[*names, *_ROLES])
-    return _read(with_sites_filled_down(table), request)
+    return _read(with_tidy_names(table), request)
 
 
 def _read(table: Table, request: Request) -> Parsed:

@@ -73,6 +73,8 @@ def has_batch_marks(table: Table, names: list[str]) -> bool:
         or len(words.named(names, words.COUNT, words.CAPTURES)) > 1
     ):
         return False
+    if len(table) > 1 and (marks.numbers == catch.numbers - 1).all():
+        return False
     third = totals.marked if totals.marked not in (marks, catch) else None
     if third and not third.is_named(RELEASED) and (third.numbers > 1).any():
         return bool(np.nansum(marks.numbers)) or not words.named(names, words.PASS)
@@ -184,7 +186,8 @@ def _by_letters(
         return small, large
     m = next(iter(ms), None)
     if r is None:
-        return (small, None) if is_sure or (small and small.numbers[0] == 0) else (None, None)
+        is_sure = is_sure or bool(small and small.numbers[0] == 0 and not small.numbers_rows(2))
+        return (small if is_sure else None), None
     if m is None or r.is_named("m_?2"):
         return r, m
     # No first sample has recaptures, unless marks were out before it.

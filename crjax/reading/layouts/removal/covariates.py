@@ -10,7 +10,7 @@ from crjax.data.sites import EFFORT, PASS
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct, first_rows, joint_codes
-from crjax.reading.layouts.removal.places import is_kind
+from crjax.reading.layouts.removal.places import is_area, is_kind
 from crjax.reading.layouts.removal.samples import Samples, find_samples
 from crjax.reading.layouts.removal.steps import is_numbered
 from crjax.reading.request import Request
@@ -46,7 +46,7 @@ def samples_with_covariates(
 
 
 def _is_label(column: Column) -> bool:
-    if column.is_numeric and column.is_named(words.AREA):
+    if is_area(column):
         return False
     return is_kind(column) or column.is_named(words.PLACE, words.SAMPLE, words.GROUP, words.SURVEY)
 

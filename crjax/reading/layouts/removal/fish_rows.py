@@ -9,8 +9,9 @@ from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, joint_codes
-from crjax.reading.layouts.removal.places import is_kind, names_visit, with_cells_of
+from crjax.reading.layouts.removal.places import is_kind, names_visit
 from crjax.reading.layouts.removal.steps import is_numbered, positions
+from crjax.reading.layouts.site_names import with_cells_of
 from crjax.reading.layouts.written import blanks_in, counts_or_nan
 
 _NO_FISH = r"(no|zero)_?(fish|catch|captures?)(_.*)?|(none|nothing)_(caught|captured)|nfc"
@@ -19,10 +20,12 @@ _LONGEST_WORD = 40
 
 
 def has_row_for_each_fish(table: Table, step: str | None, count: str | None) -> bool:
-    """Beside a count, sizes then differ within a pass, and many rows hold a single fish."""
+    """Beside a count, sizes then differ within a pass. Those of unnamed samples would too, but
+    there the pass changes with every row, and few rows hold a single fish."""
     if count is None or step is None:
         return count is None
-    if not words.is_named(step, words.PASS) or np.mean(table.numbers(count) > 1) > 2 / 3:
+    is_strung = np.diff(table.coded(step)[0]).all() and np.mean(table.numbers(count) > 1) > 2 / 3
+    if is_strung or not words.is_named(step, words.PASS):
         return False
     others = columns_of(table, [name for name in table.names if name != count])
     sizes = [one for one in others if one.is_named(words.FISH_SIZE) and one.is_numeric]

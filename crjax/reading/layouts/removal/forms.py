@@ -124,10 +124,17 @@ def _by_step_alone(
 
 def _sample_in_each_column(table: Table, request: Request, step: str, names: list[str]) -> Parsed:
     counts_or_nan(table, names)
-    efforts = [one.name for one in columns_of(table, request.candidates(table)) if one.is_effort]
-    kept = [step, *efforts, *(name for name in request.covariates if name in table.frame)]
-    frame = table.frame.melt(kept, names, words.EACH_SAMPLE, words.EACH_CATCH, ignore_index=False)
-    covariates = tuple(dict.fromkeys([*request.covariates, words.EACH_SAMPLE]))
+    # Beside a column of sites, those of catches are species or sizes, unless they are years.
+    has_sites = bool(named(table.names, words.PLACE, words.SAMPLE))
+    is_class = has_sites and not any(map(str.isdigit, "".join(names)))
+    label = (
+        "class" if is_class and words.EACH_SAMPLE not in request.covariates else words.EACH_SAMPLE
+    )
+    efforts = [one.name for one in columns_of(table, table.names) if one.is_effort]
+    apart = {label, *names, *(name for name in efforts if name not in request.candidates(table))}
+    kept = [name for name in table.names if name not in apart]
+    frame = table.frame.melt(kept, names, label, words.EACH_CATCH, ignore_index=False)
+    covariates = tuple(dict.fromkeys([*request.covariates, label]))
     long = replace(table, frame=frame)
     parsed = read_passes(
         long, Request(covariates=covariates, blank=request.blank), step, words.EACH_CATCH

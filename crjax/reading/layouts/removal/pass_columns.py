@@ -12,9 +12,10 @@ from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.removal.assembly import as_removals
 from crjax.reading.layouts.removal.fish_rows import catches_in
 from crjax.reading.layouts.removal.passes import read_passes
-from crjax.reading.layouts.removal.places import places_of, with_sites_filled_down
+from crjax.reading.layouts.removal.places import places_of
 from crjax.reading.layouts.removal.steps import ordinals
 from crjax.reading.layouts.removal.survey import Survey
+from crjax.reading.layouts.site_names import with_tidy_names
 from crjax.reading.parsed import Parsed
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -44,7 +45,7 @@ def read_pass_columns(table: Table, request: Request, names: list[str]) -> Parse
             )
         table.note(f"Column {passes[0]!r} numbers the passes.")
         return read_passes(table, request, passes[0], passes[1])
-    table, catch = catches_in(with_sites_filled_down(table), None, passes, by_unit=False)
+    table, catch = catches_in(with_tidy_names(table), None, passes, by_unit=False)
     sample, step = np.arange(len(table)), np.tile(np.arange(len(passes)), (len(table), 1))
     place, kinds = places_of(table, sample, set(passes))
     survey = Survey(table, [], kinds, sample, place, catch, step, passes, used=[*passes])

@@ -13,9 +13,9 @@ from crjax.reading.layouts.removal.assembly import as_removals
 from crjax.reading.layouts.removal.covariates import samples_with_covariates
 from crjax.reading.layouts.removal.fish_rows import catches_in, has_row_for_each_fish
 from crjax.reading.layouts.removal.passes_made import IF_MADE
-from crjax.reading.layouts.removal.places import with_sites_filled_down
 from crjax.reading.layouts.removal.samples import Samples
 from crjax.reading.layouts.removal.survey import Survey
+from crjax.reading.layouts.site_names import with_tidy_names
 from crjax.reading.parsed import Log, Parsed
 from crjax.reading.questions import RuledOut
 from crjax.reading.request import NOT_SEEN, Request
@@ -23,7 +23,7 @@ from crjax.reading.request import NOT_SEEN, Request
 
 def read_passes(table: Table, request: Request, step: str | None, catch: str | None) -> Parsed:
     """Without a `catch`, each row is one unit. Without a `step`, the rows are in order."""
-    table = with_sites_filled_down(table)
+    table = with_tidy_names(table)
     by_unit = has_row_for_each_fish(table, step, catch)
     table, catches = catches_in(table, step, [catch] if catch else [], by_unit)
     samples = samples_with_covariates(table, request, step, catch, by_unit)

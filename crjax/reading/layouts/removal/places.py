@@ -1,7 +1,6 @@
 """Which samples were fished together, as the species of one visit to one site are."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +15,11 @@ _VISITS = (words.SURVEY, words.OCCASION, words.VISIT)
 def is_kind(column: Column) -> bool:
     """Of fish: one that the same passes catch beside the others."""
     return column.is_named(words.SPECIES_LIKE, words.KIND)
+
+
+def is_area(column: Column) -> bool:
+    """The size of a site, though its name could be that of a label."""
+    return column.is_named(words.AREA) and column.is_numeric
 
 
 def names_visit(column: Column) -> bool:
@@ -40,8 +44,10 @@ def places_of(
     kinds = [one for one in columns if is_kind(one)]
     rest = [one for one in columns if not (one in kinds or one.is_named(words.REMARKS))]
     named = [one for one in rest if names_visit(one) or not (has_site or one.is_numeric)]
+    if any(one.is_named(*_SITES) and not is_area(one) for one in named):
+        named = [one for one in named if not is_area(one)]
     visit = [one for one in named if not one.missing.any()]
-    # An area may be written on the row of a site's first species alone.
+    # A date may be written on the row of a site's first species alone.
     visit += [one for one in named if one.changes_within(joint(visit)[sample]).any()]
     for one in sorted(rest, key=lambda one: (one.is_numeric, one.is_measurement)):
         if count_distinct(joint([*visit, *kinds, one])) > count_distinct(joint(visit + kinds)):
@@ -55,25 +61,3 @@ def places_of(
         if one.is_named(words.SPECIES_LIKE) or count_distinct(place, codes[one]) > place.max() + 1
     ]
     return place[sample], [one.name for one in kinds]
-
-
-def with_sites_filled_down(table: Table) -> Table:
-    """A sheet may name each site on its first row alone, as merged cells do."""
-    for one in columns_of(table, words.named(table.names, *_SITES, words.SURVEY)):
-        written = ~one.missing
-        is_repeated = (written[1:] & (np.diff(one.codes) == 0)).any()
-        if written.all() or not written[0] or is_repeated or 3 * written.sum() > 2 * len(table):
-            continue
-        if one.is_numeric and one.is_named(words.AREA):
-            continue
-        above = np.maximum.accumulate(np.arange(len(table)) * written)
-        table = with_cells_of(table, one.name, above)
-        table.note(f"A blank in {one.name!r} repeats the value above it.")
-    return table
-
-
-def with_cells_of(table: Table, name: str, rows: np.ndarray) -> Table:
-    """With each cell of this column taken from another of its rows."""
-    frame = table.frame.copy(deep=False)
-    frame[name] = table.frame[name].array.take(rows)
-    return replace(table, frame=frame)

@@ -11,7 +11,7 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct, first_rows, joint_codes
 from crjax.reading.dates import block_names, blocks, closest_dates
-from crjax.reading.layouts.removal.places import places_of
+from crjax.reading.layouts.removal.places import is_area, is_kind, places_of
 from crjax.reading.layouts.removal.sample_labels import (
     codes_of,
     dividing,
@@ -47,7 +47,7 @@ def find_samples(
     given = columns_of(table, [name for name in request.covariates if name in table.frame])
     rest = [name for name in table.names if name not in (step, catch, *request.covariates)]
     labels = [one for one in columns_of(table, rest) if one.may_be_label]
-    labels.sort(key=lambda one: one.is_numeric and one.is_named(words.AREA))
+    labels.sort(key=is_area)
     if step is None:
         return _in_sequence(table, request, given, labels, str(catch))
     column = Column(table, step)
@@ -146,11 +146,15 @@ def _added_up(
     places = dividing(given, [one for one in others if one.may_be_label and names_place(one)])
     kinds = [one for one in others if is_trait(one)]
     seen = joint_codes(codes_of(table, given + places), times)
+    by_kind = joint_codes(seen, *(one.codes for one in kinds if is_kind(one)))
     # The odd repeat is a slip.
-    if 2 * count_distinct(seen) <= len(seen) or is_once_each([*given, *places, *kinds], times):
+    are_many = 2 * count_distinct(seen) <= len(seen) and 4 * count_distinct(by_kind) <= 3 * len(
+        seen
+    )
+    if are_many or is_once_each([*given, *places, *kinds], times):
         table.note("The rows of each pass are added up.")
         return _samples(table, given + places, step, times)
-    row = int(np.argmax(first_rows(seen)[seen] != np.arange(len(seen))))
+    row = int(np.argmax(first_rows(by_kind)[by_kind] != np.arange(len(seen))))
     raise DataError(
         f"{step.name} {times[row]} comes again in {table.row(row)}, and no column tells those "
         "rows apart. Give each sample a name, in a column such as site."
