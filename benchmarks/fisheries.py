@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from statistics import median
 
@@ -38,26 +39,30 @@ def season(
     return sheet.assign(pass3=sheet.pass3.mask(rng.random(sites) < short)), sizes
 
 
+@cache
+def size_apart(catches: tuple[float, ...]) -> float:
+    return crjax.fit(crjax.Removals(catches), "removal").N
+
+
 def accuracy(mean: float, sigma: float, replicates: int) -> None:
     rows = []
     for seed in range(replicates):
         sheet, sizes = season(50, seed, mean, sigma)
         data = crjax.read(sheet, covariates=COLUMNS)
         fit = crjax.fit(data, Removal(FORMULA, random_effect=sigma > 0))
-        sites, total, apart = (
-            fit.strata("site"),
-            fit.profile(),
-            crjax.fit(data, "removal", by="site"),
+        sites, total = fit.strata("site"), fit.profile()
+        apart = np.array(
+            [size_apart(tuple(row.dropna())) for _, row in sheet.filter(like="pass").iterrows()]
         )
         plain = crjax.fit(data, Removal(FORMULA))
-        ignoring, has_own = plain.strata("site"), np.isfinite(apart.N.to_numpy())
+        ignoring, has_own = plain.strata("site"), np.isfinite(apart)
         row = {"sites": np.mean((sites.lower <= sizes) & (sizes <= sites.upper))}
         row["total"] = total.lower <= sizes.sum() <= total.upper
         row["without sigma"] = np.mean((ignoring.lower <= sizes) & (sizes <= ignoring.upper))
         row["warned"] = any("differs" in warning for warning in plain.warnings)
         row["no N apart"] = 1 - has_own.mean()
-        for name, table in (("pooled", sites), ("apart", apart)):
-            row[name] = np.mean((table.N.to_numpy() - sizes)[has_own] ** 2)
+        for name, found in (("pooled", sites.N.to_numpy()), ("apart", apart)):
+            row[name] = np.mean((found - sizes)[has_own] ** 2)
         rows.append(row)
     found = pd.DataFrame(rows).mean()
     shares = "  ".join(f"{name} {value:.1%}" for name, value in found.iloc[:5].items())

@@ -138,5 +138,5 @@ def test_the_readme_commands_run(command, tmp_path, monkeypatch):
     words = shlex.split(command, comments=True)[1:]
     result = CliRunner().invoke(app, words)
     assert result.exit_code == 0, result.output
-    assert "seen on" in result.stdout
+    assert ("2 samples" if "petersen" in words else "seen on") in result.stdout
     assert {path.name for path in tmp_path.iterdir()} == {word for word in words if "." in word}

@@ -161,7 +161,7 @@ class ModelSettings:
         bool, Option("--behaviour", help="For huggins: a response to capture.")
     ] = False
     random_effect: Annotated[
-        bool, Option("--random-effect", help="For capture and huggins: a normal effect.")
+        bool, Option("--random-effect", help="For capture, huggins or removal: a normal effect.")
     ] = False
 
     def columns(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from crjax.data.origin import Sourced
 
 MAX_SAMPLES = 200
 # If more than this share of the unmarked catch never joins the marks, it was put back alive.
-_MOST_TAKEN_FOR_DEAD = 0.5
+_MOST_DEAD = 0.5
 
 
 class BatchMarks(Sourced):
@@ -163,14 +163,20 @@ def checked_samples(
             f"Batch marks need from 2 to {MAX_SAMPLES} samples, not {len(samples):,}. Give one "
             "with the number marked before it, or pool many into weeks."
         )
-    caught, recaptured, marked, _ = samples[:-1].T
-    short = marked + caught - recaptured - samples[1:, 2]
-    is_inferred = died is None and short.any() and bool(((short >= 0) & (short <= caught)).all())
-    if is_inferred := is_inferred and short.sum() <= _MOST_TAKEN_FOR_DEAD * np.sum(
-        caught - recaptured
-    ):
+    if died is None and (short := _taken_for_dead(samples)).any():
         samples[:-1, 3] = short
-    return samples, bool(is_inferred)
+        return samples, True
+    return samples, False
+
+
+def _taken_for_dead(samples: np.ndarray) -> np.ndarray:
+    """What the marks fall short by after each sample but the last, if deaths can explain that."""
+    caught, recaptured, marked, _ = samples[:-1].T
+    new, gained = caught - recaptured, samples[1:, 2] - marked
+    short = new - gained
+    marking_stopped = len(short) > 1 and not gained[1:].any()
+    is_small = ((short >= 0) & (short <= caught)).all() and short.sum() <= _MOST_DEAD * new.sum()
+    return np.asarray(short * (is_small and not marking_stopped))
 
 
 def mean_records(samples: np.ndarray) -> np.ndarray:

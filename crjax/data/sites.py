@@ -14,6 +14,7 @@ from crjax.data.variables import Variable, Variables
 from crjax.data.visits import Visits
 
 PASS, EFFORT = "pass", "effort"
+_EFFORT_TWICE = "The model already allows for effort, so this offset counts it twice. Leave it out."
 
 
 class Sites(Removals):
@@ -48,7 +49,11 @@ class Sites(Removals):
         return table
 
     def cautions(self) -> list[str]:
-        return [*self.source.cautions(), *(note for one in self.predictors for note in one.notes)]
+        notes = [note for one in self.predictors for note in one.notes]
+        if self.predictors and not self._has_one_effort:
+            effort = np.log(self._effort[self._effort > 0])
+            notes += [_EFFORT_TWICE] * bool(np.ptp(self.predictors[0].offset - effort) < 1e-9)
+        return [*self.source.cautions(), *notes]
 
 
 def _by_pass(data: Removals, names: tuple[str, ...]) -> Records:

@@ -80,6 +80,11 @@ class Variables:
             whose = f", for the unit in {self.records.table.row(row)}" * (len(rows) > 1)
             own = rows[row, occasion]
             where = "" if own == NO_ROW else f" ({sheet.table.row(own)})"
+            if self.records.fishing:
+                raise DataError(
+                    f"{name!r} has no value on pass {occasion + 1}{where}, for the sample in "
+                    f"{self.records.table.row(row)}. Fill it in, or do without the column."
+                )
             raise DataError(
                 f"{name!r} has no value on occasion {self.names[occasion]!r}{where}{whose}. "
                 f"{_NEEDED} Give it in occasion_covariates= (--occasion-covariates)."

@@ -3,7 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Collection
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,7 +19,7 @@ from crjax.models.parameters import REAL, Parameter, Scale
 from crjax.models.rows import SLOPES, ByRow, Target
 from crjax.numerics.arrays import Layout, Numbers, namespace
 
-C = TypeVar("C", Units, Sites)
+C = TypeVar("C", bound=Units | Sites)
 
 
 class WithCoefficients(Model[C]):
@@ -51,7 +51,7 @@ class WithCoefficients(Model[C]):
             if any(re.fullmatch(r"Intercept(\[.*\])?", label) for label in own):
                 predictor = predictor.uncentred()
             predictors.append(predictor.whitened(shares, own))
-        return data.with_predictors(tuple(predictors))
+        return cast(C, data.with_predictors(tuple(predictors)))
 
     @property
     def by_row(self) -> ByRow:
@@ -98,18 +98,17 @@ class WithCoefficients(Model[C]):
         """On the scale of the formula's columns. A column that was left out has NaN."""
         if not self._targets:
             return self.family.reported(params, data.source)
-        xp, parts = namespace(*params.values()), self._parts(data)
+        xp = namespace(*params.values())
         found: dict[str, Numbers] = {}
-        batch: tuple[int, ...] = params["intercept"].shape[
-            : params["intercept"].ndim - self._rank(data)
-        ]
+        shape = np.shape(params["intercept"])
+        batch = shape[: len(shape) - self._rank(data)]
         slopes = params.get(SLOPES, np.zeros((*batch, 0)))
-        for target, predictor, names in parts:
+        for target, predictor, (intercepts, terms) in self._parts(data):
             own, slopes = slopes[..., : len(predictor.x)], slopes[..., len(predictor.x) :]
             coefficients, shift = predictor.coefficients(own)
             levels = params[target.block].reshape((*batch, -1)) - shift[..., None]
             values = xp.moveaxis(xp.concatenate([levels, coefficients], axis=-1), -1, 0)
-            found |= zip([*names[0], *names[1]], values, strict=True)
+            found |= zip([*intercepts, *terms], values, strict=True)
         blocks = {SLOPES, *(target.block for target in self._targets)}
         return found | {name: value for name, value in params.items() if name not in blocks}
 

@@ -50,8 +50,8 @@ def test_with_no_recapture_there_is_no_estimate():
 
 
 def test_a_likelihood_needs_every_new_unit_marked():
-    with pytest.raises(DataError, match=r"Sample 3 had 100 marks.* schnabel"):
-        crjax.fit(BatchMarks([300, 300], [20, 25], [100, 100]), "M0")
+    with pytest.raises(DataError, match=r"Sample 3 had 150 marks.* schnabel"):
+        crjax.fit(BatchMarks([100, 100], [9, 10], [150, 150]), "M0")
 
 
 @pytest.mark.parametrize(

@@ -167,6 +167,11 @@ def test_the_unit_of_effort_changes_q_alone(unit, later):
     assert pytest.approx(220 / -np.expm1(-np.exp(rate) * effort.sum()), rel=1e-5) == fitted.N
 
 
+def test_an_offset_that_repeats_the_effort_draws_a_warning():
+    fitted = crjax.fit(Removals([40, 30, 9], [1, 2, 1]), Removal("offset(log(effort))"))
+    assert "counts it twice" in fitted.warnings[0]
+
+
 def test_more_than_200_like_samples_give_what_their_sum_does():
     catches = np.random.default_rng(0).poisson([12, 6, 3], (250, 3))
     many, one = (crjax.fit(Removals(table), "removal") for table in (catches, catches.sum(axis=0)))
