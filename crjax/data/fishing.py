@@ -17,17 +17,23 @@ class Fishing:
     """By pass."""
     sheets: tuple[Sheet, ...] = ()
     """What changed from pass to pass. Each has a row for each sample and pass, or NO_ROW."""
+    is_implied: np.ndarray | None = None
+    """The samples of zeros that the file did not list, but that its other rows imply."""
 
     @property
     def covariates(self) -> list[str]:
         return [name for sheet in self.sheets for name in sheet.table.names]
 
     def take(self, rows: np.ndarray) -> "Fishing":
-        return self._indexed((rows, slice(None)), self.place[rows])
+        return self._indexed(rows, slice(None))
 
     def first(self, passes: int) -> "Fishing":
-        return self._indexed((slice(None), slice(passes)), self.place)
+        return self._indexed(slice(None), slice(passes))
 
-    def _indexed(self, index: tuple[np.ndarray | slice, slice], place: np.ndarray) -> "Fishing":
-        sheets = tuple(Sheet(sheet.table, sheet.rows[index]) for sheet in self.sheets)
-        return Fishing(place, None if self.effort is None else self.effort[index], sheets)
+    def _indexed(self, rows: np.ndarray | slice, passes: slice) -> "Fishing":
+        return Fishing(
+            self.place[rows],
+            None if self.effort is None else self.effort[rows, passes],
+            tuple(Sheet(sheet.table, sheet.rows[rows, passes]) for sheet in self.sheets),
+            None if self.is_implied is None else self.is_implied[rows],
+        )
