@@ -177,8 +177,7 @@ def fit(
         if model is None and settings.formula is None:
             raise ValueError("Give a model with --model, or a formula of capture with --formula.")
         held, points = held_values(fixed or []), named_values("--at", at)
-        is_removal = model is None and (per or "pass" in settings.columns())
-        chosen = settings.build(model or ("removal" if is_removal else "capture"))
+        chosen = settings.build(model or "capture")
         columns = [*getattr(chosen, "covariates", ()), *filter(None, [per])]
         data, (by, strata) = source.read_with(columns, by, strata)
         if model is None and isinstance(data, crjax.Removals):

@@ -14,6 +14,7 @@ from crjax.cli.options import AsJson, By, Level, Method, Strata, given, named_va
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
 
 if TYPE_CHECKING:
+    from crjax.data import Data
     from crjax.models import Model
     from crjax.report.tables import TableReport
 
@@ -25,7 +26,9 @@ Models = Annotated[
 ]
 Formulas = Annotated[
     list[str] | None,
-    typer.Option(help='A formula of capture, such as "occasion + sex". Can be repeated.'),
+    typer.Option(
+        help='A formula of capture or removal, such as "occasion + sex". Can be repeated.'
+    ),
 ]
 CHat = Annotated[float, typer.Option(help="Overdispersion, for QAICc and wider intervals.")]
 Limits = Annotated[
@@ -56,8 +59,7 @@ def compare(
 
     with bad_input_exits():
         check_output("--table", table, (".csv",), source.file)
-        chosen = _built(model, formula)
-        data, (groups,) = source.read_with(_covariates(chosen), by)
+        data, groups, chosen = _read_for(source, model, formula, by)
         with machine.working():
             found = crjax.compare(
                 data,
@@ -90,9 +92,9 @@ def average(
 
     with bad_input_exits():
         check_output("--table", table, (".csv",), source.file)
-        if not (chosen := _built(model, formula)):
+        if not (model or formula):
             raise ValueError("Name the models to average, each with --model or --formula.")
-        data, (groups,) = source.read_with(_covariates(chosen), strata)
+        data, groups, chosen = _read_for(source, model, formula, strata)
         with machine.working():
             found = crjax.average(
                 data, chosen, criterion=criterion, c_hat=c_hat, method=method, level=level
@@ -195,7 +197,17 @@ def closure(source: Source, by: By = None, as_json: AsJson = False) -> None:
     show(report.to_dict() if as_json else report)
 
 
-def _built(names: list[str] | None, formulas: list[str] | None) -> list["Model"]:
+def _read_for(
+    source: Source, names: list[str] | None, formulas: list[str] | None, by: list[str] | None
+) -> tuple["Data", list[str], list["Model"]]:
+    """(the data, the columns of `by`, the models). The data tell what a bare formula is of."""
+    covariates = _covariates(_built(names, formulas, "capture"))
+    data, (groups,) = source.read_with(covariates, by)
+    family = "removal" if isinstance(data, crjax.Removals) else "capture"
+    return data, groups, _built(names, formulas, family)
+
+
+def _built(names: list[str] | None, formulas: list[str] | None, family: str) -> list["Model"]:
     from crjax.models.registry import build
 
     named = (re.fullmatch(r"\s*([\w-]+)\s*~(.*)", name, re.DOTALL) or name for name in names or ())
@@ -204,7 +216,7 @@ def _built(names: list[str] | None, formulas: list[str] | None) -> list["Model"]
             build(one) if isinstance(one, str) else build(one[1], formula=one[2].strip())
             for one in named
         ),
-        *(build("capture", formula=formula) for formula in formulas or ()),
+        *(build(family, formula=formula) for formula in formulas or ()),
     ]
 
 

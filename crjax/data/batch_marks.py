@@ -93,7 +93,7 @@ class BatchMarks(Sourced):
             by = ",".join(self._origin.covariates) or "COLUMN"
             raise DataError(
                 f"{user} takes one population, but these batch marks are of {len(self._starts):,}. "
-                f"Take each apart, with by= (--by {by})."
+                f"Fit or estimate each apart, with by= (--by {by})."
             )
 
     def __repr__(self) -> str:

@@ -100,6 +100,18 @@ class Removals(Sourced):
             return "unequal effort"
         return "samples with different numbers of passes" if (self._effort == 0).any() else None
 
+    @property
+    def _is_implied(self) -> np.ndarray:
+        fishing = self._records and self._records.fishing
+        implied = fishing.is_implied if fishing else None
+        return np.zeros(len(self.catches), bool) if implied is None else implied
+
+    @property
+    def _tested_cells(self) -> tuple[int, int]:
+        """(cells, samples). An empty sample fits any model, so it counts in no test."""
+        rows = self._counts.any(axis=1) | (self.n == 0)
+        return int(np.count_nonzero(self._effort[rows])), int(rows.sum())
+
     def _with_counts(self, counts: np.ndarray) -> "Removals":
         """Other catches of the same samples, passes and effort."""
         data = Removals(np.where(np.isnan(self.catches), np.nan, counts), self.effort)

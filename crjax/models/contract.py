@@ -66,6 +66,8 @@ class Theory(NamedTuple):
     """The parameters whose estimates are infinite."""
     apart: tuple[str, ...] = ()
     """Those that no others can stand in for, so that to hold one lowers the ceiling."""
+    level: int = 0
+    """How many directions are level, or run off, with no bearing on N or on any parameter count."""
 
 
 class Integral(NamedTuple):

@@ -50,6 +50,20 @@ def differences_among_samples(
     return statistic, df, float(chdtrc(df / scale, statistic / scale))
 
 
+def pearson_p_value(catches: np.ndarray, chances: np.ndarray, df: int) -> float:
+    """Of Pearson's statistic given each sample's total. Unlike G2, it keeps its mean when catches
+    are small. It is referred to the scaled chi-square that also has its variance."""
+    from scipy.special import chdtrc
+
+    catches, chances = catches[catches.any(axis=1)], chances[catches.any(axis=1)]
+    n, passes = catches.sum(axis=1), np.count_nonzero(chances, axis=1)
+    inverses = np.where(chances > 0, 1 / np.maximum(chances, 1e-100), 0)
+    statistic = np.sum((catches - n[:, None] * chances) ** 2 * inverses / n[:, None])
+    variance = 2 * (passes - 1) + (inverses.sum(axis=1) - passes**2 - 2 * passes + 2) / n
+    scale = max(variance.sum() / (2 * max(np.sum(passes - 1), 1)), 1)
+    return float(chdtrc(max(df, 1) / scale, statistic / scale))
+
+
 def _before(hazards: Numbers) -> Numbers:
     """Summed from the left, so that a vast hazard does not cost an earlier one its digits."""
     xp = namespace(hazards)

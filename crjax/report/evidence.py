@@ -7,9 +7,9 @@ from crjax.common.formatting import number, p_text
 _ROWS_SHOWN = 12
 _QUESTIONS = {
     "heterogeneity": "Units differ, allowing for unequal occasions (one-sided)",
-    "sites": "Catchability varies at random among the samples (one-sided)",
-    "passes": "It changes after the first pass, allowing for that",
-    "recaptures": "Recaptures are out of step with the marks at large",
+    "sites": "Test for a random effect of sample (one-sided)",
+    "passes": "Test for a change after the first pass, allowing for that",
+    "recaptures": "Test of the recaptures against the marks at large",
 }
 
 

@@ -39,6 +39,7 @@ _MODELS = (
 )  # fmt: skip
 _MODELS_FOR_FREQUENCIES = ("Mh-darroch", "beta-binomial", "binomial-mixture", "poisson-mixture")
 _FOR_OCCASIONS = ("chapman", "sample-coverage", "sample-coverage-N1", "chao2", "ice", "jackknife")
+_MOST_LABELS = 4
 _OF_THE_WHOLE = ("deviance", "df", "aic", "bic", "aicc", "parameters")
 _FOR_COUNTS = (
     "turing", "zelterman", "robust-turing", "generalised-turing", "chao", "ace", "jackknife"
@@ -203,12 +204,15 @@ def _status_of(size: float, whole: Fit) -> Record:
 
 
 def _sample_labels(data: Removals) -> list[str | None]:
-    """From the fewest leading columns that tell the samples apart."""
+    """From the first few columns that each tell more of the samples apart."""
     if data._records is not None:
-        frame = data._records.table.frame
-        for width in range(1, min(frame.shape[1], 3) + 1):
-            if not frame.iloc[:, :width].duplicated().any():
-                return [", ".join(map(str, row)) for row in frame.iloc[:, :width].to_numpy(object)]
+        frame, distinct = data._records.table.frame, 1
+        chosen: list[str] = []
+        for name in frame:
+            if (more := len(frame[[*chosen, name]].drop_duplicates())) > distinct:
+                chosen, distinct = [*chosen, name], more
+        if distinct == len(frame) and len(chosen) <= _MOST_LABELS:
+            return [", ".join(map(str, row)) for row in frame[chosen].to_numpy(object)]
     return [None] * len(data.catches)
 
 

@@ -49,7 +49,8 @@ def test_a_formula_maximises_the_likelihood_of_the_passes(fit, beta):
     assert list(fit.params.values()) == pytest.approx(beta, abs=1e-5)
     assert fit.strata("site").N.to_numpy() == pytest.approx(sizes_at(beta), rel=1e-6)
     assert (fit.N, fit.status) == (pytest.approx(sizes_at(beta).sum()), "ok")
-    assert fit.df == np.isfinite(CATCHES).sum() - len(SHEET) - 3
+    occupied = CATCHES[np.nansum(CATCHES, axis=1) > 0]
+    assert fit.df == np.isfinite(occupied).sum() - len(occupied) - 3
 
 
 def test_the_standard_error_adds_the_parameters_to_the_luck_of_the_catch(fit, beta):
@@ -146,6 +147,50 @@ def test_a_kind_of_site_that_was_always_empty_has_no_upper_limit():
     assert np.isinf(upper[0])
     assert np.isfinite(upper[1:]).all()
     assert "do not pin down gear[T.net]:" in " ".join(fitted.warnings)
+
+
+@pytest.mark.parametrize("width", [14, 30])
+def test_the_profile_finds_what_a_site_with_one_pass_could_hide(width):
+    catches = np.array([[40, 20, 9], [30, 12, 5], [50, 20, 7], [30, np.nan, np.nan]])
+    sheet = pd.DataFrame(catches, columns=PASSES).assign(width=[2, 3, 2.5, width])
+    grid = np.stack(np.meshgrid(np.linspace(-2, 1, 150), np.linspace(-0.3, 0.1, 400)), -1)
+    own = np.exp(grid.reshape(-1, 2) @ [np.ones(4), sheet.width])[..., None] + 0 * catches
+    fitted = crjax.fit(read(sheet), Removal("width"))
+    best = streams.given_totals(
+        catches, hazards(list(fitted.params.values()), catches, np.c_[np.ones(4), sheet.width])
+    )
+    is_inside = streams.given_totals(catches, own).sum(axis=1) > best.sum() - 1.92
+    sizes = np.sum(np.nansum(catches, axis=1) / -np.expm1(-np.nansum(own, axis=2)), axis=1)
+    assert 1000 < sizes[is_inside].max() < fitted.profile().upper
+
+
+def test_a_kind_of_site_with_single_passes_costs_the_others_nothing():
+    sheet = pd.DataFrame([[24, 9], [25, np.nan]], columns=PASSES[:2]).assign(gear=["a", "b"])
+    sheet = pd.concat([sheet, sheet]).assign(site=list("wxyz")).reset_index(drop=True)
+    sizes = crjax.fit(read(sheet), Removal("gear")).strata("site").N.to_numpy()
+    assert sizes == pytest.approx([38.4, np.nan] * 2, rel=1e-5, nan_ok=True)
+
+
+@pytest.mark.parametrize("separate", [False, True])
+def test_a_species_that_a_site_lacks_changes_no_fit(separate):
+    catches = [[40, 20, 9], [10, 4, 1], [30, 12, 5]]
+    sheet = pd.DataFrame(catches, columns=PASSES).assign(site=list("aab"))
+    both = read(sheet.assign(species=["trout", "eel", "trout"])), Removals(catches)
+    fits = [crjax.fit(data, Removal(separate=separate)) for data in both]
+    implied, listed = ([one.N, one.se, one.df, one.aic, one.profile().upper] for one in fits)
+    assert implied == pytest.approx(listed, rel=1e-5)
+    assert (len(both[0].catches), fits[0].status, fits[0].warnings) == (4, "ok", ())
+
+
+def test_small_catches_at_many_sites_are_no_poor_fit():
+    fitted = crjax.fit(read(streams.season(3000, mean=25)[0]), Removal("width + gear"))
+    assert stats.chi2.sf(fitted.deviance, fitted.df) < 1e-3
+    assert not fitted.warnings
+
+
+def test_effort_that_may_only_reflect_size_draws_a_warning():
+    data = Removals([[24, 12, 6], [48, 24, 12]], [[400, 390, 380], [1600, 1590, 1570]])
+    assert "4.0-fold" in crjax.fit(data, "removal").warnings[-1]
 
 
 def test_a_missing_pass_is_not_an_empty_one():

@@ -74,7 +74,8 @@ def by_stratum(found: Estimate, codes: np.ndarray, level: float) -> dict[str, np
 
 def _unseen(found: Estimate, summed: Summed) -> Unseen:
     n, odds = summed(np.ones(len(found.odds))), found.odds
-    if found.status > Status.UNBOUNDED:
+    is_partly_open = found.status == Status.NOT_IDENTIFIED and found.problem.has_sample_sizes
+    if found.status > Status.UNBOUNDED and not (is_partly_open and found.solution.converged):
         return Unseen(n, *[np.nan * n] * 4)
     effects = summed(found.effect_variances)
     known = Unseen(n, summed(odds), summed(found.sampling_variances) - effects, effects, np.nan * n)
@@ -97,6 +98,8 @@ def _unseen(found: Estimate, summed: Summed) -> Unseen:
         # The other strata have a limit, unless they move along the way to infinity.
         unseen[~(is_still & found.runaway.any() & found.solution.converged)] = np.nan
         unseen[(summed(1.0 * found.runaway) > 0) | (len(n) == 1)] = np.inf
+    elif is_partly_open:
+        unseen[~is_still | (not found.flat_directions().size) | (len(n) == 1)] = np.nan
     elif found.method != "conditional" and unseen.any():
         unseen *= found.solution.unseen / unseen.sum()
     elif isinstance(found.problem.data, Removals):

@@ -245,8 +245,9 @@ def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimat
     if found.status == Status.NOT_IDENTIFIED and _only_singles_ran(found):
         return _at_limit(found, Status.UNBOUNDED)
     is_at_a_limit = found.on_edge.any() or found.sees_everyone()
-    if found.status == Status.BOUNDARY and not (is_at_a_limit or found.flat_directions().size):
-        return replace(found, status=Status.OK)
+    if found.status == Status.BOUNDARY and not is_at_a_limit:
+        is_level = found.flat_directions().shape[1] > theory.level
+        return found if is_level else replace(found, status=Status.OK)
     return found
 
 

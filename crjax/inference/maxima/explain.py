@@ -10,6 +10,7 @@ from crjax.data.cells import Cells
 from crjax.inference.maxima.estimate import Estimate
 from crjax.models.coefficients import WithCoefficients
 from crjax.models.contract import SharedEffects
+from crjax.numerics.depletion import pearson_p_value
 
 # Relative differences from the converged integral that would show in a published figure.
 NODE_TOLERANCE = 0.005
@@ -82,7 +83,20 @@ def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
         return []
     # Found even when it is not needed, so that no later data set has anything left to compile.
     data, grouped = found.problem.data, _grouped_deviance(found)
-    return misfit(data, deviance, df, *grouped, cells=found.problem.model.saturated(data)[1])
+    stated = misfit(data, deviance, df, *grouped, cells=found.problem.model.saturated(data)[1])
+    if stated and isinstance(data, Removals) and len(data.catches) > 1:
+        return stated * (_pearson_p_value(found, data, df) < POOR_FIT)
+    return stated
+
+
+def _pearson_p_value(found: Estimate, data: Removals, df: int) -> float:
+    """Over many samples, the slight excess of G2 in each small catch adds up."""
+    log_probs = np.full(data.catches.shape, -np.inf)
+    log_probs[data._effort > 0] = found.problem.model.cell_log_probs(
+        found.coordinates, data, data.cells
+    )[0]
+    chances = np.exp(log_probs - np.logaddexp.reduce(log_probs, axis=1, keepdims=True))
+    return pearson_p_value(data._counts, chances, df)
 
 
 def misfit(

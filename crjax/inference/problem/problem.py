@@ -134,6 +134,7 @@ class Problem:
             known.ceiling - int(np.isin(held, known.apart).sum()),
             known.unidentified if np.sum(held != SLOPES) < known.surplus else None,
             infinite={name: v for name, v in known.infinite.items() if name not in self.fixed},
+            level=known.level,
         )
 
     @property

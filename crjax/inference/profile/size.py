@@ -16,6 +16,7 @@ from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Samples
 from crjax.inference.profile.curves import Curves, Effort, Points, Solver
 from crjax.inference.profile.result import Profile, cut, stalls, without_curve
+from crjax.inference.profile.rivals import with_rival_starts
 from crjax.inference.profile.walk import NEAR_CUTOFF, Path, Terrain, floor_for, rough_tie, walk
 
 _NEAR_STEP, _FAR_STEP = 0.7, 4.0
@@ -50,7 +51,9 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
         level_profile = _level_profile(conditional, level)
         return level_profile if kind == "G2" else level_profile._as_substitute()
 
-    rise, samples, explored = chi_square_cutoff(level), problem.observed, problem.coarsest()
+    rise, samples = chi_square_cutoff(level), problem.observed
+    problem = with_rival_starts(conditional, rise)
+    explored = problem.coarsest()
     errors = np.array([conditional.standard_error()])
     curves = _traced(explored, samples, conditional.maxima, errors, rise, kind)
     attempt: Problem | None = problem

@@ -18,6 +18,7 @@ from crjax.numerics import depletion
 from crjax.numerics.arrays import Layout, Numbers, namespace, pad_rows
 
 MOST_SEPARATE = 200
+_UNLIKE_EFFORTS = 1.5
 # Beyond these, a pass takes nothing or everything, to every digit.
 _LOG_RATES = (-200.0, 30.0)
 
@@ -202,7 +203,9 @@ class BySite(OwnSizes):
 
     def theory(self, data: Sites) -> Theory:
         """The samples' shares of the catch count as parameters, though they need no search."""
-        own, count = Layout.of(self.initial(data)).size, len(data.catches)
+        cells, samples = data._tested_cells
+        idle = self.family.separate * (len(data.catches) - samples)
+        own = Layout.of(self.initial(data)).size - idle
         passes = np.count_nonzero(data._effort, axis=1)
         reason = why_unidentified(data, self.family.separate)
         if reason is None and passes.max() < 2:
@@ -212,23 +215,39 @@ class BySite(OwnSizes):
                 "The model has more parameters than these passes can determine. It needs more "
                 "sites or passes, or choose a simpler model."
             )
-        return Theory(own + count - 1, data.possible_cells - 1, reason, own, data.n == 0)
+        return Theory(own + samples - 1, cells - 1, reason, own + idle, data.n == 0, level=idle)
+
+    def saturated(self, data: Sites) -> tuple[float, int]:
+        return super().saturated(data)[0], data._tested_cells[0]
 
     def caveats(self, coordinates: Arrays, covariance: np.ndarray, data: Sites) -> list[str]:
         parameters = len(covariance)
-        return unequal_samples(data, self.hazards(coordinates, data), parameters)
+        differences = unequal_samples(data, self.hazards(coordinates, data), parameters)
+        return differences + self._effort_caveats(data)
+
+    def _effort_caveats(self, data: Sites) -> list[str]:
+        """The catches of a few samples can seldom show whether more effort was more thorough."""
+        efforts = data._effort.max(axis=1)
+        is_scaled = any(np.ptp(one.offset) > 0 for one in data.predictors)
+        if self.family.separate or is_scaled or efforts.max() < _UNLIKE_EFFORTS * efforts.min():
+            return []
+        return [
+            f"Effort differs {efforts.max() / efforts.min():,.1f}-fold among the samples, and is "
+            "taken to raise the chance of capture in proportion. If larger sites just took longer, "
+            "their N is too low and the others' too high: put offset(-log(area)) in the formula."
+        ]
 
     def why_unbounded(self, params: Arrays) -> str | None:
         if not (self._targets or self.family.separate):
             return None
-        return "Some of the samples show no depletion. Those that strata gives an N are unaffected."
+        return "If only some of the samples show no depletion, strata still gives the others an N."
 
 
 def why_unidentified(data: Removals, separate: bool) -> str | None:
     if data.n == 0:
         return "Nothing was caught: there may be no units, or many that are hard to catch."
     faults = {
-        "Nothing was caught in": ~data._counts.any(axis=1),
+        "Nothing was caught in": ~data._counts.any(axis=1) & ~data._is_implied,
         "Only one pass was made in": np.count_nonzero(data._effort, axis=1) < 2,
     }
     for fault, samples in faults.items() if separate else ():

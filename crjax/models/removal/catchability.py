@@ -93,11 +93,8 @@ def unequal_samples(data: Removals, hazards: np.ndarray, parameters: int) -> lis
     statistic, df, p_value = differences_among_samples(data._counts, hazards, parameters)
     if not p_value < _SITES_DIFFER:
         return []
-    efforts = data._effort.max(axis=1)
-    is_uneven = bool(efforts.max() > 1.2 * efforts.min())
-    by_size = " If larger sites took more effort, put offset(-log(area)) in the formula."
     return [
         f"Catchability differs among the samples by more than this model allows (score "
         f"{statistic:,.1f} on {df:,} df), so their intervals are too narrow. Use "
-        f"random_effect=True (--random-effect).{by_size * is_uneven}"
+        "random_effect=True (--random-effect)."
     ]

@@ -110,6 +110,8 @@ class Removal(Model[Removals]):
         catch expected in each sample but the last. Anything else goes site by site."""
         removals = as_kind(Removals, data, f"The {self.name} model", uneven=True)
         is_small = len(removals.catches) <= MOST_SEPARATE and not removals._unevenness
+        # With a share of its own, such a sample could hide any number of units.
+        is_small &= not (self.separate and removals._is_implied.any())
         if is_small and self.formula == "1" and not self.random_effect:
             return self
         return self._by_site("p" if removals._has_one_effort else "q")
@@ -224,8 +226,14 @@ class Removal(Model[Removals]):
         return np.repeat(log_missed - log1mexp(log_missed), passes)
 
     def theory(self, data: Removals) -> Theory:
-        known, reason = super().theory(data), why_unidentified(data, self.separate)
-        return known._replace(unidentified=reason, surplus=known.parameters, any_size=data.n == 0)
+        cells, samples = data._tested_cells
+        count = samples - 1 + (samples if self.separate else 1)
+        reason, empty = why_unidentified(data, self.separate), len(data.catches) - samples
+        surplus = count + empty * (1 + self.separate)
+        return Theory(count, cells - 1, reason, surplus, data.n == 0, level=empty)
+
+    def saturated(self, data: Removals) -> tuple[float, int]:
+        return super().saturated(data)[0], data._tested_cells[0]
 
     def caveats(self, coordinates: Arrays, covariance: np.ndarray, data: Removals) -> list[str]:
         if self.separate:

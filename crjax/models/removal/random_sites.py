@@ -100,7 +100,7 @@ class RandomSites(NormalEffect[Sites], BySite, SharedEffects[Sites]):
             f"Only {useful:,} of the samples tell how catchability varies, so sigma is poorly "
             "known, and each sample's interval may be too narrow."
         )
-        return [few] * bool(useful < _FEW_SITES)
+        return [few] * bool(useful < _FEW_SITES) + self._effort_caveats(data)
 
 
 def _at_nodes(
