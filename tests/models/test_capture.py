@@ -358,3 +358,20 @@ def test_occasions_and_their_columns_go_by_the_numbers_in_their_names():
     assert list(effort.values.iloc[effort.places[0, 2]]) == list(sheet.effort4[seen])
     with pytest.raises(crjax.DataError, match="effort1, effort2, effort4, effort5, effort6, but"):
         crjax.fit(crjax.read(sheet.drop(columns="effort6"), complete=False), Capture("effort"))
+
+
+@pytest.mark.slow
+def test_the_profile_finds_what_a_group_with_one_night_could_hide():
+    rng, x = np.random.default_rng(0), np.repeat([2, 2.5, 3], 100)
+    caught = 1.0 * (rng.random((300, 3)) < 0.24 + 0.03 * x[:, None])
+    x, caught = x[caught.any(axis=1)], caught[caught.any(axis=1)]
+    table = pd.DataFrame(caught, columns=["y1", "y2", "y3"]).assign(x=x)
+    table = pd.concat([table, pd.DataFrame({"y1": [1.0] * 30, "x": 30})], ignore_index=True)
+    data = crjax.read(table, covariates=["x"], blank="unsurveyed")
+    fit = crjax.fit(data, crjax.models.Capture("x"))
+
+    # At this slope the others fit within the cut-off, and the 30 stand for thousands.
+    p, times = 1 / (1 + np.exp(1 + 0.12 * (np.append(x, 30) - 2.5))), caught.sum(axis=1)
+    own = times * np.log(p[:-1]) + (3 - times) * np.log1p(-p[:-1]) - np.log1p(-((1 - p[:-1]) ** 3))
+    assert own.sum() > fit.log_likelihood - 1.92
+    assert fit.profile().upper > 30 / p[-1] > 2000

@@ -21,7 +21,7 @@ _OVERSHOOT, _LEAST = 1.3, -3.0
 
 def with_rival_starts(found: Estimate, rise: float) -> Problem:
     problem, data = found.problem, found.problem.data
-    can_hide = problem.has_covariates and gaps_in(problem.given).unsurveyed
+    can_hide = problem.has_covariates and bool(gaps_in(problem.given))
     if not (np.isfinite(found.N) and problem.strata > 1 and (problem.has_sample_sizes or can_hide)):
         return problem
 
