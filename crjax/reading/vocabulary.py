@@ -68,6 +68,8 @@ EFFORT = (
     r"|(trap|net|rod|boat|angler|person)_?(nights|days|hours|lifts|sets)|(shock|soak|fishing|ef|search)_?time(_.*)?"
     r"|(shock|soak|fishing|ef|pass)(seconds|secs|minutes|hours)"
     r"|(seconds|minutes|hours|days|time)_?(fished|shocked))(_?(pass|run|p)?_?\d+)?"
+    r"|((n|no|num|number|total)_?(of_)?)?(boats|vessels|anglers|fishers|fishermen|hauls|sets|tows"
+    r"|rods|trawls|lifts|casts|dives)(_?(pass|run|p)?_?\d+)?"
 )
 RECAPTURE = r"(is_?)?(re_?cap\w*|re_?trap\w*|new|marked|tagged)"
 MEASUREMENT = (

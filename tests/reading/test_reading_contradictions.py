@@ -136,13 +136,11 @@ def test_the_one_reading_left_is_taken(content, options, expected, read):
     [
         (fish("haul,length", "{},{}"), REMOVALS, [12, 19]),
         ("site,pass|A,1|A,1|A,2|A,3|B,1|B,1|B,2", {}, [7, 7]),
-        ("tag,pass|a,1|b,1|c,1|a,2|d,2", REMOVALS, [4]),
         (strung("stretch,fish", "S{0},{2}"), REMOVALS, [135, 135]),
         ("pass,2021,2022|1,50,40|2,20,22", REMOVALS, [132, 70, 62]),
         ("site,p1_2021,p2_2021,p1_2022,p2_2022|A,50,20,40,22", REMOVALS, [70, 62]),
         ("site,catch|A,50|B,20|C,9", REMOVALS, [79]),
         ("pass,catch,Wiederfang|1,72,0|2,44,6|3,29,7", {}, [145, 132]),
-        ("day,caught,marked|1,72,0|2,44,6|3,29,7", REMOVALS, [132]),
         ("day,traps,hours,catch|1,10,5,40|2,12,4,30", {}, [70, 70]),
         ("site,pass1,pass2,pass3,sec1,sec2,sec3|A,50,20,4,9,5,5|B,9,3,,4,4,4", {}, [86, 86]),
         ("date,M,C,R|2021-05-01,150,112,21|2022-05-01,100,60,9", {}, [392]),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from crjax.reading.accounting import catches, counts, logs, losses, repeats
+from crjax.reading.accounting import catches, counts, efforts, logs, losses, repeats
 from crjax.reading.accounting.reading import Reading
 
 _ROW_FOR_EACH_UNIT = (counts.hidden_count, repeats.repeated_units)
@@ -22,8 +22,9 @@ _CHECKS: dict[str, tuple[Callable[[Reading], None], ...]] = {
     "species-rows": (repeats.repeated_taxa,),
     "removals": (
         catches.recaptures,
-        catches.effort_left_out,
-        catches.time_spent,
+        efforts.effort_left_out,
+        efforts.time_spent,
+        efforts.unknown_effort,
         catches.rows_of_no_pass,
     ),
 }

@@ -7,7 +7,7 @@ import numpy as np
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
-from crjax.reading.layouts.batch.totals import has_batch_marks
+from crjax.reading.layouts.batch.totals import ask_if_removals, has_batch_marks
 from crjax.reading.layouts.flags import flag_columns
 from crjax.reading.layouts.keys import named_keys
 from crjax.reading.layouts.proposals import layout_by_cells
@@ -30,6 +30,7 @@ def detect(table: Table, request: Request) -> str:
     # The pass that caught each fish may be 1 more often than not.
     lists = [name for name in lists if flags[name].clean or not words.is_named(name, words.PASS)]
     if has_batch_marks(table, names):
+        ask_if_removals(table, names)
         return "batch-marks"
     if _has_catches(names, request) or _has_passes(table, request, names):
         return "removals"

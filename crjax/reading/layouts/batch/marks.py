@@ -14,6 +14,8 @@ from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.columns import Column, columns_of, first_filled, first_rows
 from crjax.reading.layouts.batch.at_large import BEFORE, Samples, meaning_of
+from crjax.reading.layouts.batch.doubts import warn_of_deaths, warn_of_gaps, with_periods
+from crjax.reading.layouts.batch.pooling import pooled
 from crjax.reading.layouts.batch.populations import Populations, find_populations
 from crjax.reading.layouts.batch.totals import AT_LARGE, Totals, required_totals
 from crjax.reading.layouts.site_names import with_tidy_names
@@ -36,7 +38,7 @@ def read_batch_marks(table: Table, request: Request) -> Parsed:
         frame = pd.DataFrame(table.counts(names).T, table.frame.index[-1:], _ROLES)
         parsed = _read(replace(table, frame=frame), replace(request, columns=None))
         return replace(parsed, used=[*names, *_ROLES])
-    return _read(with_tidy_names(table), request)
+    return _read(with_periods(with_tidy_names(table), request), request)
 
 
 def _read(table: Table, request: Request) -> Parsed:
@@ -48,6 +50,9 @@ def _read(table: Table, request: Request) -> Parsed:
     )
     found = find_populations(table, request, totals.names, recaptured, marked)
     samples, numbers = _samples(table, request, totals, cells, found)
+    if len(found.starts) < len(table):
+        time = Column(table, str(found.time))
+        samples, numbers = pooled(samples, numbers, found.starts, time, totals.marked)
     at_large = None
     if totals.marked is not None:
         at_large = _at_large(totals.marked, numbers, samples, request, found)
@@ -62,6 +67,8 @@ def _read(table: Table, request: Request) -> Parsed:
     data = BatchMarks._of(*_populations(table, samples, at_large, died))
     _note(table, totals, found, data)
     rest = columns_of(table, [name for name in table.names if name not in totals.names])
+    warn_of_deaths(totals, samples, rest)
+    warn_of_gaps(samples, rest, request)
     by_population = _by_population(table, rest, found.code)
     records = Records(
         np.arange(len(by_population))[:, None], one_each(by_population), by_population
@@ -76,8 +83,10 @@ def _samples(
     """With the column of marks. A blank is 0 only where nothing else could stand."""
     rows = found.order
     is_first = np.append(True, np.diff(found.code[rows]) != 0)
-    is_last = np.append(is_first[1:], True)
-    starts = is_first & ~is_last
+    sample = np.searchsorted(found.starts, np.arange(len(rows)), "right") - 1
+    opens = is_first[found.starts]
+    in_first, in_last = opens[sample], np.append(opens[1:], True)[sample]
+    starts, is_pooled = in_first & ~in_last, np.bincount(sample)[sample] > 1
 
     def numbers(column: Column | None, may_be_blank: np.ndarray | bool) -> np.ndarray:
         if column is None:
@@ -88,7 +97,12 @@ def _samples(
         refuse_cells(is_missing, values, lambda at: table.cell(rows[at], column.name), fix)
         return np.asarray(np.nan_to_num(values), np.int64)
 
-    marked = numbers(totals.marked, is_first ^ is_last)
+    # The marks may be written once for all the rows of a sample.
+    is_written = np.zeros(len(rows)) if totals.marked is None else ~totals.marked.missing[rows]
+    marked = numbers(
+        totals.marked,
+        (in_first ^ in_last) | (is_pooled & (np.bincount(sample, is_written) == 1)[sample]),
+    )
     recaptured, is_marking_run = numbers(totals.recaptured, starts), starts & (marked > 0)
     caught = numbers(totals.unmarked, is_marking_run | bool(totals.caught)) + recaptured
     if totals.caught is not None:
@@ -105,7 +119,7 @@ def _samples(
             f"{caught[at]:,} were caught. The catch includes the marked and the unmarked."
         )
     # The row of a marking run may give no catch but the marks.
-    caught = np.where(is_marking_run & (caught == 0), marked, caught)
+    caught = np.where(is_marking_run & (np.bincount(sample, caught) == 0)[sample], marked, caught)
     return Samples(rows, is_first, caught, recaptured, numbers(totals.died, True)), marked
 
 
@@ -153,7 +167,7 @@ def _populations(
     table: Table, samples: Samples, marked: np.ndarray | None, died: np.ndarray | None
 ) -> list[tuple[np.ndarray, bool]]:
     starts, checked = np.flatnonzero(samples.is_first).tolist(), []
-    for start, stop in zip(starts, [*starts[1:], len(table)], strict=True):
+    for start, stop in zip(starts, [*starts[1:], len(samples.rows)], strict=True):
         row = partial(_row, table, samples.rows[start:stop])
         caught, recaptured = samples.caught[start:stop], samples.recaptured[start:stop]
         rest = (None if one is None else one[start:stop] for one in (marked, died))

@@ -9,7 +9,7 @@ from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct, first_rows, joint_codes
-from crjax.reading.layouts.removal.places import is_kind
+from crjax.reading.layouts.removal.classes import is_kind
 from crjax.reading.layouts.removal.steps import may_wrap, positions
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -17,6 +17,11 @@ from crjax.reading.request import Request
 _WATERS = r"(lake|pond|reservoir|loch|water_?body|population|stock)(_?(no|id|name|code))?"
 _LABELS = (words.PLACE, words.GROUP, words.SURVEY, words.FISH_SIZE, r"station|name")
 _TIMES = (words.PASS, words.OCCASION, words.VISIT, r"[ti]|haul|set|lift|trip|session")
+# These work side by side within one sample.
+_GEAR = (
+    r"((fyke|gill|trap|hoop)_?)?(net|trap|fyke|gear|boat|crew|haul|set|lift)(_?(no|id|name|type))?"
+)
+_SPANS = r"(.*_)?(week|month|period|session|trip|survey|list|source)(_.*)?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,8 @@ class Populations:
     """Each row's."""
     order: np.ndarray
     """The rows by population, and then by time."""
+    starts: np.ndarray
+    """The places in that order at which a sample starts."""
 
 
 def find_populations(
@@ -38,8 +45,10 @@ def find_populations(
     rest = [one for one in rest if not (one.is_constant or one.is_named(words.REMARKS))]
     times = [one for one in rest if one.is_dated or one.is_named(*_TIMES)]
     times = [one for one in times if not (one.is_named(words.YEAR) or one.missing.any())]
-    time = min(times, key=lambda one: (one.is_named(words.SURVEY), not one.is_dated), default=None)
-    rest = [one for one in rest if one is not time]
+    times.sort(key=lambda one: (one.is_named(words.SURVEY), not one.is_dated, one.is_named(_GEAR)))
+    time = next(iter(times), None)
+    gear = [one for one in rest if time and one is not time and one.is_named(_GEAR)]
+    rest = [one for one in rest if one is not time and one not in gear]
     labels = list(given)
 
     def codes(*more: Column) -> np.ndarray:
@@ -57,8 +66,25 @@ def find_populations(
             f"The value in {table.cell(int(one.missing.argmax()), one.name)} is missing, so it is "
             "not known which population that row is of."
         )
-    order = _in_order(codes(), time, request)
-    return Populations([one.name for one in labels], time.name if time else None, codes(), order)
+    order = _in_order(codes(), time, gear, request)
+    # Nets are lifted one after another, so their time of day makes no new sample.
+    times = [
+        one
+        for one in times
+        if one not in gear and not (gear and one is not time and one.is_named("time"))
+    ]
+    starts = _starts(codes(), order, times)
+    names = [one.name for one in labels]
+    return Populations(names, time.name if time else None, codes(), order, starts)
+
+
+def _starts(population: np.ndarray, order: np.ndarray, times: list[Column]) -> np.ndarray:
+    """The rows of one date are one sample, unless a whole study was made on it."""
+    if all(one.is_named(_SPANS) and not one.is_dated for one in times):
+        return np.arange(len(order))
+    sample = joint_codes(population, *(one.codes for one in times))
+    is_only = np.bincount(population[first_rows(sample)])[population] == 1
+    return np.flatnonzero(np.append(True, np.diff(sample[order]) != 0) | is_only[order])
 
 
 def _is_sure(label: Column) -> bool:
@@ -107,7 +133,9 @@ def _ask(label: Column, request: Request, used: list[str]) -> None:
         raise Question(f"Does a new population start where {label.name!r} changes?", choices)
 
 
-def _in_order(population: np.ndarray, time: Column | None, request: Request) -> np.ndarray:
+def _in_order(
+    population: np.ndarray, time: Column | None, gear: list[Column], request: Request
+) -> np.ndarray:
     order = np.argsort(population, kind="stable")
     if (
         time is None
@@ -119,9 +147,12 @@ def _in_order(population: np.ndarray, time: Column | None, request: Request) -> 
     visit = joint_codes(population, times)[order]
     is_new_run = np.append(True, np.diff(visit) != 0)
     is_again = is_new_run & (first_rows(visit)[visit] != np.arange(len(order)))
-    for row in order[is_again][:1].tolist():
+    is_by_gear = count_distinct(population, times, *(one.codes for one in gear)) == len(order)
+    for row in order[is_again & (not is_by_gear)][:1].tolist():
         raise DataError(
             f"The {time.name!r} in {time.table.row(row)} has come before, and no column tells "
             "those rows apart. Give each population a name, in a column such as lake."
         )
-    return order if may_wrap(time, times) else np.lexsort((times, population))
+    if may_wrap(time, times):
+        return order[np.argsort(first_rows(visit)[visit], kind="stable")]
+    return np.lexsort((times, population))

@@ -83,14 +83,27 @@ def has_batch_marks(table: Table, names: list[str]) -> bool:
     return not (is_by_unit or is_flag) and (len(table) == 1 or bool(np.nansum(marks.numbers)))
 
 
-def refuse_batch_marks(table: Table, names: list[str]) -> None:
-    """For a table that was said to hold removals."""
-    if has_batch_marks(table, names):
-        totals = _totals_in(table, names)
-        marks = totals.recaptured or totals.marked
+def column_of_marks(table: Table, names: list[str]) -> str | None:
+    """That by which the table is one of batch marks, if it is."""
+    totals = _totals_in(table, names)
+    marks = totals.recaptured or totals.marked
+    return marks.name if marks and has_batch_marks(table, names) else None
+
+
+def ask_if_removals(table: Table, names: list[str]) -> None:
+    """Beside passes, a column named marked is too slight a hint of batch marks."""
+    totals = _totals_in(table, names)
+    if (
+        totals.marked
+        and not (totals.recaptured or totals.unmarked)
+        and words.named(names, words.PASS)
+    ):
         raise Question(
-            PUT_BACK.format(marks and marks.name),
-            {"it is read as batch marks": {"layout": "batch-marks"}},
+            f"Does column {totals.marked.name!r} count recaptures of units that were put back?",
+            {
+                "it does": {"layout": "batch-marks"},
+                "each catch was removed": {"layout": "removals"},
+            },
         )
 
 

@@ -10,7 +10,8 @@ from crjax.data.sites import EFFORT, PASS
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct, first_rows, joint_codes
-from crjax.reading.layouts.removal.places import is_area, is_kind
+from crjax.reading.layouts.removal.classes import is_kind
+from crjax.reading.layouts.removal.places import is_area
 from crjax.reading.layouts.removal.samples import Samples, find_samples
 from crjax.reading.layouts.removal.steps import is_numbered
 from crjax.reading.request import Request
@@ -28,21 +29,19 @@ def samples_with_covariates(
 ) -> Samples:
     """A temperature or a crew may change from pass to pass, within one sample."""
 
-    def without(columns: list[Column], notes: list[str]) -> Samples:
+    def without(columns: list[Column], told: Table) -> Samples:
         apart = {one.name for one in columns}
         kept = tuple(name for name in request.covariates if name not in apart)
-        return find_samples(
-            replace(table, notes=notes), replace(request, covariates=kept), step, catch, by_unit
-        )
+        return find_samples(told, replace(request, covariates=kept), step, catch, by_unit)
 
     given = columns_of(table, [name for name in request.covariates if name in table.frame])
     doubtful = [one for one in given if not _is_label(one)]
     describing = [one for one in doubtful if _is_condition(one)]
     if len(describing) < len(doubtful):
         with suppress(DataError):
-            samples = without(doubtful, [])
+            samples = without(doubtful, replace(table, notes=[], cautions=[]))
             describing = [one for one in doubtful if not _divides(one, samples)]
-    return without(describing, table.notes)
+    return without(describing, table)
 
 
 def _is_label(column: Column) -> bool:

@@ -19,6 +19,7 @@ from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
 DERIVED = r"(.*_)?(cum\w*|running|per|start|end|stop|units?)(_.*)?"
+_DISTANCE = r"((tow|trawl)_?)?(distance|dist|km|miles)(_(towed|trawled|fished|walked))?(_(k?m|nm))?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,7 @@ def find_effort(survey: Survey, request: Request) -> Effort | None:
     columns = [one for one in columns_of(survey.table, names) if not one.is_named(DERIVED)]
     series = series_among(columns) if survey.is_wide else [[o] for o in columns if o.is_effort]
     series = [one for one in series if any(column.is_numeric for column in one)]
+    series = series or [[one] for one in columns if _is_distance_fished(one, survey, request)]
     for (alone,) in (one for one in series if survey.is_wide and len(one) == 1):
         if not alone.is_constant:
             _note_as_column(survey, alone.name)
@@ -67,6 +69,13 @@ def find_effort(survey: Survey, request: Request) -> Effort | None:
         )
     differing = [one for one in found if one.varies_within(0 * survey.sample)]
     return next(iter(plain or varied or differing or found), None)
+
+
+def _is_distance_fished(column: Column, survey: Survey, request: Request) -> bool:
+    """A distance may as well say where a site is, or where a fish was."""
+    if not column.is_named(_DISTANCE) or column.name in request.covariates or survey.by_unit:
+        return False
+    return column.is_numeric and bool(column.changes_within(survey.sample).any())
 
 
 def is_fished_apart(survey: Survey, effort: Effort) -> bool:

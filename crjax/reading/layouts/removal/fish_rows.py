@@ -9,7 +9,8 @@ from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, joint_codes
-from crjax.reading.layouts.removal.places import is_kind, names_visit
+from crjax.reading.layouts.removal.classes import is_kind
+from crjax.reading.layouts.removal.places import names_visit
 from crjax.reading.layouts.removal.steps import is_numbered, positions
 from crjax.reading.layouts.site_names import with_cells_of
 from crjax.reading.layouts.written import blanks_in, counts_or_nan

@@ -9,7 +9,6 @@ from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
-from crjax.reading.layouts.batch.totals import refuse_batch_marks
 from crjax.reading.layouts.joint_occasions import calendar_columns, with_joint_occasion
 from crjax.reading.layouts.removal.pass_columns import read_pass_columns
 from crjax.reading.layouts.removal.passes import read_passes
@@ -28,8 +27,6 @@ def read_removals(table: Table, request: Request) -> Parsed:
     if request.blank == LOST:
         raise DataError("In removals a blank is 'unsurveyed' or 'not-seen', but never 'lost'.")
     names = request.candidates(table)
-    if request.columns is None:
-        refuse_batch_marks(table, names)
     is_wide = len(named(names, NUMBERED_PASS)) > 1 and not request.count
     calendar = [] if is_wide or named(names, PASS) else calendar_columns(table, names)
     if calendar:

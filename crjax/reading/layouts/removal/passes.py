@@ -10,6 +10,7 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import columns_of, count_distinct, first_rows, joint_codes
 from crjax.reading.layouts.removal.assembly import as_removals
+from crjax.reading.layouts.removal.classes import is_species
 from crjax.reading.layouts.removal.covariates import samples_with_covariates
 from crjax.reading.layouts.removal.fish_rows import catches_in, has_row_for_each_fish
 from crjax.reading.layouts.removal.passes_made import IF_MADE
@@ -18,7 +19,7 @@ from crjax.reading.layouts.removal.survey import Survey
 from crjax.reading.layouts.site_names import with_tidy_names
 from crjax.reading.parsed import Log, Parsed
 from crjax.reading.questions import RuledOut
-from crjax.reading.request import NOT_SEEN, Request
+from crjax.reading.request import NOT_SEEN, Request, as_typed
 
 
 def read_passes(table: Table, request: Request, step: str | None, catch: str | None) -> Parsed:
@@ -34,7 +35,7 @@ def read_passes(table: Table, request: Request, step: str | None, catch: str | N
         _refuse_gaps(samples)
     if told := [name for name in samples.labels if name not in request.covariates]:
         table.note(f"There are {plural(sample.max() + 1, 'sample')}, told apart by {listed(told)}.")
-    _note_pooled_species(samples)
+    _note_pooled_species(samples, request)
     survey = Survey(
         table,
         samples.labels,
@@ -68,13 +69,11 @@ def _check_fish(samples: Samples, count: str | None, catches: np.ndarray) -> Non
     table.note(f"Each row {held}, caught on the pass in {steps.name!r}.")
 
 
-def _note_pooled_species(samples: Samples) -> None:
-    for one in columns_of(samples.table, words.named(samples.table.names, words.SPECIES_LIKE)):
-        if one.changes_within(samples.sample).any():
-            samples.table.note(
-                f"The species are pooled. To keep them apart, name {one.name!r} in covariates= "
-                "(--covariates)."
-            )
+def _note_pooled_species(samples: Samples, request: Request) -> None:
+    for one in columns_of(samples.table, samples.table.names):
+        if is_species(one) and one.changes_within(samples.sample).any():
+            apart = as_typed(request.with_covariates(one.name))
+            samples.table.note(f"The species are pooled. To keep them apart, give {apart}.")
             return
 
 

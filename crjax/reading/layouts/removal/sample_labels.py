@@ -7,7 +7,7 @@ import numpy as np
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, count_distinct, first_rows, joint_codes
-from crjax.reading.layouts.removal.places import is_kind
+from crjax.reading.layouts.removal.classes import is_kind
 from crjax.reading.layouts.removal.steps import is_numbered
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -39,7 +39,7 @@ def codes_of(table: Table, labels: list[Column]) -> np.ndarray:
 
 
 def is_trait(label: Column) -> bool:
-    return label.is_named(*_KINDS) and not label.is_named(words.GROUP)
+    return is_kind(label) or (label.is_named(*_KINDS) and not label.is_named(words.GROUP))
 
 
 def names_place(label: Column) -> bool:

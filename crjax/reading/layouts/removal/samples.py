@@ -11,7 +11,8 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct, first_rows, joint_codes
 from crjax.reading.dates import block_names, blocks, closest_dates
-from crjax.reading.layouts.removal.places import is_area, is_kind, places_of
+from crjax.reading.layouts.removal.classes import is_kind
+from crjax.reading.layouts.removal.places import is_area, places_of
 from crjax.reading.layouts.removal.sample_labels import (
     codes_of,
     dividing,
