@@ -15,7 +15,7 @@ def plot_catches(
     steps = np.arange(1, len(catches) + 1) if ages is None else ages
     ax.bar(steps, catches, color=SKY, width=0.6, label="observed")
     if expected is not None:
-        ax.plot(steps, expected, "o-", color=VERMILION, label="one capture probability")
+        ax.plot(steps, expected, "o-", color=VERMILION, label="one catchability")
         ax.legend(frameon=False)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_ylim(bottom=0)
