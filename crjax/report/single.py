@@ -19,7 +19,7 @@ from crjax.inference.fit.probabilities import Probabilities
 from crjax.inference.fit.result import Fit
 from crjax.inference.profile.result import Profile
 from crjax.report import text
-from crjax.report.spreadsheet import save_csv
+from crjax.report.csv_rows import save_csv
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,8 +8,8 @@ from rich.console import RenderableType
 
 from crjax.common.files import replacing
 from crjax.report import text
+from crjax.report.csv_rows import as_csv
 from crjax.report.document import Block, Listing, Notes, Paragraph
-from crjax.report.spreadsheet import as_csv
 from crjax.studies.result import Study, figures
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ from crjax.data import Data
 from crjax.data.summary import header
 from crjax.inference.compare.weights import criterion_name
 from crjax.report import listings, text
+from crjax.report.csv_rows import save_csv
 from crjax.report.document import Block, Code, Listing, Notes, Paragraph
 from crjax.report.listings import Rows
-from crjax.report.spreadsheet import save_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
