@@ -161,6 +161,7 @@ def test_a_whole_number_estimate_equal_to_n_is_on_the_boundary():
     assert (fit.N, fit.status, np.isnan(fit.se)) == (9, "boundary", True)
 
 
+@pytest.mark.slow
 def test_a_level_ridge_among_millions_is_not_taken_for_a_maximum():
     """Beyond N = 1.9 million, G2 is below 1e-5 at every N."""
     data = crjax.Histories([[0, 0, 1], [0, 1, 0], [0, 1, 1], [1, 1, 1]], [930252, 12, 877643, 25])

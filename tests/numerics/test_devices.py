@@ -182,4 +182,6 @@ def test_every_kernel_lowers_for_cuda(hepatitis, monkeypatch):
     crjax.fit(hepatitis, "huggins", method="unconditional")
     crjax.sample(units, crjax.models.Poisson("x"), priors={"intercept": "Normal(0, 1)"}, **brief)
     crjax.sample(hepatitis, "overdispersed-poisson", **brief).loo()
+    sites = crjax.Removals([[46, 23, 14], [30, 9, 2], [21, 15, 9]])
+    crjax.fit(sites, crjax.models.Removal(random_effect=True))
     assert kernels_in_the_source() <= {function.__name__ for function, _ in seen}

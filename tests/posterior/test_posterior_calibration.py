@@ -86,6 +86,7 @@ def assert_holds_quantiles(posterior, quantiles, their_effective):
         assert np.mean(draws < quantile) - error < chance < np.mean(draws <= quantile) + error
 
 
+@pytest.mark.slow
 def test_the_hares_agree_with_data_augmentation_in_jags(hares):
     priors = {"N": "Uniform(0, 300)", "beta": "Logistic(0, 1)", "sigma": "Uniform(0, 5)"}
     posterior = crjax.sample(hares, "logistic-normal", priors=priors, seed=1)

@@ -15,6 +15,7 @@ def said(posterior):
     return " ".join(posterior.warnings)
 
 
+@pytest.mark.slow
 def test_the_hepatitis_upper_limit_comes_from_the_prior(hepatitis):
     posterior = crjax.sample(hepatitis, "logistic-normal", seed=1)
     assert said(posterior).startswith("The upper limit comes largely from the prior")
