@@ -111,7 +111,8 @@ def side_by_side(sites: int, rounds: int) -> None:
         else f"  FSA, {sites} sites apart: {theirs:.2f} s"
     )
     for name, cold, warm in zip(("apart", "by a formula"), first, ours, strict=True):
-        print(f"  crjax, {name}: first {cold:.2f} s, then {warm:.2f} s; ratio {theirs / warm:.0f}")
+        ratio = "" if np.isnan(theirs) else f"; ratio {theirs / warm:.0f}"
+        print(f"  crjax, {name}: first {cold:.2f} s, then {warm:.2f} s{ratio}")
 
 
 def main() -> None:
