@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 import crjax
-from crjax.cli import tables
+from crjax.cli import lists, posteriors, tables
 from crjax.cli.console import bad_input_exits, show
 from crjax.cli.option_groups import Machine, ModelSettings, Source, with_option_groups
 from crjax.cli.options import (
@@ -26,7 +26,6 @@ from crjax.cli.options import (
     Strata,
     bootstrap_options,
     held_values,
-    named_priors,
     named_values,
     path_option,
 )
@@ -212,111 +211,8 @@ def fit(
 for command in (tables.compare, tables.average, tables.estimate):
     app.command()(with_option_groups(command))
 app.command()(tables.petersen)
-
-
-@app.command()
-@with_option_groups
-def search(
-    source: Source,
-    machine: Machine,
-    criterion: Annotated[str, typer.Option(help="bic or aic.")] = "bic",
-    strategy: Annotated[
-        str | None, typer.Option(help="all, stepwise or overlap. By default, all if feasible.")
-    ] = None,
-    max_order: Annotated[int | None, typer.Option(help="The most lists in one term.")] = None,
-    heterogeneity: Annotated[
-        str | None, typer.Option(help="A term for every model: darroch, poisson or gamma.")
-    ] = None,
-    threshold: Annotated[
-        float | None, typer.Option(help="For overlap: the tail probability that adds a pair.")
-    ] = None,
-    top: Annotated[int, typer.Option(min=1, help="Models to show. JSON has them all.")] = 10,
-    level: Level = 0.95,
-    bootstrap: Replicates = None,
-    resample: Annotated[
-        str | None, typer.Option(help="buckland-garthwaite (default) or conditional.")
-    ] = None,
-    interval: Interval = None,
-    seed: BootstrapSeed = None,
-    plot: Plot = None,
-    as_json: AsJson = False,
-) -> None:
-    """Rank the hierarchical log-linear models of overlapping lists."""
-    with bad_input_exits():
-        check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
-        resampling = bootstrap_options(bootstrap, resample, interval, seed)
-        data = source.read()
-
-        from crjax.report.searches import SearchReport
-
-        with machine.working():
-            found = crjax.search(
-                data,
-                criterion=criterion,
-                strategy=strategy,
-                max_order=max_order,
-                heterogeneity=heterogeneity,
-                threshold=threshold,
-                level=level,
-            )
-        with machine.in_use():
-            resampled = None if bootstrap is None else found.bootstrap(bootstrap, **resampling)
-    report = SearchReport(found, resampled, top)
-    deliver(report.to_dict() if as_json else report, [(plot, plotting(report.plot))])
-
-
-@app.command()
-@with_option_groups
-def sample(
-    source: Source,
-    machine: Machine,
-    settings: ModelSettings,
-    model: Annotated[
-        str | None,
-        typer.Option(help="A name from 'crjax models'. The default depends on the kind of data."),
-    ] = None,
-    prior: Annotated[
-        list[str] | None,
-        typer.Option(help='Such as N=uniform or "sigma=HalfNormal(1)". Can be repeated.'),
-    ] = None,
-    level: Level = 0.95,
-    draws: Annotated[int | None, typer.Option(help="Draws kept from each chain.")] = None,
-    warmup: Annotated[int | None, typer.Option(help="Iterations that tune each chain.")] = None,
-    chains: Annotated[int, typer.Option(help="Independent chains.")] = 4,
-    target_accept: Annotated[
-        float | None, typer.Option(help="Nearer 1, steps are smaller and diverge less.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(help="Makes the draws repeatable.")] = None,
-    save: Annotated[Path | None, path_option("Save the posterior to this .nc file.")] = None,
-    plot: Plot = None,
-    as_json: AsJson = False,
-) -> None:
-    """Draw the posterior of N, and show how much of it comes from the priors."""
-    with bad_input_exits():
-        check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
-        check_output("--save", save, (".nc",), source.file)
-        priors = named_priors(prior or [])
-        named = settings.build(model) if model else None
-        data = source.read(getattr(named, "covariates", settings.columns()))
-
-        from crjax.report.posterior import PosteriorReport, usual_model
-
-        chosen = named or settings.build(usual_model(data, settings.formula))
-        with machine.in_use():
-            posterior = crjax.sample(
-                data,
-                chosen,
-                priors=priors,
-                draws=draws,
-                warmup=warmup,
-                chains=chains,
-                target_accept=target_accept,
-                level=level,
-                seed=seed,
-            )
-    report = PosteriorReport(data, posterior)
-    files = [(save, posterior.save), (plot, plotting(report.plot))]
-    deliver(posterior.to_dict() if as_json else report, files)
+for command in (lists.search, posteriors.sample):
+    app.command()(with_option_groups(command))
 
 
 @app.command()

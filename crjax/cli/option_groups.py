@@ -146,6 +146,12 @@ class ModelSettings:
     floor: Annotated[
         float | None, Option(help="For npmle: the least capture probability that any unit has.")
     ] = None
+    delta: Annotated[
+        float | None, Option(help="For graph-average: the prior count of each cell, 2^-lists.")
+    ] = None
+    no_saturated: Annotated[
+        bool, Option("--no-saturated", help="For graph-average: leave out the complete graph.")
+    ] = False
     separate: Annotated[
         bool, Option("--separate", help="Give each removal sample its own capture probability.")
     ] = False
@@ -175,8 +181,8 @@ class ModelSettings:
         from crjax.models.registry import build
 
         chosen = {key: value for key, value in given(**asdict(self)).items() if value is not False}
-        time = {"time": False} if chosen.pop("no_time", False) else {}
-        return build(name, **chosen, **time)
+        off = {key: False for key in ("time", "saturated") if chosen.pop(f"no_{key}", False)}
+        return build(name, **chosen, **off)
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,14 @@ def split(data: Data, by: Sequence[str]) -> list[Group]:
     ]
 
 
+def total_labels(groups: Sequence[Group]) -> dict[str, object]:
+    """For the row that adds the groups up. It differs from every group's own."""
+    word = "total"
+    while any(set(labels.values()) == {word} for labels, _ in groups):
+        word = f"grand {word}"
+    return dict.fromkeys(groups[0][0], word)
+
+
 def from_records(like: Data, records: Records) -> Data:
     """Data of the same kind and shape, from other rows."""
     data: Data

@@ -1,0 +1,70 @@
+"""The command that draws a posterior."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import crjax
+from crjax.cli.console import bad_input_exits
+from crjax.cli.option_groups import Machine, ModelSettings, Source
+from crjax.cli.options import (
+    AsJson,
+    Level,
+    Plot,
+    named_priors,
+    path_option,
+)
+from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
+
+
+def sample(
+    source: Source,
+    machine: Machine,
+    settings: ModelSettings,
+    model: Annotated[
+        str | None,
+        typer.Option(help="A name from 'crjax models'. The default depends on the kind of data."),
+    ] = None,
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(help='Such as N=uniform or "sigma=HalfNormal(1)". Can be repeated.'),
+    ] = None,
+    level: Level = 0.95,
+    draws: Annotated[int | None, typer.Option(help="Draws kept from each chain.")] = None,
+    warmup: Annotated[int | None, typer.Option(help="Iterations that tune each chain.")] = None,
+    chains: Annotated[int, typer.Option(help="Independent chains.")] = 4,
+    target_accept: Annotated[
+        float | None, typer.Option(help="Nearer 1, steps are smaller and diverge less.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Makes the draws repeatable.")] = None,
+    save: Annotated[Path | None, path_option("Save the posterior to this .nc file.")] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw the posterior of N, and show how much of it comes from the priors."""
+    with bad_input_exits():
+        check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
+        check_output("--save", save, (".nc",), source.file)
+        priors = named_priors(prior or [])
+        named = settings.build(model) if model else None
+        data = source.read(getattr(named, "covariates", settings.columns()))
+
+        from crjax.report.posterior import PosteriorReport, usual_model
+
+        chosen = named or settings.build(usual_model(data, settings.formula))
+        with machine.in_use():
+            posterior = crjax.sample(
+                data,
+                chosen,
+                priors=priors,
+                draws=draws,
+                warmup=warmup,
+                chains=chains,
+                target_accept=target_accept,
+                level=level,
+                seed=seed,
+            )
+    report = PosteriorReport(data, posterior)
+    files = [(save, posterior.save), (plot, plotting(report.plot))]
+    deliver(posterior.to_dict() if as_json else report, files)
