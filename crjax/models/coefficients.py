@@ -87,7 +87,7 @@ class WithCoefficients(Model[C]):
         params = self._linked(self.family.decode(own))
         if type(self.family).decode is Model.decode:
             # The long way round would lose the digits of a logit far from 0.
-            params |= {block: own[name] for name, block, additive in self._targets if additive}
+            params |= {one.block: own[one.name] for one in self._targets if one.additive}
         return params | _slopes_of(coordinates)
 
     def edges(self, coordinates: Arrays) -> dict[str, np.ndarray]:

@@ -68,6 +68,8 @@ class Theory(NamedTuple):
     """Those that no others can stand in for, so that to hold one lowers the ceiling."""
     level: int = 0
     """How many directions are level, or run off, with no bearing on N or on any parameter count."""
+    open_cells: np.ndarray | None = None
+    """With strata: the cells of those that `unidentified` or `limit` is about."""
 
 
 class Integral(NamedTuple):

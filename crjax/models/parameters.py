@@ -103,6 +103,7 @@ class Parameter:
     """The names of its dimensions."""
     edge: Edge | None = None
     why_not_held: str | None = None
+    is_log_odds_ratio: bool = False
 
 
 def occasion_effects(name: str = "beta") -> Parameter:

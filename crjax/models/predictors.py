@@ -33,7 +33,7 @@ from crjax.models.contract import (
     user_classes,
 )
 from crjax.models.counts.truncated import MAX_CENSORING_POINT, CountModel
-from crjax.models.rows import SLOPES, Rows, Shared, Target, UnitLaws, laid_out, moved
+from crjax.models.rows import SLOPES, Pooled, Rows, Shared, Target, UnitLaws, laid_out, moved
 from crjax.numerics.arrays import Layout, Numbers, Tree
 from crjax.numerics.special import expit, peak
 
@@ -48,6 +48,16 @@ class UnitDesign(NamedTuple):
     shared: Shared
     strata: Tree = None
     """For a likelihood in which each has a size of its own."""
+    pooled: Pooled | None = None
+
+    def to_sum(self, tally: Numbers) -> tuple[Rows, Shared, Numbers, int]:
+        """The fewest rows that give the likelihood: (rows, what they share, their units, used)."""
+        if self.pooled is None:
+            return self.rows, self.shared, tally, self.used
+        rows = self.pooled.filled(tally)
+        units = rows.records.sum(axis=0)
+        shares = rows._replace(records=rows.records / jnp.where(units > 0, units, 1))
+        return shares, self.pooled.shared, units, self.pooled.used
 
 
 class Regression(WithCoefficients[Units]):
@@ -155,22 +165,25 @@ class Regression(WithCoefficients[Units]):
         return model_matrix(formula, unit_rows(data, formula.columns))
 
     def prepare(self, data: Data) -> Units:
-        assert isinstance(data, Histories | Frequencies)
         start = data.censored_from if isinstance(data, Frequencies) and data.censored else None
         if start and not (self.partial_likelihood or 1 < start <= MAX_CENSORING_POINT):
             raise DataError(
                 f"With covariates, an open-ended class must start from 2 to {MAX_CENSORING_POINT}, "
                 f"not at {start:,}." + f" Pool the counts as {MAX_CENSORING_POINT}+." * (start > 1)
             )
-        unit_rows(data, ())
-        matrices = [self.matrix(one, data, not place) for place, one in enumerate(self.formulas)]
-        others = [other.prepare(data) for other in self._others]
-        units = Units.of(data, matrices, [one.strata()[one.cell_of_row] for one in others])
+        units = self._units(data)
         units = units if self.data_type is Histories else units.as_counts()
         taken = {"Intercept", *self.initial(units)} - {"intercept", SLOPES}
         if clash := {term for one in units.predictors[:1] for term in one.terms} & taken:
             raise DataError(f"The model has a parameter named {clash.pop()}. Rename that column.")
         return units
+
+    def _units(self, data: Data) -> Units:
+        assert isinstance(data, Histories | Frequencies)
+        unit_rows(data, ())
+        matrices = [self.matrix(one, data, not place) for place, one in enumerate(self.formulas)]
+        others = [other.prepare(data) for other in self._others]
+        return Units.of(data, matrices, [one.strata()[one.cell_of_row] for one in others])
 
     def setting(
         self, params: Params, occasions: int | None, covariates: "pd.DataFrame | None" = None
@@ -215,10 +228,16 @@ class Regression(WithCoefficients[Units]):
         self, coordinates: Arrays, design: UnitDesign, tally: Numbers
     ) -> tuple[Numbers, Numbers]:
         """The odds are the mean over the units seen, so that N - n is still n times them."""
-        log_probs, log_odds = self.by_row.log_probs(coordinates, design.shared, design.rows)
+        if design.pooled is None:
+            log_probs, log_odds = self.by_row.log_probs(coordinates, design.shared, design.rows)
+            totals, units = tally * log_probs, tally
+        else:
+            rows = design.pooled.filled(tally)
+            totals, log_odds = self.by_row.log_probs(coordinates, design.pooled.shared, rows)
+            units = rows.records.sum(axis=0)
         top = peak(log_odds)
-        mean = jnp.log(jnp.sum(tally * jnp.exp(log_odds - top)) / tally.sum()) + top[0]
-        return jnp.sum(tally * log_probs), mean
+        mean = jnp.log(jnp.sum(units * jnp.exp(log_odds - top)) / units.sum()) + top[0]
+        return jnp.sum(totals), mean
 
     def log_prob(self, params: Params, cells: Numbers) -> Array:
         raise ValueError(f"In the {self.name} model, a record's chance depends on its covariates.")

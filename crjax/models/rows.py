@@ -11,6 +11,7 @@ from jax import Array
 
 from crjax.data import Frequencies
 from crjax.data.frequencies import class_cells
+from crjax.data.histories import history_codes
 from crjax.data.losses import log_chances, with_losses
 from crjax.data.units import Units
 from crjax.models.cells import MAX_LISTED_CELLS
@@ -48,6 +49,35 @@ class Shared(NamedTuple):
     family: Tree
     """Its design."""
     bases: tuple[Basis | None, ...]
+    listed: Numbers | None = None
+    """Every possible record, if each row has a weight for each in place of a record."""
+
+
+class Pooled(NamedTuple):
+    """A row for each stratum, so that what its cells share is worked out once."""
+
+    rows: Rows
+    """Without records."""
+    used: int
+    shared: Shared
+    places: Numbers
+    """Of each cell, in the table of records by strata."""
+
+    def filled(self, tally: Numbers) -> Rows:
+        assert self.shared.listed is not None
+        strata = self.rows.records.shape[1]
+        table = jnp.zeros(len(self.shared.listed) * strata, tally.dtype)
+        table = table.at[self.places.astype(int)].add(tally)
+        return self.rows._replace(records=table.reshape(-1, strata))
+
+
+def pooled_design(units: Units, shared: Shared) -> Pooled:
+    """For histories, with no losses."""
+    firsts = units.by_stratum()
+    rows = laid_out(firsts, None)[0]._replace(records=np.zeros((0, len(firsts.cells)))).padded()
+    places = (history_codes(units.cells) - 1) * rows.records.shape[1] + units.strata()
+    listed = shared._replace(listed=1.0 * units.all_cells())
+    return Pooled(rows, len(firsts.cells), listed, pad_rows(places))
 
 
 def laid_out(units: Units, family: Tree) -> tuple[Rows, Shared]:
@@ -76,6 +106,14 @@ class Target(NamedTuple):
     """The name of its value at the centre of the covariates, on its link scale."""
     additive: bool
     """Whether a linear predictor is simply added to its coordinate."""
+    entry: int | None = None
+    """Of an array, the only one that moves."""
+
+    def moved(self, value: Numbers, eta: Value) -> Numbers:
+        if self.entry is None:
+            return value + eta
+        is_own = np.arange(value.shape[-1]) == self.entry
+        return value + is_own * namespace(eta).asarray(eta)[..., None]
 
 
 @dataclass(frozen=True)
@@ -122,6 +160,9 @@ class ByRow:
         """For each row: (log P(record | seen), log[p0 / (1 - p0)])."""
 
         def of_row(own: Arrays, record: Numbers) -> tuple[Array, Array]:
+            if shared.listed is not None:
+                each, log_odds = self.family.log_prob_given_seen(own, shared.family, shared.listed)
+                return jnp.sum(record * each), jnp.squeeze(log_odds)
             log_probs, log_odds = self.family.log_prob_given_seen(own, shared.family, record[None])
             return jnp.squeeze(log_probs), jnp.squeeze(log_odds)
 
@@ -139,7 +180,9 @@ def moved(
             link = family.declared(name).range.link
             params[name] = link.decode(link.encode(params[name]) + eta)
         own = family.encode(params)
-    return own | {target.name: own[target.name] + eta for target, eta in moves if target.additive}
+    for target, eta in ((target, eta) for target, eta in moves if target.additive):
+        own[target.name] = target.moved(own[target.name], eta)
+    return own
 
 
 @dataclass(frozen=True)

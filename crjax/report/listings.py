@@ -129,6 +129,14 @@ def coefficients(rows: Rows, level: float) -> Listing:
         ],
         "p": ["-" if np.isnan(row["p"]) else p_text(row["p"]) for row in rows],
     }
+    if any("odds_ratio" in row for row in rows):
+        ratios = [[row[f"odds_ratio{end}"] for end in ("", "_lower", "_upper")] for row in rows]
+        figures["odds ratio"] = [
+            "-"
+            if np.isnan(one[0])
+            else "{:.3g} ({:.3g} to {:.3g})".format(*one).partition(" (nan")[0]
+            for one in ratios
+        ]
     return Listing({"term": [row["term"] for row in rows], **figures}, frozenset(figures))
 
 

@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 
 import crjax
 from crjax.models import Hierarchical
-from crjax.models.loglinear import interactions
+from crjax.models.loglinear import interactions, notation
 
 CELLS = oracle.cells(3)[1:]
 # Chan, Silverman and Vincent (2021), table 2.
@@ -75,13 +75,14 @@ def test_lists_with_no_overlap_have_a_term_of_minus_infinity():
     ],
 )
 def test_ways_to_write_one_model(written):
-    assert interactions.parse(written, ["police", "clinic", "the survey"]) == (0b110,)
+    assert notation.parse(written, ("police", "clinic", "the survey")).terms == (0b110,)
 
 
 @given(st.integers(2, 11), st.lists(st.integers(1, 2**11 - 1), max_size=3))
 def test_a_name_reads_back_as_its_model(lists, masks):
     terms = interactions.closure(mask % 2**lists for mask in masks)
-    assert interactions.parse(interactions.brackets(terms, lists), "abcdefghijk"[:lists]) == terms
+    names = tuple("abcdefghijk"[:lists])
+    assert notation.parse(interactions.brackets(terms, lists), names).terms == terms
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from places import PEERS
 from test_peers import all_results, pytestmark  # noqa: F401
 
 import crjax
-from crjax.models.loglinear import interactions
+from crjax.models.loglinear import interactions, notation
 
 SPARSE = [
     "hiv_rome",
@@ -66,7 +66,7 @@ def test_sparsemse_stepwise(dataset, threshold):
     ).values()
     found = crjax.search(data, strategy="overlap", threshold=threshold)
     pairs = [name[5:-1] for name in theirs if name.startswith("coef[") and ":" in name]
-    terms = interactions.parse(" + ".join(["1", *pairs]), data.names)
+    terms = notation.parse(" + ".join(["1", *pairs]), data.names).terms
     assert found.model == interactions.brackets(terms, data.occasions)
     assert pytest.approx(theirs["abundance"], rel=1e-6) == found.N
 

@@ -37,8 +37,13 @@ def coefficients(found: Estimate, level: float) -> "pd.DataFrame":
             slope = np.diff(within.link.decode(centre + np.array([-1e-6, 1e-6])))[0] / 2e-6
             limits[row] = within.link.decode(centre + reach / slope)
     columns = {"estimate": values, "se": errors, "lower": limits[:, 0], "upper": limits[:, 1]}
-    terms = pd.Index(list(found.reported), name="term")
-    return pd.DataFrame(columns | {"z": z, "p": [erfc(abs(one) / np.sqrt(2)) for one in z]}, terms)
+    columns |= {"z": z, "p": np.array([erfc(abs(one) / np.sqrt(2)) for one in z])}
+    logs = [x for x, owner in owners.items() if problem.model.declared(owner).is_log_odds_ratio]
+    if (is_ratio := np.isin(list(found.reported), logs)).any():
+        with np.errstate(over="ignore"):
+            ratios = np.where(is_ratio, np.exp([values, *limits.T]), np.nan)
+        columns |= zip(("odds_ratio", "odds_ratio_lower", "odds_ratio_upper"), ratios, strict=True)
+    return pd.DataFrame(columns, pd.Index(list(found.reported), name="term"))
 
 
 def _values_and_errors(found: Estimate) -> tuple[np.ndarray, np.ndarray]:

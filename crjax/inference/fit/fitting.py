@@ -90,9 +90,10 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
         loss = deviance = np.nan
     deviance = float(np.maximum(deviance, 0))
 
-    if problem.has_covariates:  # There is no table to saturate.
-        poor = explain.poor_fit(found, 0.0, 0) if np.isfinite(loss + found.N) else []
-        reasons, deviance = explain_units.reasons(found, conditional), np.nan
+    if problem.has_covariates:
+        tested = (deviance, df) if problem.has_table else (0.0, 0)
+        poor = explain.poor_fit(found, *tested) if np.isfinite(loss + found.N) else []
+        reasons = explain_units.reasons(found, conditional)
     else:
         poor = explain.poor_fit(found, deviance, df)
         reasons = mixing.reasons(found) if found.bound else explain.reasons(found, conditional)
@@ -112,8 +113,8 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
         lower_bound=bound if np.isfinite(bound) and not data.complete else np.nan,
         params=_params(found),
         log_likelihood=-loss / 2,
-        deviance=deviance,
-        df=np.nan if problem.has_covariates else df,
+        deviance=deviance if problem.has_table else np.nan,
+        df=df if problem.has_table else np.nan,
         aic=loss + 2 * parameters,
         bic=loss + float(np.log(max(units, 1))) * parameters,
         aicc=aicc(loss, parameters, units),

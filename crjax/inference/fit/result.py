@@ -101,7 +101,8 @@ class Fit:
         """Each entry of `params` as an `estimate`, with its `se`, Wald limits, `z` and `p`.
 
         One with a bounded range has limits on the log or logit scale, and no test. What the data
-        do not determine has NaN.
+        do not determine has NaN. The interactions of a hierarchical model also have `odds_ratio`,
+        `odds_ratio_lower` and `odds_ratio_upper`.
         """
         check_level(level)
         return coefficients(self._estimate, level)
@@ -228,7 +229,7 @@ class Fit:
             size += f" (se {number(self.se)})"
         elif np.isfinite(self.lower_bound) and not np.isfinite(self.N):
             size = f"lower bound for N = {number(self.lower_bound)}"
-        if self._estimate.problem.has_covariates:
+        if not self._estimate.problem.has_table:
             measure = f"AIC = {number(self.aic)}"
         headline = f"{self.model}: {size} from {self.n:,} seen; {measure}; {self.status}"
         return with_warnings(headline, self.warnings)

@@ -74,7 +74,9 @@ def by_stratum(found: Estimate, codes: np.ndarray, level: float) -> dict[str, np
 
 def _unseen(found: Estimate, summed: Summed) -> Unseen:
     n, odds = summed(np.ones(len(found.odds))), found.odds
-    is_partly_open = found.status == Status.NOT_IDENTIFIED and found.problem.has_sample_sizes
+    open_cells = found.problem.theory.open_cells
+    has_own_sizes = found.problem.has_sample_sizes or open_cells is not None
+    is_partly_open = found.status == Status.NOT_IDENTIFIED and has_own_sizes
     if found.status > Status.UNBOUNDED and not (is_partly_open and found.solution.converged):
         return Unseen(n, *[np.nan * n] * 4)
     effects = summed(found.effect_variances)
@@ -94,6 +96,8 @@ def _unseen(found: Estimate, summed: Summed) -> Unseen:
     unseen, variance = known.mean, np.sum(gradients @ found.covariance() * gradients, axis=1)
     drift = np.linalg.norm(gradients @ found.flat_directions(), axis=1)
     is_still = drift < _LEVEL * (1 + unseen)
+    if open_cells is not None:
+        is_still &= summed(1.0 * open_cells) == 0
     if found.status == Status.UNBOUNDED:
         # The other strata have a limit, unless they move along the way to infinity.
         unseen[~(is_still & found.runaway.any() & found.solution.converged)] = np.nan

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crjax.common.caveats import Caveat, Code
+from crjax.common.caveats import Caveat, Code, coded
 from crjax.common.formatting import number, plural
 from crjax.common.normal import chi_square_cutoff
 from crjax.common.status import Status
@@ -31,7 +31,7 @@ def reasons(found: Estimate, conditional: Estimate) -> list[str]:
         return explain.status_reasons(found)
     if found.status == Status.NOT_IDENTIFIED:
         known = problem.theory.unidentified
-        return explain.status_reasons(found) + ([] if known else _loose(found))
+        return explain.status_reasons(found) + ([] if known else _open(found) + _loose(found))
     if found.status == Status.UNBOUNDED:
         stated = explain.status_reasons(found)
         if not model.recaptured(units).any():
@@ -43,9 +43,12 @@ def reasons(found: Estimate, conditional: Estimate) -> list[str]:
             if stated[1:]
             else stated + (_without_recaptures(found, found.runaway) or _runaway(found))
         )
-    stated = []
+    own = model.caveats(found.coordinates, found.covariance(), units)
+    stated: list[str] = [*coded(Code.MODEL, own)]
+    if found.status == Status.OK and problem.theory.level:
+        stated += _without_counts(found)
     if found.status == Status.BOUNDARY:
-        stated = [
+        stated += [
             *explain.edge_reasons(found),
             *_loose(found),
         ]
@@ -108,6 +111,22 @@ def _loose(found: Estimate) -> list[str]:
         f"The data do not pin down {_some(names)}: the fit is as good, or better, however far "
         "they go one way."
     ]
+
+
+def _open(found: Estimate) -> list[str]:
+    if (cells := found.problem.theory.open_cells) is None or cells.all():
+        return []
+    return [
+        f"It is the units like those in {regression_of(found)[1].name_rows(cells)} whose number is "
+        "open. Merge their stratum with another, or use fewer interactions."
+    ]
+
+
+def _without_counts(found: Estimate) -> list[str]:
+    if not (names := found.loose_entries()):
+        return []
+    text = f"No counts bear on {_some(names)} apart from the rest. N does not depend on that."
+    return [Caveat(text, Code.NOTE)]
 
 
 def _without_recaptures(found: Estimate, among: np.ndarray) -> list[str]:

@@ -146,6 +146,11 @@ class Problem:
     def has_covariates(self) -> bool:
         return isinstance(self.data, Units)
 
+    @cached_property
+    def has_table(self) -> bool:
+        """Whether G2 has a meaning. Covariates may leave no table to saturate."""
+        return not self.has_covariates or self.model.saturated(self.data)[1] < Units.possible_cells
+
     @property
     def has_sample_sizes(self) -> bool:
         """Whether there are samples that cannot be added up, as they differ in their chances."""
@@ -156,7 +161,7 @@ class Problem:
         """How many kinds of unit the model tells apart."""
         return self.model.strata(self.data)
 
-    @property
+    @cached_property
     def saturated_loss(self) -> float:
         """The loss of a model that fits every count. G2 is a loss minus this."""
         return self.model.saturated(self.data)[0]

@@ -51,17 +51,17 @@ class TiltedCriterion(Criterion):
         """Derivatives are summed by chunks, and handed to the solver as a quadratic about x.
         Differentiating the whole sum instead would keep every unit's terms in memory.
         """
-        model, used, at = self.chart.model, design.used, lax.stop_gradient(x)
-        held, units = row[1], row[2:]
+        model, held, at = self.chart.model, row[1], lax.stop_gradient(x)
+        all_rows, shared, units, used = design.to_sum(row[2:])
         assert isinstance(model, Regression)
-        length, is_held = self._chunk_length(design), held >= 0
+        length, is_held = self._chunk_length(all_rows), held >= 0
 
         def rows_at(theta: Numbers, rows: Rows, units: Array) -> tuple[Array, Array]:
             coordinates = self.chart.coordinates(theta)
-            return model.by_row.log_probs(coordinates, design.shared, rows, units > 0)
+            return model.by_row.log_probs(coordinates, shared, rows, units > 0)
 
         log_odds = chunked_map(
-            lambda chunk: rows_at(at, *chunk)[1], (design.rows, units), length, used * is_held
+            lambda chunk: rows_at(at, *chunk)[1], (all_rows, units), length, used * is_held
         )
         tilt = _tilt(log_odds, units, held)
 
@@ -85,7 +85,7 @@ class TiltedCriterion(Criterion):
             return jax.jacfwd(first_order, has_aux=True)(at)
 
         (hessian, slope), (fit, gradient, unseen, spread) = chunked_sum(
-            expansion, (design.rows, units, tilt.stands_for), length, used
+            expansion, (all_rows, units, tilt.stands_for), length, used
         )
         # r follows the parameters, which costs this much more curvature.
         hessian -= jnp.where(is_held, slope[:, None] * (slope / (spread + _TINY)), 0)
@@ -101,9 +101,9 @@ class TiltedCriterion(Criterion):
     def slope(self, n: np.ndarray, unseen: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
         return np.full(len(n), np.nan)
 
-    def _chunk_length(self, design: UnitDesign) -> int:
-        outcomes, rows = design.rows.records.shape
-        return chunk_length(rows, outcomes * self.nodes * self.chart.layout.size)
+    def _chunk_length(self, rows: Rows) -> int:
+        outcomes, count = rows.records.shape
+        return chunk_length(count, outcomes * self.nodes * self.chart.layout.size)
 
 
 @dataclass(frozen=True)

@@ -151,7 +151,7 @@ def cut(
         cutoff=cutoff - zero,
         warnings=coded(Code.INTERVAL, warnings),
         _estimate=float(shown(np.asarray(centre))),
-        _has_saturated_model=not problem.has_covariates,
+        _has_saturated_model=problem.has_table,
     )
 
 

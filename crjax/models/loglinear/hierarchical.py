@@ -2,25 +2,29 @@
 
 from collections.abc import Sequence
 from copy import copy
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from crjax.common.options import check_choice
 from crjax.common.status import Status
-from crjax.data import Data, DataError, Histories
+from crjax.data import Data, DataError, Histories, gaps_in
 from crjax.data.cells import Cells
 from crjax.data.histories import history_codes, on_every_occasion
+from crjax.data.records import records_with
 from crjax.models.cells import Grouped, linear_tally, unconditional_log_prob
 from crjax.models.contract import Arrays, Model, Options, Params, Theory
-from crjax.models.loglinear import heterogeneity, interactions
+from crjax.models.first_capture import SURVEYED
+from crjax.models.loglinear import heterogeneity, interactions, notation
+from crjax.models.loglinear.by_stratum import ByStratum
 from crjax.models.loglinear.interactions import Terms
 from crjax.models.loglinear.score import marginal_logits
 from crjax.models.parameters import Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers
 from crjax.numerics.recession import recession, spans
-from crjax.numerics.special import logsumexp
+from crjax.numerics.special import LOG_ZERO, log_add, logsumexp
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,12 +39,22 @@ MOST_LISTS = 14
 _NEVER = -500.0
 
 
+class ListDesign(NamedTuple):
+    terms: np.ndarray
+    """A row for each of the 2^t histories, without the intercept."""
+    held: np.ndarray
+    """The coefficients of any last columns that have no parameter."""
+
+
 class Hierarchical(Model[Histories]):
     """Chosen lists depend on one another, as in "[12,3,4]" or "police*hospital + survey".
 
     log mu(y) = c + beta . y + a parameter for each interaction whose lists all hold the unit
     (Fienberg 1972), and with `heterogeneity`, lambda times that term in S. Every list has its
     beta, whether or not it is named.
+
+    In a formula, a name that is not a list is a covariate, as in "A*B + sex*(A + B + C)". It may
+    interact with any list or term of lists. See docs/methods/lists.md.
 
     `lists` names the lists for `log_prob` and `simulate` of a formula. A fit takes the data's.
     """
@@ -58,7 +72,8 @@ class Hierarchical(Model[Histories]):
             check_choice("heterogeneity", heterogeneity, HETEROGENEITY)
         self.terms, self.heterogeneity = terms.strip(), heterogeneity
         self.lists = None if lists is None else tuple(map(str, lists))
-        self._terms = () if self.lists is None else _checked_terms(self.terms, self.lists)
+        self._written = _checked(self.terms, self.lists) if self.lists else notation.Written()
+        self._log_odds_ratio: tuple[float, ...] = ()
 
     @property
     def name(self) -> str:
@@ -84,31 +99,65 @@ class Hierarchical(Model[Histories]):
     def options(self) -> Options:
         return {}
 
-    def for_data(self, data: Data) -> "Hierarchical":
+    def for_data(self, data: Data) -> Model:
+        bound = self.bound_to(data)
+        return ByStratum(bound) if bound.written.slopes or gaps_in(data).unsurveyed else bound
+
+    def bound_to(self, data: Data) -> "Hierarchical":
         bound = copy(self)
-        bound.lists = self.prepare(data).names
-        bound._terms = _checked_terms(self.terms, bound.lists)
+        lists = (
+            data if isinstance(data, Histories) and gaps_in(data).unsurveyed else self.prepare(data)
+        )
+        bound.lists, bound._written = lists.names, _checked(self.terms, lists.names)
+        for name in bound._written.columns:
+            try:
+                records_with(data, [name])
+            except DataError as error:
+                neither = notation.not_a_list(name, lists.names, self.terms)
+                raise DataError(f"{neither} Is it a covariate? {error}") from None
         return bound
+
+    def with_odds_ratio(self, ratio: float) -> "Hierarchical":
+        """With the interaction of all the lists held at its logarithm."""
+        held = copy(self)
+        held._log_odds_ratio = (float(np.log(ratio)),)
+        return held
+
+    def without_covariates(self) -> "Hierarchical":
+        plain = copy(self)
+        plain._written = notation.Written(self._written.terms)
+        return plain
+
+    def with_slopes(self) -> dict[str, tuple[str, int | None]]:
+        """For each term that differs with covariates, by its lists: its parameter, and entry."""
+        count, places = len(self._lists), {}
+        for term, _ in self._written.slopes:
+            members = interactions.members_of(term, count)
+            name = ":".join(self._lists[member] for member in members)
+            places[name] = (name, None) if members[1:] else ("beta", members[0])
+        return places
 
     def traced(self) -> "Hierarchical":
         """In brackets, what the lists are called makes no difference."""
-        if not self.terms.startswith("["):
-            return self
-        count = len(self._lists)
-        return Hierarchical(
-            interactions.brackets(self._terms, count),
-            heterogeneity=self.heterogeneity,
-            lists=[str(place + 1) for place in range(count)],
-        )
+        count, is_numbered = len(self._lists), self.terms.startswith("[")
+        same = self.without_covariates()
+        same._log_odds_ratio = (0.0,) * len(self._log_odds_ratio)
+        same.terms = interactions.brackets(self._terms, count) if is_numbered else "."
+        same.lists = tuple(str(place + 1) for place in range(count)) if is_numbered else self.lists
+        return same
 
     def setting(
         self, params: Params, occasions: int | None, covariates: "pd.DataFrame | None" = None
     ) -> tuple[Model, Cells]:
         bound = self._for_occasions(occasions or np.size(params.get("beta", [])))
+        if bound.written.slopes:
+            return ByStratum(bound).setting(params, occasions, covariates)
         return Model.setting(bound, params, occasions, covariates)
 
     def declared(self, name: str) -> Parameter:
-        return occasion_effects() if name == "beta" else interaction(name)
+        if name == "beta":
+            return occasion_effects()
+        return replace(interaction(name), is_log_odds_ratio=name != "lambda")
 
     def template(self, params: Params, occasions: int | None) -> Histories:
         return Histories(np.ones((1, len(self._lists))), names=self._lists)
@@ -131,36 +180,45 @@ class Hierarchical(Model[Histories]):
     def log_prob(self, params: Params, cells: Numbers) -> Numbers:
         cells = jnp.asarray(cells)
         bound = self._for_occasions(cells.shape[-1])
+        if bound.written.slopes:
+            return ByStratum(bound).log_prob(params, cells)
         finite = {name: jnp.maximum(jnp.asarray(value), _NEVER) for name, value in params.items()}
         given_seen = bound.log_prob_given_seen(finite, bound.design(None, cells), cells)
         return unconditional_log_prob(cells.any(axis=-1), *given_seen)
 
-    def design(self, data: Histories | None, cells: Numbers) -> np.ndarray:
-        """A row for each of the 2^t histories, without the intercept."""
-        return design_matrix(self._terms, len(self._lists), self.heterogeneity)[:, 1:]
+    def design(self, data: Histories | None, cells: Numbers) -> ListDesign:
+        return ListDesign(self._matrix()[:, 1:], np.array(self._log_odds_ratio))
 
     def tally(self, cells: np.ndarray, counts: Numbers) -> Numbers:
         """The number of units, and then the total of each column."""
-        matrix = design_matrix(self._terms, len(self._lists), self.heterogeneity)
+        matrix = self._matrix()
         return linear_tally(lambda some: matrix[history_codes(some)], cells, counts)
 
+    def _matrix(self) -> np.ndarray:
+        count = len(self._lists)
+        held = interactions.columns([2**count - 1] * len(self._log_odds_ratio), count)
+        return np.hstack([design_matrix(self._terms, count, self.heterogeneity), held])
+
     def log_likelihood(
-        self, coordinates: Arrays, design: Numbers, tally: Numbers
+        self, coordinates: Arrays, design: ListDesign, tally: Numbers
     ) -> tuple[Numbers, Numbers]:
         theta, log_means = self._log_means(coordinates, design)
         log_seen = logsumexp(log_means[1:])
         return jnp.sum(theta * tally[1:]) - tally[0] * log_seen, -log_seen
 
     def log_prob_given_seen(
-        self, coordinates: Arrays, design: Numbers, cells: Numbers
+        self, coordinates: Arrays, design: ListDesign, cells: Numbers
     ) -> tuple[Numbers, Numbers]:
         log_means = self._log_means(coordinates, design)[1]
+        if SURVEYED in coordinates:
+            log_means = _summed_over_absent(log_means, coordinates[SURVEYED])
         log_seen = logsumexp(log_means[1:])
-        return log_means[history_codes(cells)] - log_seen, -log_seen
+        return log_means[history_codes(cells)] - log_seen, log_means[0] - log_seen
 
-    def _log_means(self, coordinates: Arrays, design: Numbers) -> tuple[Numbers, Numbers]:
+    def _log_means(self, coordinates: Arrays, design: ListDesign) -> tuple[Numbers, Numbers]:
         theta = jnp.hstack([coordinates[name] for name in ("beta", *self._scalars)])
-        return theta, jnp.sum(jnp.asarray(design, theta.dtype) * theta, axis=1)
+        theta = jnp.append(theta, jnp.asarray(design.held, theta.dtype))
+        return theta, jnp.sum(jnp.asarray(design.terms, theta.dtype) * theta, axis=1)
 
     def grouped(self, coordinates: Arrays, data: Histories) -> Grouped:
         cells = data.all_cells()
@@ -182,10 +240,10 @@ class Hierarchical(Model[Histories]):
             ceiling=int(np.linalg.matrix_rank(matrix[(not data.complete) :])) - 1,
             unidentified=None if spans(matrix[1:], matrix[0]) else saturated,
             limit=limit_of_size(rises is not None, falls is not None),
-            infinite=self._empty_terms(data),
+            infinite=self.empty_terms(data),
         )
 
-    def _empty_terms(self, data: Histories) -> dict[str, float]:
+    def empty_terms(self, data: Histories) -> dict[str, float]:
         margins = whole_table(data) @ interactions.columns(self._terms, data.occasions)
         return {
             name: -np.inf for name, units in zip(self._scalars, margins, strict=False) if not units
@@ -198,7 +256,7 @@ class Hierarchical(Model[Histories]):
         )
 
     def caveats(self, coordinates: Arrays, covariance: np.ndarray, data: Histories) -> list[str]:
-        if not (empty := self._empty_terms(data)):
+        if not (empty := self.empty_terms(data)):
             return []
         return [
             f"No unit is on all the lists of {', '.join(empty)}. Such a term is minus infinity, "
@@ -208,6 +266,16 @@ class Hierarchical(Model[Histories]):
     # The lists
 
     @property
+    def written(self) -> notation.Written:
+        return self._written
+
+    @property
+    def _terms(self) -> Terms:
+        """Those that have a parameter."""
+        held = [2 ** len(self._lists) - 1 for _ in self._log_odds_ratio]
+        return tuple(term for term in self._written.terms if term not in held)
+
+    @property
     def _lists(self) -> tuple[str, ...]:
         if self.lists is None:
             raise ValueError(f"Name the lists of {self.terms!r} in order, as lists=.")
@@ -215,7 +283,7 @@ class Hierarchical(Model[Histories]):
 
     def _for_occasions(self, count: int) -> "Hierarchical":
         if self.lists is None and self.terms.startswith("["):
-            return self.for_data(on_every_occasion(count))
+            return self.bound_to(on_every_occasion(count))
         if count != len(self._lists):
             raise ValueError(f"The model has {len(self._lists)} lists, not {count}.")
         return self
@@ -261,12 +329,19 @@ def limit_of_size(rises: bool, falls: bool) -> Status | None:
     return Status.BOUNDARY if falls else None
 
 
-def _checked_terms(text: str, names: tuple[str, ...]) -> Terms:
+def _summed_over_absent(log_means: Numbers, operated: Numbers) -> Numbers:
+    """A history on a list that did not operate is seen as the same history off it."""
+    for place, did in enumerate(operated):
+        off, on = jnp.moveaxis(log_means.reshape(2**place, 2, -1), 1, 0)
+        halves = jnp.where(did, off, log_add(off, on)), jnp.where(did, on, LOG_ZERO)
+        log_means = jnp.stack(halves, axis=1).ravel()
+    return log_means
+
+
+def _checked(text: str, names: tuple[str, ...]) -> notation.Written:
     if len(names) > MOST_LISTS:
         raise DataError(
             f"A hierarchical model lists every history, so it takes at most {MOST_LISTS} lists, "
             f"not {len(names)}. Merge the smallest lists, or use a model such as ho2."
         )
-    terms = interactions.parse(text, names)
-    interactions.check_count(text, len(terms))
-    return terms
+    return notation.parse(text, names)

@@ -1,0 +1,216 @@
+"""A hierarchical model whose terms differ with covariates, or whose lists did not all operate."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from crjax.common.status import Status
+from crjax.data import Data, DataError, Histories, gaps_in
+from crjax.data.formula import Formula, parse
+from crjax.data.histories import history_codes
+from crjax.data.units import Units
+from crjax.models.contract import Arrays, Options, Theory
+from crjax.models.parameters import Parameter
+from crjax.models.predictors import Regression, UnitDesign
+from crjax.models.rows import SLOPES, Target, pooled_design
+from crjax.numerics.arrays import Layout, Numbers, namespace
+from crjax.numerics.strata_recession import open_strata
+from crjax.numerics.strata_tables import Design, never_determined
+
+if TYPE_CHECKING:
+    from crjax.models.loglinear.hierarchical import Hierarchical
+
+_MOST_SLOPES = 600
+_MOST_POOLED = 2**22
+
+
+class ByStratum(Regression):
+    """log mu(y, s) = c_s + the sum, over the terms whose lists all hold the unit, of intercept +
+    slopes . x_s. Given the number seen in each stratum, c_s drops out.
+
+    A list that did not operate in a stratum is summed over there. Each term keeps its name, for
+    its value where the covariates are 0 or at their first levels.
+    """
+
+    family: "Hierarchical"
+    no_recapture = "is on more than one list"
+
+    def __init__(self, written: "Hierarchical") -> None:
+        super().__init__(written.without_covariates())
+        self._written = self._named = written
+        self._targets = tuple(
+            Target(name, name, True, entry) for name, entry in written.with_slopes().values()
+        )
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return [parse(text) for _, text in self._written.written.slopes]
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for one in self.formulas for name in one.columns))
+
+    @property
+    def options(self) -> Options:
+        return {}
+
+    @property
+    def meaning(self) -> str:
+        return self._written.meaning
+
+    def for_data(self, data: Data) -> "ByStratum":
+        bound = ByStratum(self._written.bound_to(data))
+        bound._others = self._others
+        return bound
+
+    def prepare(self, data: Data) -> Units:
+        if lost := gaps_in(data)._replace(unsurveyed=0):
+            raise DataError(f"The {self.name} model cannot allow for {lost}: lists have no order.")
+        units = self._units(data)
+        if (count := sum(len(one.x) for one in units.predictors)) > _MOST_SLOPES:
+            raise DataError(
+                f"The covariates bring {count:,} coefficients, above the limit of {_MOST_SLOPES}. "
+                "Merge levels, or fit each group apart with by= (--by)."
+            )
+        return units
+
+    def conditioned(self, data: Units, held: Collection[str]) -> Units:
+        predictors = []
+        for (lists, label), predictor in zip(self._names, data.predictors, strict=True):
+            own = [name.removeprefix(f"{lists}:") for name in held if name.startswith(f"{lists}:")]
+            predictor = predictor.uncentred() if label in held else predictor
+            predictors.append(predictor.whitened(data.cell_weights, own))
+        return data.with_predictors(tuple(predictors))
+
+    # Parameters
+
+    def declared(self, name: str) -> Parameter:
+        if name == SLOPES:
+            return replace(super().declared(name), is_log_odds_ratio=True)
+        return self.family.declared(name)
+
+    def reported(self, params: Arrays, data: Units) -> dict[str, Numbers]:
+        xp, found = namespace(*params.values()), dict(params)
+        slopes = found.pop(SLOPES, np.zeros((*np.shape(params["beta"])[:-1], 0)))
+        for target, predictor, names in zip(
+            self._targets, data.predictors, self._slope_names(data), strict=True
+        ):
+            own, slopes = slopes[..., : len(predictor.x)], slopes[..., len(predictor.x) :]
+            coefficients, shift = predictor.coefficients(own)
+            found[target.name] = target.moved(found[target.name], -shift)
+            found |= zip(names, xp.moveaxis(coefficients, -1, 0), strict=True)
+        return found
+
+    def unreported(self, params: Arrays, data: Units) -> dict[str, Numbers]:
+        found, slopes = dict(params), [np.zeros(0)]
+        for target, predictor, names in zip(
+            self._targets, data.predictors, self._slope_names(data), strict=True
+        ):
+            coefficients = np.array([params[name] for name in names], float)
+            slopes.append(predictor.slopes(coefficients))
+            shift = np.nan_to_num(coefficients) @ predictor.centre + predictor.mean_offset
+            found[target.name] = target.moved(found[target.name], shift)
+        found[SLOPES] = np.concatenate(slopes)
+        return {name: found[name] for name in self.initial(data)}
+
+    def labels(self, layout: Layout, data: Units) -> list[str]:
+        pairs = zip(self._slope_names(data), data.predictors, strict=True)
+        slopes = [names[place] for names, predictor in pairs for place in predictor.kept]
+        return [*layout.labels[: layout.size - len(slopes)], *slopes]
+
+    @property
+    def _names(self) -> list[tuple[str, str]]:
+        """For each target: its lists, and the label of its intercept."""
+        return [
+            (lists, name if entry is None else f"{name}{entry + 1}")
+            for lists, (name, entry) in self._written.with_slopes().items()
+        ]
+
+    def _slope_names(self, data: Units) -> list[list[str]]:
+        pairs = zip(self._names, data.predictors, strict=True)
+        return [[f"{lists}:{term}" for term in one.terms] for (lists, _), one in pairs]
+
+    # The likelihood
+
+    def design(self, data: Units, cells: np.ndarray) -> UnitDesign:
+        design, count = super().design(data, cells), self.strata(data)
+        if count * data.source.possible_cells > _MOST_POOLED or count > len(data.cells) / 2:
+            return design
+        return design._replace(pooled=pooled_design(data, design.shared))
+
+    def saturated(self, data: Units) -> tuple[float, int]:
+        """Of the table whose strata are those that the model tells apart."""
+        if data.measured():
+            return super().saturated(data)
+        strata, counts = data.strata(), data.cell_counts
+        shares = counts / np.maximum(np.bincount(strata, counts)[strata], 1)
+        lists = np.bitwise_count(_operated(data.by_stratum())).astype(int)
+        return float(-2 * counts @ np.log(shares + (counts == 0))), int(np.sum(2**lists - 2)) + 1
+
+    # What the data can tell
+
+    def theory(self, data: Units) -> Theory:
+        design, strata = self._table_design(data), data.strata()
+        size, (level, is_open) = design.x.shape[1], never_determined(design)
+        known = Theory(size, size - level, apart=(SLOPES,), level=level)
+        if is_open.any():
+            reason = self._why_never_determined(data, is_open[strata])
+            return known._replace(unidentified=reason, open_cells=is_open[strata])
+        counts = np.zeros((len(design.x), len(design.terms)), bool)
+        counts[strata, history_codes(data.cells)] = True
+        rises, falls = open_strata(design, counts)
+        if data.exposure is None:
+            empty = self.family.empty_terms(_histories(data))
+            known = known._replace(infinite=empty)
+        if not rises.any():
+            return known
+        limit = Status.UNBOUNDED if (rises & ~falls).any() else Status.NOT_IDENTIFIED
+        return known._replace(limit=limit, open_cells=rises[strata])
+
+    def why_unbounded(self, params: Arrays) -> None:
+        return None
+
+    def caveats(self, coordinates: Arrays, covariance: np.ndarray, data: Units) -> list[str]:
+        if data.exposure is None:
+            return self.family.caveats(coordinates, covariance, _histories(data))
+        if not (alone := data.exposure.surveyed.sum(axis=0) == 1).any():
+            return []
+        return [
+            f"Only one list operated for {int(data.cell_counts[alone].sum()):,} of the units "
+            f"({data.name_rows(alone)}). Their N rests on that list being as complete there as "
+            "elsewhere, which these data cannot check."
+        ]
+
+    def _why_never_determined(self, data: Units, is_open: np.ndarray) -> str:
+        if reason := self.family.theory(_histories(data)).unidentified:
+            return reason
+        where = "" if is_open.all() else f" for the units in {data.name_rows(is_open)}"
+        return (
+            f"The lists that operated cannot determine this model's N{where}: terms on which it "
+            "depends have no counts to be estimated from. Leave out an absent list's interactions, "
+            "or its terms with the covariates."
+        )
+
+    def _table_design(self, data: Units) -> Design:
+        firsts = data.by_stratum()
+        terms = self.family.design(None, data.cells).terms
+        terms = terms[:, : (own := Layout.of(self.family.initial(_histories(data)))).size]
+        places = [own.labels.index(label) for _, label in self._names]
+        widths = [len(one.x) for one in data.predictors]
+        x = np.vstack(
+            [np.ones((own.size, len(firsts.cells))), *(one.x for one in firsts.predictors)]
+        )
+        terms = np.hstack([terms, terms[:, np.repeat(np.array(places, int), widths)]])
+        return Design(terms, x.T, _operated(firsts))
+
+
+def _histories(data: Units) -> Histories:
+    assert isinstance(data.source, Histories)
+    return data.source
+
+
+def _operated(units: Units) -> np.ndarray:
+    surveyed = units.exposure.surveyed.T if units.exposure else np.ones(units.cells.shape, bool)
+    return np.asarray(history_codes(surveyed))
