@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from crjax.reading.entry import read
     from crjax.report.analysis import analyze
     from crjax.report.diagnosis import diagnose
+    from crjax.selection.odds_ratios import sensitivity
     from crjax.selection.searching import search
     from crjax.studies.entry import load_study, study
 
@@ -52,6 +53,7 @@ __all__ = [
     "read",
     "sample",
     "search",
+    "sensitivity",
     "study",
     "use_device",
 ]
@@ -81,6 +83,7 @@ _HOMES = {
     "read": "reading.entry",
     "sample": "posterior.sampling",
     "search": "selection.searching",
+    "sensitivity": "selection.odds_ratios",
     "study": "studies.entry",
     "use_device": "numerics.devices",
 }

@@ -211,8 +211,9 @@ def fit(
 for command in (tables.compare, tables.average, tables.estimate):
     app.command()(with_option_groups(command))
 app.command()(tables.petersen)
-for command in (lists.search, posteriors.sample):
-    app.command()(with_option_groups(command))
+app.command()(with_option_groups(lists.search))
+app.command()(with_option_groups(lists.sensitivity))
+app.command()(with_option_groups(posteriors.sample))
 
 
 @app.command()

@@ -16,8 +16,16 @@ if TYPE_CHECKING:
 
     from crjax.data.table import Table
 
+
+class GroupError(DataError):
+    """Why a group cannot be analysed."""
+
+    units = 0
+    """Those seen in it, which a total still counts."""
+
+
 Kind = TypeVar("Kind", bound=Data)
-Group = tuple[dict[str, object], Data | DataError]
+Group = tuple[dict[str, object], Data | GroupError]
 """Its labels, and its data or why it has none."""
 
 
@@ -130,7 +138,7 @@ def _seen(records: Records) -> Records:
     return records.take(np.flatnonzero(records.outcomes.any(axis=1)))
 
 
-def _part(whole: Data, records: Records) -> Data | DataError:
+def _part(whole: Data, records: Records) -> Data | GroupError:
     try:
         if not len(records.units):
             raise DataError("No unit was seen, so there is nothing to analyse.")
@@ -146,7 +154,10 @@ def _part(whole: Data, records: Records) -> Data | DataError:
         data._source_cautions = cautions
         return data
     except DataError as error:
-        return error
+        failure = GroupError(*error.args)
+        if isinstance(whole, Histories):
+            failure.units = int(records.units @ records.outcomes.any(axis=1))
+        return failure
 
 
 def _on(whole: Histories, records: Records, occasions: np.ndarray) -> Histories:

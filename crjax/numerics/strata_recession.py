@@ -56,7 +56,7 @@ def _moves(rows: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarra
         is_tight &= slack <= MOVES
     span = null_space(rows[is_tight].T @ rows[is_tight])
     rows, targets = rows[~is_tight] @ span, _directions(targets @ span)
-    up = _positive(rows, targets, targets.any(axis=1))
+    up = _positive(rows, targets, (targets**2).sum(axis=1) > 0)
     return up, _positive(rows, -targets, up)
 
 

@@ -66,11 +66,18 @@ class Design(NamedTuple):
 
     def scores(self, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(the chances as they are seen, the gradient of the log of each)."""
-        seen, terms = self.merged(chances), self.terms
+        return self.as_seen(chances, self.scores_of_parts(chances))
+
+    def as_seen(self, chances: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        seen = self.merged(chances)
         if self.has_gaps:
-            terms = self.merged(chances[..., None] * terms) / (seen[..., None] + 1e-300)
+            scores = self.merged(chances[..., None] * scores) / (seen[..., None] + 1e-300)
+        return seen, scores
+
+    def scores_of_parts(self, chances: np.ndarray) -> np.ndarray:
+        """The gradient of the log of each chance, before any are merged."""
         mean = (chances * (self.seen_as > 0)) @ self.terms
-        return seen, (terms - mean[:, :, None]) * self.x[:, None]
+        return np.asarray((self.terms - mean[:, :, None]) * self.x[:, None])
 
 
 def gram(vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,12 +1,15 @@
 """A search, with its bootstrap if any, for the terminal or as JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, cast
 
 from rich.console import RenderableType
 
 from crjax.common.formatting import Record, to_json_ready
+from crjax.data import Data
+from crjax.data.summary import header
 from crjax.report import listings, text
+from crjax.report.document import Notes
 from crjax.selection.reselection import SearchBootstrap
 from crjax.selection.result import Search
 
@@ -50,3 +53,25 @@ class SearchReport:
     def _warnings(self) -> list[str]:
         resampled = () if self.bootstrap is None else self.bootstrap.warnings
         return [*self.search.warnings, *(f"Bootstrap: {warning}" for warning in resampled)]
+
+
+@dataclass(frozen=True)
+class GroupSearchesReport:
+    data: Data
+    by: list[str]
+    rows: list[Record]
+    level: float
+
+    def to_dict(self) -> Record:
+        *groups, total = self.rows
+        content = {"level": self.level, "by": self.by, "groups": groups, "total": total}
+        return dict(to_json_ready(header(self.data) | content))
+
+    def __rich__(self) -> RenderableType:
+        notes = list(dict.fromkeys(warning for row in self.rows for warning in row["warnings"]))
+        named = [{**row, "label": None, "group": listings.label(self.by, row)} for row in self.rows]
+        caption = f"A search in each {' and '.join(self.by)}. The limits allow for the choice."
+        table = listings.estimates("group", named, self.level, notes, caption)
+        models = {"group": table.columns["group"], "model": [row["model"] for row in self.rows]}
+        table = replace(table, columns=models | dict(table.columns))
+        return text.under_data(self.data, [table, Notes.numbered(notes)])

@@ -1,6 +1,6 @@
 """The hierarchical models on t lists: how many there are, which they are, and their neighbours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations
 from math import comb
@@ -11,6 +11,7 @@ import numpy as np
 from crjax.models.loglinear import interactions
 from crjax.models.loglinear.hierarchical import heterogeneity_column, with_heterogeneity
 from crjax.models.loglinear.interactions import Terms
+from crjax.models.loglinear.notation import crossed
 from crjax.numerics.table_regression import NO_TERM
 
 MOST_MODELS = 50_000
@@ -28,23 +29,40 @@ _ALL_MODELS = {
 
 @dataclass(frozen=True)
 class Family:
-    """Models with every main effect, and interactions of up to `max_order` lists."""
+    """Models with every main effect, and interactions of up to `max_order` lists.
+
+    Each list may also differ with each covariate. Such a term has a bit above those of the lists.
+    """
 
     lists: int
     max_order: int
     heterogeneity: str | None
+    covariates: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+    """Of the lists, if there are covariates. Both are as a formula must have them."""
+    left_out: frozenset[int] = frozenset()
+    """Terms of a list and a covariate that has only one value where that list operated."""
 
     @cached_property
     def terms(self) -> Terms:
         """Every interaction that a model could have."""
-        return tuple(
+        among_lists = (
             interactions.mask_of(members, self.lists)
             for order in range(2, self.max_order + 1)
             for members in combinations(range(self.lists), order)
         )
+        return interactions.in_order([*among_lists, *self.by_covariate])
+
+    @property
+    def by_covariate(self) -> set[int]:
+        mains, places = interactions.main_effects(self.lists), range(len(self.covariates))
+        return {1 << (self.lists + at) | main for at in places for main in mains} - self.left_out
 
     def count(self) -> tuple[int, bool]:
         """The number of models, and whether that is exact or only a lower bound."""
+        if self.covariates:
+            count, is_exact = replace(self, covariates=()).count()
+            return count * 2 ** len(self.by_covariate), is_exact
         if self.max_order == self.lists - 1 and self.lists in _ALL_MODELS:
             return _ALL_MODELS[self.lists], True
         if self.max_order == 1:
@@ -56,7 +74,25 @@ class Family:
         return len(lattice(self).models), True
 
     def name(self, model: Terms) -> str:
-        return with_heterogeneity(interactions.brackets(model, self.lists), self.heterogeneity)
+        text = self._formula(model) if self.covariates else interactions.brackets(model, self.lists)
+        return with_heterogeneity(text, self.heterogeneity)
+
+    def _formula(self, model: Terms) -> str:
+        def named(term: int) -> list[str]:
+            return [self.names[place] for place in interactions.members_of(term, self.lists)]
+
+        among_lists = tuple(term for term in model if not term >> self.lists)
+        parts = ["*".join(named(term)) for term in interactions.generators(among_lists, self.lists)]
+        for place, covariate in enumerate(self.covariates):
+            if own := [named(term)[0] for term in model if term >> self.lists == 1 << place]:
+                parts.append(crossed(covariate, own))
+        return " + ".join(parts)
+
+    def terms_of(self, models: list[Terms]) -> tuple[Terms, np.ndarray]:
+        """(those that any of the models has, which of them each has)."""
+        rows = self.padded(models)[:, self.lists :]
+        terms = interactions.in_order(np.unique(rows[rows != NO_TERM]).tolist())
+        return terms, (rows[..., None] == np.array(terms, int)).any(axis=1)
 
     def neighbours(self, model: Terms) -> list[Terms]:
         """The models with one term more or less."""
@@ -108,7 +144,6 @@ class Lattice(NamedTuple):
     models: list[Terms]
     names: list[str]
     rows: np.ndarray
-    parameters: np.ndarray
     has: np.ndarray
     """Models by the family's terms."""
     larger: np.ndarray
@@ -130,4 +165,4 @@ def lattice(family: Family) -> Lattice:
     larger = np.where(codes[found] == grown, found, np.arange(len(codes))[:, None])
     models = [tuple(terms[row].tolist()) for row in has]
     names = list(map(family.name, models))
-    return Lattice(models, names, family.padded(models), family.parameters(models), has, larger)
+    return Lattice(models, names, family.padded(models), has, larger)

@@ -11,14 +11,12 @@ from crjax.data import Histories
 from crjax.inference.bootstrap import limits, running
 from crjax.inference.bootstrap.resampling import draw_seen
 from crjax.inference.bootstrap.result import Bootstrap, BootstrapOptions, Replicates
-from crjax.models.loglinear.hierarchical import whole_table
-from crjax.selection.existence import DETERMINED, size_limit
 from crjax.selection.sizes import sizes_of
 from crjax.selection.strategies import WALKS, Rule, best_of_all
 
 _SCHEMES = ("buckland-garthwaite", "conditional")
 _PROMISING = 16
-_TABLES_AT_ONCE = 32
+_TABLES_AT_ONCE, _CELLS_AT_ONCE = 32, 2**17
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,26 +33,30 @@ def reselect(
     total, seed = running.check_options(replicates, seed, interval, level, chunk_size)
     resample = _SCHEMES[0] if resample is None else resample
     check_choice("resample", resample, _SCHEMES)
-    table, holds_n, chosen = whole_table(data), resample == "conditional", {}
+    table, holds_n, chosen = rule.counts.counts, resample == "conditional", {}
+    filled, batch = (
+        np.flatnonzero(table),
+        int(np.clip(_CELLS_AT_ONCE // len(table), 1, _TABLES_AT_ONCE)),
+    )
 
     def solve(start: int, stop: int) -> Replicates:
         tables = np.zeros((stop - start, len(table)))
         for row, index in zip(tables, range(start, stop), strict=True):
             rng = np.random.default_rng([seed, index])
             n = data.n if holds_n else draw_seen(rng, data.n, estimate, data.n / estimate, 1)[0]
-            row[table > 0] = rng.multinomial(n, data.counts / data.n)
+            row[filled] = rng.multinomial(n, table[filled] / data.n)
         sizes, status, chosen[start] = choose_and_fit(rule, tables, order)
         return sizes, tables.sum(axis=1), status
 
     def acceleration() -> float:
-        without_one = table - (np.flatnonzero(table)[:, None] == np.arange(len(table)))
-        parts = np.split(without_one, range(_TABLES_AT_ONCE, len(without_one), _TABLES_AT_ONCE))
+        cells = np.split(filled, range(batch, len(filled), batch))
+        parts = (table - (some[:, None] == np.arange(len(table))) for some in cells)
         values = np.concatenate([choose_and_fit(rule, part, order)[0] for part in parts])
         return limits.acceleration(
-            values, data.counts, estimate, (estimate - data.n) * (not holds_n)
+            values, table[filled], estimate, (estimate - data.n) * (not holds_n)
         )
 
-    drawn = running.in_batches(solve, total, _TABLES_AT_ONCE, _TABLES_AT_ONCE, progress)
+    drawn = running.in_batches(solve, total, batch, batch, progress)
     kind, tails = limits.tail_areas(interval, level, drawn[0], estimate, acceleration)
     warnings = ["BCa is undefined here, so these are percentile limits."] * (kind != interval)
     if np.isfinite(estimate):
@@ -82,10 +84,9 @@ def choose_and_fit(
         models = best_of_all(rule, tables, order[:_PROMISING])
     else:
         models = WALKS[rule.strategy](rule, tables)[0]
-    limits = [
-        size_limit(rule.family, *pair) or DETERMINED for pair in zip(models, tables, strict=True)
-    ]
-    n = tables.sum(axis=1)
-    unseen, status[usable] = sizes_of(rule.fit(models, tables), np.array(limits), n)
+    fits, n = rule.fit(models, tables), tables.sum(axis=1)
+    unseen, status[usable] = sizes_of(
+        fits, rule.counts.limits(rule.family, models, tables, fits), n
+    )
     sizes[usable] = n + unseen
     return sizes, status, list(map(rule.family.name, models))

@@ -11,6 +11,8 @@ from crjax.common.formatting import Record, number, plural, to_json_ready, with_
 from crjax.data import Histories
 from crjax.data.summary import header
 from crjax.inference.bootstrap.result import BootstrapOptions
+from crjax.inference.fit.fitting import fit_one
+from crjax.inference.fit.result import Fit
 from crjax.inference.maxima.explain import misfit
 from crjax.selection.reselection import SearchBootstrap, reselect
 from crjax.selection.strategies import TIE, Rule
@@ -114,12 +116,17 @@ class Search:
         """With every model, as strict JSON values."""
         return dict(to_json_ready(header(self._data)) | self._content(None))
 
+    def _fitted(self) -> Fit:
+        return fit_one(self._data, self.model)
+
     def _content(self, count: int | None) -> Record:
-        settings = {
+        settings: Record = {
             "max_order": self._rule.family.max_order,
             "heterogeneity": self._rule.family.heterogeneity,
             "threshold": self._rule.threshold if self.strategy == "overlap" else None,
         }
+        if covariates := self._rule.family.covariates:
+            settings["covariates"] = list(covariates)
         return dict(to_json_ready(self) | settings | {"models": to_json_ready(self._rows(count))})
 
     def _rows(self, count: int | None = None) -> list[Record]:
@@ -145,7 +152,7 @@ def summarise(
     is_ranked = rule.strategy != "overlap"
     columns = {**columns, "weight": weights if is_ranked else np.nan * weights}
     averaged, error = _average(sizes, columns["se"], weights) if is_ranked else (np.nan, np.nan)
-    summary, warnings = _how_chosen(rule, len(sizes)), _about_best(data, columns)
+    summary, warnings = _how_chosen(rule, len(sizes)), _about_best(data, rule, columns)
     if is_ranked and len(sizes) > 1:
         close = gaps <= SUPPORT[rule.criterion]
         summary += _spread(rule.criterion, sizes[close], averaged, error)
@@ -213,7 +220,7 @@ def _spread(criterion: str, close: np.ndarray, averaged: float, error: float) ->
     return sentences
 
 
-def _about_best(data: Histories, columns: Columns) -> list[str]:
+def _about_best(data: Histories, rule: Rule, columns: Columns) -> list[str]:
     size, warnings = columns["N"][0], []
     if not np.isfinite(size):
         warnings.append(
@@ -230,7 +237,10 @@ def _about_best(data: Histories, columns: Columns) -> list[str]:
             "The best model has a parameter for every count, so nothing tests it. Its N rests on "
             "there being no interaction of all the lists, which no data can check."
         )
-    return warnings + misfit(data, float(columns["deviance"][0]), int(columns["df"][0]))
+    if np.isnan(df := columns["df"][0]):
+        return warnings
+    cells = int(rule.counts.saturated[1]) + 1
+    return warnings + misfit(data, float(columns["deviance"][0]), int(df), cells=cells)
 
 
 def _disagreement(close: np.ndarray, gaps: np.ndarray, weight_left_out: float) -> list[str]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from crjax.models.loglinear import interactions
 from crjax.models.loglinear.interactions import Terms
-from crjax.numerics.table_regression import Regressions, fit_tables
+from crjax.numerics.table_regression import Regressions
 from crjax.selection.existence import size_limit
 from crjax.selection.family import Family, lattice
+from crjax.selection.tables import Counts
 
 # Scores closer than this are equal, and the smaller model is chosen.
 TIE = 1e-6
@@ -20,6 +22,7 @@ Visited = dict[Terms, None]
 @dataclass(frozen=True)
 class Rule:
     family: Family
+    counts: Counts
     strategy: str
     criterion: str
     threshold: float
@@ -29,7 +32,14 @@ class Rule:
         return np.log(n) if self.criterion == "bic" else np.full(np.shape(n), 2.0)
 
     def fit(self, models: list[Terms], tables: np.ndarray) -> Regressions:
-        return fit_tables(self.family.padded(models), tables, self.family.extra)
+        return self.counts.fit(self.family, self.family.padded(models), tables)
+
+    def parameters(self, models: list[Terms]) -> np.ndarray:
+        return self.counts.parameters(self.family, models)
+
+    @cached_property
+    def parameters_of_all(self) -> np.ndarray:
+        return self.parameters(lattice(self.family).models)
 
 
 def scores(fits: Regressions, penalties: np.ndarray) -> np.ndarray:
@@ -50,13 +60,13 @@ def best_of_all(rule: Rule, tables: np.ndarray, promising: np.ndarray) -> list[T
 
     The `promising` models set a score to beat, and the largest without each term set the bounds.
     """
-    models, _, rows, parameters, has, larger = lattice(rule.family)
-    penalties = rule.penalty(tables.sum(axis=1))[:, None] * parameters
+    models, _, rows, has, larger = lattice(rule.family)
+    penalties = rule.penalty(tables.sum(axis=1))[:, None] * rule.parameters_of_all
     least_deviance, score = np.zeros(penalties.shape), np.full(penalties.shape, np.inf)
 
     def solve(table: np.ndarray, model: np.ndarray) -> None:
         if table.size:
-            fits = fit_tables(rows[model], tables[table], rule.family.extra)
+            fits = rule.counts.fit(rule.family, rows[model], tables[table])
             score[table, model] = scores(fits, penalties[table, model])
             least_deviance[table, model] = np.where(fits.converged, fits.deviance, 0)
 
@@ -79,7 +89,7 @@ def stepwise(rule: Rule, tables: np.ndarray) -> tuple[list[Terms], list[Visited]
         options = [[model, *rule.family.neighbours(model)] for model in models]
         flat, lengths = [model for some in options for model in some], list(map(len, options))
         repeated = np.repeat(tables, lengths, axis=0)
-        penalties = rule.penalty(repeated.sum(axis=1)) * rule.family.parameters(flat)
+        penalties = rule.penalty(repeated.sum(axis=1)) * rule.parameters(flat)
         parts = np.split(scores(rule.fit(flat, repeated), penalties), np.cumsum(lengths)[:-1])
         return [(some[ranking(part)[0]], some) for some, part in zip(options, parts, strict=True)]
 

@@ -9,7 +9,7 @@ from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record
 from crjax.common.status import Status
 from crjax.data import BatchMarks, Data, DataError, Histories, Removals, gaps_in
-from crjax.data.grouping import checked_by, split
+from crjax.data.grouping import GroupError, checked_by, split
 from crjax.inference.compare.rows import Models, checked_models, fit_row, summary_row
 from crjax.inference.fit.batch import Batch, is_batched
 from crjax.inference.fit.fitting import fit_one
@@ -65,7 +65,7 @@ def _awkwardness(part: Data) -> tuple[bool, int]:
 def _rows(
     model: Model,
     whole: Data,
-    parts: list[Data | DataError],
+    parts: list[Data | GroupError],
     method: str,
     level: float,
     kind: str,
@@ -79,7 +79,7 @@ def _rows(
 
     def alone(index: int) -> Record:
         if isinstance(part := parts[index], DataError):
-            return _without_fit(model, 0, part)
+            return _without_fit(model, part.units, part)
         try:
             fitted = fit_one(part, model, method, fixed=fixed)
             return summary_row(fitted, fitted.profile(level=level, kind=kind))
@@ -92,7 +92,7 @@ def _rows(
 
 
 def _together(
-    model: Model, whole: Data, parts: list[Data | DataError], level: float, fixed: Params | None
+    model: Model, whole: Data, parts: list[Data | GroupError], level: float, fixed: Params | None
 ) -> dict[int, Record]:
     """The rows of the groups that have a clear maximum and finite limits, from one batch."""
     usable = {index: part for index, part in enumerate(parts) if not isinstance(part, DataError)}

@@ -44,7 +44,7 @@ def reasons(found: Estimate, conditional: Estimate) -> list[str]:
             else stated + (_without_recaptures(found, found.runaway) or _runaway(found))
         )
     own = model.caveats(found.coordinates, found.covariance(), units)
-    stated: list[str] = [*coded(Code.MODEL, own)]
+    stated = [*coded(Code.MODEL, own)]
     if found.status == Status.OK and problem.theory.level:
         stated += _without_counts(found)
     if found.status == Status.BOUNDARY:

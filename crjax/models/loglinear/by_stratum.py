@@ -10,8 +10,9 @@ from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, gaps_in
 from crjax.data.formula import Formula, parse
 from crjax.data.histories import history_codes
+from crjax.data.predictor import Predictor
 from crjax.data.units import Units
-from crjax.models.contract import Arrays, Options, Theory
+from crjax.models.contract import Arrays, Model, Options, Params, Theory
 from crjax.models.parameters import Parameter
 from crjax.models.predictors import Regression, UnitDesign
 from crjax.models.rows import SLOPES, Target, pooled_design
@@ -63,7 +64,17 @@ class ByStratum(Regression):
     def for_data(self, data: Data) -> "ByStratum":
         bound = ByStratum(self._written.bound_to(data))
         bound._others = self._others
+        bound.multimodal = bool(gaps_in(data)) and bound._has_hidden_slopes(bound.prepare(data))
         return bound
+
+    def _has_hidden_slopes(self, data: Units) -> bool:
+        """Whether one shows only through other lists, which makes the model a mixture."""
+        written = self._written.written
+        linked = -1 if self.family.heterogeneity else int(np.bitwise_or.reduce([0, *written.terms]))
+        return any(
+            term & linked and direct_slopes(data, term, predictor) < len(predictor.x)
+            for (term, _), predictor in zip(written.slopes, data.predictors, strict=True)
+        )
 
     def prepare(self, data: Data) -> Units:
         if lost := gaps_in(data)._replace(unsurveyed=0):
@@ -85,6 +96,9 @@ class ByStratum(Regression):
         return data.with_predictors(tuple(predictors))
 
     # Parameters
+
+    def starts(self, data: Units) -> list[Params]:
+        return Model.starts(self, data) if self.multimodal else super().starts(data)
 
     def declared(self, name: str) -> Parameter:
         if name == SLOPES:
@@ -142,12 +156,7 @@ class ByStratum(Regression):
 
     def saturated(self, data: Units) -> tuple[float, int]:
         """Of the table whose strata are those that the model tells apart."""
-        if data.measured():
-            return super().saturated(data)
-        strata, counts = data.strata(), data.cell_counts
-        shares = counts / np.maximum(np.bincount(strata, counts)[strata], 1)
-        lists = np.bitwise_count(_operated(data.by_stratum())).astype(int)
-        return float(-2 * counts @ np.log(shares + (counts == 0))), int(np.sum(2**lists - 2)) + 1
+        return super().saturated(data) if data.measured() else saturated_strata(data)
 
     # What the data can tell
 
@@ -173,15 +182,9 @@ class ByStratum(Regression):
         return None
 
     def caveats(self, coordinates: Arrays, covariance: np.ndarray, data: Units) -> list[str]:
-        if data.exposure is None:
-            return self.family.caveats(coordinates, covariance, _histories(data))
-        if not (alone := data.exposure.surveyed.sum(axis=0) == 1).any():
-            return []
-        return [
-            f"Only one list operated for {int(data.cell_counts[alone].sum()):,} of the units "
-            f"({data.name_rows(alone)}). Their N rests on that list being as complete there as "
-            "elsewhere, which these data cannot check."
-        ]
+        lists = _histories(data)
+        own = _one_list_only(data) if data.exposure else self.family.empty_overlaps(lists)
+        return own + self._written.overlooked(lists, data.strata()[data.cell_of_row])
 
     def _why_never_determined(self, data: Units, is_open: np.ndarray) -> str:
         if reason := self.family.theory(_histories(data)).unidentified:
@@ -203,7 +206,17 @@ class ByStratum(Regression):
             [np.ones((own.size, len(firsts.cells))), *(one.x for one in firsts.predictors)]
         )
         terms = np.hstack([terms, terms[:, np.repeat(np.array(places, int), widths)]])
-        return Design(terms, x.T, _operated(firsts))
+        return Design(terms, x.T, operated_lists(firsts))
+
+
+def _one_list_only(units: Units) -> list[str]:
+    if not (alone := np.bitwise_count(operated_lists(units)) == 1).any():
+        return []
+    return [
+        f"Only one list operated for {int(units.cell_counts[alone].sum()):,} of the units "
+        f"({units.name_rows(alone)}). Their N rests on that list being as complete there as "
+        "elsewhere, which these data cannot check."
+    ]
 
 
 def _histories(data: Units) -> Histories:
@@ -211,6 +224,21 @@ def _histories(data: Units) -> Histories:
     return data.source
 
 
-def _operated(units: Units) -> np.ndarray:
+def direct_slopes(units: Units, term: int, predictor: Predictor) -> int:
+    """How many of a term's slopes can be told apart where all its lists operated."""
+    x = predictor.x[:, operated_lists(units) & term == term]
+    return int(np.linalg.matrix_rank(x - x[:, :1], tol=1e-8)) if x.size else 0
+
+
+def saturated_strata(units: Units) -> tuple[float, int]:
+    """(the loss of a model that fits every count, one more than its degrees of freedom)."""
+    strata, counts = units.strata(), units.cell_counts
+    shares = counts / np.maximum(np.bincount(strata, counts)[strata], 1)
+    lists = np.bitwise_count(operated_lists(units.by_stratum())).astype(int)
+    return float(-2 * counts @ np.log(shares + (counts == 0))), int(np.sum(2**lists - 2)) + 1
+
+
+def operated_lists(units: Units) -> np.ndarray:
+    """For each cell, the code of the history that is on all those that operated there."""
     surveyed = units.exposure.surveyed.T if units.exposure else np.ones(units.cells.shape, bool)
     return np.asarray(history_codes(surveyed))

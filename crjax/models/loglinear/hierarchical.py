@@ -12,6 +12,7 @@ from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, gaps_in
 from crjax.data.cells import Cells
+from crjax.data.formula import parse
 from crjax.data.histories import history_codes, on_every_occasion
 from crjax.data.records import records_with
 from crjax.models.cells import Grouped, linear_tally, unconditional_log_prob
@@ -20,6 +21,7 @@ from crjax.models.first_capture import SURVEYED
 from crjax.models.loglinear import heterogeneity, interactions, notation
 from crjax.models.loglinear.by_stratum import ByStratum
 from crjax.models.loglinear.interactions import Terms
+from crjax.models.loglinear.overlooked import overlooked_covariates
 from crjax.models.loglinear.score import marginal_logits
 from crjax.models.parameters import Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers
@@ -101,7 +103,8 @@ class Hierarchical(Model[Histories]):
 
     def for_data(self, data: Data) -> Model:
         bound = self.bound_to(data)
-        return ByStratum(bound) if bound.written.slopes or gaps_in(data).unsurveyed else bound
+        has_strata = bound.written.slopes or gaps_in(data).unsurveyed
+        return ByStratum(bound).for_data(data) if has_strata else bound
 
     def bound_to(self, data: Data) -> "Hierarchical":
         bound = copy(self)
@@ -130,9 +133,9 @@ class Hierarchical(Model[Histories]):
 
     def with_slopes(self) -> dict[str, tuple[str, int | None]]:
         """For each term that differs with covariates, by its lists: its parameter, and entry."""
-        count, places = len(self._lists), {}
+        places: dict[str, tuple[str, int | None]] = {}
         for term, _ in self._written.slopes:
-            members = interactions.members_of(term, count)
+            members = interactions.members_of(term, len(self._lists))
             name = ":".join(self._lists[member] for member in members)
             places[name] = (name, None) if members[1:] else ("beta", members[0])
         return places
@@ -256,6 +259,14 @@ class Hierarchical(Model[Histories]):
         )
 
     def caveats(self, coordinates: Arrays, covariance: np.ndarray, data: Histories) -> list[str]:
+        return self.empty_overlaps(data) + self.overlooked(data, np.zeros(1, int))
+
+    def overlooked(self, data: Histories, strata: np.ndarray) -> list[str]:
+        slopes, columns = self._written.slopes, self._written.columns
+        modelled = {(term, name) for term, text in slopes for name in parse(text).columns}
+        return overlooked_covariates(data, columns, modelled, strata)
+
+    def empty_overlaps(self, data: Histories) -> list[str]:
         if not (empty := self.empty_terms(data)):
             return []
         return [

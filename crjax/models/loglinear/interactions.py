@@ -51,11 +51,16 @@ def highest(terms: Terms) -> list[int]:
     return [term for term in terms if term not in contained]
 
 
-def brackets(terms: Terms, lists: int) -> str:
-    """Such as [12,3,4]. Beyond 9 lists, the numbers in a term are joined by colons."""
+def generators(terms: Terms, lists: int) -> list[int]:
+    """The highest terms, and then the lists that are in none."""
     top, linked = highest(terms), int(np.bitwise_or.reduce([0, *terms]))
     top += [main for main in main_effects(lists) if not main & linked]
-    top.sort(key=lambda term: (-term.bit_count(), -term))
+    return sorted(top, key=lambda term: (-term.bit_count(), -term))
+
+
+def brackets(terms: Terms, lists: int) -> str:
+    """Such as [12,3,4]. Beyond 9 lists, the numbers in a term are joined by colons."""
+    top = generators(terms, lists)
     return f"[{','.join(numbers(term, lists, ':' * (lists > DIGITS)) for term in top)}]"
 
 

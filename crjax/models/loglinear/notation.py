@@ -48,6 +48,10 @@ def quoted(name: str) -> str:
     return name if is_plain else f"`{name}`"
 
 
+def crossed(covariate: str, lists: Sequence[str]) -> str:
+    return f"{covariate}*({' + '.join(lists)})" if lists[1:] else f"{covariate}*{lists[0]}"
+
+
 def not_a_list(written: str, names: Sequence[str], text: str) -> str:
     return f"{text!r} names the list {written!r}, but the lists are {', '.join(names)}."
 
