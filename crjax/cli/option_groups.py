@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import crjax
-from crjax.cli.arguments import with_home
+from crjax.cli.arguments import named_file, named_files, with_home
 from crjax.cli.console import tell, waiting
 from crjax.cli.options import given, split_names
 
@@ -29,17 +29,28 @@ def _either(flags: str, meaning: str) -> Any:
 
 @dataclass(frozen=True)
 class Source:
-    """The file, and the options of `crjax.read`."""
+    """The file or files, and the options of `crjax.read`."""
 
     file: Annotated[
-        str,
+        list[str],
         Argument(
             metavar="FILE",
             callback=with_home,
             help="A CSV, TSV, .xlsx or MARK .inp file; - for standard input; or a bundled data "
-            "set such as 'hares'.",
+            "set such as 'hares'. With --id, a file for each register: police=a.csv clinic=b.xlsx.",
         ),
     ]
+    id: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="For several files: the column that matches their units."),
+    ] = None
+    absent: Annotated[
+        list[str] | None,
+        Option(
+            help="For several files: where one did not operate, as in "
+            "clinic,region=north,year=2019. Can be repeated."
+        ),
+    ] = None
     layout: Annotated[
         str | None,
         Option(
@@ -74,7 +85,7 @@ class Source:
         ),
     ] = None
     repeated: Annotated[
-        str | None, Option(help="For a value that changes between captures: first or mean.")
+        str | None, Option(help="For a value that differs in a unit's records: first or mean.")
     ] = None
     complete: Annotated[
         bool | None,
@@ -105,7 +116,7 @@ class Source:
 
     def read(self, covariates: Sequence[str] = (), piped: bytes | None = None) -> "Data":
         options = given(**asdict(self))
-        file = options.pop("file")
+        file, *others = options.pop("file")
         if options.pop("no_count"):
             if "count" in options:
                 raise ValueError("Give --count or --no-count, not both.")
@@ -115,11 +126,31 @@ class Source:
             options[name] = int(options[name]) if is_number else split_names(options[name])
         if covariates:
             options["covariates"] = [*options.get("covariates", ()), *covariates]
+        if absent := options.pop("absent", None):
+            from crjax.reading.absences import from_fields
+
+            options["absent"] = from_fields(map(split_names, absent))
+
+        def opened(path: str) -> Any:
+            if path != "-":
+                return path
+            return sys.stdin.buffer if piped is None else io.BytesIO(piped)
+
+        if others or (self.id is not None and named_file(file)[1] != file):
+            return crjax.read({x: opened(path) for x, path in self._files().items()}, **options)
         if file in crjax.datasets.names() and not Path(file).is_file():
             return crjax.datasets._read(file, **options)
-        if file == "-":
-            file = sys.stdin.buffer if piped is None else io.BytesIO(piped)
-        return crjax.read(file, **options)
+        return crjax.read(opened(file), **options)
+
+    def _files(self) -> dict[str, str]:
+        files = named_files(self.file)
+        for word, path in zip(self.file, files.values(), strict=True):
+            if self.id is None and path != "-" and not Path(path).exists():
+                raise ValueError(
+                    f"{word!r} is neither an option nor a file. Give one file or, with --id, one "
+                    "for each register."
+                )
+        return files
 
     def read_with(
         self, covariates: Sequence[str], *options: list[str] | None
@@ -128,7 +159,8 @@ class Source:
         has it in its own."""
         whole = [option or [] for option in options]
         parted = [[name for one in names for name in split_names(one)] for names in whole]
-        piped = sys.stdin.buffer.read() if parted != whole and self.file == "-" else None
+        is_piped = any(named_file(word)[1] == "-" for word in self.file)
+        piped = sys.stdin.buffer.read() if parted != whole and is_piped else None
         if parted != whole:
             with suppress(crjax.DataError):
                 return self.read([*covariates, *chain(*whole)], piped), whole

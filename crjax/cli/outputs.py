@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from crjax.cli.arguments import named_file
 from crjax.cli.console import BAD_INPUT, show, tell
 from crjax.common.files import CannotWrite, check_target, replacing
 
@@ -18,10 +19,13 @@ _STANDARD_INPUT = 0
 Writer = Callable[[Path], None]
 
 
-def check_output(option: str, path: Path | None, suffixes: tuple[str, ...], source: str) -> None:
-    """Before the work, so that none is lost to a slip."""
+def check_output(
+    option: str, path: Path | None, suffixes: tuple[str, ...], files: Sequence[str]
+) -> None:
+    """Before the work, so that none is lost to a slip. `files` are the arguments of the data."""
     if path is not None:
-        check_target(path, suffixes, _STANDARD_INPUT if source == "-" else source, option)
+        for _, source in map(named_file, files):
+            check_target(path, suffixes, _STANDARD_INPUT if source == "-" else source, option)
 
 
 def deliver(

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime, time
 
 import numpy as np
 
@@ -45,6 +46,17 @@ _PLAIN = {
 
 def is_missing(value: object) -> bool:
     return value is None or str(value).strip().lower() in MISSING
+
+
+def as_text(value: object) -> str:
+    """As a file would hold it: 7.0 is 7, and a day has no time."""
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if is_missing(value):
+        return ""
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    return str(value.date() if isinstance(value, datetime) and value.time() == time() else value)
 
 
 def is_numeral(text: str) -> bool:

@@ -19,11 +19,18 @@ class Origin:
     file: str | None = None
     """The absolute path, which no output may replace."""
     sha256: str | None = None
+    registers: Mapping[str, "Origin"] = field(default_factory=dict)
+    """Where each list has a file of its own. The three fields above are then theirs."""
     credit: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     covariates: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> list[str]:
+        """Every path that no output may replace."""
+        return [one.file for one in (self, *self.registers.values()) if one.file]
 
     def sentences(self) -> list[str]:
         if self.layout is None:

@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 
     from crjax.data.table import Table
 
-_ROWS_NAMED = 5
+IF_MISSING = (
+    "Leaving those units out would change the number seen, so fill the values in, or do without "
+    "the column. A label can instead have a level of its own, such as 'unknown', but that biases N "
+    "if units seen only once are the likeliest to lack it. Text such as NA counts as no value."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +41,9 @@ class Records:
     @classmethod
     def bare(cls, outcomes: np.ndarray, units: np.ndarray) -> "Records":
         """With no other columns."""
-        import pandas as pd
-
         from crjax.data.table import Table
 
-        return cls(outcomes, units, Table(pd.DataFrame(index=range(1, len(units) + 1)), "row"))
+        return cls(outcomes, units, Table.without_columns(len(units)))
 
     def take(self, rows: np.ndarray) -> "Records":
         return Records(
@@ -109,17 +111,13 @@ class Records:
         return frame
 
     def name_rows(self, chosen: np.ndarray) -> str:
-        """The first few rows that are marked true, as the user would find them."""
-        rows = np.flatnonzero(chosen)
-        named = ", ".join(self.table.row(row) for row in rows[:_ROWS_NAMED])
-        return named + f" and {rows.size - _ROWS_NAMED:,} more" * (rows.size > _ROWS_NAMED)
+        return self.table.name_rows(chosen)
 
     def _refuse_gaps(self, name: str, missing: np.ndarray) -> None:
         if missing.any():
             raise DataError(
-                f"Column {name!r} has no value in {self.name_rows(missing)}. Leaving those units "
-                "out would change the number seen, so fill the values in, or do without the "
-                "column. Text such as NA counts as no value."
+                self.table.why_missing.get(name)
+                or f"Column {name!r} has no value in {self.name_rows(missing)}. {IF_MISSING}"
             )
 
 

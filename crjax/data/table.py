@@ -1,16 +1,18 @@
 """A file or DataFrame as named columns of raw values, each able to say where it came from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from crjax.common.formatting import listed
+from crjax.common.formatting import listed, plural, shortened
 from crjax.data.checks import DataError, whole_counts
 from crjax.data.numerals import DecimalMark, Numbers, is_missing, parse
+from crjax.data.suppression import IF_SUPPRESSED, is_suppressed
 
 _ROWS_SAMPLED = 2000
+_ROWS_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,12 @@ class Table:
     """What was skipped or inferred on the way, for the user to check."""
     cautions: list[str] = field(default_factory=list)
     """What was found on the way that biases any estimate."""
+    why_missing: Mapping[str, str] = field(default_factory=dict)
+    """For a column with gaps, what to say if it is used, where the rows alone would not tell."""
+
+    @classmethod
+    def without_columns(cls, rows: int) -> "Table":
+        return cls(pd.DataFrame(index=range(1, rows + 1)), "row")
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -66,6 +74,21 @@ class Table:
         codes, distinct = self.coded(name)
         return np.array([is_missing(value) for value in distinct], bool)[codes]
 
+    def suppressed(self, name: str) -> np.ndarray:
+        codes, distinct = self.coded(name)
+        return np.array([is_suppressed(value) for value in distinct], bool)[codes]
+
+    def refuse_suppressed(self, name: str, otherwise: str = "") -> None:
+        """For a column of counts."""
+        if (hidden := self.suppressed(name)).any():
+            first, cells = int(hidden.argmax()), int(hidden.sum())
+            every = f" The column has {plural(cells, 'such cell')}: {self.name_rows(hidden)}."
+            raise DataError(
+                f"The value in {self.cell(first, name)} is "
+                f"{shortened(self.frame[name].iloc[first])!r}, which looks like a suppressed "
+                f"count.{every * (cells > 1)} {IF_SUPPRESSED} {otherwise}".strip()
+            )
+
     def counts(self, names: Sequence[str], *, signed: bool = False) -> np.ndarray:
         self.check_names(names)
         cells = self.frame[list(names)].to_numpy()
@@ -75,6 +98,8 @@ class Table:
             parsed = parse(distinct, self.decimal, whole=True)
             self._refuse_doubt(parsed.doubtful[codes].reshape(cells.shape), names)
             numbers = parsed.values[codes].reshape(cells.shape)
+            for column in np.flatnonzero(np.isnan(numbers).any(axis=0)):
+                self.refuse_suppressed(names[column])
             if parsed.example:
                 self.note(f"The mark in counts such as {parsed.example} separates thousands.")
         sizes = whole_counts(
@@ -92,6 +117,12 @@ class Table:
 
     def row(self, position: int) -> str:
         return f"{self.row_word} {self.frame.index[position]}"
+
+    def name_rows(self, chosen: np.ndarray) -> str:
+        """The first few rows that are marked true, as the user would find them."""
+        rows = np.flatnonzero(chosen)
+        named = ", ".join(self.row(row) for row in rows[:_ROWS_NAMED])
+        return named + f" and {rows.size - _ROWS_NAMED:,} more" * (rows.size > _ROWS_NAMED)
 
     def cell(self, position: int, name: str) -> str:
         return f"{self.row(position)}, column {name!r}"

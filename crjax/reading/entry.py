@@ -29,7 +29,8 @@ from crjax.reading.layouts.species import read_species
 from crjax.reading.layouts.strings import read_strings
 from crjax.reading.parsed import Parsed
 from crjax.reading.questions import settled
-from crjax.reading.request import LAYOUTS, Request
+from crjax.reading.registers.joining import read_registers
+from crjax.reading.request import LAYOUTS, UNSURVEYED, Request, as_typed, spelt
 from crjax.reading.vocabulary import series_of
 
 READERS: dict[str, Callable[[Table, Request], Parsed]] = {
@@ -49,8 +50,10 @@ READERS: dict[str, Callable[[Table, Request], Parsed]] = {
 
 
 def read(
-    source: str | os.PathLike[str] | IO[Any] | pd.DataFrame,
+    source: str | os.PathLike[str] | IO[Any] | pd.DataFrame | Mapping[str, Any],
     *,
+    id: str | None = None,
+    absent: Mapping[str, Any] | None = None,
     layout: str | None = None,
     columns: Sequence[str] | None = None,
     count: str | Literal[False] | None = None,
@@ -74,7 +77,11 @@ def read(
     Printing the result shows what was understood. The manual's page on input has the layouts.
 
     Args:
-        source: a path or an open file (CSV, TSV, .xlsx or MARK .inp), or a DataFrame.
+        source: a path or an open file (CSV, TSV, .xlsx or MARK .inp), or a DataFrame. Or a
+            dict with one of those for each register, under the name of its list.
+        id: of registers, the column by which their units are matched, exactly.
+        absent: of registers, where any did not operate: {"clinic": {"region": ["north"]}}. Several
+            columns must all match, and a list of such dicts gives several strata.
         layout: histories, ch, mark, long, frequencies, abundance, incidence,
             incidence-frequencies, species-rows, species-columns, removals or batch-marks.
         columns: the columns that hold the captures, in order.
@@ -86,7 +93,8 @@ def read(
         blank: whether a blank cell, or a night with no record, is "unsurveyed" or "not-seen".
             Of removals: whether a pass with no catch written was not made, or caught nothing.
             "lost" says that a unit died or was kept if gaps run from its last capture to the end.
-        repeated: which value a unit keeps if it changes between captures: "first" or "mean".
+        repeated: which value a unit keeps if it changes between captures, or between registers:
+            "first" or "mean".
         complete: True if an all-zero history counts the units never seen; False to leave it out.
         occasions: their number or, for long records, their names in order.
         tally: "occasions" counts a unit once on each; "captures" adds up all its captures.
@@ -100,6 +108,8 @@ def read(
         decimal: the file's decimal mark, "." or ",".
     """
     request = Request.of(
+        id=id,
+        absent=absent,
         layout=layout,
         columns=columns,
         count=count,
@@ -118,11 +128,29 @@ def read(
         encoding=encoding,
         decimal=decimal,
     )
-    opened = Source(source, request)
-    nights = None if occasion_covariates is None else open_occasions(occasion_covariates, request)
-    data = settled(partial(_read_as, opened, nights), request)
+    if isinstance(source, Mapping):
+        data = read_registers(source, request)
+    else:
+        data = _read_table(source, occasion_covariates, request)
     data._origin = replace(data._origin, options=request.given())
     return data
+
+
+def _read_table(source: Any, occasions: Any, request: Request) -> Data:
+    opened = Source(source, request)
+    if request.id is not None:
+        raise DataError(
+            f"{spelt('id')} joins a file for each register, and this is one table. If it has a row "
+            f"for each record, give {as_typed({'layout': 'long'})}, and the columns of the id and "
+            f"the list as {spelt('columns')}."
+        )
+    if request.absent is not None:
+        raise DataError(
+            f"{spelt('absent')} is for a file for each register. In one table, leave those cells "
+            f"blank, and give {as_typed({'blank': UNSURVEYED})}."
+        )
+    nights = None if occasions is None else open_occasions(occasions, request)
+    return settled(partial(_read_as, opened, nights), request)
 
 
 def _read_as(source: Source, nights: Table | None, request: Request) -> Data:

@@ -10,6 +10,7 @@ from crjax.common.options import require_switch
 from crjax.common.shell import command_line
 from crjax.data import DataError
 from crjax.data.table import Table
+from crjax.reading.absences import Absences, as_fields, checked_absences
 from crjax.reading.vocabulary import EACH_PERIOD, EACH_SAMPLE, series_of
 
 LAYOUTS = {
@@ -45,6 +46,8 @@ _SWITCHES = {
 
 @dataclass(frozen=True)
 class Request:
+    id: str | None = None
+    absent: Absences | None = None
     layout: str | None = None
     columns: tuple[str, ...] | None = None
     count: str | Literal[False] | None = None
@@ -75,6 +78,8 @@ class Request:
                 given[name] = _whole(name, value)
             elif name in ("columns", "covariates", "occasions", "groups"):
                 given[name] = _names(name, value)
+            elif name == "absent":
+                given[name] = checked_absences(value) or None
             elif name in _SWITCHES:
                 given[name] = require_switch(name, value, DataError)
             elif name != "occasion_covariates" and (value is not False or name != "count"):
@@ -166,6 +171,9 @@ def flags(options: Record) -> list[str]:
     for name, value in options.items():
         if name in _SWITCHES:
             words.append(_SWITCHES[name][not value])
+        elif name == "absent":
+            for stratum in as_fields(value):
+                words += ["--absent", ",".join(map(_as_field, stratum))]
         elif value is False:
             words.append(f"--no-{name}")
         elif isinstance(value, tuple | list):

@@ -6,6 +6,7 @@ from importlib import import_module
 from crjax._version import __version__
 from crjax.common import shell
 from crjax.common.formatting import Record
+from crjax.data.origin import Origin
 from crjax.reading.request import flags
 from crjax.report.findings import Findings
 
@@ -17,8 +18,7 @@ def provenance(findings: Findings) -> Record:
     origin = findings.data._origin
     libraries = {name: import_module(name).__version__ for name in _LIBRARIES}
     return {
-        "source": origin.source,
-        "sha256": origin.sha256,
+        **_files(origin),
         "credit": origin.credit,
         "versions": {"crjax": __version__, "python": platform.python_version(), **libraries},
         "seed": findings.settings.seed,
@@ -26,14 +26,22 @@ def provenance(findings: Findings) -> Record:
     }
 
 
+def _files(origin: Origin) -> Record:
+    if not origin.registers:
+        return {"source": origin.source, "sha256": origin.sha256}
+    registers = [{"name": name, **_files(one)} for name, one in origin.registers.items()]
+    digests = [f"{one['sha256']} ({one['name']})" for one in registers if one["sha256"]]
+    return {"source": None, "sha256": ", ".join(digests) or None, "registers": registers}
+
+
 def _command(findings: Findings) -> str | None:
     """None if the data or the models were made in Python."""
     origin, settings = findings.data._origin, findings.settings
     models = settings.models or ()
-    if origin.source is None or not all(isinstance(model, str) for model in models):
+    files, redirect = _input(origin)
+    if not files or not all(isinstance(model, str) for model in models):
         return None
-    file, redirect = _input(origin.source)
-    words = ["crjax", "analyze", file]
+    words = ["crjax", "analyze", *files]
     words += flags(dict(origin.options))
     words += [word for model in models for word in ("--model", str(model))]
     words += ["--level", str(settings.level)] * (settings.level != _DEFAULT_LEVEL)
@@ -44,12 +52,17 @@ def _command(findings: Findings) -> str | None:
     return shell.command_line([*words, "--seed", str(settings.seed)]) + redirect
 
 
-def _input(source: str) -> tuple[str, str]:
-    """The argument that names the data, and what must follow the command."""
+def _input(origin: Origin) -> tuple[list[str], str]:
+    """The arguments that name the data, if any can, and what must follow the command."""
+    if (source := origin.source) is None:
+        paths = {name: one.source for name, one in origin.registers.items()}
+        if None in paths.values() or any(name.startswith("-") for name in paths):
+            return [], ""
+        return [f"{name}={'FILE' if path == '-' else path}" for name, path in paths.items()], ""
     if source != "-":
-        return "./" * source.startswith("-") + source, ""
+        return ["./" * source.startswith("-") + source], ""
     # PowerShell has no < to redirect with.
-    return ("FILE", "") if shell.on_windows() else ("-", " < FILE")
+    return (["FILE"], "") if shell.on_windows() else (["-"], " < FILE")
 
 
 def _call(findings: Findings) -> str:

@@ -210,7 +210,7 @@ def test_a_night_with_no_column_may_have_a_row_if_it_was_not_surveyed(nights):
 def test_the_options_can_be_written_down_and_typed_again(tmp_path):
     (log := tmp_path / "log.csv").write_text(LOG.replace("|", "\n"), encoding="utf-8")
     (nights := tmp_path / "nights.csv").write_text("rain\n1\n2\n3\n", encoding="utf-8")
-    data = Source(str(log), occasion_covariates=str(nights), repeated="mean").read(["rain"])
+    data = Source([str(log)], occasion_covariates=str(nights), repeated="mean").read(["rain"])
     typed = ["--covariates", "rain", "--occasion-covariates", str(nights), "--repeated", "mean"]
     assert flags(dict(data._origin.options)) == typed
     assert json.dumps(crjax.read(log, occasion_covariates=pd.read_csv(nights))._origin.options)

@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from crjax.data.numerals import is_numeral
+from crjax.data.suppression import is_suppressed
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column
 from crjax.reading.questions import Question
+from crjax.reading.request import as_typed
 
 _MOST_STRATIFIED_ROWS = 1000
 _NEVER_A_COUNT = r"sex|gender|age(_.*)?|year|site|grid|plot|.*_id|.*code|zip"
+_OF_PEOPLE = r"(.*_)?(deaths|victims|killings|persons|patients|records|obs(erved)?)(_.*)?"
 _ONE_UNIT = {"each row is one unit": {"count": False}}
 
 
@@ -19,9 +23,15 @@ def hidden_count(reading: Reading) -> None:
     labels = [one for one in reading.ignored if one.labels_rows and not _is_countable(one)]
     labels += [one for one in reading.ignored if one.is_named(words.TAG)]
     for column in reading.ignored:
-        if column in labels or column.is_named(_NEVER_A_COUNT) or not column.is_numeric:
+        if column in labels or column.is_named(_NEVER_A_COUNT):
             continue
         if _is_of_an_occasion(reading, column):
+            continue
+        if _has_suppressed_counts(reading, column, labels):
+            column.table.refuse_suppressed(
+                column.name, f"If each row is one unit, give {as_typed({'count': False})}."
+            )
+        if not column.is_numeric:
             continue
         is_suspect = column.is_named(words.COUNT_LIKE) or _counts_classes(reading, column, labels)
         if is_suspect and (column.numbers > 1).any() and not _is_row_total(reading, column):
@@ -29,6 +39,20 @@ def hidden_count(reading: Reading) -> None:
                 f"Is {column.name!r} the number of units in each row?",
                 {"it is": {"count": column.name}} | _ONE_UNIT,
             )
+
+
+def _has_suppressed_counts(reading: Reading, column: Column, labels: list[Column]) -> bool:
+    """Counts may be mostly <5, or all. Bands such as <5 and 5-14 have no plain numbers beside."""
+    marks = [text for text in column.texts if is_suppressed(text)]
+    rest = [text for text in column.texts if not is_suppressed(text)]
+    if not marks or not all(map(is_numeral, rest)) or column.is_named(words.REMARKS):
+        return False
+    if column.is_named(words.COUNT_LIKE):
+        return True
+    is_band = not rest and (len(marks) > 1 or not any(map(str.isdigit, marks[0])))
+    if is_band or _is_measured(column, bool(labels)) or any(map(_tags_each_row, labels)):
+        return False
+    return _rest_never_repeats(reading, column, labels)
 
 
 def _is_of_an_occasion(reading: Reading, column: Column) -> bool:
@@ -93,8 +117,11 @@ def _tags_each_row(label: Column) -> bool:
 
 def _is_stratified(reading: Reading, count: Column, labels: list[Column]) -> bool:
     """Classes may repeat across strata, but then the rest of the row does not."""
-    if len(reading.table) > _MOST_STRATIFIED_ROWS:
-        return False
+    is_short = len(reading.table) <= _MOST_STRATIFIED_ROWS or count.is_named(_OF_PEOPLE)
+    return is_short and _rest_never_repeats(reading, count, labels)
+
+
+def _rest_never_repeats(reading: Reading, count: Column, labels: list[Column]) -> bool:
     apart = {count, *labels, *(one for one in reading.unused if one.is_measurement)}
     return not reading.table.frame.drop(columns=[one.name for one in apart]).duplicated().any()
 

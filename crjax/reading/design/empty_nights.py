@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crjax.common.formatting import Record, listed
+from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import count_distinct
@@ -33,6 +34,9 @@ def with_empty_nights(reading: Reading) -> Parsed:
     parsed = reading.parsed
     if reading.request.blank == NOT_SEEN or parsed.data.complete:
         return parsed
+    # The zeros written for lists have a check of their own, which looks at more strata.
+    if parsed.writes_misses and not (parsed.log or seems_ordered(parsed.names)):
+        return _of_everybody(reading, parsed)
     groupings = groups_of(reading)
     has_places = any(is_place(one.label) for one in groupings)
     for groups in groupings:

@@ -12,6 +12,7 @@ from crjax.data.table import Table
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.design.deaths import note_losses, with_deaths
 from crjax.reading.design.empty_nights import with_empty_nights
+from crjax.reading.design.list_coverage import check_coverage
 from crjax.reading.design.occasion_table import with_occasion_table
 from crjax.reading.parsed import Parsed
 
@@ -28,10 +29,18 @@ def with_design(reading: Reading, nights: Table | None) -> Reading:
         return reading
     stages: list[Callable[[Reading], Parsed]] = [with_deaths]
     stages += [] if nights is None else [partial(with_occasion_table, nights)]
-    for stage in (*stages, with_empty_nights, _without_unsurveyed):
+    reading = _through(reading, *stages)
+    warnings = len(reading.table.cautions)
+    reading = _through(reading, with_empty_nights, _without_unsurveyed)
+    check_coverage(reading, has_warned=len(reading.table.cautions) > warnings)
+    note_losses(reading)
+    return reading
+
+
+def _through(reading: Reading, *stages: Callable[[Reading], Parsed]) -> Reading:
+    for stage in stages:
         if (parsed := stage(reading)) is not reading.parsed:
             reading = replace(reading, parsed=parsed)
-    note_losses(reading)
     return reading
 
 

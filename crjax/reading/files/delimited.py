@@ -18,13 +18,15 @@ _LINES_SAMPLED = 200
 _LETTERS_SAMPLED = 4_000_000
 
 
-def read_delimited(text: str) -> tuple[Grid, str]:
-    """(the grid, its delimiter)."""
+def read_delimited(text: str, key: str | None = None) -> tuple[Grid, str]:
+    """(the grid, its delimiter). `key` is the name of a column that the table is known to have."""
     check_shape(max(text.count("\n"), text.count("\r")) - 1)
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=[\r\n])', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
         if delimiter == '"':
             raise DataError("Line 1 declares a quotation mark as the delimiter. Remove that line.")
+    elif key and _is_only_column(text, key):
+        delimiter = _NO_DELIMITER
     else:
         delimiter = _find_delimiter(text)
     return Grid.of(_rows(_lines(text), delimiter)), delimiter
@@ -36,6 +38,19 @@ def usual_width(start: str) -> int:
     lines = re.split(r"[\r\n]+", start[:_LETTERS_SAMPLED], maxsplit=_LINES_SAMPLED)[:-1]
     widths = Counter(_widths(lines, delimiter)).most_common(1)
     return max(widths[0][0], 1) if widths else start[:_LETTERS_SAMPLED].count(delimiter) + 1
+
+
+def _is_only_column(text: str, key: str) -> bool:
+    """Then the spaces in ids such as 943 476 5919 part no fields."""
+    start = re.split(r"[\r\n]+", text[:_LETTERS_SAMPLED].lower(), maxsplit=_LINES_SAMPLED)[:-1]
+    named = [at for at, line in enumerate(start) if line.strip(' "') == key.lower()]
+    if not named:
+        return False
+    below = start[named[0] + 1 :]
+    # R writes its row labels under no name, and a title may be the same word as a column.
+    is_labelled = all(re.match(rf'("\d+"|{n})[ \t,;]', x) for n, x in enumerate(below[:3], 1))
+    is_title = any(key.lower() in re.split(r'[\t;,|" ]+', line) for line in below[:3])
+    return not (is_labelled or is_title)
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -24,9 +24,19 @@ _COMMENT = re.compile(r"#+ +[^\W\d]|##")
 _REMARK = re.compile(r"[#*]+ ?[^\W\d]{2}|[^:]*[:=]|exported|generated|printed", re.IGNORECASE)
 
 
-def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], ragged: bool) -> Table:
-    """Rows may be `ragged` where a short one cannot mean that its fields have shifted."""
-    start, stop = 0 if _is_r_vector(grid) else _title_rows(grid), _footnote_start(grid)
+def frame(
+    grid: Grid,
+    row_word: str,
+    decimal: DecimalMark,
+    notes: list[str],
+    ragged: bool,
+    key: str | None = None,
+) -> Table:
+    """Rows may be `ragged` where a short one cannot mean that its fields have shifted. `key` is the
+    name of a column that the table is known to have, which shows where its header is."""
+    known = _row_with(grid, key) if key else None
+    start = known if known is not None else 0 if _is_r_vector(grid) else _title_rows(grid)
+    stop = _footnote_start(grid)
     for what, rows in (("a title", range(start)), ("a footnote", range(stop, len(grid)))):
         if rows:
             notes.append(
@@ -34,7 +44,7 @@ def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], rag
                 f"{shortened(' '.join(grid.filled(rows[0])))!r}."
             )
     grid = grid.take(slice(start, stop))
-    headed = headers.has_header(grid, row_word)
+    headed = known is not None or headers.has_header(grid, row_word)
     if headed:
         grid = _without_repeated_header(headers.with_row_names(grid), row_word, notes)
         grid = _without_comments(grid, row_word, notes)
@@ -44,7 +54,7 @@ def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], rag
     # A slip in a short first row can make it look like names.
     is_doubtful = len(first) == 1 or (len(first) == 2 and any(map(is_value, first)))
     is_doubtful |= len(first) > 2 and all(map(is_value, first[1:]))
-    if headed and is_doubtful and not words.named(first, *KNOWN_NAMES):
+    if headed and is_doubtful and known is None and not words.named(first, *KNOWN_NAMES):
         notes.append(f"Took {row_word} {grid.lines[0]} for the header: {listed(first)}.")
     if headed and not ragged:
         _check_widths(grid, used[-1] + 1)
@@ -54,6 +64,17 @@ def frame(grid: Grid, row_word: str, decimal: DecimalMark, notes: list[str], rag
     body = grid.take(slice(int(headed), None))
     cells = pd.DataFrame(body.texts[body.codes[:, used]], body.lines, dtype=object, copy=False)
     return Table(cells.set_axis(column_names(names), axis=1), row_word, decimal, headed, notes)
+
+
+def _row_with(grid: Grid, key: str) -> int | None:
+    """The widest of the first rows that hold this name, since a title may hold it too."""
+    rows = [grid.filled(row) for row in range(min(len(grid), ROWS_SAMPLED))]
+    named = [
+        row
+        for row, cells in enumerate(rows)
+        if any(" ".join(cell.lower().split()) == key.lower() for cell in cells)
+    ]
+    return max(named, key=lambda row: len(rows[row]), default=None)
 
 
 def _heading(grid: Grid, column: int) -> object:

@@ -38,7 +38,7 @@ class Source:
     def __init__(self, source: Any, request: Request) -> None:
         self._tables: dict[object, tuple[Table, bool]] = {}
         self._content: pd.DataFrame | bytes
-        self._request = request
+        self._request, self.kind = request, "DataFrame"
         if isinstance(source, pd.DataFrame | pd.Series):
             request.refuse("a DataFrame", "sheet", "encoding", "groups")
             if request.layout == "mark":
@@ -46,6 +46,7 @@ class Source:
             self._content, self._name, self.origin = pd.DataFrame(source), "", Origin()
             return
         self._name, content, origin = _read(source)
+        self.kind = "workbook" if content[: len(_ZIP)] == _ZIP else "text file"
         if isinstance(content, str):
             content = content.encode(errors="replace")
             self._request = replace(request, encoding="utf-8")
@@ -63,6 +64,13 @@ class Source:
         table, is_mark = self._tables[groups]
         return replace(table, notes=list(table.notes), cautions=[]), is_mark
 
+    def table_with(self, sheet: str | None, encoding: str | None) -> Table:
+        """For one of several sources, whose options depend on its `kind`."""
+        if not isinstance(self._content, bytes):
+            return _from_frame(self._content, self._request)
+        request = replace(self._request, sheet=sheet, encoding=self._request.encoding or encoding)
+        return _from_bytes(self._content, self._name, request)[0]
+
 
 def _read(source: Any) -> tuple[str, bytes | str, Origin]:
     """(its name for messages, its content, where it is)."""
@@ -73,7 +81,7 @@ def _read(source: Any) -> tuple[str, bytes | str, Origin]:
     if not hasattr(source, "read"):
         raise TypeError(
             f"read() takes a path, an open file or a DataFrame, not {type(source).__name__}. For "
-            "an array, use crjax.Histories(matrix)."
+            "an array, use crjax.Histories(matrix). For a file for each register, give a dict."
         )
     opened = getattr(source, "name", None)
     origin = Origin(source="-", file=os.path.abspath(opened) if isinstance(opened, str) else None)
@@ -134,14 +142,14 @@ def _from_bytes(raw: bytes, name: str, request: Request) -> tuple[Table, bool]:
         ):
             request.refuse("a MARK file", "columns", "count", "decimal")
             return read_mark(text, request.groups, notes), True
-        grid, delimiter = read_delimited(text)
+        grid, delimiter = read_delimited(text, request.id)
     request.refuse("anything but a MARK file", "groups")
     if not len(grid):
         raise DataError(f"{name} is empty.")
     grid = with_commented_header(grid, delimiter, request.named_columns)
     decimal = _decimal_mark(request, "." if delimiter == "," else None)
     row_word = "row" if is_workbook else "line"
-    return frame(grid, row_word, decimal, notes, ragged=is_workbook), False
+    return frame(grid, row_word, decimal, notes, ragged=is_workbook, key=request.id), False
 
 
 def _from_frame(source: pd.DataFrame, request: Request) -> Table:

@@ -52,6 +52,8 @@ def without_totals(table: Table) -> Table:
         if _adds_up(numbers, row, previous, ~is_total, strictly=not sure[row]):
             previous = row + 1
         elif sure[row]:
+            for name in np.array(names, object)[np.isfinite(numbers[row])]:
+                table.refuse_suppressed(name)
             raise DataError(
                 f"The total in {table.row(row)} is not the sum of the other rows. Are rows "
                 "missing? Correct it, or remove it."

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, time
 from typing import Any
 
@@ -17,6 +17,10 @@ from crjax.reading.vocabulary import SUMMARY, TOTAL, is_named
 _ABOUT = r"read_?me|notes?|meta_?data|about|info|key|legend|codebook|instructions"
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+
+
+class SeveralSheets(DataError):
+    titles: Sequence[str] = ()
 
 
 def read_workbook(raw: bytes, sheet: str | None, name: str, notes: list[str]) -> Grid:
@@ -55,15 +59,17 @@ def _choose(sheets: list[Any], wanted: str | None) -> Any:
         for sheet in sheets:
             if sheet.title.strip().lower() == wanted.strip().lower():
                 return sheet
-        titles = listed([sheet.title for sheet in sheets])
-        raise DataError(f"No sheet is named {wanted!r}. There are: {titles}.")
+        known = listed([sheet.title for sheet in sheets])
+        raise DataError(f"No sheet is named {wanted!r}. There are: {known}.")
     used = [sheet for sheet in sheets if any(any(fields) for _, fields in _rows(sheet))]
     used = [sheet for sheet in used if not is_named(sheet.title, _ABOUT)] or used
     if len(used) > 1:
-        raise DataError(
-            f"Several sheets hold something: {listed([sheet.title for sheet in used])}. Choose "
-            "one with sheet= (--sheet)."
+        titles = [sheet.title for sheet in used]
+        several = SeveralSheets(
+            f"Several sheets hold something: {listed(titles)}. Choose one with sheet= (--sheet)."
         )
+        several.titles = titles
+        raise several
     return (used or sheets)[0]
 
 

@@ -6,6 +6,7 @@ unit's own capture were not, and taking them for a design gives a wrong N.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NoReturn
 
 import numpy as np
@@ -26,6 +27,7 @@ from crjax.reading.request import LOST, NOT_SEEN, UNSURVEYED, Request, as_typed
 _SEVERAL_ROWS = 3
 _MANY_ENDINGS = 5
 _COLUMNS_TRIED = 40
+_COLUMNS_CROSSED = 6
 
 
 def with_gaps(
@@ -139,7 +141,7 @@ class _Sheet:
         return bool(np.ptp(self.after[ended].sum(axis=1)) == 0)
 
     def design(self, columns: list[Column], request: Request) -> tuple[np.ndarray, str | None]:
-        """(the gaps that all units share, or all of a group; the column of such groups)."""
+        """(the gaps that all units share, or all of a group; what names such groups)."""
         gaps, best = self.gaps & self.is_telling, (self.for_all, None)
         if not (gaps & ~self.for_all).any():
             return best
@@ -150,8 +152,14 @@ class _Sheet:
             fixed = self._fixed_by(label.codes) | self.for_all
             # Any label that explains them all will do, but a part may be chance.
             if not (gaps & ~fixed).any():
-                return fixed, label.name
-            found += [(fixed, label.name)] * (label in groups)
+                return fixed, repr(label.name)
+            found += [(fixed, repr(label.name))] * (label in groups)
+        # A list may have started in each region in a different year.
+        crossed = [] if seems_ordered(self.occasions) else [*dict.fromkeys([*groups, *labels])]
+        for one, other in combinations(crossed[:_COLUMNS_CROSSED], 2):
+            fixed = self._fixed_by(joint_codes(one.codes, other.codes)) | self.for_all
+            if not (gaps & ~fixed).any():
+                return fixed, f"{one.name!r} and {other.name!r}"
         return max(found, key=lambda one: int(one[0].sum()))
 
     def ended(self, rest: np.ndarray, is_told: bool) -> np.ndarray:
@@ -175,7 +183,7 @@ class _Sheet:
             names = [self.occasions[at] for at in np.flatnonzero(own.any(axis=0)).tolist()]
             records.table.note(
                 f"Gaps on {listed(names)} mean not surveyed, for {units}"
-                f"{f' by their {label!r}' if label else ''}. If they mean not seen, give "
+                f"{f' by their {label}' if label else ''}. If they mean not seen, give "
                 f"{as_typed({'blank': NOT_SEEN})}."
             )
         return replace(records, visits=Visits.of(~unsurveyed))

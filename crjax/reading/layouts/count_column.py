@@ -38,7 +38,11 @@ def units_by_row(
     """The count of the `unseen` is what is sought, so people write NA or ? for it."""
     if count is None:
         return one_each(table)
-    if unseen.any() and (unknown := unseen & table.missing(count)).any():
+    if unseen.any() and (unknown := unseen & _is_unknown(table, count)).any():
         table.note(f"Skipped {table.row(int(unknown.argmax()))}, the unknown number never seen.")
         table = replace(table, frame=table.frame[[count]].astype(object).mask(unknown[:, None], 0))
     return table.counts([count], signed=signed)[:, 0]
+
+
+def _is_unknown(table: Table, count: str) -> np.ndarray:
+    return np.asarray(table.missing(count) | table.frame[count].isin(["*", "..", "..."]))

@@ -23,7 +23,7 @@ _NO_ID = (
 # Such an animal may have had a tag, and so be a unit seen before.
 _ILLEGIBLE = r"(un|not_?|no_?)(known|read(able)?)|unk"
 # These may be real ids, so it takes more than their look to doubt them.
-_STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
+STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
 _DIGIT = re.compile(r"\d")
 _MOST_STAND_INS = 2
 _LEAST_REPEATS = 3
@@ -34,7 +34,7 @@ def rows_of_units(
     unit: Column, occasion: Column | None, request: Request
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """(the rows to keep, those of units that died untagged, the columns that say so)."""
-    blank = np.array([_is_blank(str(value).strip()) for value in unit.values])
+    blank = np.array([is_no_id(str(value).strip()) for value in unit.values])
     is_trusted = request.skip_no_id is False or unit.is_named(SPECIES_LIKE)
     no_id = blank if is_trusted else blank | _stand_ins(unit, occasion, blank)
     without = no_id[unit.codes]
@@ -88,7 +88,7 @@ def _skip(unit: Column, without: np.ndarray, blank: np.ndarray, skip: bool | Non
     table.note(f"Skipped {records}, the first in {table.row(int(without.argmax()))}.")
 
 
-def _is_blank(text: str) -> bool:
+def is_no_id(text: str) -> bool:
     return not text[-1:].isdigit() and (is_missing(text) or is_named(text, _NO_ID))
 
 
@@ -98,7 +98,7 @@ def _stand_ins(unit: Column, occasion: Column | None, blank: np.ndarray) -> np.n
     firsts = first_rows(joint_codes(unit.codes, occasion.codes) if occasion else unit.codes)
     repeats = np.where(blank, 0, records - np.bincount(unit.codes[firsts], minlength=len(records)))
     texts = [str(value).strip() for value in unit.values]
-    looks = np.array([bool(_STAND_IN.fullmatch(text)) for text in texts]) & ~blank
+    looks = np.array([bool(STAND_IN.fullmatch(text)) for text in texts]) & ~blank
     # So is a word, where the ids are numbers.
     is_word = np.array([not _DIGIT.search(text) for text in texts]) & ~blank
     looks |= is_word * (is_word.sum() <= _MOST_STAND_INS < (~is_word & ~blank).sum())
@@ -120,7 +120,7 @@ def unit_codes(unit: Column, request: Request) -> np.ndarray:
     folded = pd.factorize(np.array([text.lower() for text in ids], dtype=object))[0]
     if request.match_case is None and folded.max() < exact_ids.max():
         raise Question(
-            f"In column {unit.name!r}, are {_twins(ids, folded)} one unit?",
+            f"In column {unit.name!r}, are {twins_among(ids, folded)} one unit?",
             {"they are": {"match_case": False}, "they are not": {"match_case": True}},
         )
     if rounded := next(
@@ -136,18 +136,18 @@ def unit_codes(unit: Column, request: Request) -> np.ndarray:
 
 def note_near_twins(unit: Column, ids: list[str], folded: np.ndarray) -> None:
     """A slip of the pen makes a unit that was seen once, and so raises N."""
-    bare = pd.factorize(np.array([_bare(text) for text in ids], dtype=object))[0]
+    bare = pd.factorize(np.array([bare_id(text) for text in ids], dtype=object))[0]
     if bare.max() < folded.max():
-        twins = _twins([text.lower() for text in ids], bare)
+        twins = twins_among([text.lower() for text in ids], bare)
         unit.table.note(f"Ids such as {twins} are different units.")
 
 
-def _bare(text: str) -> str:
+def bare_id(text: str) -> str:
     text = text.lower().removesuffix(".0").rstrip(".,;*")
     return text.replace(" ", "").replace("-", "").lstrip("0")
 
 
-def _twins(ids: list[str], groups: np.ndarray) -> str:
+def twins_among(ids: list[str], groups: np.ndarray) -> str:
     spellings = pd.Series(groups, ids).groupby(level=0).first()
     pair = spellings.index[spellings == spellings[spellings.duplicated()].iloc[0]]
     return f"{shortened(pair[0])!r} and {shortened(pair[1])!r}"

@@ -36,11 +36,11 @@ def of_each_unit(log: Log, columns: list[Column], request: Request) -> Table:
         if differs.any():
             # A fate is bound to change, and is declared so as not to be read as one.
             keeps_first = request.repeated == "first" or is_fate_at_capture(column, log)
-            if not ((is_measured := _is_measured(column)) or keeps_first):
+            if not ((is_measure := is_measured(column)) or keeps_first):
                 if is_declared:
                     _ask(column, int(differs.argmax()), source[log.unit[differs.argmax()]])
                 continue
-            if is_measured and request.repeated == "mean":
+            if is_measure and request.repeated == "mean":
                 cells = _means(column, log.unit)
             changed.append(column.name)
         elif (column.missing & ~column.missing[source][log.unit]).any():
@@ -70,7 +70,7 @@ def _in_time(log: Log, request: Request) -> np.ndarray:
     return np.unique(times, return_inverse=True)[1]
 
 
-def _is_measured(column: Column) -> bool:
+def is_measured(column: Column) -> bool:
     """Numbers that are not codes, as those for a sex or a trap are."""
     if not column.is_numeric or column.labels_rows or column.is_named(words.TIME_LIKE):
         return False

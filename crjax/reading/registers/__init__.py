@@ -1,0 +1,1 @@
+"""One file for each register, joined on an exact id."""
