@@ -54,7 +54,7 @@ def as_text(value: object) -> str:
         return " ".join(value.split())
     if is_missing(value):
         return ""
-    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**53:
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 2**53:
         return str(int(value))
     return str(value.date() if isinstance(value, datetime) and value.time() == time() else value)
 

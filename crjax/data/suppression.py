@@ -3,8 +3,8 @@
 import re
 
 _MARK = re.compile(
-    r"(<=?|≤|(less|fewer) than|under) ?\d+\**|\d+ ?([-\u2013]|to) ?\d+|\*+|\.{2,}|…|[#~]+"
-    r"|[\[(]?([csx]|supp(r(essed)?)?\.?|redacted|confidential|withheld|masked)[\])]?",
+    r"(n ?)?(<=?|≤|(less|fewer) than|under) ?\d+\**|\d+ ?([-\u2013]|to) ?\d+|\*+|\.{2,}|…|[#~]+"
+    r"|[\[(]?([csx]|low|supp(r(essed)?)?\.?|redacted|confidential|withheld|masked)[\])]?",
     re.IGNORECASE,
 )
 IF_SUPPRESSED = (

@@ -74,18 +74,16 @@ class Table:
         codes, distinct = self.coded(name)
         return np.array([is_missing(value) for value in distinct], bool)[codes]
 
-    def suppressed(self, name: str) -> np.ndarray:
+    def refuse_suppressed(self, name: str, otherwise: str = "", marks: Sequence[str] = ()) -> None:
+        """For a column of counts, which may have `marks` of its own beside the usual ones."""
         codes, distinct = self.coded(name)
-        return np.array([is_suppressed(value) for value in distinct], bool)[codes]
-
-    def refuse_suppressed(self, name: str, otherwise: str = "") -> None:
-        """For a column of counts."""
-        if (hidden := self.suppressed(name)).any():
+        is_mark = [is_suppressed(value) or str(value).strip() in marks for value in distinct]
+        if (hidden := np.array(is_mark, bool)[codes]).any():
             first, cells = int(hidden.argmax()), int(hidden.sum())
             every = f" The column has {plural(cells, 'such cell')}: {self.name_rows(hidden)}."
             raise DataError(
                 f"The value in {self.cell(first, name)} is "
-                f"{shortened(self.frame[name].iloc[first])!r}, which looks like a suppressed "
+                f"{shortened(str(distinct[codes[first]]))!r}, which looks like a suppressed "
                 f"count.{every * (cells > 1)} {IF_SUPPRESSED} {otherwise}".strip()
             )
 
@@ -98,7 +96,7 @@ class Table:
             parsed = parse(distinct, self.decimal, whole=True)
             self._refuse_doubt(parsed.doubtful[codes].reshape(cells.shape), names)
             numbers = parsed.values[codes].reshape(cells.shape)
-            for column in np.flatnonzero(np.isnan(numbers).any(axis=0)):
+            for column in np.flatnonzero(np.isnan(numbers).any(axis=0)).tolist():
                 self.refuse_suppressed(names[column])
             if parsed.example:
                 self.note(f"The mark in counts such as {parsed.example} separates thousands.")

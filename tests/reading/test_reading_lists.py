@@ -97,6 +97,12 @@ def test_suppressed_counts_are_refused_with_their_rows(mark, name, given, read):
         read(TABLE.format(mark, name=name), **given)
 
 
+@pytest.mark.parametrize("cells", ["* * *", "<5 5-9 <5", "geheim geheim 9", "- - 19", "0 0 <5"])
+def test_a_column_of_deaths_with_few_numbers_or_none_is_no_label(cells, read):
+    with pytest.raises(DataError, match="suppressed"):
+        read("gp,lab,deaths\n1,0,{}\n0,1,{}\n1,1,{}\n".format(*cells.split()))
+
+
 def test_suppression_is_found_under_a_total_and_in_a_long_table(read):
     with pytest.raises(DataError, match="suppressed"):
         read("site,gp,lab,n\nA,1,0,40\nA,0,1,<5\nA,1,1,9\nTotal,,,52\n")

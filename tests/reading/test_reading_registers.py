@@ -162,6 +162,8 @@ def test_values_are_compared_by_what_they_mean():
     data = join(first, second, covariates=["kg", "sex"], repeated="mean")
     assert sizes(data, "kg") == {"1.5": 1, "2.5": 1, "4": 1}
     assert sizes(data, "sex") == {"Female": 1, "Male": 2}
+    assert join("id,kg / 1,82.3", "id,kg / 1,8.23E+01", covariates=["kg"]).n == 1
+    assert "'F' and 'f' are different labels" in repr(join("id,sex / 1,F / 2,f", "id / 1"))
     plots = join("id,plot / 1,2.1 / 2,2.10", "id,plot / 2,2.10")
     assert sizes(plots, "plot") == {"2.1": 1, "2.10": 1}
 

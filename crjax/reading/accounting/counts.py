@@ -11,6 +11,7 @@ from crjax.reading.questions import Question
 from crjax.reading.request import as_typed
 
 _MOST_STRATIFIED_ROWS = 1000
+_MOST_MARKS = 2
 _NEVER_A_COUNT = r"sex|gender|age(_.*)?|year|site|grid|plot|.*_id|.*code|zip"
 _OF_PEOPLE = r"(.*_)?(deaths|victims|killings|persons|patients|records|obs(erved)?)(_.*)?"
 _ONE_UNIT = {"each row is one unit": {"count": False}}
@@ -27,10 +28,9 @@ def hidden_count(reading: Reading) -> None:
             continue
         if _is_of_an_occasion(reading, column):
             continue
-        if _has_suppressed_counts(reading, column, labels):
-            column.table.refuse_suppressed(
-                column.name, f"If each row is one unit, give {as_typed({'count': False})}."
-            )
+        if marks := _marks_among_counts(reading, column, labels):
+            otherwise = f"If each row is one unit, give {as_typed({'count': False})}."
+            column.table.refuse_suppressed(column.name, otherwise, marks)
         if not column.is_numeric:
             continue
         is_suspect = column.is_named(words.COUNT_LIKE) or _counts_classes(reading, column, labels)
@@ -41,18 +41,26 @@ def hidden_count(reading: Reading) -> None:
             )
 
 
-def _has_suppressed_counts(reading: Reading, column: Column, labels: list[Column]) -> bool:
-    """Counts may be mostly <5, or all. Bands such as <5 and 5-14 have no plain numbers beside."""
-    marks = [text for text in column.texts if is_suppressed(text)]
-    rest = [text for text in column.texts if not is_suppressed(text)]
-    if not marks or not all(map(is_numeral, rest)) or column.is_named(words.REMARKS):
-        return False
-    if column.is_named(words.COUNT_LIKE):
-        return True
-    is_band = not rest and (len(marks) > 1 or not any(map(str.isdigit, marks[0])))
-    if is_band or _is_measured(column, bool(labels)) or any(map(_tags_each_row, labels)):
-        return False
-    return _rest_never_repeats(reading, column, labels)
+def _marks_among_counts(reading: Reading, column: Column, labels: list[Column]) -> list[str]:
+    """What stands for suppressed counts, if the column may be of counts. Most may be, or all."""
+    numerals = [text for text in column.texts if is_numeral(text)]
+    marks = [text for text in column.texts if not is_numeral(text)]
+    are_known = all(map(is_suppressed, marks))
+    # Each office has its own word, and so one or two of any kind will do beside numbers.
+    is_possible = are_known or (len(marks) <= _MOST_MARKS and set(numerals) - {"0", "1", "2"})
+    if not (marks and is_possible) or column.is_named(words.REMARKS):
+        return []
+    if numerals and column.decimal_share > 0:
+        return []
+    if numerals and are_known and column.is_named(words.COUNT_LIKE):
+        return marks
+    if not column.is_named(words.COUNT_LIKE, _OF_PEOPLE):
+        # Bands such as <5 and 5-14 have no plain numbers beside them.
+        is_level = not numerals and (len(marks) > 1 or marks[0].isalpha())
+        if is_level or not (are_known or column.is_numeric) or _is_measured(column, bool(labels)):
+            return []
+    is_table = not any(map(_tags_each_row, labels)) and _rest_never_repeats(reading, column, labels)
+    return marks if is_table and (are_known or _is_stratified(reading, column, labels)) else []
 
 
 def _is_of_an_occasion(reading: Reading, column: Column) -> bool:

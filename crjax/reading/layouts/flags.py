@@ -85,6 +85,8 @@ def _refuse(table: Table, names: Sequence[str], wrong: np.ndarray) -> None:
         row, column = divmod(int(np.argmax(wrong)), len(names))
         value = table.frame[names[column]].iloc[[row]].to_numpy(object)
         fix = "Write 1 for seen and 0 for not seen, or yes and no."
+        if str(value[0]).lstrip().startswith(("<", "≤")):
+            table.refuse_suppressed(names[column], f"If the column is a list: {fix}")
         refuse_cells(np.ones(1, bool), value, lambda _: table.cell(row, names[column]), fix)
 
 

@@ -1,5 +1,6 @@
 """One value for each unit, from the columns of every register that holds it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,6 +20,8 @@ from crjax.reading.request import Request, as_typed
 
 _BLANK = -1
 _NAMED = 3
+# Longer whole numbers are codes, which a float would round alike. So may 1e5 be.
+_EXACT_NUMBER = re.compile(r"[-+]?(\d{1,15}(\.\d*)?|\.\d+)([eE][-+]\d{1,2})?")
 _ENOUGH_SHARED = 5
 # Each register's numbers are rewritten with a point.
 _POINT = DecimalMark(".", stated=True)
@@ -71,6 +74,11 @@ class _Covariate:
         apart = np.isin(keys, keys[codes[firsts]][np.bincount(own)[own] > 1])
         merged = np.where(apart, np.arange(len(keys)), first_rows(keys)[keys])
         self.codes[present] = merged[codes]
+        if apart.any():
+            pair = self.values[keys == keys[apart.argmax()]][:2]
+            if not _is_padded(*pair):
+                twins = " and ".join(repr(shortened(text)) for text in pair)
+                self.note(f"In {self.name!r}, values such as {twins} are different labels.")
         changed = np.flatnonzero(merged != np.arange(len(keys)))
         # That 7.0 is 7 goes without saying.
         for code in [at for at in changed if not _is_padded(*self.values[[at, merged[at]]])][:1]:
@@ -196,6 +204,4 @@ def _is_padded(one: str, other: str) -> bool:
 
 def meaning_of(text: str) -> str | float:
     """What two spellings of one value have in common."""
-    if text.lstrip("-").replace(".", "", 1).isdecimal() and len(text) < 16 and text[:2] != "--":
-        return float(text)
-    return text.lower()
+    return float(text) if _EXACT_NUMBER.fullmatch(text) else text.lower()
