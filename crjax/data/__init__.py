@@ -61,9 +61,10 @@ def as_kind(kind: type[Kind], data: object, user: str, *, uneven: bool = False) 
     # Losses leave the first captures as they were.
     if (gaps := gaps_in(data)).unsurveyed or (gaps.lost and kind is not Removals):
         by_group = " Or fit each group apart, with by= (--by)." * bool(gaps.unsurveyed)
+        of_lists = "" if gaps.lost else ", and for lists a hierarchical model such as [12,3]"
         raise DataError(
             f"{user} cannot allow for {gaps}. These models can: M0, Mt, Mb, Mbh, Mtb, Mh2, Mth2, "
-            f"Mbh2, Mtbh2, logistic-normal, latent-class, huggins and capture.{by_group}"
+            f"Mbh2, Mtbh2, logistic-normal, latent-class, huggins and capture{of_lists}.{by_group}"
         )
     if isinstance(data, Histories) and kind is not Histories:
         data = data.frequencies() if kind is Frequencies else data.removals()

@@ -39,17 +39,16 @@ def checked_by(by: str | Sequence[str], taken: Collection[str]) -> list[str]:
     return names
 
 
-def split(data: Data, by: Sequence[str]) -> list[Group]:
-    """In the order of the labels."""
+def split(data: Data, by: Sequence[str], *, whole_width: bool = False) -> list[Group]:
+    """In the order of the labels. Unless each is to have the `whole_width`, a group loses the
+    occasions on which it was not surveyed."""
     parts = data._parts if data._parts and set(by) <= set(data._parts.records.table.names) else None
     records = parts.records if parts else records_with(data, by)
     codes, index = records.grouped(by)
     labels = index.to_frame().to_dict("records")
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return [
-        (label, _part(data, _seen(parts.take(rows).joined()) if parts else records.take(rows)))
-        for label, rows in zip(labels, members, strict=True)
-    ]
+    own = (_seen(parts.take(rows).joined()) if parts else records.take(rows) for rows in members)
+    return [(label, _part(data, one, whole_width)) for label, one in zip(labels, own, strict=True)]
 
 
 def total_labels(groups: Sequence[Group]) -> dict[str, object]:
@@ -138,7 +137,7 @@ def _seen(records: Records) -> Records:
     return records.take(np.flatnonzero(records.outcomes.any(axis=1)))
 
 
-def _part(whole: Data, records: Records) -> Data | GroupError:
+def _part(whole: Data, records: Records, whole_width: bool) -> Data | GroupError:
     try:
         if not len(records.units):
             raise DataError("No unit was seen, so there is nothing to analyse.")
@@ -150,6 +149,9 @@ def _part(whole: Data, records: Records) -> Data | GroupError:
             if not others:  # Units of one period were sought on its occasions alone.
                 surveyed = surveyed & periods.surveyed[period]
                 cautions = tuple(one for one in cautions if one != periods.caution)
+        if whole_width and surveyed.sum() > 1 and not surveyed.all():
+            visits = replace(records.schedule, surveyed=records.schedule.surveyed & surveyed)
+            records, surveyed = replace(records, visits=visits), surveyed | True
         data = from_records(whole, records) if surveyed.all() else _on(whole, records, surveyed)
         data._source_cautions = cautions
         return data

@@ -129,6 +129,8 @@ class Model(ABC, Generic[D]):
     """For each chain of a posterior."""
     has_fixed_tally: ClassVar[bool] = False
     """Whether `tally` and `design` mean the same whichever cells a table happens to hold."""
+    names_lists: ClassVar[bool] = False
+    """True if its terms name the lists, so that a group must keep even those that were absent."""
     needs_prior: ClassVar[bool] = False
     """True for a model that has a posterior but no maximum-likelihood fit."""
     costly: ClassVar[bool] = False

@@ -100,7 +100,7 @@ class Findings:
                 "warnings": misfit(self.data, row["deviance"], row["df"]),
             }
             for name, row in close.items()
-            if name not in own and _has_interactions(name, self.searches[0]._data)
+            if name not in own and _is_new(name, self.searches[0]._data)
         ]
 
     @cached_property
@@ -152,18 +152,19 @@ def main_models(data: Data) -> list[str | Model]:
 def _for_lists(data: Histories, level: float) -> tuple[list[str | Model], tuple[Search, ...]]:
     """The models that need no order, with the search's best among them."""
     names = [name for name in main_models(data) if Trait.TIME_ORDER not in resolve(name).traits]
-    if data.complete or gaps_in(data) or not 2 < data.occasions <= MOST_LISTS:
+    if data.complete or gaps_in(data).lost or not 2 < data.occasions <= MOST_LISTS:
         return names, ()
     # Interactions can mimic differences among units, and then agree on too low an N.
     searches = tuple(search(data, heterogeneity=term, level=level) for term in (None, "darroch"))
     best = searches[0].model
-    return [*names, *[best] * _has_interactions(best, data)], searches
+    return [*names, *[best] * _is_new(best, data)], searches
 
 
-def _has_interactions(name: str, data: Histories) -> bool:
-    """Without any, a model of the search is independence or ho2."""
-    model = build(name).for_data(data)
-    return isinstance(model, Hierarchical) and model.has_interactions
+def _is_new(name: str, data: Histories) -> bool:
+    """Without interactions, a model of the search is independence or ho2, which takes no gaps."""
+    model = build(name)
+    assert isinstance(model, Hierarchical)
+    return model.bound_to(data).has_interactions or bool(model.heterogeneity and gaps_in(data))
 
 
 def _estimators(data: Data) -> list[str]:

@@ -39,7 +39,7 @@ class Family:
     heterogeneity: str | None
     covariates: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
-    """Of the lists, if there are covariates. Both are as a formula must have them."""
+    """Of the lists, if the models are named as formulas. Both are as a formula must have them."""
     left_out: frozenset[int] = frozenset()
     """Terms of a list and a covariate that has only one value where that list operated."""
 
@@ -74,7 +74,7 @@ class Family:
         return len(lattice(self).models), True
 
     def name(self, model: Terms) -> str:
-        text = self._formula(model) if self.covariates else interactions.brackets(model, self.lists)
+        text = self._formula(model) if self.names else interactions.brackets(model, self.lists)
         return with_heterogeneity(text, self.heterogeneity)
 
     def _formula(self, model: Terms) -> str:

@@ -115,7 +115,12 @@ def search(
 
     def of(lists: Data, terms: Sequence[str]) -> Search:
         options = criterion, strategy, max_order, heterogeneity, threshold
-        return _searched(_rule(_lists(lists), terms, *options), level)
+        rule = _rule(_lists(lists), terms, *options)
+        # Where a group lacks a list, the others' numbers would mislead.
+        if terms or rule.counts.data.names != _lists(data).names:
+            names = tuple(map(quoted, rule.counts.data.names))
+            rule = replace(rule, family=replace(rule.family, names=names))
+        return _searched(rule, level)
 
     if by is None:
         if (replicates, seed) != (None, None):
@@ -233,8 +238,7 @@ def _rule(
     max_order = require_whole("max_order", max_order, least=1)
     if len(covariates) > _MOST_COVARIATES:
         raise ValueError(f"A search takes at most {_MOST_COVARIATES} covariates. Give fewer.")
-    names = tuple(map(quoted, data.names)) if covariates else ()
-    family = Family(lists, min(max_order, lists - 1), kind, tuple(covariates), names)
+    family = Family(lists, min(max_order, lists - 1), kind, tuple(covariates))
     counts: Counts = WholeTable(data)
     if has_strata := bool(covariates or gaps_in(data)):
         counts = StrataTables.of(data, covariates)

@@ -1,6 +1,7 @@
 """Models fitted to each group of the data, with a row and a status for each."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from statistics import mode
 
 import numpy as np
@@ -10,7 +11,7 @@ from crjax.common.formatting import Record
 from crjax.common.status import Status
 from crjax.data import BatchMarks, Data, DataError, Histories, Removals, gaps_in
 from crjax.data.grouping import GroupError, checked_by, split
-from crjax.inference.compare.rows import Models, checked_models, fit_row, summary_row
+from crjax.inference.compare.rows import Models, checked_models, fit_row, resolved, summary_row
 from crjax.inference.fit.batch import Batch, is_batched
 from crjax.inference.fit.fitting import fit_one
 from crjax.inference.fit.tables import Tables
@@ -33,7 +34,8 @@ def group_rows(
 ) -> list[Record]:
     """The groups in the order of their labels, and the models in their own order within each.
     `finish` is given each group's rows."""
-    groups = split(data, checked_by(by, {"model", "n", "status", "warnings", *_FIGURES}))
+    by = checked_by(by, {"model", "n", "status", "warnings", *_FIGURES})
+    groups, wide = split(data, by), cache(lambda: split(data, by, whole_width=True))
     parts, like = [part for _, part in groups], data
     usable = (part for part in parts if not isinstance(part, DataError))
     if isinstance(data, Removals | BatchMarks):
@@ -42,12 +44,25 @@ def group_rows(
     elif gaps_in(data).unsurveyed:
         # Each group may have been sought on all of its own occasions.
         like = max(usable, key=lambda part: (bool(gaps_in(part)), part.n), default=data)
+    if any(one.names_lists for one in resolved(like, models)):
+        like = data
     chosen = checked_models(like, models, method, level, kind)
     if len({model.partial_likelihood for model in chosen}) > 1:
         raise ValueError(
             "By group, compare Chao and Zelterman apart: their AIC is on its own scale."
         )
-    by_model = [_rows(model, data, parts, method, level, kind, fixed) for model in chosen]
+    by_model = [
+        _rows(
+            model,
+            data,
+            [x for _, x in wide()] if model.names_lists else parts,
+            method,
+            level,
+            kind,
+            fixed,
+        )
+        for model in chosen
+    ]
     return [
         labels | {f"{key}_" if key in labels else key: value for key, value in row.items()}
         for (labels, _), rows in zip(groups, zip(*by_model, strict=True), strict=True)

@@ -27,13 +27,16 @@ def default_models(data: Data) -> list[str]:
     return [name for name, model in suitable.items() if not gaps_in(data) or model().by_occasion()]
 
 
+def resolved(data: Data, models: Models) -> list[Model]:
+    models = default_models(data) if models is None else models
+    return [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
+
+
 def checked_models(data: Data, models: Models, method: str, level: float, kind: str) -> list[Model]:
     check_choice("method", method, METHODS)
     check_choice("kind", kind, KINDS)
     check_level(level)
-    models = default_models(data) if models is None else models
-    chosen = [resolve(model) for model in ([models] if isinstance(models, str | Model) else models)]
-    if not chosen:
+    if not (chosen := resolved(data, models)):
         raise ValueError("The list of models is empty.")
     forms = [form_for(model, data) for model in chosen]
     tables = [table_of(form.prepare(data)) for form in forms]

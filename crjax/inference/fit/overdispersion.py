@@ -30,7 +30,8 @@ class Overdispersion:
 
     Attributes:
         c_hat: `deviance` over the mean of `replicates`.
-        deviance: G2 of the counts of each record. With covariates, those are summed over the units.
+        deviance: G2 of the counts of each record. Where covariates leave no table, those are summed
+            over the units.
         replicates: the same for each simulated data set.
         p_value: the share of them, counting the data, whose G2 is at least as large.
         model, seed: what was simulated, and what repeats it.
@@ -73,8 +74,7 @@ def overdispersion(
             report(places.stop)
     drawn = np.concatenate(parts)
     usable = drawn[np.isfinite(drawn)]
-    observed = float(found.solution.loss - problem.saturated_loss)
-    observed = _pooled_deviance(problem, found.theta) if problem.has_covariates else observed
+    observed = _deviance(problem, found.solution)
     mean = usable.mean() if usable.size else 0.0
     c_hat = float(max(observed, 0) / mean) if mean > _SATURATED else np.nan
     p_value = (1 + np.sum(usable >= observed - 1e-6)) / (1 + len(usable))
@@ -120,12 +120,14 @@ def _of_units(found: Estimate, problem: Problem, streams: list[np.random.Generat
     cells, deviances = np.arange(len(units.cells)).repeat(units.cell_counts), []
     for rng in streams:
         own = problem.on_units(model.redrawn(found.coordinates, units, cells, rng).merged())
-        deviances.append(_pooled_deviance(own, _refit(found, own, own.observed).theta[0]))
+        deviances.append(_deviance(own, _refit(found, own, own.observed).take(0)))
     return np.array(deviances)
 
 
-def _pooled_deviance(problem: Problem, theta: np.ndarray) -> float:
-    model, units = problem.model, problem.data
+def _deviance(problem: Problem, solution: Solutions) -> float:
+    if problem.has_table:
+        return float(solution.loss - problem.saturated_loss)
+    model, units, theta = problem.model, problem.data, solution.theta
     assert isinstance(model, Regression)
     assert isinstance(units, Units)
     records, places = np.unique(units.cells, axis=0, return_inverse=True)

@@ -87,6 +87,9 @@ class ByStratum(Regression):
             )
         return units
 
+    def _like(self, params: Params, occasions: int | None) -> Histories:
+        return self.family.template(params, occasions)
+
     def conditioned(self, data: Units, held: Collection[str]) -> Units:
         predictors = []
         for (lists, label), predictor in zip(self._names, data.predictors, strict=True):

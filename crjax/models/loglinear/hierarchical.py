@@ -64,6 +64,7 @@ class Hierarchical(Model[Histories]):
     multimodal = False
     log_linear = True
     has_fixed_tally = True
+    names_lists = True
 
     def __init__(
         self, terms: str, *, heterogeneity: str | None = None, lists: Sequence[str] | None = None
