@@ -8,6 +8,7 @@ import numpy as np
 
 from crjax.data import BatchMarks, Data, DataError, Frequencies, Histories, Removals
 from crjax.data.fishing import Fishing
+from crjax.data.origin import Origin
 from crjax.data.records import Records, records_with
 from crjax.data.visits import Sheet, Visits
 
@@ -153,7 +154,7 @@ def _part(whole: Data, records: Records, whole_width: bool) -> Data | GroupError
             visits = replace(records.schedule, surveyed=records.schedule.surveyed & surveyed)
             records, surveyed = replace(records, visits=visits), surveyed | True
         data = from_records(whole, records) if surveyed.all() else _on(whole, records, surveyed)
-        data._source_cautions = cautions
+        data._source_cautions, data._origin = cautions, Origin(covariates=whole._origin.covariates)
         return data
     except DataError as error:
         failure = GroupError(*error.args)

@@ -130,8 +130,9 @@ class Histories(ResponseTable):
         if (self.matrix == self.matrix[0]).all() and (self.n == 1 or self.matrix.all()):
             return []
         twins: dict[bytes, list[str]] = {}
-        for name, column in zip(self.names, self.matrix.T, strict=True):
-            twins.setdefault(column.tobytes(), []).append(repr(name))
+        visits = self._records and self._records.visits
+        for place in np.flatnonzero(visits.surveyed.any(0)) if visits else range(self.occasions):
+            twins.setdefault(self.matrix[:, place].tobytes(), []).append(repr(self.names[place]))
         cautions = []
         for column, names in twins.items():
             listed = ", ".join(names)

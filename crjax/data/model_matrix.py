@@ -30,13 +30,13 @@ class ModelMatrix(NamedTuple):
         return [*self.columns, self.offset]
 
 
-def model_matrix(formula: Formula, records: Records) -> ModelMatrix:
+def model_matrix(formula: Formula, records: Records, most: int = MOST_COLUMNS) -> ModelMatrix:
     frame, rows = records.complete_columns(formula.columns), len(records.units)
     values = {label: factor_values(f, frame, records) for label, f in formula.factors.items()}
     offset = sum((values[factor.label] for factor in formula.offsets), np.zeros(rows))
     if not formula.terms:
         return ModelMatrix((), np.zeros((0, rows)), offset)
-    refuse_too_many(formula, values)
+    refuse_too_many(formula, values, most=most)
     matrix = coded(formula, values)
     names = tuple(matrix.model_spec.column_names[1:])
     columns = np.ascontiguousarray(np.asarray(matrix, dtype=float).T[1:])
@@ -92,7 +92,9 @@ def _refuse_infinite(label: str, values: np.ndarray, records: Records) -> None:
         )
 
 
-def refuse_too_many(formula: Formula, values: dict[str, Any], skipped: int = 0) -> None:
+def refuse_too_many(
+    formula: Formula, values: dict[str, Any], skipped: int = 0, most: int = MOST_COLUMNS
+) -> None:
     """Before anything is coded: a column of identifiers would make a square matrix. The first few
     terms are `skipped` if they get no columns."""
     levels = {label: len(getattr(value, "categories", "12")) for label, value in values.items()}
@@ -104,11 +106,11 @@ def refuse_too_many(formula: Formula, values: dict[str, Any], skipped: int = 0) 
 
     counted = (frozenset(f.label for f in term) for term in formula.terms[skipped:])
     widths = {term: prod(width(label, term) for label in term) for term in counted}
-    if sum(widths.values()) > MOST_COLUMNS:
+    if sum(widths.values()) > most:
         widest = max(widths, key=lambda term: (widths[term], sorted(term)))
         raise DataError(
             f"The formula has {sum(widths.values()):,} coefficients, above the limit of "
-            f"{MOST_COLUMNS}; {':'.join(sorted(widest))} alone has {widths[widest]:,}. Merge "
+            f"{most}; {':'.join(sorted(widest))} alone has {widths[widest]:,}. Merge "
             "levels, or leave it out. Is it an identifier?"
         )
 

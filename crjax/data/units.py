@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -115,10 +116,18 @@ class Units:
 
     def strata(self) -> np.ndarray:
         """For each cell, a number that it shares with those whose covariates are the same."""
-        return _merged(self._covariates)[0]
+        return self._strata
 
     def by_stratum(self) -> "Units":
         """A cell for each, with any one of its records."""
+        return self._by_stratum
+
+    @cached_property
+    def _strata(self) -> np.ndarray:
+        return _merged(self._covariates)[0]
+
+    @cached_property
+    def _by_stratum(self) -> "Units":
         _, firsts, strata = np.unique(self.strata(), return_index=True, return_inverse=True)
         return self.like(firsts, self.cells[firsts], np.bincount(strata, self.cell_counts))
 

@@ -72,7 +72,8 @@ class Analysis:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report as .html, .json or .txt, or its figures as .csv."""
         path, findings = Path(path), self._findings
-        check_target(path, REPORT_SUFFIXES, findings.data._origin.file, "The report")
+        for file in (None, *findings.data._origin.files):
+            check_target(path, REPORT_SUFFIXES, file, "The report")
         match path.suffix.lower():
             case ".json":
                 content = json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"

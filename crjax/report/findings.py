@@ -134,6 +134,8 @@ def find(data: Data, settings: Settings) -> Findings:
 
 
 def _seems_ordered(data: Histories) -> bool:
+    if data._origin.layout == "registers":
+        return False
     of_species = data._origin.layout in ("species-rows", "species-columns")
     return (samples_seem_ordered if of_species else seems_ordered)(data.names)
 

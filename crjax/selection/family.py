@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from crjax.models.loglinear import interactions
-from crjax.models.loglinear.hierarchical import heterogeneity_column, with_heterogeneity
 from crjax.models.loglinear.interactions import Terms
+from crjax.models.loglinear.list_terms import heterogeneity_column, with_heterogeneity
 from crjax.models.loglinear.notation import crossed
 from crjax.numerics.table_regression import NO_TERM
 

@@ -240,7 +240,8 @@ def _about_best(data: Histories, rule: Rule, columns: Columns) -> list[str]:
     if np.isnan(df := columns["df"][0]):
         return warnings
     cells = int(rule.counts.saturated[1]) + 1
-    return warnings + misfit(data, float(columns["deviance"][0]), int(df), cells=cells)
+    deviance, of_strata = float(columns["deviance"][0]), rule.counts.of_strata
+    return warnings + misfit(data, deviance, int(df), cells=cells, of_strata=of_strata)
 
 
 def _disagreement(close: np.ndarray, gaps: np.ndarray, weight_left_out: float) -> list[str]:

@@ -23,8 +23,8 @@ from crjax.data import Data, DataError, Histories, as_kind, gaps_in
 from crjax.data.formula import parse
 from crjax.data.model_matrix import model_matrix
 from crjax.data.units import unit_rows
-from crjax.models.loglinear.hierarchical import HETEROGENEITY
 from crjax.models.loglinear.interactions import Terms, main_effects
+from crjax.models.loglinear.list_terms import HETEROGENEITY
 from crjax.models.loglinear.notation import quoted
 from crjax.models.loglinear.overlooked import overlooked_covariates
 from crjax.numerics.table_regression import Regressions

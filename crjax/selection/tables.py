@@ -14,8 +14,8 @@ from crjax.data.model_matrix import model_matrix
 from crjax.data.units import Units, unit_rows
 from crjax.models.loglinear import interactions
 from crjax.models.loglinear.by_stratum import direct_slopes, operated_lists, saturated_strata
-from crjax.models.loglinear.hierarchical import whole_table
 from crjax.models.loglinear.interactions import Terms
+from crjax.models.loglinear.list_terms import whole_table
 from crjax.numerics.strata_recession import open_strata
 from crjax.numerics.strata_regression import fit_strata
 from crjax.numerics.strata_tables import Design, ranks
@@ -34,6 +34,7 @@ class WholeTable:
     data: Histories
 
     stratum_of_row = np.zeros(1, int)
+    of_strata = None
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -101,6 +102,10 @@ class StrataTables:
     def saturated(self) -> tuple[float, float]:
         loss, cells = saturated_strata(self.units)
         return loss, np.nan if self.units.measured() else cells - 1
+
+    @property
+    def of_strata(self) -> np.ndarray:
+        return self.counts
 
     @property
     def stratum_of_row(self) -> np.ndarray:

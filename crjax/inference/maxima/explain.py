@@ -83,7 +83,9 @@ def poor_fit(found: Estimate, deviance: float, df: int) -> list[str]:
         return []
     # Found even when it is not needed, so that no later data set has anything left to compile.
     data, grouped = found.problem.data, _grouped_deviance(found)
-    stated = misfit(data, deviance, df, *grouped, cells=found.problem.model.saturated(data)[1])
+    cells = found.problem.model.saturated(data)[1]
+    of_strata = data.cell_counts if found.problem.has_covariates else None
+    stated = misfit(data, deviance, df, *grouped, cells=cells, of_strata=of_strata)
     if stated and isinstance(data, Removals) and len(data.catches) > 1:
         return stated * (_pearson_p_value(found, data, df) < POOR_FIT)
     return stated
@@ -106,17 +108,20 @@ def misfit(
     grouped: float = np.nan,
     grouped_df: int = 0,
     cells: int = 0,
+    of_strata: np.ndarray | None = None,
 ) -> list[str]:
-    tests, cells = [("G2", deviance, deviance, df)], cells or data.possible_cells
+    """Given the counts `of_strata`, it allows for small ones among the large."""
+    tests, cells = [], cells or data.possible_cells
+    sparse = 0 if of_strata is None else max(cells - int(np.sum(of_strata >= _CROWD)), 0)
     if data.n < _UNITS_PER_CELL * cells:
-        discounted = (deviance - _SPARSE_EXCESS * cells) / (1 + _SPARSE_EXCESS)
-        by_group = ("G2 by number of captures", grouped, grouped, grouped_df)
-        tests = [by_group, ("G2", deviance, discounted, df)]
+        tests, sparse = [("G2 by number of captures", grouped, grouped, grouped_df)], cells
+    discounted = (deviance - _SPARSE_EXCESS * sparse) / (1 + _SPARSE_EXCESS * sparse / cells)
+    tests.append(("G2", deviance, discounted, df))
     for name, shown, tested, degrees in tests:
         # A model with a parameter for every count can still miss them, at the edge of its range.
         is_testable = degrees >= 1 or name == "G2"
         if is_testable and _is_too_large(tested, max(degrees, 1.0)):
-            return [fits_poorly(f"{name} = {shown:,.1f} on {degrees} df", data.complete)]
+            return [fits_poorly(f"{name} = {shown:,.1f} on {degrees:,} df", data.complete)]
     return []
 
 

@@ -90,7 +90,7 @@ class TiltedCriterion(Criterion):
         # r follows the parameters, which costs this much more curvature.
         hessian -= jnp.where(is_held, slope[:, None] * (slope / (spread + _TINY)), 0)
         move, gain = x - at, jnp.where(is_held, tilt.gain, 0)
-        value = fit + gain + jnp.sum(move * (gradient + jnp.sum(hessian * move, axis=1) / 2))
+        value = fit + gain + jnp.sum(move * (gradient + hessian @ move / 2))
         rise, fit_rise = jnp.sum(slope * move), jnp.sum(gradient * move)
         log_odds = jnp.log(unseen / units.sum() + _TINY) + rise / (unseen + _TINY)
         return -value, jnp.stack([fit + fit_rise, log_odds, unseen + jnp.where(is_held, 0, rise)])

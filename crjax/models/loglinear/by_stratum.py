@@ -2,26 +2,25 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.data import Data, DataError, Histories, gaps_in
+from crjax.data import Data, DataError, Frequencies, Histories, gaps_in
 from crjax.data.formula import Formula, parse
 from crjax.data.histories import history_codes
+from crjax.data.model_matrix import model_matrix
 from crjax.data.predictor import Predictor
-from crjax.data.units import Units
+from crjax.data.units import Matrix, Units, unit_rows
+from crjax.models.cells import Grouped
 from crjax.models.contract import Arrays, Model, Options, Params, Theory
+from crjax.models.loglinear.list_terms import ListTerms
 from crjax.models.parameters import Parameter
 from crjax.models.predictors import Regression, UnitDesign
 from crjax.models.rows import SLOPES, Target, pooled_design
 from crjax.numerics.arrays import Layout, Numbers, namespace
 from crjax.numerics.strata_recession import open_strata
 from crjax.numerics.strata_tables import Design, never_determined
-
-if TYPE_CHECKING:
-    from crjax.models.loglinear.hierarchical import Hierarchical
 
 _MOST_SLOPES = 600
 _MOST_POOLED = 2**22
@@ -35,10 +34,10 @@ class ByStratum(Regression):
     its value where the covariates are 0 or at their first levels.
     """
 
-    family: "Hierarchical"
+    family: ListTerms
     no_recapture = "is on more than one list"
 
-    def __init__(self, written: "Hierarchical") -> None:
+    def __init__(self, written: ListTerms) -> None:
         super().__init__(written.without_covariates())
         self._written = self._named = written
         self._targets = tuple(
@@ -75,6 +74,9 @@ class ByStratum(Regression):
             term & linked and direct_slopes(data, term, predictor) < len(predictor.x)
             for (term, _), predictor in zip(written.slopes, data.predictors, strict=True)
         )
+
+    def matrix(self, formula: Formula, data: Histories | Frequencies, is_first: bool) -> Matrix:
+        return model_matrix(formula, unit_rows(data, formula.columns), _MOST_SLOPES)
 
     def prepare(self, data: Data) -> Units:
         if lost := gaps_in(data)._replace(unsurveyed=0):
@@ -156,6 +158,14 @@ class ByStratum(Regression):
         if count * data.source.possible_cells > _MOST_POOLED or count > len(data.cells) / 2:
             return design
         return design._replace(pooled=pooled_design(data, design.shared))
+
+    def own_log_odds(self, coordinates: Arrays, data: Units) -> np.ndarray:
+        return np.asarray(super().own_log_odds(coordinates, data.by_stratum())[data.strata()])
+
+    def grouped(self, coordinates: Arrays, data: Units) -> Grouped | None:
+        """Of the numbers of captures, only their mean is sure to be fitted."""
+        grouped = super().grouped(coordinates, data)
+        return grouped and grouped._replace(parameters=1)
 
     def saturated(self, data: Units) -> tuple[float, int]:
         """Of the table whose strata are those that the model tells apart."""
