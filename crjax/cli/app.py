@@ -27,6 +27,7 @@ from crjax.cli.options import (
     bootstrap_options,
     held_values,
     named_values,
+    note_terms,
     path_option,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
@@ -181,6 +182,7 @@ def fit(
         data, (by, strata) = source.read_with(columns, by, strata)
         if model is None and isinstance(data, crjax.Removals):
             chosen = settings.build("removal")
+        note_terms(data, chosen)
 
         from crjax.inference.compare.groups import group_rows
         from crjax.report.groups import GroupsReport

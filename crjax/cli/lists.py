@@ -20,6 +20,7 @@ from crjax.cli.options import (
     Replicates,
     bootstrap_options,
     given,
+    note_terms,
     path_option,
     split_names,
 )
@@ -124,8 +125,10 @@ def sensitivity(
         ratios = given(odds_ratios=None if odds_ratios is None else _ratios(odds_ratios))
         data = source.read()
 
+        from crjax.models.registry import build
         from crjax.report.odds_ratios import SensitivityReport
 
+        note_terms(data, build(model))
         with machine.working():
             found = crjax.sensitivity(data, model, level=level, **ratios)
             report = SensitivityReport(found, {N: found.odds_ratio_for(N) for N in reach or ()})

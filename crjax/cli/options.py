@@ -3,11 +3,15 @@
 import csv
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from crjax.cli.arguments import with_home
+
+if TYPE_CHECKING:
+    from crjax.data import Data
+    from crjax.models import Model
 
 
 def path_option(meaning: str) -> Any:
@@ -82,6 +86,14 @@ def _named(
             raise ValueError(f"{option} is given twice for {name}.")
         named[name] = text
     return named
+
+
+def note_terms(data: "Data", *models: "Model") -> None:
+    """Only the data tell which names in a hierarchical model are covariates, and so not ignored."""
+    from crjax.models import Hierarchical
+
+    bound = (one.bound_to(data) for one in models if isinstance(one, Hierarchical))
+    data._origin = data._origin.using([name for one in bound for name in one.written.columns])
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -10,7 +10,17 @@ import typer
 import crjax
 from crjax.cli.console import bad_input_exits, show
 from crjax.cli.option_groups import Machine, Source
-from crjax.cli.options import AsJson, By, Level, Method, Strata, given, named_values, path_option
+from crjax.cli.options import (
+    AsJson,
+    By,
+    Level,
+    Method,
+    Strata,
+    given,
+    named_values,
+    note_terms,
+    path_option,
+)
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
 
 if TYPE_CHECKING:
@@ -204,7 +214,9 @@ def _read_for(
     covariates = _covariates(_built(names, formulas, "capture"))
     data, (groups,) = source.read_with(covariates, by)
     family = "removal" if isinstance(data, crjax.Removals) else "capture"
-    return data, groups, _built(names, formulas, family)
+    models = _built(names, formulas, family)
+    note_terms(data, *models)
+    return data, groups, models
 
 
 def _built(names: list[str] | None, formulas: list[str] | None, family: str) -> list["Model"]:

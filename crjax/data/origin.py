@@ -1,7 +1,7 @@
 """Where data came from, and what the reader made of it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,6 +31,12 @@ class Origin:
     def files(self) -> list[str]:
         """Every path that no output may replace."""
         return [one.file for one in (self, *self.registers.values()) if one.file]
+
+    def using(self, columns: Sequence[str]) -> "Origin":
+        """With these among the covariates."""
+        ignored = tuple(name for name in self.ignored if name not in columns)
+        covariates = tuple(dict.fromkeys([*self.covariates, *columns]))
+        return replace(self, covariates=covariates, ignored=ignored)
 
     def sentences(self) -> list[str]:
         if self.layout is None:

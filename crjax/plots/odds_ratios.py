@@ -30,7 +30,10 @@ def plot_odds_ratios(
     ends, limits = np.fmin(upper, top), f"{percent(level)} interval"
     ax.fill_between(ratios, lower, ends, color=SKY, alpha=0.3, lw=0, label=limits)
     ax.vlines(ratios, lower, ends, SKY, lw=1)
-    ax.plot(ratios, sizes, "o-", color=BLUE, ms=4, label="estimate")
+    points = list(zip(ratios, sizes, strict=True))
+    if reached and ratios[0] < reached[0] < ratios[-1]:
+        points.append(reached)
+    ax.plot(*np.array(sorted(points)).T, "o-", color=BLUE, ms=4, label="estimate")
     if (is_open := ~np.isfinite(upper)).any():
         ax.plot(ratios[is_open], ends[is_open], "^", color=SKY, clip_on=False, label="no limit")
     ax.axhline(seen, color=GREY, lw=1, ls=":", label=f"{seen:,} seen")

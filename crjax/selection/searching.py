@@ -23,6 +23,7 @@ from crjax.data import Data, DataError, Histories, as_kind, gaps_in
 from crjax.data.formula import parse
 from crjax.data.model_matrix import model_matrix
 from crjax.data.units import unit_rows
+from crjax.inference.fit.fitting import fit_one
 from crjax.models.loglinear.interactions import Terms, main_effects
 from crjax.models.loglinear.list_terms import HETEROGENEITY
 from crjax.models.loglinear.notation import quoted
@@ -180,8 +181,19 @@ def _searched(rule: Rule, level: float) -> Search:
     if chosen is not None:
         order = np.append(chosen, order[order != chosen])
     ranked = {name: values[order] for name, values in {"model": np.array(names), **columns}.items()}
+    if gaps_in(data) and ranked["status"][0] == Status.BOUNDARY.text:
+        _confirm_best(data, ranked)
     notes = _overlooked_heterogeneity(rule, models[order[0]], ranked[rule.criterion][0], level)
     return summarise(data, rule, ranked, order, level, notes + _overlooked_covariates(rule))
+
+
+def _confirm_best(data: Histories, ranked: dict[str, np.ndarray]) -> None:
+    """With an absent list, only a fit's probes are sure to find that N is open."""
+    fitted = fit_one(data, str(ranked["model"][0]))
+    if not np.isfinite(fitted.N):
+        ranked["status"][0], ranked["N"][0] = fitted.status, fitted.N
+        for name in ("se", "lower", "upper"):
+            ranked[name][0] = np.nan
 
 
 def _overlooked_heterogeneity(rule: Rule, chosen: Terms, best: float, level: float) -> list[str]:

@@ -26,6 +26,8 @@ from crjax.selection.family import Family
 _MOST_CELLS = 2**20
 # log(N - n) has a variance as large as this only if the fit is level along it, or nearly.
 _DOUBTFUL, _LEVEL = 1e2, 1e6
+# A fit that is level only beyond this many times n is still rising.
+_FAR = 100.0
 _MODELS_AT_ONCE = 256
 
 
@@ -131,6 +133,7 @@ class StrataTables:
         """A maximum with clear curvature needs no linear program."""
         is_level = (fits.variance > _LEVEL) & (fits.intercept > 0)
         limits = np.where(is_level, Status.NOT_IDENTIFIED, DETERMINED)
+        limits[is_level & (fits.intercept > np.log(_FAR * tables.sum(axis=1)))] = Status.UNBOUNDED
         for place in np.flatnonzero(fits.at_limit | (fits.variance > _DOUBTFUL) | ~fits.converged):
             design, _ = self._design(family, family.padded([models[place]]))
             rises, falls = open_strata(design, self._by_stratum(tables)[place % len(tables)])

@@ -112,7 +112,7 @@ def test_holding_an_intercept_and_a_slope():
     theirs = PoissonFit(
         frame, lambda *y, **x: np.take(columns(*y, **x), kept), offset=lambda a, b, c: -1.5 * a
     )
-    assert crjax.fit(read(frame), FORMULA, fixed=held).N == pytest.approx(theirs.N, rel=1e-6)
+    assert pytest.approx(theirs.N, rel=1e-6) == crjax.fit(read(frame), FORMULA, fixed=held).N
 
 
 def test_it_simulates_what_its_parameters_say():
@@ -177,7 +177,7 @@ def test_an_empty_overlap_leaves_n_determined():
     fitted = crjax.fit(emptied(frame, "A + B == 2"), FORMULA)
     rest = PoissonFit(frame.query("A + B < 2"), lambda *y, **x: np.delete(columns(*y, **x), 3))
     assert (fitted.status, fitted.params["A:B"]) == ("boundary", -np.inf)
-    assert fitted.N == pytest.approx(rest.N, rel=1e-5)
+    assert pytest.approx(rest.N, rel=1e-5) == fitted.N
 
 
 def test_an_absent_lists_own_level_matters_only_if_it_links_the_others():
@@ -185,7 +185,7 @@ def test_an_absent_lists_own_level_matters_only_if_it_links_the_others():
     harmless = crjax.fit(read(frame), "A*B + C + region*C")
     without = PoissonFit(frame, lambda a, b, c, **_: [a, b, c, a * b])
     assert (harmless.status, harmless.df) == ("ok", 4)
-    assert harmless.N == pytest.approx(without.N, rel=1e-6)
+    assert pytest.approx(without.N, rel=1e-6) == harmless.N
     assert np.isnan(harmless.coefficients().estimate["C:region[T.west]"])
 
     fitted = crjax.fit(read(frame), "A*B + A*C + region*(A + B)")

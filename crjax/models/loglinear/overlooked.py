@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from crjax.common.caveats import Caveat, Code
-from crjax.common.formatting import p_phrase
+from crjax.common.formatting import listed, p_phrase
 from crjax.data import DataError, Histories
 from crjax.data.histories import history_codes
 from crjax.data.records import Records
@@ -40,7 +40,7 @@ def overlooked_covariates(
         if differ := [one for one, p in p_values.items() if p * len(terms) < _SIGNIFICANT]:
             term = crossed(quoted(name), list(map(quoted, differ)))
             text = (
-                f"Who is on {' and '.join(differ)} differs with {name} (p "
+                f"The coverage of {listed(differ)} differs with {name} (p "
                 f"{p_phrase(min(p_values.values()) * len(terms))}), which this model ignores. That "
                 f"can bias N, and its parts by {name}. Add {term} to the formula, or search with "
                 f"covariates={[name]}."
