@@ -25,7 +25,10 @@ from crjax.models.registry import MODELS, WITH_FORMULA, build
 from crjax.posterior import chains
 
 # No one table of chances defines these, so they have a test of their own.
-APART = ("npmle", "dirichlet-process", "overdispersed-poisson", "multivariate-logit-normal")
+APART = (
+    "npmle", "dirichlet-process", "graph-average", "overdispersed-poisson",
+    "multivariate-logit-normal",
+)  # fmt: skip
 QUICK = {
     ("ho2", None),
     ("ho2", "site"),
@@ -347,6 +350,7 @@ WITHOUT_A_FIT = VERBS.keys() - {"objective", "numpyro_model"}
 MEANINGLESS = {
     "npmle": {"formula", "fixed", "parameter profile", "likelihood_ratio_test"},
     "dirichlet-process": WITHOUT_A_FIT,
+    "graph-average": VERBS.keys(),
     "overdispersed-poisson": {"formula", "likelihood_ratio_test"},
     "multivariate-logit-normal": {"formula"},
 }

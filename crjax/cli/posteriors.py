@@ -1,15 +1,16 @@
 """The command that draws a posterior."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import crjax
-from crjax.cli.console import bad_input_exits
+from crjax.cli.console import bad_input_exits, show
 from crjax.cli.option_groups import Machine, ModelSettings, Source
 from crjax.cli.options import (
     AsJson,
+    By,
     Level,
     Plot,
     named_priors,
@@ -28,8 +29,9 @@ def sample(
     ] = None,
     prior: Annotated[
         list[str] | None,
-        typer.Option(help='Such as N=uniform or "sigma=HalfNormal(1)". Can be repeated.'),
+        typer.Option(help='Such as "N=LogNormal(8.5, 0.3)" or sigma=1. Can be repeated.'),
     ] = None,
+    by: By = None,
     level: Level = 0.95,
     draws: Annotated[int | None, typer.Option(help="Draws kept from each chain.")] = None,
     warmup: Annotated[int | None, typer.Option(help="Iterations that tune each chain.")] = None,
@@ -46,25 +48,24 @@ def sample(
     with bad_input_exits():
         check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
         check_output("--save", save, (".nc",), source.file)
+        if by and (save or plot):
+            raise ValueError("--save and --plot are for one posterior, so they take no --by.")
         priors = named_priors(prior or [])
         named = settings.build(model) if model else None
-        data = source.read(getattr(named, "covariates", settings.columns()))
+        data, (by,) = source.read_with(getattr(named, "covariates", settings.columns()), by)
 
-        from crjax.report.posterior import PosteriorReport, usual_model
+        from crjax.report.posterior import GroupPosteriorsReport, PosteriorReport, usual_model
 
         chosen = named or settings.build(usual_model(data, settings.formula))
+        options: dict[str, Any] = {"draws": draws, "warmup": warmup, "chains": chains}
+        options |= {"priors": priors, "target_accept": target_accept, "level": level, "seed": seed}
         with machine.in_use():
-            posterior = crjax.sample(
-                data,
-                chosen,
-                priors=priors,
-                draws=draws,
-                warmup=warmup,
-                chains=chains,
-                target_accept=target_accept,
-                level=level,
-                seed=seed,
-            )
+            if by:
+                table = crjax.sample(data, chosen, by=by, **options)
+                rows = [{str(k): v for k, v in row.items()} for row in table.to_dict("records")]
+                grouped = GroupPosteriorsReport(data, by, rows, level, table.attrs["seed"])
+                return show(grouped.to_dict() if as_json else grouped)
+            posterior = crjax.sample(data, chosen, **options)
     report = PosteriorReport(data, posterior)
     files = [(save, posterior.save), (plot, plotting(report.plot))]
     deliver(posterior.to_dict() if as_json else report, files)

@@ -24,6 +24,7 @@ from crjax.models.loglinear.by_score import (
     QuasiSymmetrySerial,
     Serial,
 )
+from crjax.models.loglinear.graph_average import GraphAverage
 from crjax.models.loglinear.hierarchical import Hierarchical
 from crjax.models.loglinear.overdispersed import OverdispersedPoisson
 from crjax.models.multivariate.logit_normal import MultivariateLogitNormal
@@ -49,6 +50,7 @@ __all__ = [
     "DirichletProcess",
     "GeneralLatentClass",
     "Geometric",
+    "GraphAverage",
     "HO2Serial",
     "Hierarchical",
     "Huggins",

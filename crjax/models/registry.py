@@ -10,7 +10,8 @@ from typing import cast
 from crjax import models
 from crjax.models.capture.formula import Mbh2, Mh2, Mtbh2, Mth2
 from crjax.models.contract import Model
-from crjax.models.loglinear.hierarchical import HETEROGENEITY, Hierarchical
+from crjax.models.loglinear.hierarchical import Hierarchical
+from crjax.models.loglinear.list_terms import HETEROGENEITY
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
@@ -36,6 +37,7 @@ MODELS: dict[str, type[Model]] = {
         models.LatentClass,
         models.GeneralLatentClass,
         models.DirichletProcess,
+        models.GraphAverage,
         models.MixedSerial,
         models.OverdispersedPoisson,
         models.MultivariateLogitNormal,
@@ -113,6 +115,12 @@ def resolve(model: str | Model) -> Model:
             f"The model must be a name or an instance such as crjax.models.HO2(), not {model!r}."
         )
     return deepcopy(model)
+
+
+def numbers_lists(model: Model) -> bool:
+    """Whether it knows the lists by their places, as [12,3] does."""
+    family = getattr(model, "family", model)
+    return isinstance(family, Hierarchical) and family.terms.startswith("[")
 
 
 def label(model: Model, fixed: Mapping[str, float] | None = None) -> str:

@@ -9,6 +9,9 @@ from crjax.common.formatting import Record, percent
 from crjax.plots.style import BLUE, GREY, SKY, VERMILION, is_wide, prepare, size_axis
 
 _BINS = 60
+_GRAPHS = 12
+# An exact posterior's upper limit can be astronomical, and then runs off the axis.
+_WIDEST = 1e12
 _CHAIN_COLOURS = (BLUE, "#E69F00", "#009E73", "#CC79A7")
 
 
@@ -18,6 +21,7 @@ def plot_size(
     """`marks` are the lower limit, the median and the upper limit."""
     ax = prepare(ax, f"Posterior of N under {model}", "population size N", "share of draws")
     low, high = sizes.min() - 0.5, np.fmax(np.quantile(sizes, 0.997), marks[2]) + 0.5
+    high = min(high, _WIDEST * (low + 1))
     if is_wide(low, high):
         edges = np.geomspace(low, high, _BINS)
     else:
@@ -42,14 +46,42 @@ def plot_sensitivity(rows: Sequence[Record], level: float, ax: Axes | None) -> A
     ax = prepare(ax, "What changes with the priors", x_label, "")
     for place, row in enumerate(rows):
         colour = GREY if not place else VERMILION if row["power"] < 1 else BLUE
-        ax.plot([row["lower"], row["upper"]], [place, place], color=colour, lw=2)
+        _interval(ax, row, place, colour)
         ax.plot(row["N"], place, "o", color=colour, ms=5)
     for limit in ("lower", "N", "upper"):
         ax.axvline(rows[0][limit], color=GREY, lw=0.6, ls=":", zorder=0)
-    labels = [f"{r['prior']} {'weaker' if r['power'] < 1 else 'stronger'}" for r in rows[1:]]
+    labels = [f"{row['prior']} {_change(row['power'])}" for row in rows[1:]]
     ax.set_yticks(range(len(rows)), ["as given", *labels], parse_math=False)
+    return _around(ax, rows)
+
+
+def _change(power: float) -> str:
+    return "stronger" if power > 1 else "weaker" if power else "left out"
+
+
+def plot_graphs(rows: Sequence[Record], level: float, ax: Axes | None) -> Axes:
+    """The rows run from the likeliest graph down."""
+    rows = [rows[0], *(row for row in rows[1:_GRAPHS] if row["probability"] >= 0.0005)]
+    x_label = f"population size N: median and {percent(level)} interval"
+    ax = prepare(ax, "The likeliest graphs, with their probabilities", x_label, "")
+    for place, row in enumerate(rows):
+        _interval(ax, row, place, BLUE)
+        ax.plot(row["N"], place, "o", color=BLUE, ms=4 + 8 * row["probability"] ** 0.5)
+    labels = [f"{row['graph']}  {row['probability']:.3f}" for row in rows]
+    ax.set_yticks(range(len(rows)), labels)
+    return _around(ax, rows)
+
+
+def _interval(ax: Axes, row: Record, place: int, colour: str) -> None:
+    ends = np.minimum([row["lower"], row["upper"]], _WIDEST**2)
+    ax.plot(ends, [place, place], color=colour, lw=2)
+
+
+def _around(ax: Axes, rows: Sequence[Record]) -> Axes:
+    """Limits that show each row's interval, from the top down."""
     ax.set_ylim(len(rows) - 0.5, -0.5)
     low, high = min(row["lower"] for row in rows), max(row["upper"] for row in rows)
+    high = min(high, _WIDEST * low)
     margin = 0.04 * (high - low) + 0.5
     size_axis(ax, max(low - margin, 0.85 * low), high + margin)
     return ax

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import product
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -13,30 +12,11 @@ from crjax.models.contract import Arrays
 from crjax.posterior import pointwise, predictive
 from crjax.posterior.by_rows import by_rows
 from crjax.posterior.joint import Joint
+from crjax.posterior.variables import BY_CELL, Group, Labels, Variable, of_draws
 
-BY_CELL = "log_likelihood_by_cell"
 # As draws times units, and draws times cells: 200 and 400 MB.
 _MOST_BY_UNIT = 25_000_000
 _MOST_BY_CELL = 50_000_000
-
-
-Labels = list[str] | np.ndarray
-
-
-class Variable(NamedTuple):
-    values: np.ndarray
-    axes: dict[str, Labels]
-    """Each dimension's labels."""
-
-
-Group = dict[str, Variable]
-
-
-def of_draws(values: np.ndarray, chains: int, thin: int = 1, /, **axes: Labels) -> Variable:
-    """From rows that run through one chain after another."""
-    values = values.reshape(chains, len(values) // chains, *values.shape[1:])
-    draws = {"chain": np.arange(chains), "draw": thin * np.arange(values.shape[1])}
-    return Variable(values, draws | axes)
 
 
 def of_parameters(problem: Problem, params: Arrays, chains: int) -> Group:

@@ -1,6 +1,6 @@
 """The priors and the likelihood together, with N summed out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,17 +12,14 @@ from numpyro.distributions import Distribution, ImproperUniform, constraints
 
 from crjax.inference.problem.problem import Problem
 from crjax.models.contract import Arrays, Model, RandomCells
+from crjax.numerics import negative_binomial
 from crjax.numerics.arrays import Layout, Numbers, Tree, namespace
 from crjax.numerics.special import LOG_ZERO, logsumexp
 from crjax.posterior.packing import packed, unpacked
 from crjax.posterior.priors import Shape, choose
-from crjax.posterior.size_priors import (
-    POISSON_LIMIT,
-    SizePrior,
-    Unseen,
-    require_scale_free,
-    size_prior,
-)
+from crjax.posterior.size_choice import SizePrior, is_scale_free, set_apart, size_prior
+from crjax.posterior.size_priors import POISSON_LIMIT, Unseen
+from crjax.posterior.size_table import Tabulated
 
 _STATIC = {"static": True}
 
@@ -36,6 +33,8 @@ class Outcome(NamedTuple):
     coordinates: Arrays
     log_odds: Numbers
     unseen: Unseen
+    log_m: Numbers
+    """The part of the log likelihood that the prior on N gives."""
 
 
 @jax.tree_util.register_dataclass
@@ -76,7 +75,7 @@ class Joint:
             return constraints.real
         if self.size.bounded:
             return constraints.interval(self.size.low - 1, self.size.high + 1)
-        return constraints.greater_than(-1.0)
+        return constraints.greater_than(self.size.low - 1.0)
 
     def draw(self, key: Array, if_flat: float) -> Arrays:
         """A value from each prior."""
@@ -100,7 +99,13 @@ class Joint:
             return self._with_latent_cell(params, coordinates, drawn["unseen"])
         conditional, log_odds = self.model.log_likelihood(coordinates, self.design, self.tally)
         log_m, unseen = self.size.summed_out(self.n, log_odds)
-        return Outcome(conditional + log_m, params, coordinates, log_odds, unseen)
+        return Outcome(conditional + log_m, params, coordinates, log_odds, unseen, log_m)
+
+    def sampler(self) -> Callable[[np.random.Generator, Unseen], np.ndarray]:
+        """Draws N - n on the host, from an outcome's `unseen`."""
+        if isinstance(self.size, Tabulated) and not isinstance(self.model, RandomCells):
+            return self.size.sampler(int(self.n))
+        return lambda rng, law: negative_binomial.draw(rng, *law)
 
     def _with_latent_cell(self, params: Arrays, coordinates: Arrays, latent: Numbers) -> Outcome:
         """Independent counts with a flat intercept imply a 1/N prior, which N prior(N) corrects.
@@ -126,17 +131,16 @@ class Joint:
             POISSON_LIMIT, mean / POISSON_LIMIT, jnp.maximum(below, self.size.low), high
         )
         log_odds = jnp.log((latent + 1) / self.n)
-        return Outcome(logsumexp(either) + cells[2:].sum(), params, coordinates, log_odds, unseen)
+        log_likelihood = logsumexp(either) + cells[2:].sum()
+        return Outcome(log_likelihood, params, coordinates, log_odds, unseen, jnp.zeros(()))
 
 
 def build(problem: Problem, given: Mapping[str, object] | None) -> tuple[Joint, dict[str, str]]:
     """The joint distribution, and each prior in words."""
-    if not isinstance(given, Mapping | None):
-        raise TypeError(f"priors must be a dict such as {{'N': 'uniform'}}, not {given!r}.")
-    others = dict(given or {})
-    size, size_text = size_prior(others.pop("N", None), problem.data)
-    if problem.strata > 1:
-        require_scale_free(size, size_text)
+    of_size, others = set_apart(given)
+    size, size_text = size_prior(of_size, problem.data)
+    if problem.strata > 1 and problem.data.n == 0 and not is_scale_free(size):
+        raise ValueError("Nothing was seen, so nothing tells how N is shared among the strata.")
     chosen = choose(problem, others)
     priors: dict[str, Tree] = {}
     fixed, shapes = {}, {}

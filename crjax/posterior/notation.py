@@ -15,7 +15,7 @@ _MOST_SHOWN = 8
 # Their first argument has the shape of the value, so one number may stand for all its entries.
 _OF_VECTORS = {"Dirichlet": "concentration", "ExchangeableNormal": "loc"}
 # The entries of NumPyro's catalogue that are functions, and do nothing but build a distribution.
-_FACTORIES = ("NegativeBinomial", "TruncatedCauchy", "TruncatedNormal")
+_FACTORIES = ("Binomial", "Geometric", "NegativeBinomial", "TruncatedCauchy", "TruncatedNormal")
 _FAMILIES: dict[str, Any] = {
     name: family
     for name, family in vars(distributions).items()

@@ -1,12 +1,17 @@
 """The posterior as a plain NumPyro model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+
+from crjax.posterior import quiet_numpyro  # noqa: F401
+
+# isort: split
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jax import Array, lax
+from numpyro.distributions import Gamma, Uniform
 from numpyro.primitives import Messenger
 
 from crjax.common.options import require_switch
@@ -14,12 +19,12 @@ from crjax.data import Data
 from crjax.inference.problem.problem import Problem
 from crjax.models.contract import Model, Params
 from crjax.models.registry import resolve
-from crjax.numerics import negative_binomial
-from crjax.numerics.arrays import constant
+from crjax.numerics.arrays import Numbers, constant
 from crjax.posterior import pointwise as by_unit
-from crjax.posterior.joint import build
+from crjax.posterior.joint import Joint, build
+from crjax.posterior.size_choice import is_scale_free
 from crjax.posterior.size_priors import Unseen
-from crjax.posterior.unseen_units import unseen_given_gammas
+from crjax.posterior.unseen_units import given_gammas
 
 _MOST_UNITS_UNASKED = 10_000
 
@@ -40,7 +45,9 @@ def numpyro_model(
     improper posterior, and quadrature is not refined.
 
     Args:
-        priors: as for `sample`. They may depend on the sites of an enclosing model.
+        priors: as for `sample`. They may depend on the sites of an enclosing model; that on N must
+            then be Poisson or negative binomial. With covariates, any prior on N but 1/N adds the
+            site "cell_weight", which has an entry for each distinct row of the data.
         draw_N: also draw N given the parameters, as the site "N". Use it with `Predictive`.
         pointwise: show each unit's log likelihood given that it was seen as the observed site
             "record", for `numpyro.infer.log_likelihood`. It adds nothing to the density. By
@@ -48,11 +55,16 @@ def numpyro_model(
     """
     with jax.ensure_compile_time_eval():
         problem = Problem.of(resolve(model), data, conditioned=False)
-        joint, _ = build(problem, priors)
-    joint = jax.tree.map(jnp.asarray, joint)
+        built, _ = build(problem, priors)
+    joint = jax.tree.map(jnp.asarray, built)
     drawn = {name: numpyro.sample(name, joint.prior(name)) for name, _ in joint.shapes}
     outcome = joint.outcome(drawn)
-    numpyro.factor("likelihood", outcome.log_likelihood)
+    log_likelihood, unseen = outcome.log_likelihood, outcome.unseen
+    has_shares = problem.strata > 1 and not is_scale_free(built.size)
+    if has_shares:
+        log_m, unseen = given_gammas(joint, outcome.coordinates, *_share_sites(built))
+        log_likelihood += log_m - outcome.log_m
+    numpyro.factor("likelihood", log_likelihood)
     units = problem.data.n + (problem.data.unseen or 0)
     if pointwise is None:
         pointwise = problem.has_pointwise and 0 < units <= _MOST_UNITS_UNASKED
@@ -68,14 +80,23 @@ def numpyro_model(
             raise ValueError(
                 "draw_N=True is for numpyro.infer.Predictive, after sampling without it."
             )
-        unseen = outcome.unseen
-        if problem.strata > 1:
+        if problem.strata > 1 and not has_shares:
             key, own = jax.random.split(key)
             gammas = jax.random.gamma(own, joint.tally)
             uniforms = jax.random.uniform(jax.random.fold_in(key, 1), gammas.shape, gammas.dtype)
-            unseen = unseen_given_gammas(joint, outcome.coordinates, gammas, uniforms)
-        numpyro.deterministic("N", joint.n + _drawn_on_host(key, unseen, joint.n.dtype))
+            unseen = given_gammas(joint, outcome.coordinates, gammas, uniforms)[1]
+        missed = _drawn_on_host(key, built.sampler(), unseen, joint.n.dtype)
+        numpyro.deterministic("N", joint.n + missed)
     return problem.model.reported(outcome.params, problem.data)
+
+
+def _share_sites(joint: Joint) -> tuple[Numbers, Numbers]:
+    """The gamma and uniform variable of each cell."""
+    seen, blank = np.flatnonzero(joint.tally), jnp.zeros(len(joint.tally))
+    gammas = numpyro.sample("cell_weight", Gamma(joint.tally[seen]).to_event())
+    if joint.model.shared_noise:
+        blank = numpyro.sample("effect_rank", Uniform().expand(blank.shape).to_event())
+    return jnp.zeros_like(blank).at[seen].set(gammas), blank
 
 
 class _Weightless(Messenger):
@@ -85,12 +106,17 @@ class _Weightless(Messenger):
         msg["scale"] = 0.0
 
 
-def _drawn_on_host(key: Array, unseen: Unseen, dtype: np.dtype) -> Array:
+def _drawn_on_host(
+    key: Array,
+    sampler: Callable[[np.random.Generator, Unseen], np.ndarray],
+    unseen: Unseen,
+    dtype: np.dtype,
+) -> Array:
     """JAX draws Poisson counts in single precision, and has no way to confine them to a range."""
 
     def draw(seed: Array, law: Array) -> np.ndarray:
         rng, arguments = np.random.default_rng(np.asarray(seed)), np.array(law).view(dtype).ravel()
-        return negative_binomial.draw(rng, *arguments).astype(dtype)[None].view(np.uint8)
+        return sampler(rng, Unseen(*arguments)).astype(dtype)[None].view(np.uint8)
 
     # As bytes, since the callback's thread may not share the caller's precision.
     law = lax.bitcast_convert_type(lax.stop_gradient(jnp.array(unseen, dtype)), np.uint8)

@@ -89,7 +89,7 @@ def _text(spec: object, prior: Any) -> str:
 def _check(prior: Any, name: str, default: Shaped, usual: Any, limits: tuple[Any, Any]) -> None:
     is_fixed = not isinstance(prior, Distribution)
     example = f" The default is {describe(default.text)}."
-    if not is_fixed and _is_improper(prior):
+    if not is_fixed and is_improper(prior):
         raise ValueError(
             f"The prior for {name} is improper. Most likelihoods here level off as N grows, so "
             f"the posterior could be improper with no sign of it.{example}"
@@ -122,10 +122,10 @@ def _check(prior: Any, name: str, default: Shaped, usual: Any, limits: tuple[Any
         )
 
 
-def _is_improper(prior: Any) -> bool:
+def is_improper(prior: Any) -> bool:
     if isinstance(prior, ImproperUniform) or getattr(prior, "_mask", True) is False:
         return True
-    return hasattr(prior, "base_dist") and _is_improper(prior.base_dist)
+    return hasattr(prior, "base_dist") and is_improper(prior.base_dist)
 
 
 def _fits(found: Shape, whole: Shape, wanted: Shape) -> bool:

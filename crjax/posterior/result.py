@@ -11,16 +11,16 @@ import numpy as np
 
 from crjax.common.formatting import Record, number, percent, plural, to_json_ready, with_warnings
 from crjax.common.options import check_choice
-from crjax.posterior.groups import BY_CELL, Group
 from crjax.posterior.loo import Loo, leave_one_out
 from crjax.posterior.pointwise import NO_OWN_RECORDS
-from crjax.posterior.sensitivity import spread
+from crjax.posterior.sensitivity import LIMITS, spread
+from crjax.posterior.variables import BY_CELL, Group
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-PLOTS = ("N", "sensitivity", "trace", "predictive", "prior-predictive")
+PLOTS = ("N", "sensitivity", "trace", "predictive", "prior-predictive", "graphs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +34,7 @@ class Posterior:
         status, warnings: the checks of docs/methods/posterior.md.
         model, n, priors, seed: what was run, with each prior as text.
         r_hat, ess, divergences: the worst R-hat of any quantity, the effective number of draws of
-            N, and a count.
+            N, and a count. An exact posterior has no chains, so they are NaN, NaN and 0.
         predictive_p: the posterior predictive p-value of G2, for the tables `by_captures` and
             `by_cell`. Simulated tables have the same n.
         idata: the draws, for ArviZ, as laid out in docs/reference/formats.md.
@@ -72,6 +72,15 @@ class Posterior:
         attributes = storage.attributes(self.to_dict())
         return arviz_adapter.container(storage.datasets(self._groups), attributes)
 
+    @property
+    def graphs(self) -> "pd.DataFrame":
+        """For "graph-average": each `graph`, the likeliest first, with its `probability`, and
+        `N`, `lower` and `upper` under it alone. One that is e^100 times less likely has 0 and NaN.
+        """
+        if not self._is_exact:
+            raise AttributeError(f"Only graph-average has graphs; {self.model} does not.")
+        return _frame(self._details["graphs"])
+
     def summary(self) -> "pd.DataFrame":
         """A DataFrame with a row for N and each parameter. The mean of N often does not exist.
 
@@ -88,6 +97,7 @@ class Posterior:
 
     def loo(self) -> Loo:
         """Leave-one-out cross-validation, a unit at a time."""
+        self._require_chains("cross-validation")
         if BY_CELL not in self._groups:
             raise ValueError(
                 "Nothing was seen, so there is no unit to leave out."
@@ -100,10 +110,16 @@ class Posterior:
         return leave_one_out(values.reshape(-1, len(units)).T, units, list(axes["cell"]))
 
     def plot(self, kind: str = "N", *, ax: "Axes | None" = None) -> "Axes":
-        """One of "N", "sensitivity", "trace", "predictive" and "prior-predictive"."""
+        """One of "N", "sensitivity", "trace", "predictive", "prior-predictive" and "graphs"."""
         from crjax.plots import posteriors
 
         check_choice("kind", kind, PLOTS)
+        if kind == "graphs":
+            if not self._is_exact:
+                raise ValueError(f"Only graph-average has graphs to plot; {self.model} does not.")
+            return posteriors.plot_graphs(self._details["graphs"], self.level, ax)
+        if kind not in ("N", "sensitivity"):
+            self._require_chains(f"{kind} plot")
         if kind.endswith("predictive"):
             return posteriors.plot_predictive(*self._replicates(kind), kind, ax)
         rows, sizes = self._sensitivity_rows(), self._ready["posterior"]["N"].values
@@ -124,6 +140,17 @@ class Posterior:
     def to_dict(self) -> Record:
         """All but the draws, as strict JSON values."""
         return dict(to_json_ready(self) | to_json_ready(self._details))
+
+    @property
+    def _is_exact(self) -> bool:
+        return "graphs" in self._details
+
+    def _require_chains(self, what: str) -> None:
+        if self._is_exact:
+            raise ValueError(
+                f"The posterior of {self.model} is exact, with no chains and no draws of "
+                f"parameters, so it has no {what}."
+            )
 
     def _sensitivity_rows(self) -> list[Record]:
         if not self._details["sensitivity"]:
@@ -156,6 +183,10 @@ class Posterior:
         facts = {"priors": "; ".join(f"{name} ~ {text}" for name, text in self.priors.items())}
         if self._details["sensitivity"] and np.isfinite(self.N):
             facts["if weaker or stronger"] = spread(self._details["sensitivity"])
+        if self._is_exact:
+            likeliest = (one for one in self._details["graphs"][:3] if one["probability"] >= 0.005)
+            shown = ", ".join(f"{one['graph']} {one['probability']:.2f}" for one in likeliest)
+            return facts | {"likeliest graphs": shown or "none reaches 0.01"}
         facts["checks"] = (
             f"R-hat {number(self.r_hat, 3)}, {number(self.ess, 0)} effective draws, "
             f"{plural(self.divergences, 'divergence')}"
@@ -176,6 +207,10 @@ def load_posterior(path: str | os.PathLike[str]) -> Posterior:
     if not {*names, "parameters", "sensitivity"} <= summary.keys():
         raise storage.damaged(Path(path))
     public = {name: summary.pop(name) for name in names}
+    if "graphs" in summary:
+        # JSON has no infinity, and an exact limit that is missing is beyond the largest number.
+        for row in (public, *summary["sensitivity"]):
+            row.update({limit: np.inf for limit in LIMITS if row[limit] is None})
     public = {name: np.nan if value is None else value for name, value in public.items()}
     public["warnings"] = tuple(public["warnings"])
     return Posterior(**public, _details=summary, _ready=groups)

@@ -1,4 +1,4 @@
-"""Priors on N, each with N summed out in closed form.
+"""The priors on N under which it is summed out in closed form.
 
 With q the chance of being seen, the parameters have the conditional likelihood times
 m(q) = sum over N of prior(N) Binomial(n; N, q). Given them, N - n is negative binomial.
@@ -10,28 +10,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro import distributions
 
-from crjax.data.cells import Cells
 from crjax.inference.problem.binomial import LOG_ODDS_CAP, log_kernel
 from crjax.numerics.arrays import Numbers, Value, namespace
 from crjax.numerics.negative_binomial import log_mass
 from crjax.numerics.special import log_rising
-from crjax.posterior.notation import describe, parse
 
-DEFAULT = "1/N"
 # With this concentration, a negative binomial is a Poisson to every digit.
 POISSON_LIMIT = 1e20
 _LARGEST_BOUND = 1e13
-_POWERS = {
-    distributions.LogUniform: 0.0,
-    distributions.Uniform: 1.0,
-    distributions.DiscreteUniform: 1.0,
-}
-_CHOICES = (
-    "'1/N', 'uniform', Uniform(low, high), LogUniform(low, high) for 1/N within bounds, "
-    "Poisson(mean) or NegativeBinomial2(mean, concentration)"
-)
+# Half the 1% point of chi-square on one degree of freedom.
+_CONFLICT = 3.32
 
 
 class Unseen(NamedTuple):
@@ -117,49 +106,7 @@ class Known:
         return log_kernel(n, self.low, log_odds), Unseen(1.0, 1.0, self.low, self.high)
 
 
-SizePrior = PowerLaw | GammaPoisson | Known
-
-
-def size_prior(given: object, data: Cells) -> tuple[SizePrior, str]:
-    """The prior, from None, text or a NumPyro distribution; and its description."""
-    if data.unseen is not None:
-        if given is not None:
-            raise ValueError(
-                "The table includes the units never seen, so N is known and takes no prior. To "
-                "estimate it, leave out the all-zero history."
-            )
-        return Known(float(data.unseen), float(data.unseen)), "known"
-    given = DEFAULT if given is None else given
-    return _recognised(given, data.n), describe(given)
-
-
-def require_scale_free(size: SizePrior, text: str) -> None:
-    if not isinstance(size, PowerLaw) or size.power or size.bounded:
-        raise ValueError(
-            f"With a formula, the prior on N must be 1/N, not {text}: no other lets the unseen "
-            "units' covariates be summed out."
-        )
-
-
-def _recognised(given: object, n: int) -> SizePrior:
-    prior = given
-    if isinstance(given, str):
-        if (word := given.replace(" ", "").lower()) in ("1/n", "uniform"):
-            return _power_law(float(word == "uniform"), n)
-        prior = parse(given, "N", ()) if "(" in given else None
-    if isinstance(prior, distributions.Distribution) and prior.shape() == ():
-        if type(prior) in _POWERS:
-            return _power_law(_POWERS[type(prior)], n, (float(prior.low), float(prior.high)))
-        if isinstance(prior, distributions.Poisson):
-            return _gamma_poisson(prior.rate, POISSON_LIMIT)
-        if isinstance(prior, distributions.GammaPoisson):
-            return _gamma_poisson(prior.concentration / prior.rate, prior.concentration)
-    raise ValueError(
-        f"N is summed out in closed form, so its prior must be {_CHOICES}; not {describe(given)}."
-    )
-
-
-def _power_law(power: float, n: int, bounds: tuple[float, float] | None = None) -> PowerLaw:
+def power_law(power: float, n: int, bounds: tuple[float, float] | None = None) -> PowerLaw:
     if n + power == 0:
         raise ValueError(
             "Nothing was seen, so the posterior under a 1/N prior is improper. Give N a prior "
@@ -176,8 +123,11 @@ def _power_law(power: float, n: int, bounds: tuple[float, float] | None = None) 
     return PowerLaw(power, float(low - n), float(high - n), bounded=True)
 
 
-def _gamma_poisson(mean: Value, concentration: Value) -> GammaPoisson:
-    for value in (mean, concentration):
-        if not isinstance(value, jax.core.Tracer) and not 0 < value < np.inf:
-            raise ValueError("The mean and concentration of a prior on N must be above 0.")
-    return GammaPoisson(mean, concentration)
+def in_conflict(loss: float, alone: str) -> list[str]:
+    """`loss` is the log density that the prior and the data give up in order to agree."""
+    if not loss > _CONFLICT:
+        return []
+    return [
+        f"The prior on N and the data disagree: under the prior 1/N, N would be near {alone}. "
+        "Either the prior or the model is wrong, and a compromise between them may suit neither."
+    ]

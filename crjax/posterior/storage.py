@@ -12,7 +12,7 @@ from xarray import DataArray, Dataset, DataTree, open_datatree
 
 from crjax.common.files import replacing
 from crjax.common.formatting import Record
-from crjax.posterior.groups import Group, Variable
+from crjax.posterior.variables import Group, Variable
 
 FORMAT_VERSION = 1
 _VERSION_KEY, _SUMMARY_KEY = "crjax_format_version", "crjax_summary"
@@ -63,7 +63,8 @@ def read(path: Path) -> tuple[Record, dict[str, Group]]:
         intact = _CHECKSUM_KEY not in tree.attrs or tree.attrs[_CHECKSUM_KEY] == _checksum(tree)
     except (KeyError, TypeError, ValueError):
         raise damaged(path) from None
-    if not (intact and {"posterior", "sample_stats"} <= tree.children.keys()):
+    needed = {"posterior"} if "graphs" in summary else {"posterior", "sample_stats"}
+    if not (intact and needed <= tree.children.keys()):
         raise damaged(path)
     return summary, _groups(tree)
 

@@ -23,6 +23,10 @@ from crjax.posterior.joint import Joint
 from crjax.posterior.result import Posterior
 from crjax.posterior.support import support_range
 from crjax.posterior.target import Point
+from crjax.posterior.variables import of_draws
+
+# Below these shares of effective draws, weights are warned of, and are not to be used.
+_UNEVEN, _HOPELESS = 0.25, 0.02
 
 
 class Run(NamedTuple):
@@ -35,13 +39,15 @@ class Run(NamedTuple):
     """With a row per draw, one chain after another. So has `sizes`."""
     sizes: np.ndarray
     accurate: bool
+    efficiency: float
+    """Of any weights by which the draws were resampled."""
     seed: int
 
 
 def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator) -> Posterior:
     problem, data, outcome = run.problem, run.problem.data, run.at.outcome
     chains, draws = run.drawn.lp.shape
-    posterior = {"N": groups.of_draws(run.sizes, chains)}
+    posterior = {"N": of_draws(run.sizes, chains)}
     posterior |= groups.of_parameters(problem, outcome.params, chains)
     scalars = dict(groups.scalars(posterior))
     mixing = {name: convergence.mixing(values) for name, values in scalars.items()}
@@ -52,7 +58,7 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
     tables = predictive.replicate(problem, take(outcome.coordinates, kept), rng)
     observed, replicated = groups.of_tables(tables, chains, thin)
     statistics = {
-        name: groups.of_draws(values.ravel(), chains)
+        name: of_draws(values.ravel(), chains)
         for name, values in run.drawn._asdict().items()
         if name != "z"
     }
@@ -118,6 +124,14 @@ def _status(run: Run, mixing: dict[str, convergence.Mixing]) -> tuple[Status, li
             "draws are in idata."
         ]
     reasons = []
+    if run.efficiency < _UNEVEN:
+        reasons.append(
+            "The draws were reweighted to put the prior on N over the strata, and only "
+            f"{run.efficiency:.1%} of them count, so the limits are unsure. Ask for more draws, "
+            "or use a wider prior on N."
+        )
+    if run.efficiency < _HOPELESS:
+        return Status.NOT_CONVERGED, reasons
     if not run.accurate and not run.problem.is_approximate:
         return Status.NOT_CONVERGED, [
             "The model's integrals could not be made accurate where this posterior has its mass, "

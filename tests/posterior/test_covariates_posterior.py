@@ -1,9 +1,14 @@
 """The posterior of N with covariates, against sums over a grid and over every possible N."""
 
+from functools import partial
+
 import covariate_oracle as oracle
+import jax
 import numpy as np
 import pandas as pd
 import pytest
+from numpyro.infer import MCMC, NUTS, Predictive
+from posterior_oracle import assert_follows
 from scipy import special, stats
 
 import crjax
@@ -80,9 +85,36 @@ def test_every_model_lists_the_units_in_the_order_of_the_rows():
         assert idata.log_likelihood["record"].values[0, 0] == pytest.approx(exact)
 
 
-def test_other_priors_on_the_size_are_refused():
-    with pytest.raises(ValueError, match="must be 1/N"):
-        crjax.sample(crjax.read(TABLE), Poisson("site"), priors={"N": "Uniform(0, 500)"})
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("prior", "density"),
+    [
+        ("Normal(110, 3)", stats.norm(110, 3).pdf),
+        pytest.param("Gamma(30, 0.5)", stats.gamma(30, scale=2).pdf, marks=pytest.mark.thorough),
+        pytest.param("Uniform(0, 55)", stats.uniform(0, 55).pdf, marks=pytest.mark.thorough),
+        pytest.param("uniform", np.ones_like, marks=pytest.mark.thorough),
+    ],
+)
+def test_any_prior_on_the_total_reweights_that_under_one_over_n(prior, density):
+    result = crjax.sample(crjax.read(TABLE), Poisson("site"), priors={"N": prior}, seed=1)
+    sizes = np.arange(len(masses := brute_force()))
+    masses = masses * sizes * density(sizes)
+    assert_follows(result._ready["posterior"]["N"].values, result.ess, sizes, masses / masses.sum())
+    assert (result.status, result.ess > 1000) == ("ok", True)
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_numpyro_model_takes_a_prior_on_the_total(x64):
+    model = partial(
+        crjax.numpyro_model, crjax.read(TABLE), Poisson("site"), priors={"N": "Normal(90, 8)"}
+    )
+    run = MCMC(NUTS(model), num_warmup=500, num_samples=4000, progress_bar=False)
+    run.run(jax.random.key(1), pointwise=False)
+    draws = np.asarray(Predictive(model, run.get_samples())(jax.random.key(2), draw_N=True)["N"])
+    sizes = np.arange(len(masses := brute_force()))
+    masses = masses * sizes * stats.norm(90, 8).pdf(sizes)
+    assert_follows(draws, 2000, sizes, masses / masses.sum())
 
 
 @pytest.mark.slow

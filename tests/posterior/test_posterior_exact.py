@@ -102,7 +102,11 @@ def test_a_count_model_with_an_open_last_class():
 
 @pytest.mark.parametrize(
     ("prior", "log_prior"),
-    [pytest.param("1/N", one_over, marks=pytest.mark.thorough), ("Uniform(0, 30)", between(0, 30))],
+    [
+        pytest.param("1/N", one_over, marks=pytest.mark.thorough),
+        pytest.param("Gamma(40, 1)", stats.gamma(40).logpdf, marks=pytest.mark.thorough),
+        ("Uniform(0, 30)", between(0, 30)),
+    ],
 )
 @pytest.mark.slow
 def test_the_overdispersed_model_and_its_latent_cell(prior, log_prior):

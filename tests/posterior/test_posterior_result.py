@@ -20,8 +20,8 @@ from test_cli import run, run_json
 import crjax
 from crjax.posterior import storage
 from crjax.posterior.arviz_adapter import arviz
-from crjax.posterior.groups import Variable
 from crjax.posterior.result import PLOTS
+from crjax.posterior.variables import Variable
 
 pytestmark = pytest.mark.versions
 STORED = DATA / "posterior_v1.nc"
@@ -175,7 +175,7 @@ def test_the_checksum_of_format_version_1(tmp_path):
         assert file.attrs["crjax_sha256"] == hashlib.sha256(text + numbers).hexdigest()
 
 
-@pytest.mark.parametrize("kind", PLOTS)
+@pytest.mark.parametrize("kind", [kind for kind in PLOTS if kind != "graphs"])
 def test_plots_draw_on_the_axes_given(posterior, kind):
     figure, ax = plt.subplots()
     with warnings.catch_warnings():

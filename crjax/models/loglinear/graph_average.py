@@ -9,7 +9,7 @@ from scipy.special import gammaln
 from crjax.common.options import require_positive, require_switch
 from crjax.data import Data, DataError, Histories
 from crjax.data.histories import history_codes
-from crjax.models.contract import Model
+from crjax.models.contract import Model, Options
 from crjax.numerics.graphs import decomposable
 from crjax.numerics.special import log_rising
 
@@ -36,11 +36,18 @@ class GraphAverage(Model[Histories]):
 
     def __init__(self, *, delta: float | None = None, saturated: bool = True) -> None:
         self.delta = None if delta is None else require_positive("delta", delta)
-        self.saturated = require_switch("saturated", saturated)
+        self.has_complete_graph = require_switch("saturated", saturated)
         if self.delta is not None and not _LEAST_DELTA <= self.delta <= _MOST_DELTA:
             raise ValueError(
                 f"delta must be from {_LEAST_DELTA:g} to {_MOST_DELTA:g}, not {self.delta:g}."
             )
+
+    @property
+    def options(self) -> Options:
+        return super().options | ({} if self.has_complete_graph else {"saturated": False})
+
+    def __repr__(self) -> str:
+        return f"GraphAverage(delta={self.delta}, saturated={self.has_complete_graph})"
 
     @classmethod
     def suits(cls, data: Data) -> bool:
@@ -100,10 +107,11 @@ class Evidence:
     delta: float
 
     def __call__(self, unseen: np.ndarray) -> np.ndarray:
-        """The logs, as values of N - n by graphs."""
-        ratios = log_rising(unseen[:, None] + (self.shifts - 1), self.shifts[0] - self.shifts)
-        ways = log_rising(unseen, float(self.n))
-        return np.asarray((self.constants - ratios) @ self.powers.T + ways[:, None])
+        """The logs for each N - n, with a last axis for the graphs."""
+        ratios = log_rising(unseen[..., None] + (self.shifts - 1), self.shifts[0] - self.shifts)
+        logs: np.ndarray = (self.constants - ratios) @ self.powers.T
+        logs += log_rising(unseen, float(self.n))[..., None]
+        return logs
 
     @property
     def decay(self) -> np.ndarray:

@@ -1,0 +1,146 @@
+"""A posterior for each group of the data, and for their total."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from crjax.common.caveats import Code, coded
+from crjax.common.formatting import Record, listed, number
+from crjax.common.progress import progress_bar
+from crjax.common.status import Status
+from crjax.data import Data, DataError, Histories
+from crjax.data.grouping import checked_by, split, total_labels
+from crjax.models.contract import Model
+from crjax.models.registry import label, numbers_lists
+from crjax.posterior.result import Posterior
+from crjax.posterior.size_choice import named_power, set_apart
+
+_COLUMNS = ("model", "n", "N", "lower", "upper", "status", "warnings")
+# Of `lean`. In simulations, a 95% interval's coverage was near 90% at the first, and could be
+# under 50% at the second.
+_LARGE_LEAN, _DECISIVE_LEAN = 0.35, 1.0
+
+
+def group_rows(
+    data: Data,
+    model: Model,
+    by: str | Sequence[str],
+    priors: Mapping[str, object] | None,
+    run: Callable[[Data, int], Posterior],
+    level: float,
+    seed: int,
+    progress: bool | None,
+) -> list[Record]:
+    """The groups in the order of their labels, then the total. `run` takes a group and a seed."""
+    if named_power(set_apart(priors)[0]) is None:
+        raise ValueError(
+            "With by= (--by), a prior on N would be that of each group, and not of their total, "
+            "so it must be '1/N' or 'uniform'. For a prior on the total, make the groups a "
+            "covariate of one model. For one on each group, sample them one at a time."
+        )
+    groups = split(data, checked_by(by, _COLUMNS))
+    rows, parts, errors = [], [], []
+    with progress_bar("Sampling groups", len(groups), progress) as report:
+        for (_, part), own in zip(
+            groups, np.random.SeedSequence(seed).spawn(len(groups)), strict=True
+        ):
+            absent = _absent(data, part)
+            try:
+                found = run(_usable(part, model, absent), int(own.generate_state(1, np.uint64)[0]))
+            except ValueError as error:
+                errors.append(error)
+                rows.append(_without_posterior(model, part, [*absent, str(error)]))
+            else:
+                parts.append(found._ready["posterior"]["N"].values.ravel())
+                rows.append({name: getattr(found, name) for name in _COLUMNS})
+                rows[-1]["warnings"] = (*found.warnings, *coded(Code.DATA, absent))
+            report(len(rows))
+    # What no group can do, for one reason or for no fault of its data, is a mistake in the call.
+    slips = [error for error in errors if not isinstance(error, DataError)]
+    if not parts and (slips or len(set(map(str, errors))) == 1):
+        raise (slips or errors)[0]
+    names = ["/".join(map(str, labels.values())) for labels, _ in groups]
+    total = {"model": label(model), **_total(names, rows, parts, level)}
+    labels = [*(labels for labels, _ in groups), total_labels(groups)]
+    return [own | row for own, row in zip(labels, [*rows, total], strict=True)]
+
+
+def _absent(whole: Data, part: Data | DataError) -> list[str]:
+    if not (isinstance(whole, Histories) and isinstance(part, Histories)):
+        return []
+    missing = [name for name in whole.names if name not in part.names]
+    sentence = (
+        f"{listed(missing)} did not operate in this group, which has only {listed(part.names)}."
+    )
+    return [sentence] * bool(missing)
+
+
+def _usable(part: Data | DataError, model: Model, absent: list[str]) -> Data:
+    if isinstance(part, DataError):
+        raise part
+    if absent and numbers_lists(model):
+        raise DataError(
+            f"The numbers in {model.name} would stand for other lists here. Sample this group by "
+            "itself, or make the groups a covariate of one model."
+        )
+    return part
+
+
+def _without_posterior(model: Model, part: Data | DataError, reasons: list[str]) -> Record:
+    n = 0 if isinstance(part, DataError) else part.n
+    row = (label(model), n, np.nan, float(n), np.inf, Status.NOT_IDENTIFIED.text)
+    return dict(zip(_COLUMNS, (*row, coded(Code.DATA, reasons)), strict=True))
+
+
+def _total(names: list[str], rows: list[Record], parts: list[np.ndarray], level: float) -> Record:
+    """The groups' posteriors are independent, so a draw from each adds up to one of the total."""
+
+    def those(test: Callable[[Record], object]) -> list[str]:
+        return [name for name, row in zip(names, rows, strict=True) if test(row)]
+
+    n, status = sum(row["n"] for row in rows), max(Status.named(row["status"]) for row in rows)
+    reasons: list[str] = []
+    notes: list[str] = []
+    if lacking := those(lambda row: np.isnan(row["N"])):
+        median, lower, upper = np.nan, float(n), np.inf
+        reasons.append(f"There is no total, since there is no N for {listed(lacking)}.")
+    else:
+        count = min(map(len, parts))
+        totals = np.sum([part[:count] for part in parts], axis=0)
+        chances = np.array([1, 1 - level, 1 + level]) / 2
+        median, lower, upper = np.quantile(totals, chances, method="inverted_cdf").tolist()
+        if undecided := those(lambda row: row["status"] != Status.OK.text):
+            reasons.append(f"The priors decide N for {listed(undecided)}, and so the total too.")
+        if (pull := lean(totals, parts, [row["n"] for row in rows])) > _LARGE_LEAN:
+            status = max(status, Status.NOT_IDENTIFIED) if pull > _DECISIVE_LEAN else status
+            (reasons if pull > _DECISIVE_LEAN else notes).append(
+                f"The priors count once in each of the {len(rows)} groups, and their pull adds up: "
+                f"the groups' medians sum to {number(sum(row['N'] for row in rows), 0)}, but the "
+                f"total's is {number(median, 0)}. It is probably too high, and its interval may "
+                "miss. Merge small groups, or make the groups a covariate of one model."
+            )
+    if warned := those(lambda row: row["warnings"]):
+        notes.append(f"The warnings for {listed(warned)} apply to the total too.")
+    warnings = (*coded(Code.STATUS, reasons), *coded(Code.NOTE, notes))
+    return dict(zip(_COLUMNS[1:], (n, median, lower, upper, status.text, warnings), strict=True))
+
+
+def lean(totals: np.ndarray, parts: list[np.ndarray], seen: list[int]) -> float:
+    """How far the total's median lies above the sum of the groups', in standard deviations.
+
+    A small group's posterior has a long upper tail that is mostly the priors'. Those tails add up
+    in proportion to the number of groups, and the spread only as its square root. Even with its
+    parameters known, a count's median would be up to 1/6 below its mean, which is no fault.
+    """
+    centres = (
+        _smooth_median(part) + min(1 / 6, (part.mean() - n) / 2)
+        for part, n in zip(parts, seen, strict=True)
+    )
+    low, middle = np.quantile(totals, [0.025, 0.5])
+    return float((_smooth_median(totals) - sum(centres)) / max((middle - low) / 1.96, 1))
+
+
+def _smooth_median(draws: np.ndarray) -> float:
+    """With each whole number spread evenly over a width of 1."""
+    middle = np.quantile(draws, 0.5, method="inverted_cdf")
+    return float(middle - 0.5 + (0.5 - np.mean(draws < middle)) / np.mean(draws == middle))
