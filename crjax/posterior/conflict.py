@@ -1,4 +1,4 @@
-"""Whether a tabulated prior on N and the data point to different sizes."""
+"""Whether the prior on N and the data point to different sizes."""
 
 from dataclasses import replace
 
@@ -38,9 +38,7 @@ def peak_points(joint: Joint, first: np.ndarray) -> list[np.ndarray]:
 def conflict(joint: Joint, mode: Mode) -> list[str]:
     """How much worse the prior and the rest do at the posterior's peak than each at its own."""
     size, n = joint.size, int(joint.n)
-    if not isinstance(size, Tabulated) or n == 0:
-        return []
-    if warnings := mostly_below(size, n):
+    if (warnings := mostly_below(size, n)) or not isinstance(size, Tabulated) or n == 0:
         return warnings
     alone = Climber(replace(joint, size=size.levelled())).climb(mode.z)
     is_latent = isinstance(joint.model, RandomCells)

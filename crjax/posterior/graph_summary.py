@@ -11,6 +11,7 @@ from crjax.common.formatting import Record, number
 from crjax.common.status import Status
 from crjax.data import Data, Histories
 from crjax.data.summary import header
+from crjax.models.contract import Model
 from crjax.posterior import sensitivity
 from crjax.posterior.by_graphs import DEPTH, Average, OverGraphs, averaged, included
 from crjax.posterior.result import Posterior
@@ -57,6 +58,7 @@ def over_graphs(
     if not data.complete:
         rows = [_row(ALL, 1.0, limits), *_changed(model, data, average, chances)]
         reasons, notes = _what_priors_decide(model, data, average, rows)
+        reasons = reasons or _beyond_the_data(data, average.evidence.delta, upper)
         notes += _about_size_prior(average, [] if reasons else rows)
     unchecked = dict.fromkeys(("r_hat", "ess_bulk", "ess_tail"), np.nan)
     return Posterior(
@@ -127,13 +129,19 @@ def _changed(
     likely = average.of(np.flatnonzero(average.probabilities > _SLIGHT))
     others |= {("N", power): replace(likely, power=power) for power in _SIZE_POWERS}
     if model.has_complete_graph:
-        rest = average.probabilities[:-1]
-        others[COMPLETE, 0.0] = average.of(
-            np.flatnonzero(rest > _SLIGHT * rest.max()) if rest.max() > _SLIGHT else slice(-1)
-        )
+        others[COMPLETE, 0.0] = _without_last(average)
     return [
         _row(*key, other.quantiles(chances)) for key, other in others.items() if other.is_proper
     ]
+
+
+def _without_last(average: Average) -> Average:
+    *rest, last = average.probabilities
+    if last <= _SLIGHT:
+        return average
+    return average.of(
+        np.flatnonzero(np.array(rest) >= _SLIGHT * max(rest)) if last < 0.5 else slice(-1)
+    )
 
 
 def _what_priors_decide(
@@ -171,6 +179,18 @@ def _what_priors_decide(
             f"{_figures(furthest)}."
         )
     return reasons, notes
+
+
+def _beyond_the_data(data: Histories, delta: float, upper: float) -> list[str]:
+    """At either extreme of delta, a fourfold change in it no longer shows that it decides."""
+    if (count := delta * 2**data.occasions) > data.n:
+        return [
+            f"With delta = {delta:g}, the prior counts as {number(count, 0)} units, and outweighs "
+            f"the {data.n:,} seen. Use a smaller one."
+        ]
+    if upper > Model.horizon * data.n:
+        return ["The data set no upper limit to N, so the interval comes from the prior."]
+    return []
 
 
 def _complete_share(model: OverGraphs, data: Histories, average: Average) -> float:

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from scipy.special import betaincc
+
 from crjax.data.cells import Cells
 from crjax.posterior.size_priors import GammaPoisson, Known, PowerLaw, power_law
 from crjax.posterior.size_table import Tabulated
@@ -50,9 +52,12 @@ def is_scale_free(size: SizePrior) -> bool:
 
 
 def mostly_below(size: SizePrior, n: int) -> list[str]:
-    if not isinstance(size, Tabulated) or size.share_below <= 0.5:
+    below = float(size.share_below) if isinstance(size, Tabulated) else 0.0
+    if isinstance(size, GammaPoisson) and n:
+        below = float(betaincc(n, size.concentration, size.mean / (size.mean + size.concentration)))
+    if not below > 0.5:
         return []
-    share = "Nearly all" if size.share_below > 0.99 else f"{float(size.share_below):.0%}"
+    share = "Nearly all" if below > 0.99 else f"{below:.0%}"
     return [
         f"{share} of the prior on N lies below the {n:,} already seen, so only its upper tail is "
         "used. It must be a prior on the whole population, and not on the number missed."

@@ -132,6 +132,7 @@ def test_a_far_peak_of_the_prior_is_not_overlooked():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_numpyro_model_has_the_sum_and_draws_from_it(x64):
     model = partial(crjax.numpyro_model, CATCHES, "removal", priors={"N": "LogNormal(4, 0.2)"})
     sizes = np.arange(27, 400)
@@ -156,3 +157,13 @@ def test_a_tabulated_prior_cannot_depend_on_another_site():
 
     with pytest.raises(ValueError, match="Poisson or a negative binomial"):
         jax.eval_shape(numpyro.handlers.seed(enclosing, 1), 4.0)
+
+
+@pytest.mark.parametrize(
+    ("prior", "law"),
+    [("Poisson(25)", stats.poisson(25)), ("NegativeBinomial2(20, 3)", stats.nbinom(3, 3 / 23))],
+)
+def test_a_closed_form_prior_mostly_below_the_number_seen_is_warned_of(prior, law):
+    lists = crjax.Histories([[1, 0, 0], [0, 1, 1], [1, 1, 0]], [9, 9, 9])
+    posterior = crjax.sample(lists, "graph-average", priors={"N": prior}, draws=20)
+    assert f"{law.cdf(26):.0%} of the prior on N lies below the 27" in " ".join(posterior.warnings)

@@ -181,6 +181,9 @@ def test_the_status_says_when_the_prior_decides():
     no_overlap = crjax.sample(table([30, 30, 0, 30, 0, 0, 0]), GraphAverage(saturated=False))
     assert no_overlap.status == "not-identified"
     assert "decided by delta" in no_overlap.warnings[0]
+    for delta in (1e-6, 1e-3, 1e6):
+        extreme = crjax.sample(table([3, 3, 0, 3, 0, 0, 0]), GraphAverage(delta=delta), draws=20)
+        assert extreme.status == "not-identified"
 
 
 def test_sensitivity_is_the_answer_under_each_other_prior():
@@ -197,6 +200,7 @@ def test_sensitivity_is_the_answer_under_each_other_prior():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("prior", "words"),
     [
