@@ -100,16 +100,15 @@ def test_a_million_seen():
     assert_sums_out(table, 10**6, log_prior, [-0.02, -0.03, 0], 2_100_000)
 
 
+# By the warning that each should get.
+LOGNORMALS = {"": (3.5, 3), "disagree": (5, 0.01), "below": (2.3, 0.2)}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("prior", "law", "warning"),
-    [
-        ("LogNormal(3.5, 3)", stats.lognorm(3, scale=np.exp(3.5)), None),
-        ("LogNormal(5, 0.01)", stats.lognorm(0.01, scale=np.exp(5)), "disagree"),
-        ("LogNormal(2.3, 0.2)", stats.lognorm(0.2, scale=np.exp(2.3)), "below"),
-    ],
-)
-def test_the_posterior_is_that_on_a_grid(prior, law, warning):
+@pytest.mark.parametrize("warning", thorough_but(LOGNORMALS, "disagree"))
+def test_the_posterior_is_that_on_a_grid(warning):
+    centre, width = LOGNORMALS[warning]
+    prior, law = f"LogNormal({centre}, {width})", stats.lognorm(width, scale=np.exp(centre))
     posterior = crjax.sample(CATCHES, "removal", priors={"N": prior, "p": "Beta(4, 2)"}, seed=1)
     sizes, p = np.arange(27, 400), np.linspace(0.001, 0.999, 999)[:, None]
     logs = law.logpdf(sizes) + stats.beta(4, 2).logpdf(p)

@@ -134,7 +134,9 @@ def test_any_table_gives_the_plain_sum(counts, delta, saturated):
         ("Poisson(300)", stats.poisson(300).logpmf),
         ("NegativeBinomial2(500, 3)", stats.nbinom(3, 3 / 503).logpmf),
         pytest.param(
-            "LogNormal(6, 0.1)", stats.lognorm(0.1, scale=np.exp(6)).logpdf, marks=pytest.mark.slow
+            "LogNormal(6, 0.1)",
+            stats.lognorm(0.1, scale=np.exp(6)).logpdf,
+            marks=[pytest.mark.slow, pytest.mark.thorough],
         ),
     ],
 )
