@@ -14,6 +14,7 @@ from crjax.cli.options import (
     Level,
     Plot,
     named_priors,
+    note_terms,
     path_option,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
@@ -57,6 +58,7 @@ def sample(
         from crjax.report.posterior import GroupPosteriorsReport, PosteriorReport, usual_model
 
         chosen = named or settings.build(usual_model(data, settings.formula))
+        note_terms(data, chosen)
         options: dict[str, Any] = {"draws": draws, "warmup": warmup, "chains": chains}
         options |= {"priors": priors, "target_accept": target_accept, "level": level, "seed": seed}
         with machine.in_use():

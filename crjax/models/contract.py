@@ -129,8 +129,6 @@ class Model(ABC, Generic[D]):
     """For each chain of a posterior."""
     has_fixed_tally: ClassVar[bool] = False
     """Whether `tally` and `design` mean the same whichever cells a table happens to hold."""
-    names_lists: ClassVar[bool] = False
-    """True if its terms name the lists, so that a group must keep even those that were absent."""
     needs_prior: ClassVar[bool] = False
     """True for a model that has a posterior but no maximum-likelihood fit."""
     costly: ClassVar[bool] = False
@@ -153,6 +151,11 @@ class Model(ABC, Generic[D]):
     def meaning(self) -> str:
         """In a sentence: by default, the first line of its docstring."""
         return (type(self).__doc__ or "A model of your own.").strip().partition("\n")[0]
+
+    @property
+    def names_lists(self) -> bool:
+        """Whether its terms name the lists, so that a group must keep those that were absent."""
+        return False
 
     @property
     def options(self) -> Options:

@@ -107,6 +107,10 @@ class Regression(WithCoefficients[Units]):
         return self._named.meaning if type(self) is Regression else super().meaning
 
     @property
+    def names_lists(self) -> bool:
+        return self.family.names_lists
+
+    @property
     def options(self) -> Options:
         return super().options | self._named.options
 

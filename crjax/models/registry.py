@@ -117,12 +117,6 @@ def resolve(model: str | Model) -> Model:
     return deepcopy(model)
 
 
-def numbers_lists(model: Model) -> bool:
-    """Whether it knows the lists by their places, as [12,3] does."""
-    family = getattr(model, "family", model)
-    return isinstance(family, Hierarchical) and family.terms.startswith("[")
-
-
 def label(model: Model, fixed: Mapping[str, float] | None = None) -> str:
     """The name, with any options that differ from the defaults, and anything that is held."""
     changed = [f"{name}={value}" for name, value in model.options.items()]

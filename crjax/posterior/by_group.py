@@ -9,9 +9,9 @@ from crjax.common.formatting import Record, listed, number
 from crjax.common.progress import progress_bar
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories
-from crjax.data.grouping import checked_by, split, total_labels
+from crjax.data.grouping import GroupError, checked_by, split, total_labels
 from crjax.models.contract import Model
-from crjax.models.registry import label, numbers_lists
+from crjax.models.registry import label
 from crjax.posterior.result import Posterior
 from crjax.posterior.size_choice import named_power, set_apart
 
@@ -38,7 +38,7 @@ def group_rows(
             "so it must be '1/N' or 'uniform'. For a prior on the total, make the groups a "
             "covariate of one model. For one on each group, sample them one at a time."
         )
-    groups = split(data, checked_by(by, _COLUMNS))
+    groups = split(data, checked_by(by, _COLUMNS), whole_width=model.names_lists)
     rows, parts, errors = [], [], []
     with progress_bar("Sampling groups", len(groups), progress) as report:
         for (_, part), own in zip(
@@ -46,7 +46,7 @@ def group_rows(
         ):
             absent = _absent(data, part)
             try:
-                found = run(_usable(part, model, absent), int(own.generate_state(1, np.uint64)[0]))
+                found = run(_usable(part), int(own.generate_state(1, np.uint64)[0]))
             except ValueError as error:
                 errors.append(error)
                 rows.append(_without_posterior(model, part, [*absent, str(error)]))
@@ -75,19 +75,14 @@ def _absent(whole: Data, part: Data | DataError) -> list[str]:
     return [sentence] * bool(missing)
 
 
-def _usable(part: Data | DataError, model: Model, absent: list[str]) -> Data:
-    if isinstance(part, DataError):
+def _usable(part: Data | GroupError) -> Data:
+    if isinstance(part, GroupError):
         raise part
-    if absent and numbers_lists(model):
-        raise DataError(
-            f"The numbers in {model.name} would stand for other lists here. Sample this group by "
-            "itself, or make the groups a covariate of one model."
-        )
     return part
 
 
-def _without_posterior(model: Model, part: Data | DataError, reasons: list[str]) -> Record:
-    n = 0 if isinstance(part, DataError) else part.n
+def _without_posterior(model: Model, part: Data | GroupError, reasons: list[str]) -> Record:
+    n = part.units if isinstance(part, GroupError) else part.n
     row = (label(model), n, np.nan, float(n), np.inf, Status.NOT_IDENTIFIED.text)
     return dict(zip(_COLUMNS, (*row, coded(Code.DATA, reasons)), strict=True))
 

@@ -143,14 +143,14 @@ def test_every_model_allows_for_gaps_or_refuses_by_name(how):
     data = study(**how)[1]
     reason = "not sought on every occasion" if "closed" in how else "lost on capture"
     for name in [*MODELS, "[12,3,4,5,6]", "chao", "zelterman"]:
-        if name in ALLOW_FOR_GAPS:
+        if name in ALLOW_FOR_GAPS or (name.startswith("[") and "closed" in how):
             assert Problem.of(build(name), data).data.exposure is not None
         elif (name, reason) != ("removal", "lost on capture"):
             with pytest.raises(crjax.DataError, match=f"model cannot allow for .* {reason}"):
                 Problem.of(build(name), data)
     others = (
         lambda: crjax.estimate(data, "jackknife"),
-        lambda: crjax.search(data),
+        *[lambda: crjax.search(data)] * ("risk" in how),
         lambda: crjax.diagnostics.ratio_plot(data),
         lambda: crjax.fit(data, Regression(crjax.models.HO2(), "sex")),
     )

@@ -64,11 +64,14 @@ def test_a_group_without_a_list_costs_its_row_and_the_total():
     assert "no N for south" in total.warnings[0]
 
 
-def test_numbered_lists_are_not_renumbered_in_silence():
-    north = frame(north=NORTH).rename(columns={"A": "D"})
-    data = regions(pd.concat([frame(south=SOUTH), north]), blank="unsurveyed")
-    with pytest.raises(ValueError, match="would stand for other lists"):
-        crjax.sample(data, "[12]", by="region")
+@pytest.mark.slow
+def test_numbered_lists_keep_their_numbers_in_a_group_that_lacks_one():
+    south = pd.DataFrame({"A": [0, 1, 1], "C": [1, 0, 1], "count": [600, 400, 200]})
+    data = regions(
+        pd.concat([frame(north=NORTH), south.assign(region="south")]), blank="unsurveyed"
+    )
+    table = crjax.sample(data, "[12,3]", by="region", draws=300, chains=2, seed=1)
+    assert table.N[1] == pytest.approx(1200 + 600 * 400 / 200, rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,6 @@ class ListTerms(Model[Histories]):
     multimodal = False
     log_linear = True
     has_fixed_tally = True
-    names_lists = True
 
     def __init__(
         self, terms: str, *, heterogeneity: str | None = None, lists: Sequence[str] | None = None
@@ -78,6 +77,10 @@ class ListTerms(Model[Histories]):
             if is_numbered
             else super().meaning
         )
+
+    @property
+    def names_lists(self) -> bool:
+        return True
 
     @property
     def has_interactions(self) -> bool:
