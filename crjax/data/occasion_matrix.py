@@ -47,9 +47,9 @@ class OccasionMatrix:
 
     def dense(self) -> np.ndarray:
         """Less the origins, by state, occasion and row."""
-        parts = self.by_occasion[:, 0, :, :, None] + np.einsum(
-            "kvst,vstr->kstr", self.by_occasion[:, 1:], self.by_visit
-        )
+        parts = self.by_occasion[:, 0, :, :, None]
+        if len(self.by_visit):  # Over an empty axis, einsum can read memory that was never set.
+            parts = parts + np.einsum("kvst,vstr->kstr", self.by_occasion[:, 1:], self.by_visit)
         return np.asarray(parts * self.by_row[:, None, None])
 
 

@@ -136,7 +136,8 @@ def independent(
     for index, column in enumerate(x):
         rest, mix, done = column * np.sqrt(shares), np.eye(len(x))[index], len(kept)
         whole = np.sqrt(np.sum(rest**2))
-        for _ in range(2):
+        # Over an empty axis, NumPy's einsum can read memory that was never set.
+        for _ in range(2 if done else 0):
             overlap = np.einsum("ij,j->i", basis[:done], rest)
             rest = rest - np.einsum("i,ij->j", overlap, basis[:done])
             mix = mix - overlap @ mixes[:done]

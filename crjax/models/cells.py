@@ -47,9 +47,9 @@ def linear_tally(
     features: Callable[[np.ndarray], Numbers], cells: np.ndarray, counts: Numbers
 ) -> Numbers:
     """The total of each feature over the units, without holding the features of every cell."""
-    parts = (
-        slice(first, first + _ROWS_AT_ONCE) for first in range(0, max(len(cells), 1), _ROWS_AT_ONCE)
-    )
+    if not len(cells):
+        return 1.0 * counts @ features(cells)
+    parts = (slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(cells), _ROWS_AT_ONCE))
     # Not a matrix product: BLAS threads would spin against the solver's.
     totals = [
         namespace(counts).einsum(

@@ -69,7 +69,8 @@ class Theory(NamedTuple):
     level: int = 0
     """How many directions are level, or run off, with no bearing on N or on any parameter count."""
     open_cells: np.ndarray | None = None
-    """With strata: the cells of those that `unidentified` or `limit` is about."""
+    """With strata: the cells of those that `unidentified` or `limit` is about. None if
+    theory has not looked at each stratum."""
 
 
 class Integral(NamedTuple):

@@ -38,6 +38,7 @@ class Posterior:
         predictive_p: the posterior predictive p-value of G2, for the tables `by_captures` and
             `by_cell`. Simulated tables have the same n.
         idata: the draws, for ArviZ, as laid out in docs/reference/formats.md.
+        graphs: for "graph-average", a DataFrame of each graph's probability.
     """
 
     model: str

@@ -7,7 +7,7 @@ import numpy as np
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record, listed
 from crjax.common.status import Status
-from crjax.data import Data, DataError
+from crjax.data import Data, DataError, Histories
 from crjax.data.grouping import GroupError, checked_by, split, total_labels
 from crjax.selection.result import Search
 
@@ -28,9 +28,20 @@ def group_rows(
     rows = [
         _row(part, search, replicates, own) for (_, part), own in zip(groups, seeds, strict=True)
     ]
-    names = [", ".join(map(str, labels.values())) for labels, _ in groups]
+    names = ["/".join(map(str, labels.values())) for labels, _ in groups]
+    for (_, part), row in zip(groups, rows, strict=True):
+        if isinstance(part, Histories) and isinstance(data, Histories) and part.names != data.names:
+            row["warnings"] += coded(Code.DATA, [_fewer_lists(part)])
     labelled = [labels | row for (labels, _), row in zip(groups, rows, strict=True)]
     return [*labelled, total_labels(groups) | _total(rows, names)]
+
+
+def _fewer_lists(part: Histories) -> str:
+    return (
+        f"Only {listed(part.names)} operated here, so a link among all of those is taken to be "
+        "absent, even if other groups show it. One model of every group, with covariates=, would "
+        "estimate it from them."
+    )
 
 
 def _row(

@@ -237,6 +237,10 @@ def _about_best(data: Histories, rule: Rule, columns: Columns) -> list[str]:
             "The best model has a parameter for every count, so nothing tests it. Its N rests on "
             "there being no interaction of all the lists, which no data can check."
         )
+    elif np.isfinite(size) and data.occasions == 2:
+        warnings.append(
+            "With two lists, N rests on their being independent, which no data can check."
+        )
     if np.isnan(df := columns["df"][0]):
         return warnings
     cells = int(rule.counts.saturated[1]) + 1

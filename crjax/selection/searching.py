@@ -58,7 +58,7 @@ def search(
     heterogeneity: str | None = ...,
     threshold: float | None = ...,
     level: float = ...,
-    covariates: Columns = ...,
+    covariates: Columns | None = ...,
     by: None = ...,
 ) -> Search: ...
 
@@ -73,7 +73,7 @@ def search(
     heterogeneity: str | None = ...,
     threshold: float | None = ...,
     level: float = ...,
-    covariates: Columns = ...,
+    covariates: Columns | None = ...,
     by: Columns,
     replicates: int | None = ...,
     seed: int | None = ...,
@@ -89,7 +89,7 @@ def search(
     heterogeneity: str | None = None,
     threshold: float | None = None,
     level: float = 0.95,
-    covariates: Columns = (),
+    covariates: Columns | None = None,
     by: Columns | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -112,7 +112,8 @@ def search(
         seed: with `by`, it fixes them; 0.
     """
     check_level(level)
-    written = _as_terms(_lists(data), [covariates] if isinstance(covariates, str) else covariates)
+    given = [covariates] if isinstance(covariates, str) else covariates
+    written = _as_terms(_lists(data), () if given is None else given)
 
     def of(lists: Data, terms: Sequence[str]) -> Search:
         options = criterion, strategy, max_order, heterogeneity, threshold
@@ -218,7 +219,7 @@ def _overlooked_heterogeneity(rule: Rule, chosen: Terms, best: float, level: flo
 def _overlooked_covariates(rule: Rule) -> list[str]:
     searched = [name for term in rule.family.covariates for name in parse(term).columns]
     modelled = set(product(main_effects(rule.family.lists), searched))
-    return overlooked_covariates(rule.counts.data, (), modelled, rule.counts.stratum_of_row)
+    return overlooked_covariates(rule.counts.data, (), modelled)
 
 
 def _rule(

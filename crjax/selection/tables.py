@@ -35,7 +35,6 @@ _MODELS_AT_ONCE = 256
 class WholeTable:
     data: Histories
 
-    stratum_of_row = np.zeros(1, int)
     of_strata = None
 
     @cached_property
@@ -108,10 +107,6 @@ class StrataTables:
     @property
     def of_strata(self) -> np.ndarray:
         return self.counts
-
-    @property
-    def stratum_of_row(self) -> np.ndarray:
-        return np.asarray(self.units.strata()[self.units.cell_of_row])
 
     def fit(self, family: Family, rows: np.ndarray, tables: np.ndarray) -> Regressions:
         return fit_strata(*self._design(family, rows), self._by_stratum(tables))

@@ -130,6 +130,33 @@ def test_a_covariate_that_the_model_ignores_is_named():
     assert "Add sex*(A + B + C)" in warning
 
 
+@pytest.mark.parametrize("formula", ["A*B + A*C + age*.", "A*B + A*C + sex*A"])
+def test_it_is_named_beside_a_measurement_or_for_the_other_lists(formula):
+    frame = registers()
+    people = frame.loc[frame.index.repeat(frame["count"])].drop(columns="count")
+    people["age"] = np.random.default_rng(0).uniform(20, 60, len(people))
+    data = read(people.reset_index(drop=True))
+    (warning,) = Hierarchical(formula).bound_to(data).overlooked(data)
+    assert "B, C differs with sex" in warning
+
+
+def test_a_level_in_which_nobody_was_seen_is_named():
+    (warning,) = crjax.fit(emptied(registers(), "region == 'west'"), FORMULA).warnings
+    assert "where region is west, so N counts nobody there" in warning
+
+
+def test_no_column_is_lost_to_memory_that_was_never_set(monkeypatch):
+    einsum = np.einsum
+
+    def strict(subscripts, *operands):
+        found = einsum(subscripts, *operands)
+        return found * np.nan if any(not np.size(one) for one in operands) else found
+
+    expected = crjax.fit(read(registers()), FORMULA).N
+    monkeypatch.setattr(np, "einsum", strict)
+    assert expected == crjax.fit(read(registers()), FORMULA).N
+
+
 @pytest.mark.parametrize(
     ("formula", "message"),
     [

@@ -98,6 +98,14 @@ def test_groups_and_their_total():
     assert groups.lower.sum() < total.lower < total.upper < groups.upper.sum()
 
 
+def test_a_group_with_two_lists_is_said_to_assume_their_independence():
+    table = crjax.search(read(registers("C")), by="region", covariates="sex", replicates=20)
+    two = crjax.search(read(registers().query("A + B > 0").drop(columns="C")), covariates="region")
+    assert "rests on their being independent" in two.warnings[0]
+    assert "Only A, B operated here" in table.warnings[1][-1]
+    assert "west" in table.warnings[2][-1]
+
+
 def test_a_group_with_one_list_counts_its_units_and_leaves_the_total_open():
     frame = registers("BC")
     table = crjax.search(read(frame), by="region", replicates=50).set_index("region")

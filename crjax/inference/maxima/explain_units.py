@@ -52,7 +52,7 @@ def reasons(found: Estimate, conditional: Estimate) -> list[str]:
             *explain.edge_reasons(found),
             *_loose(found),
         ]
-        if found.loose_entries():
+        if found.loose_entries() and problem.theory.open_cells is None:
             stated += _without_recaptures(found, found.odds > NEGLIGIBLE_UNSEEN)
     if found.sees_everyone():
         stated.append(
@@ -114,7 +114,7 @@ def _loose(found: Estimate) -> list[str]:
 
 
 def _open(found: Estimate) -> list[str]:
-    if (cells := found.problem.theory.open_cells) is None or cells.all():
+    if (cells := found.problem.theory.open_cells) is None or cells.all() or not cells.any():
         return []
     return [
         f"It is the units like those in {regression_of(found)[1].name_rows(cells)} whose number is "

@@ -63,17 +63,20 @@ class ByStratum(Regression):
     def for_data(self, data: Data) -> "ByStratum":
         bound = ByStratum(self._written.bound_to(data))
         bound._others = self._others
-        bound.multimodal = bool(gaps_in(data)) and bound._has_hidden_slopes(bound.prepare(data))
+        bound.multimodal = bool(gaps_in(data) and bound._with_hidden_slopes(bound.prepare(data)))
         return bound
 
-    def _has_hidden_slopes(self, data: Units) -> bool:
-        """Whether one shows only through other lists, which makes the model a mixture."""
+    def _with_hidden_slopes(self, data: Units) -> list[str]:
+        """The terms with a slope that shows only through other lists. That makes a mixture."""
         written = self._written.written
         linked = -1 if self.family.heterogeneity else int(np.bitwise_or.reduce([0, *written.terms]))
-        return any(
-            term & linked and direct_slopes(data, term, predictor) < len(predictor.x)
-            for (term, _), predictor in zip(written.slopes, data.predictors, strict=True)
-        )
+        parts = zip(self._names, written.slopes, data.predictors, strict=True)
+        return [
+            lists
+            for (lists, _), (term, _), predictor in parts
+            if data.exposure and term & linked
+            if direct_slopes(data, term, predictor) < len(predictor.x)
+        ]
 
     def matrix(self, formula: Formula, data: Histories | Frequencies, is_first: bool) -> Matrix:
         return model_matrix(formula, unit_rows(data, formula.columns), _MOST_SLOPES)
@@ -187,7 +190,7 @@ class ByStratum(Regression):
             empty = self.family.empty_terms(_histories(data))
             known = known._replace(infinite=empty)
         if not rises.any():
-            return known
+            return known._replace(open_cells=rises[strata])
         limit = Status.UNBOUNDED if (rises & ~falls).any() else Status.NOT_IDENTIFIED
         return known._replace(limit=limit, open_cells=rises[strata])
 
@@ -197,7 +200,13 @@ class ByStratum(Regression):
     def caveats(self, coordinates: Arrays, covariance: np.ndarray, data: Units) -> list[str]:
         lists = _histories(data)
         own = _one_list_only(data) if data.exposure else self.family.empty_overlaps(lists)
-        return own + self._written.overlooked(lists, data.strata()[data.cell_of_row])
+        if hidden := self._with_hidden_slopes(data):
+            own.append(
+                f"Some effects of the covariates on {', '.join(hidden)} are of strata where it did "
+                "not operate. They show only through the lists that it is linked with, so do not "
+                "quote those coefficients."
+            )
+        return own + self._written.overlooked(lists)
 
     def _why_never_determined(self, data: Units, is_open: np.ndarray) -> str:
         if reason := self.family.theory(_histories(data)).unidentified:

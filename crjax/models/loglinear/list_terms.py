@@ -232,12 +232,12 @@ class ListTerms(Model[Histories]):
         )
 
     def caveats(self, coordinates: Arrays, covariance: np.ndarray, data: Histories) -> list[str]:
-        return self.empty_overlaps(data) + self.overlooked(data, np.zeros(1, int))
+        return self.empty_overlaps(data) + self.overlooked(data)
 
-    def overlooked(self, data: Histories, strata: np.ndarray) -> list[str]:
+    def overlooked(self, data: Histories) -> list[str]:
         slopes, columns = self._written.slopes, self._written.columns
         modelled = {(term, name) for term, text in slopes for name in parse(text).columns}
-        return overlooked_covariates(data, columns, modelled, strata)
+        return overlooked_covariates(data, columns, modelled)
 
     def empty_overlaps(self, data: Histories) -> list[str]:
         if not (empty := self.empty_terms(data)):

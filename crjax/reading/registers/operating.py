@@ -50,17 +50,24 @@ def _members(table: Table, stratum: Stratum) -> np.ndarray:
                 f"{spelt('absent')} needs every unit's value. {table.why_missing[name]}"
             )
         codes, values = table.coded(name)
-        members &= np.any([_meant(values, one, name) for one in wanted], axis=0)[codes]
+        members &= _any_of(values, wanted, name)[codes]
     return members
 
 
-def _meant(values: np.ndarray, wanted: str, name: str) -> np.ndarray:
+def _any_of(values: np.ndarray, wanted: list[str], name: str) -> np.ndarray:
+    """A word that no unit has is a slip, but a run of years may start before the records do."""
+    found = np.array([_meant(values, one) for one in wanted])
+    for one, own in zip(wanted, found, strict=True):
+        if not (own.any() or (one.isdecimal() and found.any())):
+            raise DataError(
+                f"{spelt('absent')} names {one!r}, but no unit has that in column {name!r}. There "
+                f"are: {listed(sorted(values))}."
+            )
+    return np.asarray(found.any(axis=0))
+
+
+def _meant(values: np.ndarray, wanted: str) -> np.ndarray:
     """The caller may have typed 7 for 07."""
     if not (found := values == wanted).any():
         found = np.array([meaning_of(one) == meaning_of(wanted) for one in values])
-    if not found.any():
-        raise DataError(
-            f"{spelt('absent')} names {wanted!r}, but no unit has that in column {name!r}. There "
-            f"are: {listed(sorted(values))}."
-        )
     return np.asarray(found)
