@@ -1,6 +1,6 @@
 """Data split by the columns that name each row's group."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -32,6 +32,8 @@ Group = tuple[dict[str, object], Data | GroupError]
 
 def checked_by(by: str | Sequence[str], taken: Collection[str]) -> list[str]:
     """The columns that name groups, none of which may be named like a column of the results."""
+    if not isinstance(by, Iterable):
+        raise TypeError(f"by= takes the name of a column, or several; not {by!r}.")
     names = list(dict.fromkeys([by] if isinstance(by, str) else by))
     if not names:
         raise ValueError("by= needs the name of a column.")

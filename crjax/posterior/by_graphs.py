@@ -36,6 +36,10 @@ class Evidence(Protocol):
     def decay(self) -> np.ndarray:
         """For large N, each falls as N^-decay."""
 
+    @property
+    def overlaps(self) -> np.ndarray:
+        """How much of that comes from the data. With none, they set no limit to N."""
+
     def __call__(self, unseen: np.ndarray) -> np.ndarray:
         """The logs for each N - n, with a last axis for the graphs."""
 

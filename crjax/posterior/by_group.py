@@ -1,5 +1,6 @@
 """A posterior for each group of the data, and for their total."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -19,6 +20,8 @@ _COLUMNS = ("model", "n", "N", "lower", "upper", "status", "warnings")
 # Of `lean`. In simulations, a 95% interval's coverage was near 90% at the first, and could be
 # under 50% at the second.
 _LARGE_LEAN, _DECISIVE_LEAN = 0.35, 1.0
+# Of the total, as a share of the way to its limit.
+_LARGE_SHIFT, _DECISIVE_SHIFT = 0.5, 1.0
 
 
 def group_rows(
@@ -40,6 +43,7 @@ def group_rows(
         )
     groups = split(data, checked_by(by, _COLUMNS), whole_width=model.names_lists)
     rows, parts, errors = [], [], []
+    shifts: dict[float, float] = defaultdict(float)
     with progress_bar("Sampling groups", len(groups), progress) as report:
         for (_, part), own in zip(
             groups, np.random.SeedSequence(seed).spawn(len(groups)), strict=True
@@ -49,9 +53,12 @@ def group_rows(
                 found = run(_usable(part), int(own.generate_state(1, np.uint64)[0]))
             except ValueError as error:
                 errors.append(error)
-                rows.append(_without_posterior(model, part, [*absent, str(error)]))
+                rows.append(_without_posterior(model, part, [*absent, _advice(error, part)]))
             else:
                 parts.append(found._ready["posterior"]["N"].values.ravel())
+                for row in found._details["sensitivity"]:
+                    if row["prior"] == "delta":
+                        shifts[row["power"]] += row["N"] - found.N
                 rows.append({name: getattr(found, name) for name in _COLUMNS})
                 rows[-1]["warnings"] = (*found.warnings, *coded(Code.DATA, absent))
             report(len(rows))
@@ -61,6 +68,7 @@ def group_rows(
         raise (slips or errors)[0]
     names = ["/".join(map(str, labels.values())) for labels, _ in groups]
     total = {"model": label(model), **_total(names, rows, parts, level)}
+    total |= _with_delta(total, shifts)
     labels = [*(labels for labels, _ in groups), total_labels(groups)]
     return [own | row for own, row in zip(labels, [*rows, total], strict=True)]
 
@@ -79,6 +87,16 @@ def _usable(part: Data | GroupError) -> Data:
     if isinstance(part, GroupError):
         raise part
     return part
+
+
+def _advice(error: ValueError, part: Data | GroupError) -> str:
+    """A message about one sample may suggest a prior that groups cannot have."""
+    if isinstance(error, DataError) or isinstance(part, GroupError) or part.n:
+        return str(error)
+    return (
+        "Nothing was seen in this group, so it has no posterior by itself. Merge it with another, "
+        "or make the groups a covariate of one model."
+    )
 
 
 def _without_posterior(model: Model, part: Data | GroupError, reasons: list[str]) -> Record:
@@ -111,13 +129,32 @@ def _total(names: list[str], rows: list[Record], parts: list[np.ndarray], level:
             (reasons if pull > _DECISIVE_LEAN else notes).append(
                 f"The priors count once in each of the {len(rows)} groups, and their pull adds up: "
                 f"the groups' medians sum to {number(sum(row['N'] for row in rows), 0)}, but the "
-                f"total's is {number(median, 0)}. It is probably too high, and its interval may "
-                "miss. Merge small groups, or make the groups a covariate of one model."
+                f"total's is {number(median, 0)}. Its interval may miss. "
+                "Merge small groups, or make the groups a covariate of one model."
             )
     if warned := those(lambda row: row["warnings"]):
         notes.append(f"The warnings for {listed(warned)} apply to the total too.")
     warnings = (*coded(Code.STATUS, reasons), *coded(Code.NOTE, notes))
     return dict(zip(_COLUMNS[1:], (n, median, lower, upper, status.text, warnings), strict=True))
+
+
+def _with_delta(total: Record, shifts: Mapping[float, float]) -> Record:
+    """A change of delta moves every group the same way, so slight shifts can add up to much."""
+    if not shifts or total["status"] != Status.OK.text:
+        return {}
+    power = max(shifts, key=lambda power: abs(shifts[power]))
+    reach = abs(total["upper" if shifts[power] > 0 else "lower"] - total["N"])
+    if not abs(shifts[power]) > _LARGE_SHIFT * reach:
+        return {}
+    decides = abs(shifts[power]) > _DECISIVE_SHIFT * reach
+    text = (
+        f"The total {'is decided by' if decides else 'depends on'} delta, which counts once in "
+        f"each group. Multiplied by {power:g}, it gives about "
+        f"{number(total['N'] + shifts[power], 0)}. Merge small groups."
+    )
+    status = Status.NOT_IDENTIFIED if decides else Status.OK
+    warning = coded(Code.STATUS if decides else Code.NOTE, [text])
+    return {"status": status.text, "warnings": (*warning, *total["warnings"])}
 
 
 def lean(totals: np.ndarray, parts: list[np.ndarray], seen: list[int]) -> float:

@@ -59,6 +59,7 @@ def over_graphs(
         rows = [_row(ALL, 1.0, limits), *_changed(model, data, average, chances)]
         reasons, notes = _what_priors_decide(model, data, average, rows)
         reasons = reasons or _beyond_the_data(data, average.evidence.delta, upper)
+        reasons = reasons or _without_overlaps(average)
         notes += _about_size_prior(average, [] if reasons else rows)
     unchecked = dict.fromkeys(("r_hat", "ess_bulk", "ess_tail"), np.nan)
     return Posterior(
@@ -191,6 +192,18 @@ def _beyond_the_data(data: Histories, delta: float, upper: float) -> list[str]:
     if upper > Model.horizon * data.n:
         return ["The data set no upper limit to N, so the interval comes from the prior."]
     return []
+
+
+def _without_overlaps(average: Average) -> list[str]:
+    """An empty list, or an empty overlap, leaves other graphs as open as the complete one."""
+    shares = average.probabilities * (average.evidence.overlaps == 0)
+    if not shares.sum() > 0.5:
+        return []
+    return [
+        f"Graphs such as {average.evidence.names[shares.argmax()]} have {shares.sum():.0%} of the "
+        "probability, and under them no overlap in these data sets a limit to N. So this answer "
+        "comes from the prior. Leave out any empty list, or merge small ones."
+    ]
 
 
 def _complete_share(model: OverGraphs, data: Histories, average: Average) -> float:

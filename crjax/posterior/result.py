@@ -212,6 +212,9 @@ def load_posterior(path: str | os.PathLike[str]) -> Posterior:
         # JSON has no infinity, and an exact limit that is missing is beyond the largest number.
         for row in (public, *summary["sensitivity"]):
             row.update({limit: np.inf for limit in LIMITS if row[limit] is None})
+        likely = (row for row in summary["graphs"] if row["probability"])
+        for row in (*summary["parameters"], *likely):
+            row.update({key: np.inf for key in (*LIMITS, "median") if row.get(key, 0) is None})
     public = {name: np.nan if value is None else value for name, value in public.items()}
     public["warnings"] = tuple(public["warnings"])
     return Posterior(**public, _details=summary, _ready=groups)

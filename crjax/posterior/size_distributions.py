@@ -1,6 +1,7 @@
 """A NumPyro distribution as a prior on N: in closed form if it has one, and otherwise tabulated."""
 
 import warnings
+from contextlib import suppress
 
 import jax
 import numpy as np
@@ -43,12 +44,14 @@ def from_distribution(given: object, n: int) -> tuple[PowerLaw | GammaPoisson | 
     if is_traced(prior):
         raise ValueError(
             "A prior on N that depends on the sites of another model must be a Poisson or a "
-            "negative binomial, such as NegativeBinomial2(mean, concentration)."
+            "negative binomial, such as NegativeBinomial2(mean, concentration). If it is a "
+            "constant, write it with plain numbers or NumPy's, and not with jax.numpy."
         )
     if type(prior) in _POWERS:
         return power_law(_POWERS[type(prior)], n, (float(prior.low), float(prior.high))), text
     with jax.enable_x64(True):
         prior = confined(prior, "N")
+        _refuse_vast(prior, text)
         ends = support_range(prior)
         low, high = float(np.ceil(np.min(ends[0]))), float(np.floor(np.max(ends[1])))
         table = Tabulated.of(_log_density(prior, float(np.min(ends[0]))), n, low, high)
@@ -58,6 +61,15 @@ def from_distribution(given: object, n: int) -> tuple[PowerLaw | GammaPoisson | 
             "is a prior on the whole population, seen and unseen."
         )
     return table, text + f", cut off below the {n:,} seen" * (low < 0)
+
+
+def _refuse_vast(prior: Distribution, text: str) -> None:
+    with suppress(NotImplementedError):
+        if not prior.support.is_discrete and prior.cdf(float(LAST)) < 0.5:
+            raise ValueError(
+                f"Most of the prior on N, {text}, lies above {LAST:.0e}. A LogNormal takes "
+                "logarithms: for about 5,000, give or take 30%, write LogNormal(8.5, 0.3)."
+            )
 
 
 def _gamma_poisson(mean: Value, concentration: Value) -> GammaPoisson:

@@ -17,6 +17,7 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import crjax
+from crjax.data.histories import all_histories
 from crjax.models import GraphAverage, Regression
 from crjax.numerics.graphs import decomposable
 
@@ -282,3 +283,25 @@ def test_it_needs_no_numpyro_and_the_others_leave_the_warning_filters_alone():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_an_empty_list_does_not_hide_that_the_prior_decides():
+    histories = [[*row, 0] for row in all_histories(3)]
+    counts = [1100, 800, 70, 1200, 330, 240, 350]
+    found = crjax.sample(crjax.Histories(histories, counts), crjax.models.GraphAverage(delta=1))
+    assert found.graphs.graph[0].startswith("[123")
+    assert found.status == "not-identified"
+
+
+def test_a_log_normal_on_the_scale_of_n_is_refused(hepatitis):
+    with pytest.raises(ValueError, match="takes logarithms"):
+        crjax.sample(hepatitis, "graph-average", priors={"N": "LogNormal(5000, 300)"})
+
+
+def test_an_infinite_limit_is_still_infinite_once_saved(tmp_path):
+    data = crjax.Histories(all_histories(3), [1100, 800, 70, 1200, 330, 240, 350])
+    found = crjax.sample(data, crjax.models.GraphAverage(delta=1e-6), draws=20)
+    found.save(tmp_path / "saved.nc")
+    loaded = crjax.load_posterior(tmp_path / "saved.nc")
+    assert loaded.graphs.equals(found.graphs)
+    assert loaded.summary().upper["N"] == found.upper == np.inf

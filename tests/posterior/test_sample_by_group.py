@@ -111,3 +111,13 @@ def test_many_small_groups_are_warned_of():
     total = crjax.sample(data, MODEL, by="region", draws=500, seed=1).iloc[-1]
     assert "their pull adds up" in " ".join(total.warnings)
     assert total.status == "not-identified"
+
+
+def test_the_pull_of_delta_adds_up_over_the_groups():
+    """Each is what three independent lists are expected to make of 200 units."""
+    data = regions(frame(**{f"r{place}": [28, 28, 9, 28, 9, 9, 3] for place in range(20)}))
+    model = crjax.models.GraphAverage(delta=1, saturated=False)
+    total = crjax.sample(data, model, by="region", draws=100, seed=1).iloc[-1]
+    assert total.upper < 4000
+    assert total.status == "not-identified"
+    assert "decided by delta" in total.warnings[0]

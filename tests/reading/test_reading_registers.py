@@ -190,6 +190,7 @@ PLACED = (
     ("where", "sought"),
     [
         ({"region": "n", "year": [2019]}, [0, 1, 1, 1]),
+        ({"region": "n", "year": range(2010, 2020)}, [0, 1, 1, 1]),
         ([{"region": "N", "year": 2019.0}, {"region": ["s"], "year": "2020"}], [0, 1, 1, 0]),
     ],
 )

@@ -118,5 +118,13 @@ class Evidence:
         """For large N, each falls as N^-decay."""
         return np.asarray(self.powers @ (self.shifts[0] - self.shifts) - self.n)
 
+    @property
+    def overlaps(self) -> np.ndarray:
+        """The part of `decay` that is the data's: the units whose overlap sets a limit to N."""
+        weights = (
+            self.delta * len(self.shifts) / 2.0 ** np.bitwise_count(np.arange(len(self.shifts)))
+        )
+        return np.asarray(np.round(self.decay - self.powers @ (weights[0] - weights)))
+
     def of(self, graphs: np.ndarray | slice) -> "Evidence":
         return replace(self, names=self.names[graphs], powers=self.powers[graphs])
