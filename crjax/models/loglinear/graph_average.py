@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
-from scipy.special import gammaln
 
 from crjax.common.options import require_positive, require_switch
 from crjax.data import Data, DataError, Histories
@@ -68,6 +67,8 @@ class GraphAverage(Model[Histories]):
 
     def evidence(self, data: Histories, strength: float = 1.0) -> "Evidence":
         """For every graph, the complete one last, with delta multiplied by `strength`."""
+        from scipy.special import gammaln
+
         cells = 2**data.occasions
         delta = strength * (self.delta or 1 / cells)
         sets, codes = np.arange(cells), history_codes(data.matrix)
