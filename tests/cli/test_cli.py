@@ -86,7 +86,7 @@ def test_fit_on_counts_and_removals():
 
 def test_models():
     listed = {row["name"]: row for row in run_json("models")["models"]}
-    assert len(listed) == 42
+    assert len(listed) == 43
     assert listed["independence"]["aliases"] == ["Mt"]
     assert all(name in run("models").stdout for name in listed)
 
