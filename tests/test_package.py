@@ -139,4 +139,5 @@ def test_the_readme_commands_run(command, tmp_path, monkeypatch):
     result = CliRunner().invoke(app, words)
     assert result.exit_code == 0, result.output
     assert ("2 samples" if "petersen" in words else "seen on") in result.stdout
-    assert {path.name for path in tmp_path.iterdir()} == {word for word in words if "." in word}
+    files = {word for word in words if re.fullmatch(r"\w+\.\w+", word)}
+    assert {path.name for path in tmp_path.iterdir()} == files
