@@ -64,8 +64,10 @@ def from_distribution(given: object, n: int) -> tuple[PowerLaw | GammaPoisson | 
 
 
 def _refuse_vast(prior: Distribution, text: str) -> None:
+    # An array, since a power of a Python float raises an error where it overflows.
+    last = jax.numpy.asarray(float(LAST))
     with suppress(NotImplementedError):
-        if not prior.support.is_discrete and prior.cdf(float(LAST)) < 0.5:
+        if not prior.support.is_discrete and prior.cdf(last) < 0.5:
             raise ValueError(
                 f"Most of the prior on N, {text}, lies above {LAST:.0e}. A LogNormal takes "
                 "logarithms: for about 5,000, give or take 30%, write LogNormal(8.5, 0.3)."

@@ -84,7 +84,7 @@ PRIORS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", thorough_but(PRIORS, "pareto"))
+@pytest.mark.parametrize("name", thorough_but(PRIORS, "pareto", "weibull"))
 def test_numpyros_distributions_are_read_as_scipys(name):
     prior, log_prior = PRIORS[name]
     table, text = from_distribution(prior, 100)
