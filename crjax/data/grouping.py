@@ -9,7 +9,7 @@ import numpy as np
 from crjax.data import BatchMarks, Data, DataError, Frequencies, Histories, Removals
 from crjax.data.fishing import Fishing
 from crjax.data.origin import Origin
-from crjax.data.records import Records, records_with
+from crjax.data.records import Parts, Records, records_with
 from crjax.data.visits import Sheet, Visits
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def checked_by(by: str | Sequence[str], taken: Collection[str]) -> list[str]:
 def split(data: Data, by: Sequence[str], *, whole_width: bool = False) -> list[Group]:
     """In the order of the labels. Unless each is to have the `whole_width`, a group loses the
     occasions on which it was not surveyed."""
-    parts = data._parts if data._parts and set(by) <= set(data._parts.records.table.names) else None
+    parts = _shared_parts(data, by)
     records = parts.records if parts else records_with(data, by)
     codes, index = records.grouped(by)
     labels = index.to_frame().to_dict("records")
@@ -54,12 +54,26 @@ def split(data: Data, by: Sequence[str], *, whole_width: bool = False) -> list[G
     return [(label, _part(data, one, whole_width)) for label, one in zip(labels, own, strict=True)]
 
 
-def total_labels(groups: Sequence[Group]) -> dict[str, object]:
-    """For the row that adds the groups up. It differs from every group's own."""
-    word = "total"
+def pooled(data: Data, groups: Sequence[Group]) -> list[Group]:
+    """The whole as one more group, if a unit can be in several, as a species can be at several
+    sites. Their sizes then do not add up."""
+    if _shared_parts(data, list(groups[0][0])) is None:
+        return []
+    return [(total_labels(groups, "pooled", "all"), data)]
+
+
+def total_labels(
+    groups: Sequence[Group], word: str = "total", prefix: str = "grand"
+) -> dict[str, object]:
+    """For the row of all the groups. It differs from every group's own."""
     while any(set(labels.values()) == {word} for labels, _ in groups):
-        word = f"grand {word}"
+        word = f"{prefix} {word}"
     return dict.fromkeys(groups[0][0], word)
+
+
+def _shared_parts(data: Data, by: Sequence[str]) -> Parts | None:
+    parts = data._parts
+    return parts if parts and set(by) <= set(parts.records.table.names) else None
 
 
 def from_records(like: Data, records: Records) -> Data:
