@@ -8,6 +8,8 @@ from crjax._version import __version__
 if TYPE_CHECKING:
     from crjax import datasets, diagnostics, models
     from crjax.data import BatchMarks, DataError, Frequencies, Histories, Removals, Successes
+    from crjax.effort.planning import plan
+    from crjax.effort.rarefaction import rarefy
     from crjax.estimators.catch_curve import catch_curve
     from crjax.inference.closed_form.result import estimate
     from crjax.inference.compare.averaging import average
@@ -50,6 +52,8 @@ __all__ = [
     "models",
     "numpyro_model",
     "objective",
+    "plan",
+    "rarefy",
     "read",
     "sample",
     "search",
@@ -80,6 +84,8 @@ _HOMES = {
     "load_study": "studies.entry",
     "numpyro_model": "posterior.numpyro_model",
     "objective": "inference.problem.objective",
+    "plan": "effort.planning",
+    "rarefy": "effort.rarefaction",
     "read": "reading.entry",
     "sample": "posterior.sampling",
     "search": "selection.searching",

@@ -18,6 +18,7 @@ README = (ROOT / "README.md").read_text(encoding="utf-8")
 LAYERS = [
     "cli",
     "report",
+    "effort",
     "studies",
     "selection",
     "posterior",

@@ -58,16 +58,16 @@ def split_names(names: str) -> list[str]:
     return next(csv.reader([" ".join(names.split())], skipinitialspace=True))
 
 
-def held_values(settings: list[str]) -> dict[str, Any]:
+def held_values(settings: list[str], option: str = "--fixed") -> dict[str, Any]:
     held = {}
     for name, text in _named(
-        "--fixed", "NAME=VALUE, such as sigma=0.5", settings, str.rpartition
+        option, "NAME=VALUE, such as sigma=0.5", settings, str.rpartition
     ).items():
         try:
             values = [float(word) for word in text.split(",")]
         except ValueError:
             raise ValueError(
-                f"--fixed holds {name} at a number, and {text!r} is not one."
+                f"{option} holds {name} at a number, and {text!r} is not one."
             ) from None
         held[name] = values if values[1:] else values[0]
     return held

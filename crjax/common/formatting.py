@@ -53,6 +53,15 @@ def with_warnings(headline: str, warnings: tuple[str, ...]) -> str:
     return "\n".join([headline, *(f"  ! {warning}" for warning in warnings)])
 
 
+def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:
+    """A small table as lines, with its titles first."""
+    padded = [
+        [cell.rjust(max(map(len, [title, *cells]))) for cell in (title, *cells)]
+        for title, cells in columns.items()
+    ]
+    return ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 

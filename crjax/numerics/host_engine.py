@@ -36,6 +36,14 @@ def minimize(jobs: Jobs, *, brief: bool) -> Minimum[np.ndarray]:
     return take(minima, copies)
 
 
+def at_starts(jobs: Jobs, *, brief: bool) -> Minimum[np.ndarray]:
+    """The figures and their derivatives where the jobs start, as if those were the minima."""
+    point = _evaluator(jobs, brief)(jobs.starts, jobs.owners)
+    return newton.no_minimum(jobs.starts, jobs.outputs)._replace(
+        value=point.value, hessian=point.hessian, outputs=point.outputs, jacobian=point.jacobian
+    )
+
+
 def steps(jobs: Jobs, *, brief: bool) -> Iterator[Step]:
     """Each step of the jobs that have not yet finished."""
     evaluate = _evaluator(jobs, brief)

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from crjax.common.formatting import percent, shortened
-from crjax.plots.style import BLUE, GREY, SKY, VERMILION, legend, named, prepare
+from crjax.plots.style import GREY, SERIES, legend, named, prepare
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FIGURES = ["p", "se", "lower", "upper"]
-_COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", SKY, GREY, "#000000")
+_COLOURS = (*SERIES, GREY)
 _MARKERS = "osD^v"
 _LEAST_FOR_CURVE = 4
 _MOST_TICKS = 20

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import StrMethodFormatter
 
 from crjax.common.formatting import percent, printable, shortened
-from crjax.plots.style import BLUE, SKY, VERMILION, legend, named, prepare
+from crjax.plots.style import SERIES, legend, named, prepare
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_NAMED = 60
-_COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", SKY)
+_COLOURS = SERIES[:6]
 _MARKERS = "os^Dv<"
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from crjax.common.formatting import Record, percent, shortened
-from crjax.plots.style import BLUE, GREY, SKY, VERMILION, legend, named, prepare
+from crjax.plots.style import GREY, SERIES, legend, named, prepare
 
 Rows = Sequence[Record]
 
@@ -22,7 +22,7 @@ _TITLES = {
     "ok": "Fits whose status is ok",
 }
 _SHARES = ("coverage", "ok")
-_COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", SKY, "#000000", "#9A9A9A")
+_COLOURS = (*SERIES, "#9A9A9A")
 _MARKERS = "osDvPX*"
 _LINES = ("-", "--", ":", "-.")
 

@@ -14,6 +14,7 @@ BLUE = "#0072B2"
 SKY = "#56B4E9"
 VERMILION = "#D55E00"
 GREY = "#555555"
+SERIES = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", SKY, "#000000")
 
 # It has no width, so a legend that the user draws again looks the same.
 _NAME_MARK = "\N{ZERO WIDTH SPACE}"

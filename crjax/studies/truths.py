@@ -87,6 +87,8 @@ class Truth:
 
 def truths_from(given: object) -> list[Truth]:
     """A truth for each fit, and for each combination of the values that a mapping varies."""
+    if isinstance(given, Truth):
+        return [given]
     if isinstance(given, Fit):
         return [_of_fit(given, given.model)]
     if isinstance(given, Mapping) and isinstance(fit := given.get("fit"), Fit):
@@ -144,7 +146,7 @@ def _of_params(
     }
     checked = model.check_params(spread, like)
     shape = {"occasions": occasions} | ({} if trials is None else {"trials": _text(trials)})
-    truth = _truth(name, model, model.encode(checked), like, model.reported(checked, like), shape)
+    truth = truth_of(name, model, model.encode(checked), like, model.reported(checked, like), shape)
     if isinstance(like, Frequencies) and truth.like is not like:
         raise ValueError("Its counts have no upper limit, so it takes no occasions.")
     return truth
@@ -162,11 +164,11 @@ def _of_fit(fit: Fit, name: str) -> Truth:
     else:
         like = data.with_cells(data.cells, data.cell_counts)
     shape = {"cells": table_of(like).possible_cells}
-    truth = _truth(name, model, found.coordinates, like, fit.params, shape)
+    truth = truth_of(name, model, found.coordinates, like, fit.params, shape)
     return replace(truth, size=round(fit.N))
 
 
-def _truth(
+def truth_of(
     name: str,
     model: Model,
     coordinates: Arrays,

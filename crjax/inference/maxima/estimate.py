@@ -146,19 +146,23 @@ class Estimate:
         """var N = g' V g, where g is the gradient of N in the parameters and V is their covariance,
         plus the sum of (1 - P) / P^2 over the units seen, for which of them happened to be
         (Sanathanan 1972; Huggins 1989)."""
-        data, unseen = self.problem.data, self.solution.unseen
-        if data.complete:
+        if self.problem.data.complete:
             return 0.0
         # With a free mixing distribution, the usual theory does not apply.
         if self.bound or not np.isfinite(self.N) or self.sees_everyone():
             return np.nan
-        sampling = self.N * unseen / data.n
-        if isinstance(data, Units) or self.problem.has_sample_sizes:
-            sampling = np.sum(data.cell_counts * self.sampling_variances)
-        elif isinstance(self.problem.model, RandomCells):
-            sampling = 0  # N - n is itself a parameter, so V already holds that variance.
         gradient = self.solution.unseen_gradient
-        return float(np.sqrt(sampling + gradient @ self.covariance() @ gradient))
+        return float(np.sqrt(self.sampling_variance + gradient @ self.covariance() @ gradient))
+
+    @property
+    def sampling_variance(self) -> float:
+        """That of N if the parameters were known."""
+        data = self.problem.data
+        if isinstance(data, Units) or self.problem.has_sample_sizes:
+            return float(np.sum(data.cell_counts * self.sampling_variances))
+        if isinstance(self.problem.model, RandomCells):
+            return 0.0  # N - n is itself a parameter, so V already holds that variance.
+        return float(self.N * self.solution.unseen / max(data.n, 1))
 
     def sees_everyone(self) -> bool:
         """Whether N is on its own bound, n."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from crjax.data import Data
 from crjax.data.cells import Cells
-from crjax.data.units import Units
+from crjax.data.units import Units, table_of
 from crjax.inference.problem.chart import Chart
 from crjax.inference.problem.criteria import OUTPUTS, Criterion, RandomCellsCriterion
 from crjax.inference.problem.held import entries
@@ -71,6 +71,14 @@ class Problem:
             thetas[:, place] = chart.scale(owners[place]).encode(np.asarray(value))
         observed = Samples.of(model, data.cells, data.cell_counts[None])
         return cls(chart, given, data, model.design(data, data.cells), thetas, observed, named)
+
+    @classmethod
+    def at(cls, form: Model, data: Cells, coordinates: Arrays) -> "Problem":
+        """With the model and the data as they are, and these coordinates as its one start."""
+        layout = Layout.of(form.initial(data))
+        observed = Samples.of(form, data.cells, data.cell_counts[None])
+        design, start = form.design(data, data.cells), layout.flatten(coordinates)
+        return cls(Chart(form, layout), table_of(data), data, design, start[None], observed)
 
     # Theta
 
@@ -338,6 +346,11 @@ class Problem:
         return float(
             self.solve_completed(self.observed, np.array([unseen]), starts, REFIT_TOLERANCE).loss[0]
         )
+
+    def at_start(self) -> Solutions:
+        """The observed sample at the first start, with its derivatives, and no search."""
+        jobs = self.jobs(self.observed, self.starts[None, :1], None, False)
+        return Solutions.of(host_engine.at_starts(jobs, brief=self.is_light), self.places).take(0)
 
     def jobs(
         self, samples: Samples, starts: np.ndarray, unseen: np.ndarray | None, unconditional: bool

@@ -1,0 +1,1 @@
+"""What more effort would bring: rarefaction and extrapolation, and the planning of a study."""

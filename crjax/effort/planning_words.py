@@ -1,0 +1,85 @@
+"""A plan in words and columns of text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from crjax.common.formatting import Record, number, percent, printable, shortened
+
+HOW_TO_READ = (
+    "CV is the standard error of N over N. The simulated one counts bias too. Both hold only if the "
+    "model does: units that differ more than it allows make N too low, however long the study."
+)
+HELD = "The planned study is taken to estimate every parameter, with those that the pilot held."
+
+
+def rough_pilot(cv: float) -> str:
+    return (
+        f"The plan takes the pilot's estimates as true, but its own N has a CV of {cv:.0%}. If "
+        "capture is rarer than it found, more effort is needed, so allow a margin."
+    )
+
+
+def title(model: str, size: int) -> str:
+    return f"The precision to expect under {shortened(model)}, if N is {size:,}"
+
+
+def summary(
+    model: str, size: int, wanted: float, rows: Sequence[Record], chosen: Record | None, effort: str
+) -> str:
+    given, goal = f"If {printable(model)} holds and N is {size:,}", f"a CV of {percent(wanted)}"
+    best = chosen or min(rows, key=lambda row: row["cv"])
+    if np.isinf(best["cv"]):
+        return f"{given}, no study of {_span(rows)} {effort} could determine N."
+    outcome = f"see about {number(best['seen'], 0)}, and give a CV of {_figures(best)}"
+    if chosen is None:
+        return (
+            f"{given}, no study of {_span(rows)} {effort} reaches {goal}: {best['occasions']} "
+            f"would {outcome}. Try more {effort}, or more effort on each."
+        )
+    failed = [row for row in rows if row is not chosen and not np.isnan(row["finite"])]
+    said = f"{given}, {chosen['occasions']} {effort} reach {goal}: they would {outcome}."
+    if failed:
+        first = failed[0]
+        return f"{said} By the formula {first['occasions']} would do, but {_simulated(first)}."
+    if chosen is rows[0] and chosen["occasions"] > 2:
+        return f"{said} Fewer were not tried."
+    return said
+
+
+def columns(rows: Sequence[Record], effort: str) -> dict[str, list[str]]:
+    found = {
+        effort: [str(row["occasions"]) for row in rows],
+        "seen": [number(row["seen"], 0) for row in rows],
+        "CV": [_share(row["cv"]) for row in rows],
+    }
+    if any(row["finite"] >= 0 for row in rows):
+        found["simulated CV"] = [_share(row["simulated_cv"]) for row in rows]
+    if any(row["finite"] < 1 for row in rows):
+        found["no estimate"] = [_share(1 - row["finite"]) for row in rows]
+    return found
+
+
+def _figures(row: Record) -> str:
+    if np.isnan(row["finite"]):
+        return f"{_share(row['cv'])} by the formula, which was not checked by simulation"
+    return f"{_share(row['cv'])} by the formula; {_simulated(row)}"
+
+
+def _simulated(row: Record) -> str:
+    if not row["finite"]:
+        return "in simulation no study had a finite N"
+    lacking = f", and {_share(1 - row['finite'])} of the studies had no finite N"
+    return f"in simulation it was {_share(row['simulated_cv'])}{lacking * (row['finite'] < 1)}"
+
+
+def _span(rows: Sequence[Record]) -> str:
+    return f"up to {rows[-1]['occasions']}" if len(rows) > 1 else str(rows[0]["occasions"])
+
+
+def _share(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    if np.isinf(value):
+        return "no N"
+    return "over 1,000%" if value > 10 else f"{value:.{1 if value >= 0.001 else 2}%}"

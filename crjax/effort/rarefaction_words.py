@@ -1,0 +1,92 @@
+"""A rarefaction in words and columns of text."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from crjax.common.formatting import Record, aligned, number, percent, shortened
+from crjax.data import Data
+
+TITLES = {
+    "richness": "What more effort would find",
+    "coverage": "How complete the sample is",
+    "equal-coverage": "Richness at equal coverage",
+}
+_OF_SPECIES = ("species-rows", "species-columns", "incidence", "incidence-frequencies")
+_SITES_SHOWN = 20
+
+
+class Nouns(NamedTuple):
+    units: str
+    effort: str
+
+
+def nouns(data: Data, is_incidence: bool) -> Nouns:
+    layout = data._origin.layout
+    if layout in _OF_SPECIES or (layout == "abundance" and data._parts):
+        return Nouns("species", "samples" if is_incidence else "individuals")
+    return Nouns("units", "occasions" if is_incidence else "captures")
+
+
+def axis_labels(named: Nouns) -> dict[str, str]:
+    return {
+        "size": f"number of {named.effort}",
+        "richness": f"distinct {named.units}",
+        "coverage": "sample coverage",
+    }
+
+
+def plain_size(size: float) -> int | float:
+    return int(size) if size.is_integer() else size
+
+
+def size_text(size: float) -> str:
+    return number(size, 0 if size % 1 == 0 else 1)
+
+
+def coverage_text(coverage: float) -> str:
+    """Never rounded up to 100%."""
+    if np.isnan(coverage):
+        return "-"
+    return "> 99.99%" if 0.9999 < coverage < 1 else f"{coverage:.{2 if coverage > 0.99 else 1}%}"
+
+
+def sample(summary: Record, named: Nouns) -> str:
+    return (
+        f"{named.units.capitalize()} seen: {summary['n']:,}, in {summary['size']:,} "
+        f"{named.effort}; coverage {coverage_text(summary['coverage'])}; Chao's bound for N "
+        f"{number(summary['N'])}"
+    )
+
+
+def curve_columns(rows: Sequence[Record], level: float, named: Nouns) -> dict[str, list[str]]:
+    spans = [f"{number(row['lower'])} to {number(row['upper'])}" for row in rows]
+    limits = [span if row["lower"] >= 0 else "-" for span, row in zip(spans, rows, strict=True)]
+    return {
+        named.effort: [size_text(row["size"]) for row in rows],
+        named.units: [number(row["richness"]) for row in rows],
+        **({f"{percent(level)} interval": limits} if set(limits) != {"-"} else {}),
+        "coverage": [coverage_text(row["coverage"]) for row in rows],
+    }
+
+
+def site_columns(rows: Sequence[Record], named: Nouns) -> dict[str, list[str]]:
+    return {
+        named.effort: [size_text(row["size"]) for row in rows],
+        named.units: [f"{row['n']:,}" for row in rows],
+        "coverage": [coverage_text(row["coverage"]) for row in rows],
+        "Chao's N": [number(row["N"]) for row in rows],
+    }
+
+
+def curve(rows: Sequence[Record], level: float, named: Nouns) -> list[str]:
+    return aligned(curve_columns(rows, level, named) | {"": [row["method"] for row in rows]})
+
+
+def sites(by: Sequence[str], rows: Sequence[Record], named: Nouns) -> list[str]:
+    names = [shortened(", ".join(str(row[name]) for name in by)) for row in rows]
+    lines = aligned({"site": names} | site_columns(rows, named))
+    if len(rows) > _SITES_SHOWN:
+        lines[_SITES_SHOWN - 2 : -2] = [f"... and {len(rows) - _SITES_SHOWN + 1:,} more, in .sites"]
+    return lines

@@ -1,0 +1,92 @@
+"""What more effort would bring: curves of rarefaction, and the precision of a planned study."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+from crjax.common.formatting import Record, number, percent, shortened
+from crjax.plots.style import BLUE, GREY, SERIES, VERMILION, legend, named, prepare
+
+MOST_NAMED = len(SERIES)
+_MARKERS = "osD^vPX"
+
+
+class Line(NamedTuple):
+    name: str
+    x: np.ndarray
+    y: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    sample: int
+    """The place of the sample itself."""
+
+
+def plot_curves(
+    lines: Sequence[Line], title: str, x_label: str, y_label: str, level: float, ax: Axes | None
+) -> Axes:
+    is_crowded = len(lines) > MOST_NAMED
+    ax = prepare(ax, f"{title}: {len(lines):,} sites" if is_crowded else title, x_label, y_label)
+    keys = []
+    for place, (name, x, y, lower, upper, sample) in enumerate(lines):
+        colour, marker = (BLUE, "o") if is_crowded else (SERIES[place], _MARKERS[place])
+        width, alpha, dot = (0.7, 0.45, 3) if is_crowded else (1.8, 1, 6)
+        if np.isfinite(upper).any():
+            ax.fill_between(x, lower, upper, color=colour, alpha=0.16, lw=0)
+        ax.plot(x[: sample + 1], y[: sample + 1], "-", color=colour, lw=width, alpha=alpha)
+        if sample + 1 < len(x):
+            ax.plot(x[sample:], y[sample:], "--", color=colour, lw=width, alpha=alpha)
+        ax.plot(x[sample], y[sample], marker, color=colour, ms=dot, clip_on=False, ls="none")
+        if name and not is_crowded:
+            keys.append(Line2D([], [], color=colour, marker=marker, label=named(shortened(name))))
+    ink = GREY if keys else BLUE
+    key = [
+        Line2D([], [], color=ink, label="rarefied"),
+        Line2D([], [], color=ink, marker="o", ls="none", label="the sample"),
+        Line2D([], [], color=ink, ls="--", label="extrapolated"),
+    ]
+    bands = [Patch(color=ink, alpha=0.16, lw=0, label=f"{percent(level)} band")]
+    bands *= any(np.isfinite(line.upper).any() for line in lines)
+    for axis, label, limit in (ax.xaxis, x_label, ax.set_xlim), (ax.yaxis, y_label, ax.set_ylim):
+        if "coverage" in label:
+            limit(0, 1.02)
+            axis.set_major_formatter(PercentFormatter(1))
+        else:
+            limit(0, None)
+            axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(StrMethodFormatter("{x:,.9g}"))
+    where = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if keys else {}
+    legend(ax, [*keys, *key, *bands], frameon=False, fontsize="small", **where)
+    return ax
+
+
+def plot_plan(
+    rows: Sequence[Record], wanted: float, title: str, effort: str, ax: Axes | None
+) -> Axes:
+    ax = prepare(ax, title, f"number of {effort}", "coefficient of variation of N")
+    keys = ("occasions", "seen", "cv", "simulated_cv")
+    occasions, seen, cv, simulated = np.array(sorted([row[key] for key in keys] for row in rows)).T
+    heights = np.concatenate([cv, simulated])
+    top = 1.15 * np.clip(heights[np.isfinite(heights)].max(initial=0), wanted, max(1, 2 * wanted))
+    ax.plot(occasions, cv, "o-", color=BLUE, ms=4, label="expected")
+    for values, colour in (cv, BLUE), (simulated, VERMILION):
+        if (is_off := values > top).any():
+            label = "off the scale" if colour == BLUE else None
+            at = occasions[is_off]
+            ax.plot(at, np.full(len(at), top), "^", color=colour, clip_on=False, label=label)
+    if not np.isnan(simulated).all():
+        ax.plot(occasions, simulated, "D", color=VERMILION, ms=5, label="simulated")
+    ax.axhline(wanted, color=GREY, lw=1, ls="--", label=f"wanted, {percent(wanted)}")
+    ax.set_ylim(0, top)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    step = -(-len(rows) // 12)
+    ax.set_xticks(occasions[::step])
+    above = ax.secondary_xaxis("top")
+    above.set_ticks(occasions[::step], [number(x, 0) for x in seen[::step]], fontsize="small")
+    above.set_xlabel("expected number seen", fontsize="small")
+    legend(ax, frameon=False, fontsize="small")
+    return ax
