@@ -7,6 +7,7 @@ import numpy as np
 
 # Far above any census, and low enough that likelihoods keep their decimals in float64.
 MAX_UNITS = 10**10
+MAX_OCCASIONS = 200
 
 Locate = Callable[..., str]
 """Maps the index of a cell to words such as "row 3, column 'day2'"."""

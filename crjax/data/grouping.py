@@ -9,13 +9,16 @@ import numpy as np
 from crjax.data import BatchMarks, Data, DataError, Frequencies, Histories, Removals
 from crjax.data.fishing import Fishing
 from crjax.data.origin import Origin
-from crjax.data.records import Parts, Records, records_with
+from crjax.data.parts import Joined, Parts
+from crjax.data.records import Records, records_with
 from crjax.data.visits import Sheet, Visits
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from crjax.data.table import Table
+
+_NONE_SEEN = "No unit was seen, so there is nothing to analyse."
 
 
 class GroupError(DataError):
@@ -45,19 +48,23 @@ def checked_by(by: str | Sequence[str], taken: Collection[str]) -> list[str]:
 def split(data: Data, by: Sequence[str], *, whole_width: bool = False) -> list[Group]:
     """In the order of the labels. Unless each is to have the `whole_width`, a group loses the
     occasions on which it was not surveyed."""
-    parts = _shared_parts(data, by)
-    records = parts.records if parts else records_with(data, by)
-    codes, index = records.grouped(by)
-    labels = index.to_frame().to_dict("records")
-    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    own = (_seen(parts.take(rows).joined()) if parts else records.take(rows) for rows in members)
-    return [(label, _part(data, one, whole_width)) for label, one in zip(labels, own, strict=True)]
+    own: list[Data | GroupError]
+    if parts := _shared_parts(data, by):
+        index, joined = parts.split(by)
+        own = [_from_parts(data, one, by) for one in joined]
+    else:
+        records = records_with(data, by)
+        codes, index = records.grouped(by)
+        members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        own = [_part(data, records.take(rows), whole_width) for rows in members]
+    return list(zip(index.to_frame().to_dict("records"), own, strict=True))
 
 
 def pooled(data: Data, groups: Sequence[Group]) -> list[Group]:
-    """The whole as one more group, if a unit can be in several, as a species can be at several
-    sites. Their sizes then do not add up."""
-    if _shared_parts(data, list(groups[0][0])) is None:
+    """The whole as one more group, if the units are species. One can be at several sites, so the
+    sites' sizes do not add up."""
+    parts = _shared_parts(data, list(groups[0][0]))
+    if parts is None or not parts.are_species:
         return []
     return [(total_labels(groups, "pooled", "all"), data)]
 
@@ -84,9 +91,7 @@ def from_records(like: Data, records: Records) -> Data:
         if like.complete and not data.complete:
             data.unseen = 0
     elif isinstance(like, Frequencies):
-        cells, cell = np.unique(records.outcomes, axis=0, return_inverse=True)
-        classes = zip(like.cell_labels(cells), np.bincount(cell, records.units), strict=True)
-        data = Frequencies(dict(classes), occasions=like.occasions)
+        data = tallied(records, like.occasions)
     elif isinstance(like, BatchMarks):
         chosen = [like._populations[place] for place in records.outcomes[:, 0]]
         data = BatchMarks._of(*((one._samples, one._deaths_are_inferred) for one in chosen))
@@ -95,6 +100,14 @@ def from_records(like: Data, records: Records) -> Data:
         return like._derive(Removals._from_records(records, getattr(like, "ages", None)))
     data._records = records
     return like._derive(data)
+
+
+def tallied(records: Records, occasions: int | None) -> Frequencies:
+    """Each outcome is (captures, whether open-ended)."""
+    keys, cell = np.unique(2 * records.outcomes[:, 0] + records.outcomes[:, 1], return_inverse=True)
+    labels = [f"{key // 2}{'+' * (key % 2)}" for key in keys.tolist()]
+    units = np.bincount(cell, records.units, len(keys))
+    return Frequencies(dict(zip(labels, units, strict=True)), occasions=occasions)
 
 
 def with_covariates(like: Kind, covariates: "pd.DataFrame | None") -> Kind:
@@ -150,14 +163,39 @@ def _as_table(given: Any, option: str, row: str) -> "Table":
     return Table(frame.set_axis(range(1, len(frame) + 1)), "row")
 
 
-def _seen(records: Records) -> Records:
-    return records.take(np.flatnonzero(records.outcomes.any(axis=1)))
+def _from_parts(whole: Data, joined: Joined, by: Sequence[str]) -> Data | GroupError:
+    records, samples = joined
+    try:
+        if not len(records.units):
+            raise DataError(_NONE_SEEN)
+        if samples is None:
+            return from_records(whole, records)
+        if len(samples) < 2:
+            raise DataError(
+                f"There is only one sample ({samples[0]}), and it takes two to tell what was "
+                "missed. If individuals were counted, read the table with tally='captures' "
+                "(--tally)."
+            )
+        data = (
+            Histories(records.outcomes, names=samples)
+            if joined.are_histories
+            else tallied(records, len(samples))
+        )
+    except DataError as error:
+        failure = GroupError(*error.args)
+        failure.units = len(records.units)
+        return failure
+    # One period alone is closed.
+    settled = whole._periods.caution if whole._periods and whole._periods.column in by else None
+    data._source_cautions = tuple(one for one in whole._source_cautions if one != settled)
+    data._records, data._origin = records, Origin(covariates=whole._origin.covariates)
+    return data
 
 
 def _part(whole: Data, records: Records, whole_width: bool) -> Data | GroupError:
     try:
         if not len(records.units):
-            raise DataError("No unit was seen, so there is nothing to analyse.")
+            raise DataError(_NONE_SEEN)
         if not isinstance(whole, Histories):
             return from_records(whole, records)
         surveyed, cautions = np.asarray(records.schedule.surveyed.any(0)), whole._source_cautions

@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 
 from crjax.common.formatting import plural
 from crjax.data.cautions import Gaps, recapture_cautions
-from crjax.data.checks import DataError, as_array, zeros_and_ones
+from crjax.data.checks import MAX_OCCASIONS, DataError, as_array, zeros_and_ones
 from crjax.data.frequencies import Frequencies
 from crjax.data.origin import Derived
 from crjax.data.removals import Removals
 from crjax.data.response_table import ResponseTable, check_counts, check_names
 
-MAX_OCCASIONS = 200
 _EXPECTED_ALONE = 5
 
 

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from crjax.common.formatting import listed, printable, with_warnings
-from crjax.data.records import Parts, Records
+from crjax.data.parts import Parts
+from crjax.data.records import Records
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from crjax.data.checks import DataError
 from crjax.data.fishing import Fishing
+from crjax.data.numerals import is_missing
 from crjax.data.visits import Visits
 
 if TYPE_CHECKING:
@@ -95,8 +96,17 @@ class Records:
 
     def grouped(self, names: Sequence[str]) -> tuple[np.ndarray, Any]:
         """Each row's group, and the groups' labels in order, as an Index."""
-        groups = self.labels(names).groupby(list(names), observed=True)
-        return groups.ngroup().to_numpy(), groups.size().index
+        import pandas as pd
+
+        # Labels are worked out once for each distinct row, of perhaps a million.
+        same = np.zeros(len(self.units), np.int64)
+        for name in names:
+            codes, distinct = self.table.coded(name)
+            self._refuse_gaps(name, np.array(list(map(is_missing, distinct)), bool)[codes])
+            same = pd.factorize(same * len(distinct) + codes)[0]
+        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(same), prepend=-1))
+        groups = self.take(firsts).labels(names).groupby(list(names), observed=True)
+        return groups.ngroup().to_numpy()[same], groups.size().index
 
     def labels(self, names: Sequence[str]) -> "pd.DataFrame":
         """`complete_columns`, but with numbers only where that loses nothing: sites 01 and 1
@@ -119,33 +129,6 @@ class Records:
                 self.table.why_missing.get(name)
                 or f"Column {name!r} has no value in {self.name_rows(missing)}. {IF_MISSING}"
             )
-
-
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """Rows of which several make one unit, as a species has a row for each site."""
-
-    records: Records
-    unit: np.ndarray
-    """Each row's, as a code."""
-    are_histories: bool = False
-
-    def take(self, rows: np.ndarray) -> "Parts":
-        return Parts(self.records.take(rows), self.unit[rows], self.are_histories)
-
-    def joined(self) -> Records:
-        """A row for each unit, with the columns that have one value for it."""
-        _, firsts, unit = np.unique(self.unit, return_index=True, return_inverse=True)
-        outcomes = np.zeros((len(firsts), self.records.outcomes.shape[1]), np.int64)
-        np.add.at(outcomes, unit, self.records.outcomes)
-        # Captures add up, but being seen on an occasion does not, nor being open-ended.
-        flags = outcomes if self.are_histories else outcomes[:, 1:]
-        np.minimum(flags, 1, out=flags)
-        outcomes = outcomes.astype(self.records.outcomes.dtype)
-        table = self.records.table
-        codes = {name: table.coded(name)[0] for name in table.names}
-        fixed = [name for name, code in codes.items() if (code == code[firsts][unit]).all()]
-        return Records(outcomes, np.ones(len(firsts), np.int64), table.only(fixed).take(firsts))
 
 
 def records_with(data: Any, names: Sequence[str]) -> Records:

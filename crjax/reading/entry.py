@@ -42,8 +42,8 @@ READERS: dict[str, Callable[[Table, Request], Parsed]] = {
     "abundance": read_abundance,
     "incidence": read_incidence,
     "incidence-frequencies": read_incidence,
-    "species-rows": read_species,
-    "species-columns": read_species,
+    "species-rows": partial(read_species, "species-rows"),
+    "species-columns": partial(read_species, "species-columns"),
     "removals": read_removals,
     "batch-marks": read_batch_marks,
 }

@@ -7,7 +7,9 @@ import numpy as np
 
 from crjax.common.formatting import plural
 from crjax.data import BatchMarks, DataError, Frequencies, Histories, Removals
-from crjax.data.records import Parts, Records
+from crjax.data.grouping import tallied
+from crjax.data.parts import Parts
+from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import Request
@@ -137,10 +139,7 @@ def as_frequencies(
     if unseen.any():
         _note_unseen(records.table, never)
         records = records.take(np.flatnonzero(~unseen))
-    keys, cell = np.unique(2 * records.outcomes[:, 0] + records.outcomes[:, 1], return_inverse=True)
-    labels = [f"{key // 2}{'+' * (key % 2)}" for key in keys.tolist()]
-    classes = dict(zip(labels, np.bincount(cell, records.units, len(keys)), strict=True))
-    return Parsed(Frequencies(classes, occasions=occasions), records, used)
+    return Parsed(tallied(records, occasions), records, used)
 
 
 def as_tallies(
@@ -153,8 +152,27 @@ def as_tallies(
 ) -> Parsed:
     """Frequencies, from rows that each hold some of one unit's captures."""
     parsed = as_frequencies(
-        parts.joined(), used, request, occasions=occasions, zeros_expected=zeros_expected
+        parts.joined().records, used, request, occasions=occasions, zeros_expected=zeros_expected
     )
+    return replace(parsed, parts=parts)
+
+
+def as_incidence(parts: Parts, used: Sequence[str | None], request: Request) -> Parsed:
+    """From rows that each tell of one species in one sample. A checklist has some never seen."""
+    joined = parts.joined()
+    records, samples = joined.records, joined.samples or []
+    if len(samples) < 2:
+        raise DataError(
+            "There is only one sample, and it takes at least 2 to tell what was missed. If "
+            "individuals were counted, give tally='captures' (--tally)."
+        )
+    if joined.are_histories:
+        complete = bool(request.complete)
+        parsed = as_histories(records, samples, used, replace(request, complete=complete))
+    else:
+        note = f"With {plural(len(samples), 'sample')}, only how many hold a species is kept."
+        records.table.note(note)
+        parsed = as_frequencies(records, used, request, occasions=len(samples), zeros_expected=True)
     return replace(parsed, parts=parts)
 
 

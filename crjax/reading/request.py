@@ -11,7 +11,16 @@ from crjax.common.shell import command_line
 from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading.absences import Absences, as_fields, checked_absences
-from crjax.reading.vocabulary import EACH_PERIOD, EACH_SAMPLE, series_of
+from crjax.reading.vocabulary import (
+    EACH_PERIOD,
+    EACH_SAMPLE,
+    EACH_SITE,
+    SPECIES_LIKE,
+    UNNAMED,
+    WHERE,
+    is_named,
+    series_of,
+)
 
 LAYOUTS = {
     "histories": "a table of capture histories",
@@ -104,6 +113,10 @@ class Request:
         return [*(self.columns or ()), *([self.count] if self.count else ()), *self.covariates]
 
     @property
+    def is_by_site(self) -> bool:
+        return any(is_named(name, *WHERE) for name in self.covariates)
+
+    @property
     def number_of_occasions(self) -> int | None:
         if isinstance(self.occasions, tuple):
             raise DataError(
@@ -120,15 +133,19 @@ class Request:
         spellings = {
             twins[0]: name for name in wanted if len(twins := folded.get(_folded(name), [])) == 1
         }
-        for stem in set(self.covariates) - set(spellings.values()):
+        for stem in set(self._stems(table)) - set(spellings.values()):
             spellings |= {one: stem + one[len(stem) :] for one in series_of(table.names, stem)}
         return replace(table, frame=table.frame.rename(columns=spellings))
 
     def matched(self, table: Table, of_occasions: Sequence[str] = ()) -> Table:
         """`respelt`, once every name is found in it or among the covariates `of_occasions`."""
         table = self.respelt(table)
-        stems = [name for name in self.covariates if series_of(table.names, name)]
-        elsewhere = {EACH_PERIOD, EACH_SAMPLE, *of_occasions, *stems} & set(self.covariates)
+        stems = [name for name in self._stems(table) if series_of(table.names, name)]
+        elsewhere = {EACH_PERIOD, EACH_SAMPLE, *of_occasions, *stems}
+        # Sites may head the columns, or name the rows under no heading.
+        if self.tally or self._has_species(table) or table.names[:1] == [UNNAMED]:
+            elsewhere.add(EACH_SITE)
+        elsewhere &= set(self.covariates)
         if absent := [x for x in self.named_columns if x not in elsewhere and x not in table.frame]:
             also = f" The occasions table has: {listed(of_occasions)}." * bool(of_occasions)
             raise DataError(
@@ -136,8 +153,12 @@ class Request:
             )
         if self.count in (self.columns or ()):
             raise DataError(f"Column {self.count!r} cannot be both an occasion and the count.")
+        held = self.columns or ()
+        # A site, and a plot in it, together name a sample of species.
+        if len(held) > 2 and self.layout in (None, "long") and is_named(held[0], SPECIES_LIKE):
+            held = held[:1]
         for name in self.covariate_columns(table):
-            if name == self.count or name in (self.columns or ()):
+            if name == self.count or name in held:
                 raise DataError(
                     f"Column {name!r} cannot be a covariate and also hold the captures."
                 )
@@ -145,7 +166,18 @@ class Request:
 
     def covariate_columns(self, table: Table) -> list[str]:
         """With x1, x2, ... in place of a covariate x that changes by occasion."""
-        return [one for name in self.covariates for one in series_of(table.names, name) or [name]]
+        series = {name: series_of(table.names, name) for name in self._stems(table)}
+        return [one for name in self.covariates for one in series.get(name) or [name]]
+
+    def _stems(self, table: Table) -> list[str]:
+        """Beside species, site1, site2, ... are the sites themselves, and no covariate."""
+        is_wide = self._has_species(table) or (self.tally and table.names[:1] == [UNNAMED])
+        return [x for x in self.covariates if not (is_wide and x in (EACH_SITE, EACH_SAMPLE))]
+
+    def _has_species(self, table: Table) -> bool:
+        if self.layout is not None:
+            return self.layout in ("species-rows", "species-columns")
+        return any(is_named(name, SPECIES_LIKE) for name in table.names[:1])
 
     def candidates(self, table: Table) -> list[str]:
         """The columns that may hold the captures."""

@@ -6,7 +6,7 @@ from crjax.data.numerals import is_numeral
 
 UNNAMED = "(unnamed)"
 # Columns that the reader adds, to fit by: a table of species has samples, and dates have periods.
-EACH_SAMPLE, EACH_PERIOD = "sample", "period"
+EACH_SAMPLE, EACH_SITE, EACH_PERIOD = "sample", "site", "period"
 EACH_CATCH = "(catch)"
 
 COUNT = r"counts?|freq(uency)?|n"
@@ -47,6 +47,15 @@ PLACE = (
     r"(study_?|sampling_?)?(site|plot|grid|area|region|colony|location|locality|stream|river|creek"
     r"|reach|section|lake|pond|pool|island|wood|district|county|country)(_?(no|id|name|code))?"
 )
+# The samples within a site, and every name of where a record of species was made.
+PLOT = (
+    r"((sub)?(sample|plot|quadrat)|quad|transect|station|trap|pitfall|point|core|rep(licate)?)"
+    r"(_?(no|nr|num|number|id|name|code))?"
+)
+WHERE = (PLACE, SAMPLE, PLOT, r"(habitat|treatment|block|zone|stand)(_?(no|id|name|code|type))?")
+# These are no counts, but at 0 they say that a species was not there.
+AMOUNT = r"(.*_)?(cover|biomass|density|basal_?area)(_.*)?"
+PRESENCE = r"presen(t|ce)(_absence)?|occurrence|incidence|detected|pa"
 YEAR = r"(survey_?|study_?)?(year|yr)"
 # Occasions may be numbered afresh in each of these.
 SURVEY = rf"{YEAR}|session|season|trip"
@@ -63,6 +72,7 @@ PASSES_MADE = r"((n|no|nr|num|number|total)_?(of_)?)(passes|runs)|passes(_(made|
 _PASS = r"(pass|run|sweep|removal|catch)"
 NUMBERED_PASS = rf"{_PASS}_?\d{{1,4}}|\d{{1,4}}(st|nd|rd|th)_?{_PASS}"
 CATCH = r"catch(es)?|caught|removed"
+OF_ABUNDANCE = (COUNT_LIKE, COUNTABLE, CATCH, ABUNDANCE_LIKE)
 EFFORT = (
     r"(.*_)?effort.*|(.*_)?(seconds|secs?|minutes|mins|hours|hrs|duration|traps|nets|hooks|pots"
     r"|(trap|net|rod|boat|angler|person)_?(nights|days|hours|lifts|sets)|(shock|soak|fishing|ef|search)_?time(_.*)?"

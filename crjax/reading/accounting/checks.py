@@ -13,6 +13,8 @@ _CHECKS: dict[str, tuple[Callable[[Reading], None], ...]] = {
     "long": (
         logs.few_units,
         logs.reused_ids,
+        logs.reused_plots,
+        logs.hidden_abundance,
         logs.rows_of_misses,
         logs.running_count,
         losses.hints_of_losses,

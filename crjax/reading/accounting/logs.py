@@ -7,13 +7,14 @@ import numpy as np
 from crjax.common.formatting import plural
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import Column, count_distinct
+from crjax.reading.columns import Column, count_distinct, joint_codes
 from crjax.reading.layouts.fates import tells_fate
 from crjax.reading.layouts.flags import flag_columns
 from crjax.reading.layouts.keys import choices_of_keys, is_timed
 from crjax.reading.layouts.restarts import clash, start_again
 from crjax.reading.parsed import Log
 from crjax.reading.questions import Question
+from crjax.reading.request import as_typed
 
 _SEEN = (
     r"(not_?|un)?(seen|detect(ed|ion)|caught|captured|observed|found)|presen(t|ce)|absent|missed"
@@ -69,6 +70,8 @@ def reused_ids(reading: Reading) -> None:
 def few_units(reading: Reading) -> None:
     """Two species, or a code such as N and R, are no population."""
     log = cast(Log, reading.parsed.log)
+    if reading.parsed.parts and reading.parsed.parts.are_species and _is_by_place(reading):
+        return
     units, cells = int(log.unit.max()) + 1, count_distinct(log.unit, log.occasion)
     if reading.request.columns is None and units < _FEWEST_UNITS and len(log.unit) > 10 + 2 * cells:
         keys = tuple(filter(None, (log.unit_column, log.occasion_column)))
@@ -77,6 +80,12 @@ def few_units(reading: Reading) -> None:
             "so it does not seem to tell units apart. Is the id in another column?",
             {"it is the id all the same": {"layout": "long", "columns": keys}},
         )
+
+
+def _is_by_place(reading: Reading) -> bool:
+    """With no times, a few species at some sites are a poor community, and no trapping log."""
+    occasion = cast(Log, reading.parsed.log).occasion_column
+    return occasion is None or words.is_named(occasion, *words.WHERE)
 
 
 def rows_of_misses(reading: Reading) -> None:
@@ -96,6 +105,53 @@ def rows_of_misses(reading: Reading) -> None:
             raise Question(
                 f"Does column {column.name!r} say whether the unit was seen?",
                 {"it does": {"count": column.name}} | _EVERY_ROW,
+            )
+
+
+def hidden_abundance(reading: Reading) -> None:
+    """A record of a species may stand for many individuals, or for none."""
+    log, request = cast(Log, reading.parsed.log), reading.request
+    is_counted = request.count is not None or reading.parsed.used[-1] is not None
+    if is_counted or not words.is_named(str(log.unit_column), words.SPECIES_LIKE):
+        return
+    for column in reading.ignored:
+        is_count = column.is_named(*words.OF_ABUNDANCE) and column.may_be_tally
+        if not (is_count or column.is_named(words.AMOUNT)):
+            continue
+        is_added = is_count and request.tally == "captures" and (column.numbers > 1).any()
+        if not (is_added or (column.numbers == 0).any()):
+            continue
+        if request.is_by_site:
+            raise Question(
+                f"Is {column.name!r} the abundance in each row?",
+                {"it is": {"count": column.name}} | _EVERY_ROW,
+            )
+        reading.warn(
+            f"Each row is one record, whatever its {column.name!r}. If that is its abundance, "
+            f"give {as_typed({'count': column.name})}."
+        )
+
+
+def reused_plots(reading: Reading) -> None:
+    """A column of unknown meaning may hold the sites, each of which numbers its own plots."""
+    log, parts = cast(Log, reading.parsed.log), reading.parsed.parts
+    if parts is None or parts.samples is None or reading.request.columns is not None:
+        return
+    if not words.is_named(plot := str(log.occasion_column), words.PLOT):
+        return
+    for label in reading.ignored:
+        is_unknown = not label.is_named(*words.WHERE, *words.OF_ABUNDANCE) and label.may_be_label
+        if not (is_unknown and label.name in parts.samples.columns and not label.is_numeric):
+            continue
+        # A list of the species in a plot names each once.
+        if label.varies_within(joint_codes(log.unit, log.occasion)):
+            keys = (str(log.unit_column), *reading.parsed.labels, plot)
+            raise Question(
+                f"One {plot!r} comes under more than one {label.name!r}. Is it the same sample?",
+                {
+                    f"each {label.name!r} has its own": reading.request.with_covariates(label.name),
+                    "it is the same": {"layout": "long", "columns": keys},
+                },
             )
 
 

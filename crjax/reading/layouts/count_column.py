@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from crjax.data.table import Table
+from crjax.reading.columns import Column
+from crjax.reading.layouts.flags import flag_columns, read_flags
 from crjax.reading.parsed import one_each
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -42,6 +44,22 @@ def units_by_row(
         table.note(f"Skipped {table.row(int(unknown.argmax()))}, the unknown number never seen.")
         table = replace(table, frame=table.frame[[count]].astype(object).mask(unknown[:, None], 0))
     return table.counts([count], signed=signed)[:, 0]
+
+
+def captures_by_row(table: Table, count: str | None) -> np.ndarray:
+    """Of a record of each capture."""
+    if count is None:
+        return one_each(table)
+    column = Column(table, count)
+    # A weight, or a trap's name, that is left blank for a miss.
+    if column.missing.any() and (
+        column.is_measurement or not (column.is_numeric or flag_columns(table, [count]))
+    ):
+        table.note(f"A blank in {count!r} means not seen.")
+        return (~column.missing).astype(np.int64)
+    if not column.is_numeric:
+        return read_flags(table, [count])[:, 0].astype(np.int64)
+    return table.counts([count])[:, 0]
 
 
 def _is_unknown(table: Table, count: str) -> np.ndarray:

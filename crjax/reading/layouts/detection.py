@@ -8,6 +8,7 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.batch.totals import ask_if_removals, has_batch_marks
+from crjax.reading.layouts.communities import community_layout
 from crjax.reading.layouts.flags import flag_columns
 from crjax.reading.layouts.keys import named_keys
 from crjax.reading.layouts.proposals import layout_by_cells
@@ -24,7 +25,7 @@ _OF_A_CAPTURE = (words.TRAIT, words.RECAPTURE, words.DIED, words.RELEASED)
 
 def detect(table: Table, request: Request) -> str:
     names = request.candidates(table)
-    uncounted = [name for name in names if name not in named(names, words.COUNT)]
+    uncounted = [name for name in names if not words.is_named(name, words.COUNT)]
     flags = flag_columns(table, uncounted[:_COLUMNS_SAMPLED])
     lists = [name for name in flags if not words.is_named(name, words.UNIT, words.CAPTURES)]
     # The pass that caught each fish may be 1 more often than not.
@@ -40,6 +41,8 @@ def detect(table: Table, request: Request) -> str:
         return "removals"
     if _has_strings(table, names, lists):
         return "ch"
+    if layout := community_layout(table, request, lists):
+        return layout
     if captures := named(names, words.CAPTURES):
         _refuse_catches(table, request, names, captures[0])
         return _captures_or_histories(table, captures[0], lists)

@@ -1,17 +1,21 @@
 """Frequency tables, a count for each unit, and the bare runs of numbers that stand for them."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import shortened
 from crjax.data import DataError
-from crjax.data.records import Parts, Records
+from crjax.data.parts import NONE, Parts
+from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.columns import Column, columns_of, numeric_names
 from crjax.reading.layouts.count_column import find_count, units_by_row
-from crjax.reading.layouts.taxa import repeated_species
+from crjax.reading.layouts.empty_samples import empty_rows
+from crjax.reading.layouts.site_names import with_sites_filled
+from crjax.reading.layouts.taxa import species_codes, species_column
 from crjax.reading.parsed import Parsed, as_frequencies, as_tallies, exact, one_each
 from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import LOG_OPTIONS, Request
@@ -23,6 +27,7 @@ from crjax.reading.vocabulary import (
     CLASS_COUNT,
     COUNT,
     COUNT_LIKE,
+    SPECIES_LIKE,
     UNNAMED,
     named,
 )
@@ -101,15 +106,27 @@ def _rises(numbers: np.ndarray) -> bool:
 
 
 def read_abundance(table: Table, request: Request) -> Parsed:
-    request.refuse("a count for each unit", *_NOT_FOR_COUNTS)
+    request.refuse(
+        "a count for each unit", *["tally"] * (request.tally != "captures"), *LOG_OPTIONS
+    )
     occasions = request.number_of_occasions
     table, column = _vector(table, request)
-    records = Records(_classes(table, column), one_each(table), table)
     labels = table.only([name for name in table.names if name != column])
-    if (same := repeated_species(labels, request)) is not None:
-        parts = Parts(Records(records.outcomes, records.units, labels), same)
-        return as_tallies(parts, [column], request, occasions=occasions)
-    parsed = as_frequencies(records, [column], request, occasions=occasions, zeros_expected=True)
+    if named(labels.names, SPECIES_LIKE):
+        labels = with_sites_filled(labels)
+    is_empty = empty_rows(species_column(labels, request), Column(table, column))
+    outcomes = np.zeros((len(table), 2), np.int64)
+    outcomes[~is_empty] = _classes(table.only([column]).take(np.flatnonzero(~is_empty)), column)
+    records = Records(outcomes, one_each(table), table)
+    if (same := species_codes(labels, request)) is not None:
+        parts = Parts(replace(records, table=labels), np.where(is_empty, NONE, same))
+        parsed = as_tallies(parts, [column], request, occasions=occasions)
+        if same.max() + 1 < len(table):
+            return parsed
+    else:
+        parsed = as_frequencies(
+            records, [column], request, occasions=occasions, zeros_expected=True
+        )
     *others, last = records.outcomes[:, 0].tolist()
     if len(others) > 2 and last == sum(others) > max(others):
         table.cautions.append("The last count equals the sum of the others. Is it a row of totals?")

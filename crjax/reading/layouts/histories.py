@@ -11,6 +11,7 @@ from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading.layouts.blanks import with_gaps
+from crjax.reading.layouts.communities import are_rows_places
 from crjax.reading.layouts.count_column import find_count, units_by_row
 from crjax.reading.layouts.fates import with_losses
 from crjax.reading.layouts.flags import flag_columns, read_cells, seen_in
@@ -71,7 +72,8 @@ def _with_other_readings(
             choices[f"{larger[0]!r} is the number of units in each row"] = {"count": larger[0]}
         choices[f"{larger[0]!r} is known of each unit"] = request.with_covariates(*larger)
     elif len(larger) > 1 and request.layout is None:
-        choices["each row is a species"] = {"layout": "species-rows"}
+        if not are_rows_places(table):
+            choices["each row is a species"] = {"layout": "species-rows"}
         choices["each column is a species"] = {"layout": "species-columns"}
     if not table.headed and request.layout is None:
         choices = {"each row is a capture": {"layout": "long"}} | choices

@@ -22,15 +22,17 @@ from crjax.reading.layouts.runs import (
     stem_of,
 )
 from crjax.reading.questions import Question
-from crjax.reading.request import Request
+from crjax.reading.request import Request, as_typed
 from crjax.reading.vocabulary import (
     CAPTURES,
     COUNT_LIKE,
+    PLOT,
     SAMPLE,
     STRATUM,
     TOTAL,
     TRAIT,
     UNIT,
+    WHERE,
     is_named,
     named,
 )
@@ -191,6 +193,18 @@ def _refuse_samples_in_rows(table: Table, names: list[str], occasions: list[str]
                 "it is a sample": {"layout": "species-columns"},
             },
         )
+    # Plots may be numbered afresh at each site.
+    places = [name for name in named(table.names, *WHERE) if name not in occasions]
+    if has_species and _is_once_each(table, places):
+        table.cautions.append(
+            f"Each row was taken for one unit, though each has its own {listed(places)}. If the "
+            f"columns are species, give {as_typed({'layout': 'species-columns'})}."
+        )
+
+
+def _is_once_each(table: Table, places: list[str]) -> bool:
+    is_nested = len(places) > 1 and bool(named(places, PLOT))
+    return is_nested and not table.frame.duplicated(places).any()
 
 
 def _refuse_width(columns: int) -> NoReturn:

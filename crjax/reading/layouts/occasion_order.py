@@ -9,9 +9,10 @@ import pandas as pd
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
-from crjax.data.histories import MAX_OCCASIONS
+from crjax.data.checks import MAX_OCCASIONS
 from crjax.data.ordering import seems_ordered
 from crjax.data.table import Table
+from crjax.reading.columns import Column
 from crjax.reading.dates import DATE, as_date
 from crjax.reading.layouts.removal.steps import ordinals
 from crjax.reading.questions import Question
@@ -19,7 +20,7 @@ from crjax.reading.request import Request
 
 Key = int | date | str
 
-_MOST_LABELS = 20 * MAX_OCCASIONS
+_LABELS_OF_EACH = 20
 # A larger exponent may hide digits, as 2.02e+07 does those of a date.
 _NUMBER = re.compile(r"\d{1,15}([.,]00?)?|\d([.,]\d+)?e\+0?[0-2]")
 GAPS_NOTE = (
@@ -29,7 +30,24 @@ GAPS_NOTE = (
 _LIST_THEM = "List the occasions in order with occasions= (--occasions)."
 
 
-def order_occasions(table: Table, name: str, request: Request) -> tuple[np.ndarray, list[str]]:
+def occasions_by_row(
+    occasion: Column, has_id: np.ndarray, request: Request, most: int = MAX_OCCASIONS
+) -> tuple[np.ndarray, list[str]]:
+    """A night on which every trap was empty is an occasion too."""
+    table = occasion.table
+    if (wrong := occasion.missing & has_id).any():
+        raise DataError(
+            f"The value in {table.cell(int(wrong.argmax()), occasion.name)} is missing. Each "
+            "record needs its occasion."
+        )
+    times, dated = np.zeros(len(table), int), np.flatnonzero(~occasion.missing)
+    times[dated], names = order_occasions(table.take(dated), occasion.name, request, most)
+    return times, names
+
+
+def order_occasions(
+    table: Table, name: str, request: Request, most: int = MAX_OCCASIONS
+) -> tuple[np.ndarray, list[str]]:
     """(each row's occasion, from 0; the names of the occasions)."""
     codes, distinct = table.coded(name)
     stated = request.occasions if isinstance(request.occasions, tuple) else ()
@@ -39,7 +57,7 @@ def order_occasions(table: Table, name: str, request: Request) -> tuple[np.ndarr
     written = [" ".join(str(value).split()) for value in distinct]
     labels = _without_times(table, [*written, *stated])
     spellings = {label.lower(): label for label in reversed(labels)}
-    _check_number(len(spellings), _MOST_LABELS)
+    _check_number(len(spellings), _LABELS_OF_EACH * most)
     key_of = _keys(list(spellings), name, request.day_first, is_ordered=bool(stated))
     keys = [key_of[label.lower()] for label in labels]
     if stated:
@@ -47,7 +65,7 @@ def order_occasions(table: Table, name: str, request: Request) -> tuple[np.ndarr
         if len(set(order)) < len(order):
             raise DataError("occasions= (--occasions) lists one occasion twice.")
     elif request.occasions is not None and all(isinstance(key, int) for key in keys):
-        _check_number(size := request.number_of_occasions or 0)
+        _check_number(size := request.number_of_occasions or 0, most)
         order, names = list(range(1, size + 1)), [str(number + 1) for number in range(size)]
     else:
         order = _sorted(table, name, list(dict.fromkeys(keys)))
@@ -56,7 +74,7 @@ def order_occasions(table: Table, name: str, request: Request) -> tuple[np.ndarr
             table.note(f"The occasions are in alphabetical order: {listed(names)}.")
         if request.occasions not in (None, len(order)):
             raise DataError(f"Column {name!r} has {len(order)} occasions. {_LIST_THEM}")
-    _check_number(len(order))
+    _check_number(len(order), most)
     place = {key: index for index, key in enumerate(order)}
     places = np.array([place.get(key, -1) for key in keys[: len(written)]])[codes]
     if (places < 0).any():
@@ -79,7 +97,7 @@ def by_date(names: list[str]) -> list[str] | None:
     return sorted(names, key=lambda name: days[name.lower()])
 
 
-def _check_number(occasions: int, limit: int = MAX_OCCASIONS) -> None:
+def _check_number(occasions: int, limit: int) -> None:
     if occasions > limit:
         raise DataError(
             f"There are {occasions:,} occasions, above the limit of {MAX_OCCASIONS}. To count each "

@@ -5,6 +5,7 @@ from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, count_distinct
+from crjax.reading.layouts.communities import are_rows_places
 from crjax.reading.layouts.keys import Keys, choices_of_keys, is_timed, possible_keys
 from crjax.reading.layouts.removal.pass_columns import choices_of_series, series_of_counts
 from crjax.reading.layouts.removal.steps import ordinals
@@ -16,7 +17,6 @@ Choices = dict[str, Record]
 _COLUMNS_SAMPLED = 300
 _MOST_PASSES = 30
 _ENOUGH_ROWS = 8
-_OF_ABUNDANCE = (words.COUNT_LIKE, words.COUNTABLE, words.CATCH, words.ABUNDANCE_LIKE)
 
 
 def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
@@ -37,8 +37,8 @@ def layout_by_cells(table: Table, request: Request, lists: list[str]) -> str:
     counts = [one for one in counts if not one.is_named(words.TOTAL)] or counts
     # Beside them, numbers that all differ are the codes of the species.
     codes = [one for one in counts if one.is_unique and len(table) >= _ENOUGH_ROWS]
-    tallies = [one for one in counts if one.is_named(*_OF_ABUNDANCE) or one not in codes]
-    if species and len(tallies) == 1 and tallies[0].is_named(*_OF_ABUNDANCE):
+    tallies = [one for one in counts if one.is_named(*words.OF_ABUNDANCE) or one not in codes]
+    if species and len(tallies) == 1 and tallies[0].is_named(*words.OF_ABUNDANCE):
         return "abundance"
     if species and len(counts) == 1 and len(columns) == 2:
         return "abundance"
@@ -114,7 +114,9 @@ def _as_tallies(
         choices["they are the numbers marked, caught and recaptured"] = {"layout": "batch-marks"}
     if not is_run and not (len(columns) == 2 == len(counts)):
         first = columns[0]
-        if not first.is_named(words.SAMPLE, words.PLACE, words.OCCASION):
+        if not (
+            first.is_named(words.SAMPLE, words.PLACE, words.OCCASION) or are_rows_places(table)
+        ):
             choices["each row is a species"] = {"layout": "species-rows"}
         if not first.is_named(words.SPECIES_LIKE):
             choices["each column is a species"] = {"layout": "species-columns"}

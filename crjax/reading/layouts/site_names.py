@@ -11,15 +11,19 @@ from crjax.reading.columns import Column, columns_of, first_rows
 from crjax.reading.layouts.removal.places import is_area
 
 
-def with_tidy_names(table: Table) -> Table:
-    sites = words.named(table.names, words.PLACE, words.SAMPLE, words.SURVEY)
-    for one in columns_of(table, sites):
+def with_sites_filled(table: Table) -> Table:
+    for one in columns_of(table, words.named(table.names, words.PLACE, words.SAMPLE, words.SURVEY)):
         if _is_merged(one):
             above = np.maximum.accumulate(np.arange(len(table)) * ~one.missing)
             table = with_cells_of(table, one.name, above)
             table.note(f"A blank in {one.name!r} repeats the value above it.")
         if twins := _spelt_twice(one):
             table.cautions.append(f"In {one.name!r}, {twins[0]} were kept apart. Are they one?")
+    return table
+
+
+def with_tidy_names(table: Table) -> Table:
+    table = with_sites_filled(table)
     # Under two spellings, a species would seem to have had passes that caught none.
     for one in columns_of(table, words.named(table.names, words.SPECIES_LIKE)):
         if twins := _spelt_twice(one):

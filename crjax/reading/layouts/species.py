@@ -4,24 +4,36 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
-from crjax.common.formatting import plural
 from crjax.data import DataError
-from crjax.data.histories import MAX_OCCASIONS
-from crjax.data.records import Parts, Records
+from crjax.data.parts import Parts, Samples
+from crjax.data.records import Records
 from crjax.data.table import Table
+from crjax.reading.columns import Column
+from crjax.reading.layouts.communities import TALLIES
 from crjax.reading.layouts.flags import flag_columns, read_flags
+from crjax.reading.layouts.site_names import with_sites_filled
 from crjax.reading.layouts.species_columns import refuse_other_numbers, value_columns
 from crjax.reading.layouts.taxa import repeated_species
-from crjax.reading.parsed import Parsed, as_frequencies, as_histories, as_tallies, exact, one_each
+from crjax.reading.parsed import Parsed, as_incidence, as_tallies, exact, one_each
 from crjax.reading.questions import Question
 from crjax.reading.request import LOG_OPTIONS, Request
-from crjax.reading.vocabulary import EACH_SAMPLE, flag_word
+from crjax.reading.vocabulary import (
+    EACH_SAMPLE,
+    EACH_SITE,
+    PLACE,
+    SAMPLE,
+    UNNAMED,
+    flag_word,
+    named,
+)
 
 _COLUMNS_SAMPLED = 50
 
 
-def read_species(table: Table, request: Request) -> Parsed:
+def read_species(layout: str, table: Table, request: Request) -> Parsed:
+    request = replace(request, layout=layout)
     request.refuse("a table of species", "count", "occasions", *LOG_OPTIONS)
     if request.complete:
         raise DataError("A table of species cannot be complete: it lists only those known of.")
@@ -32,52 +44,31 @@ def read_species(table: Table, request: Request) -> Parsed:
     if request.columns is None:
         refuse_other_numbers(table, request, used, cells)
     if request.tally is None and cells.max() > 1:
-        raise Question(
-            "The cells are abundances.",
-            {
-                "they should be added up over the samples": {"tally": "captures"},
-                "only the samples that hold each species matter": {"tally": "occasions"},
-            },
-        )
+        raise Question("The cells are abundances.", TALLIES)
     taken = set(used)
     labels = table.only([name for name in table.names if name not in taken])
     if request.layout == "species-columns":
+        names, labels = _sample_names(labels), with_sites_filled(labels)
         species = Table(pd.DataFrame(index=used), "column", notes=table.notes)
-        names, same, cells = _sample_names(labels), None, cells.T
+        same, cells = None, cells.T
     else:
         species, names, same = labels, used, repeated_species(labels, request)
         labels = Table(pd.DataFrame(index=used), "column")
-    if request.tally == "captures":
-        unit = np.arange(len(cells)) if same is None else same
-        parts = _by_sample(cells, unit, species, labels, names)
-        table.note(f"The samples are added up. To fit each, give by={EACH_SAMPLE!r} (--by).")
-        return as_tallies(parts, used, request)
-    if len(labels.names) and request.covariates:
-        table.note("Covariates describe the samples here, so no formula or group can use them.")
-    return _incidence(cells, species, same, names, used, request)
-
-
-def _incidence(
-    cells: np.ndarray,
-    species: Table,
-    same: np.ndarray | None,
-    samples: list[str],
-    used: list[str],
-    request: Request,
-) -> Parsed:
-    records = Records((cells > 0).astype(np.int8), one_each(species), species)
-    parts = None if same is None else Parts(records, same, are_histories=True)
-    records = parts.joined() if parts else records
-    if len(samples) <= MAX_OCCASIONS:
-        parsed = as_histories(records, samples, used, replace(request, complete=False))
-        return replace(parsed, parts=parts)
-    species.note(f"With {plural(len(samples), 'sample')}, only how many hold a species is kept.")
-    records = replace(records, outcomes=exact(records.outcomes.sum(axis=1)))
-    return as_frequencies(records, used, request, occasions=len(samples), zeros_expected=True)
+    unit = np.arange(len(cells)) if same is None else same
+    parts = _by_sample(cells, unit, species, labels, names, request)
+    if request.tally != "captures":
+        return as_incidence(parts, used, request)
+    table.note(f"The samples are added up. To fit each, give by={_label(parts)!r} (--by).")
+    return as_tallies(parts, used, request)
 
 
 def _by_sample(
-    cells: np.ndarray, unit: np.ndarray, species: Table, samples: Table, names: list[str]
+    cells: np.ndarray,
+    unit: np.ndarray,
+    species: Table,
+    samples: Table,
+    names: list[str],
+    request: Request,
 ) -> Parts:
     """A row for each cell that holds any, with the columns of its species and of its sample."""
     kept = cells > 0
@@ -85,13 +76,28 @@ def _by_sample(
     kept[:, 0] |= ~kept.any(axis=1)
     kept[0] |= ~kept.any(axis=0)
     row, column = np.nonzero(kept)
+    described = _described(species, samples, names)
     frame = species.frame.iloc[row].assign(
-        **{name: samples.frame[name].to_numpy()[column] for name in samples.names}
+        **{name: values.take(column) for name, values in described.items()}
     )
-    if EACH_SAMPLE not in frame:
-        frame[EACH_SAMPLE] = pd.Categorical.from_codes(column, names)
     table = replace(species, frame=frame)
-    return Parts(Records(exact(cells[row, column]), one_each(table), table), unit[row])
+    records = Records(exact(cells[row, column]), one_each(table), table)
+    is_added = request.tally == "captures"
+    return Parts(records, unit[row], None if is_added else Samples(names, column, list(described)))
+
+
+def _described(species: Table, samples: Table, names: list[str]) -> dict[str, ExtensionArray]:
+    """The columns of the samples. Where none says what they are, they may be called sites."""
+    columns = {name: samples.frame[name].array for name in samples.names}
+    each, given = pd.Categorical(names, names), [*species.names, *samples.names]
+    if not named(given, PLACE, SAMPLE):
+        is_shared = UNNAMED in columns and not Column(samples, UNNAMED).is_unique
+        columns[EACH_SITE] = columns[UNNAMED] if is_shared else each
+    return columns if EACH_SAMPLE in given else columns | {EACH_SAMPLE: each}
+
+
+def _label(parts: Parts) -> str:
+    return EACH_SITE if EACH_SITE in parts.records.table.frame else EACH_SAMPLE
 
 
 def _cells(table: Table, names: list[str]) -> np.ndarray:

@@ -14,8 +14,9 @@ _LEAST_ROWS = 4
 _DECIMAL_SHARE = 0.3
 _DESCRIBES_SAMPLE = (
     r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alt(itude)?|depth|area|effort|rep(licate)?"
-    r"|label|group|num_?otus|ph|temp(erature)?"
+    r"|label|group|num_?otus|ph|temp(erature)?|slope|aspect|moisture|management|observer"
 )
+_NUMBERING = r"no|nr|num(ber)?|row|index|order|rank|x|"
 _DESCRIBES_SPECIES = r"(body_?)?(mass|weight|length|size)"
 
 
@@ -25,9 +26,10 @@ def value_columns(table: Table, request: Request) -> list[str]:
     start = table.frame[names].iloc[:: len(table) // _ROWS_SAMPLED + 1].to_numpy(object)
     labels = [words.TOTAL, "total_.*", words.SUMMARY, words.CODE]
     if request.layout == "species-columns":
-        labels += [words.SAMPLE, words.PLACE, words.OCCASION, _DESCRIBES_SAMPLE]
+        labels += [*words.WHERE, words.OCCASION, words.SURVEY, _DESCRIBES_SAMPLE]
     else:
         labels += [_DESCRIBES_SPECIES, words.SPECIES_LIKE]
+    _warn_of_numbering(table, [name for name in names[1:3] if not words.is_named(name, *labels)])
     names = [
         name
         for index, (name, column) in enumerate(zip(names, start.T, strict=True))
@@ -36,6 +38,18 @@ def value_columns(table: Table, request: Request) -> list[str]:
         and _holds_values({str(cell) for cell in column} - {"", "nan"})
     ]
     return _without_measurements(table, names)
+
+
+def _warn_of_numbering(table: Table, names: list[str]) -> None:
+    """In a short table, the counts of a species can run 1, 2, 3, 4 by chance."""
+    if not table.headed or len(table) >= 2 * _LEAST_ROWS:
+        return
+    for column in columns_of(table, names):
+        if column.numbers_rows() and not column.is_named(words.UNIT, _NUMBERING):
+            table.cautions.append(
+                f"Column {column.name!r} seems to number the rows, and was left out. If it holds "
+                "counts, name all those that do with columns= (--columns)."
+            )
 
 
 def _holds_values(texts: set[str]) -> bool:

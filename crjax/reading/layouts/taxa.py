@@ -13,8 +13,8 @@ from crjax.reading.request import Request
 _COLUMNS_TRIED = 40
 _INDIVIDUAL = r"(animal|individual|indiv|person|patient|subject|case|unit|record|victim)(_.*)?"
 _DIVIDES_SPECIES = (
-    words.SAMPLE, words.PLACE, words.STRATUM, words.OCCASION, words.YEAR, words.TRAIT,
-    r"season|habitat|rep(licate)?|(life_?)?stage|method",
+    *words.WHERE, words.STRATUM, words.OCCASION, words.YEAR, words.TRAIT,
+    r"season|(life_?)?stage|method",
 )  # fmt: skip
 
 
@@ -52,12 +52,26 @@ def _divides(column: Column, request: Request) -> bool:
     return (is_label or column.is_dated) and not is_species
 
 
+def species_codes(table: Table, request: Request) -> np.ndarray | None:
+    """Each row's species, if the rows are known to be of species. Sites may have none in common."""
+    species = species_column(table, request)
+    if species is None or not species.is_unique:
+        return repeated_species(table, request)
+    is_worded = not any(map(str.isdigit, "".join(species.texts)))
+    if len(table.names) < 2 or not (species.is_named(words.SPECIES_LIKE) or is_worded):
+        return None
+    same = repeated_species(table, request)
+    return species.codes if same is None else same
+
+
 def repeated_species(table: Table, request: Request) -> np.ndarray | None:
     """Each row's species, if some have several rows and the other columns say why."""
     species = species_column(table, request)
-    if species is None or species.is_unique:
+    if species is None:
         return None
     spellings = [" ".join(str(value).lower().split()) for value in species.values]
+    if len(set(spellings)) == len(table):
+        return None
     folded = pd.factorize(np.array(spellings, object))[0]
     note_near_twins(species, spellings, folded)
     codes = np.where(species.missing, len(table) + np.arange(len(table)), folded[species.codes])
@@ -67,8 +81,12 @@ def repeated_species(table: Table, request: Request) -> np.ndarray | None:
     # Two genera can share an epithet.
     codes = joint_codes(codes, *(one.codes for one in others if one.is_named("genus")))
     labels = [one for one in others if _divides(one, request) and one.varies_within(codes)]
+    if not labels and count_distinct(codes) < len(table):
+        if not any(one.is_named(*words.WHERE) for one in others):
+            return None
+        table.note(f"Rows with one {species.name!r} are one unit.")
     if not labels:
-        return None if count_distinct(codes) < len(table) else codes
+        return codes
     names = [one.name for one in labels]
     table.note(
         f"A value of {species.name!r} is one unit, whatever its {listed(names)}. To fit each of "
