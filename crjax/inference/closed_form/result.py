@@ -12,13 +12,13 @@ from crjax.common.formatting import Record, number, percent, with_warnings
 from crjax.common.normal import log_normal_limits
 from crjax.common.options import check_level
 from crjax.common.status import Status
-from crjax.data import Data, DataError, Histories, as_frequencies, check_is_data
-from crjax.data.grouping import checked_by, split
-from crjax.diagnostics import dispersion_test
+from crjax.data import Data, DataError, Histories, check_is_data
+from crjax.data.grouping import GroupError, checked_by, pooled, split
 from crjax.estimators.contract import Case, Direct, Line, Setup
 from crjax.estimators.registry import resolve
 from crjax.inference.bootstrap.result import Bootstrap
 from crjax.inference.closed_form.bootstrap import bootstrap_closed_form
+from crjax.inference.closed_form.doubts import lacks_doubletons, no_doubletons, unequal_rates
 from crjax.inference.closed_form.kernel import Evaluation, evaluate
 
 if TYPE_CHECKING:
@@ -165,7 +165,8 @@ def estimate(
         name: an estimator from docs/methods/estimators.md.
         by: the columns that name groups. Each gets a row of a DataFrame, with its labels,
             `estimator`, `n`, `N`, `se`, `lower`, `upper`, `status` and `warnings`. Then come the
-            `interval`, or `q` with its error and limits, if the estimator has them.
+            `interval`, or `q` with its error and limits, if the estimator has them. If a unit can
+            be in several groups, as a species can be at several sites, a last row pools them.
         options: those of the estimator: `k`, `kappa`, `order`, `alpha`, `cutoff`, `prior`,
             `total_captures`, `interval` or `ricker`.
     """
@@ -179,13 +180,16 @@ def estimate(
     result = bare_result(estimator.name, data.n, setup, evaluate(setup), level)
     case = result._case
     warnings: list[str] = [Caveat(case.message, Code.STATUS)] if case else []
-    if isinstance(data, Histories) or not (case and case.covers_cautions):
+    # That only one unit was seen is the better reason, whatever else the formula met.
+    if isinstance(data, Histories) or data.n == 1 or not (case and case.covers_cautions):
         warnings += coded(Code.DATA, data.cautions())
     else:
         warnings += coded(Code.DATA, data._source_cautions)
     if np.isfinite(result.N):
         warnings += setup.cautions
-        warnings += _unequal_rates(data) if estimator.assumes_one_rate else []
+        warnings += unequal_rates(data) if estimator.assumes_one_rate else []
+        if isinstance(setup, Setup) and lacks_doubletons(setup.counts):
+            warnings += no_doubletons(data)
     if result.se > result.N / 2 and not result._open_ended:
         warnings.append("The standard error is more than half of N, so the data say little.")
     return replace(result, warnings=coded(Code.NOTE, warnings))
@@ -213,7 +217,8 @@ def _group_rows(
     """A group that the estimator cannot take keeps its row, unless it can take none of them."""
     check_is_data(data)
     rows, errors = [], []
-    for labels, part in split(data, checked_by(by, _COLUMNS)):
+    groups = split(data, checked_by(by, _COLUMNS))
+    for labels, part in [*groups, *pooled(data, groups)]:
         try:
             if isinstance(part, DataError):
                 raise part
@@ -221,7 +226,8 @@ def _group_rows(
             rows.append(labels | {key: row[key] for key in row if key not in labels})
         except DataError as error:
             errors.append(error)
-            n, why = getattr(part, "n", 0), coded(Code.DATA, [str(error)])
+            n = part.units if isinstance(part, GroupError) else part.n
+            why = coded(Code.DATA, [str(error)])
             own = (
                 resolve(name).name,
                 n,
@@ -234,7 +240,8 @@ def _group_rows(
             )
             rows.append(labels | dict(zip(_COLUMNS, own, strict=True)))
     if len(errors) == len(rows):
-        raise errors[0]
+        # An empty site is not why the estimator failed at all the others.
+        raise min(errors, key=lambda error: isinstance(error, GroupError))
     return rows
 
 
@@ -256,6 +263,8 @@ def bare_result(
         lower, upper = setup.limits(level, size)
     elif isfinite(se):
         lower, upper = log_normal_limits(n, found.unseen, found.variance, level)
+        # An empty class adds nothing to the variance, and pushes the jackknife to a high order.
+        lower = float(n) if lacks_doubletons(setup.counts) else lower
     open_ended = upper == np.inf or (case is not None and case.keeps_value)
     return ClosedForm(
         estimator=name,
@@ -273,12 +282,3 @@ def bare_result(
         _open_ended=open_ended,
         _case=case,
     )
-
-
-def _unequal_rates(data: Data) -> list[str]:
-    if not dispersion_test(as_frequencies(data, "The estimator")).p_value < 0.01:
-        return []
-    return [
-        "The counts are too spread out for equal catchability, which this estimator assumes, so "
-        "N is probably too low. Try robust-turing or chao."
-    ]
