@@ -22,7 +22,8 @@ def save_csv(path: Path, rows: Sequence[Record]) -> None:
 
 def as_csv(columns: Sequence[str], rows: Sequence[Record]) -> str:
     buffer = io.StringIO()
-    csv.writer(buffer).writerows([columns, *([_cell(r.get(c)) for c in columns] for r in rows)])
+    lines = [columns, *([row.get(name) for name in columns] for row in rows)]
+    csv.writer(buffer).writerows(map(_cell, line) for line in lines)
     # Excel needs the byte-order mark to read UTF-8.
     return "\ufeff" + buffer.getvalue()
 
