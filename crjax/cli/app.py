@@ -25,6 +25,7 @@ from crjax.cli.options import (
     SimulationSeed,
     Strata,
     bootstrap_options,
+    given,
     held_values,
     named_values,
     note_terms,
@@ -70,6 +71,7 @@ def analyze(
     model: Annotated[
         list[str] | None, typer.Option(help="Fit only this model. Can be repeated.")
     ] = None,
+    by: By = None,
     level: Level = 0.95,
     ordered: Annotated[
         bool | None,
@@ -94,9 +96,9 @@ def analyze(
     with bad_input_exits():
         for path in report or ():
             check_output("--report", path, REPORT_SUFFIXES, source.file)
-        data = source.read()
-        # A simulation shows its own progress.
-        with machine.in_use() if check_coverage else machine.working():
+        data, (groups,) = source.read_with((), by)
+        # A simulation shows its own progress, and so do groups.
+        with machine.in_use() if check_coverage or groups else machine.working():
             analysis = crjax.analyze(
                 data,
                 model or None,
@@ -105,6 +107,7 @@ def analyze(
                 check_coverage=check_coverage,
                 replicates=replicates,
                 seed=seed,
+                **given(by=groups or None),
             )
     files = [(path, analysis.save) for path in report or ()]
     deliver(analysis.to_dict() if as_json else analysis, files, announce=True)

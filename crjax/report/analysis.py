@@ -1,26 +1,24 @@
 """`analyze`: from data to an answer, and the report that stands behind it."""
 
-import json
-import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
-from rich.console import RenderableType
-
-from crjax.common.files import check_target, replacing
 from crjax.common.formatting import Record, to_json_ready
 from crjax.common.options import check_level, require_replicates, require_switch, require_whole
 from crjax.data import Data, DataError, Histories, Successes, check_is_data
 from crjax.data.summary import header
 from crjax.inference.compare.rows import Models
 from crjax.models import Model
-from crjax.report import answer_words, charts, contents, coverage, methods, text
+from crjax.report import answer_words, charts, contents, coverage, methods
 from crjax.report.answer import Answer, decide, find_grounds
 from crjax.report.diagnosis import Diagnosis
-from crjax.report.document import REPORT_SUFFIXES, Document
-from crjax.report.findings import Findings, Settings, find
+from crjax.report.document import Document
+from crjax.report.findings import Findings, Settings, find, with_comparisons
+from crjax.report.forms import Report
+from crjax.report.group_analysis import GroupAnalysis
+from crjax.report.group_answers import find_by_group
 from crjax.report.provenance import provenance
 from crjax.report.spreadsheet import spreadsheet
 from crjax.selection.result import Search
@@ -35,7 +33,7 @@ _CURVE_KEYS = ("values", "deviance", "cutoff", "pieces")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class Analysis(Report):
     """The answer, and all that it rests on. Printing it gives the report.
 
     Attributes:
@@ -69,25 +67,6 @@ class Analysis:
             raise ValueError(f"There are no estimates to plot. {self.headline}.")
         return charts.draw_forest(self._findings, self.answer, ax)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the report as .html, .json or .txt, or its figures as .csv."""
-        path, findings = Path(path), self._findings
-        for file in (None, *findings.data._origin.files):
-            check_target(path, REPORT_SUFFIXES, file, "The report")
-        match path.suffix.lower():
-            case ".json":
-                content = json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
-            case ".txt":
-                content = text.plain(self, "utf-8") + "\n"
-            case ".csv":
-                content = spreadsheet(findings, self.answer, self.headline)
-            case _:
-                from crjax.report.page import page
-
-                content = page(self._document)
-        with replacing(path) as partial:
-            partial.write_bytes(content.encode())
-
     def to_dict(self) -> Record:
         """The analysis as strict JSON values."""
         findings = self._findings
@@ -115,7 +94,7 @@ class Analysis:
             "assumptions": methods.assumptions(findings),
             "methods": paragraph,
             "references": methods.references(paragraph),
-            **provenance(findings),
+            **provenance(findings.data, findings.settings, findings.ordered),
         }
         return dict(to_json_ready(content))
 
@@ -125,16 +104,40 @@ class Analysis:
             self._findings, self.answer, self.headline, self.summary, self.coverage
         )
 
-    def _repr_html_(self) -> str:
-        from crjax.report.page import fragment
+    @property
+    def _data(self) -> Data:
+        return self._findings.data
 
-        return fragment(self._document)
+    def _spreadsheet(self) -> str:
+        return spreadsheet(self._findings, self.answer, self.headline)
 
-    def __rich__(self) -> RenderableType:
-        return text.report(self._document)
 
-    def __repr__(self) -> str:
-        return text.plain(self)
+@overload
+def analyze(
+    data: Data,
+    models: Models = ...,
+    *,
+    level: float = ...,
+    ordered: bool | None = ...,
+    check_coverage: bool = ...,
+    replicates: int | None = ...,
+    seed: int = ...,
+    by: None = ...,
+) -> Analysis: ...
+
+
+@overload
+def analyze(
+    data: Data,
+    models: Models = ...,
+    *,
+    level: float = ...,
+    ordered: bool | None = ...,
+    check_coverage: bool = ...,
+    replicates: int | None = ...,
+    seed: int = ...,
+    by: str | Sequence[str],
+) -> GroupAnalysis: ...
 
 
 def analyze(
@@ -146,7 +149,8 @@ def analyze(
     check_coverage: bool = False,
     replicates: int | None = None,
     seed: int = 0,
-) -> Analysis:
+    by: str | Sequence[str] | None = None,
+) -> Analysis | GroupAnalysis:
     """Fit the main models, add closed forms, a lower bound and diagnostics, and give an answer.
 
     Args:
@@ -156,6 +160,8 @@ def analyze(
         check_coverage: simulate from the fitted models, to see how often their intervals cover.
         replicates: the data sets drawn from each of them; 400 by default.
         seed: fixes whatever is simulated.
+        by: the columns that name groups, such as sites or years. Each gets an answer of its own, in
+            one table. It takes no `check_coverage`.
     """
     check_is_data(data)
     check_level(level)
@@ -163,6 +169,11 @@ def analyze(
     if isinstance(data, Successes):
         raise DataError("analyze has no report for successes. Use crjax.fit or crjax.compare.")
     if require_switch("check_coverage", check_coverage):
+        if by is not None:
+            raise ValueError(
+                "A check of coverage is for one population, so it takes no by= (--by). Analyse "
+                "that group alone."
+            )
         replicates = require_replicates(coverage.REPLICATES if replicates is None else replicates)
     elif replicates is not None:
         raise ValueError("replicates= (--replicates) applies only with a check of coverage.")
@@ -172,7 +183,10 @@ def analyze(
         raise ValueError("ordered= (--ordered) applies to histories, with the default models.")
     if models is not None:
         models = [models] if isinstance(models, str | Model) else list(models)
-    findings = find(data, Settings(models, float(level), ordered, int(seed), replicates))
+    settings = Settings(models, float(level), ordered, int(seed), replicates)
+    if by is not None:
+        return GroupAnalysis(_findings=find_by_group(data, settings, by))
+    findings = with_comparisons(find(data, settings))
     grounds = find_grounds(findings)
     answer = decide(findings, grounds)
     checked = coverage.check(findings, answer) if check_coverage else None
@@ -183,7 +197,7 @@ def analyze(
             *coverage.sentences(checked, answer),
         ),
         answer=answer,
-        warnings=tuple(data.cautions()),
+        warnings=findings.cautions,
         diagnosis=findings.diagnosis,
         searches=findings.searches,
         coverage=checked,

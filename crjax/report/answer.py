@@ -45,6 +45,9 @@ class Answer:
     supported: tuple[str, ...] = ()
 
 
+NO_ANSWER = Answer("none", np.nan, np.nan, np.nan, np.nan)
+
+
 @dataclass(frozen=True)
 class Grounds:
     """What the answer rests on."""
@@ -83,11 +86,14 @@ def decide(findings: Findings, grounds: Grounds) -> Answer:
         total = float(data.n + (data.unseen or 0))
         return Answer("known", total, total, total, total)
     if not (findings.fits and data.n):
-        return Answer("none", np.nan, np.nan, np.nan, np.nan)
+        return NO_ANSWER
     limits = [lower_limit(row) for row in rows]
     lower = float(np.fmax(np.fmin.reduce(limits, initial=np.nan), data.n))
     upper = float(np.fmax.reduce([upper_limit(row) for row in rows], initial=np.nan))
     floor = _floor(findings, grounds, lower)
+    # However often one unit was seen, it cannot show how catchable the others are.
+    if data.n == 1:
+        return Answer("lower-limit", np.nan, floor, np.inf, floor, supported=names)
     if chosen := _assumed(findings, grounds):
         is_tested = findings.settings.models is None and findings.diagnosis.reading != "untestable"
         figures = (chosen["N"], chosen["lower"], chosen["upper"])

@@ -9,6 +9,7 @@ from crjax.models.contract import Trait
 from crjax.report.answer import Answer, Grounds, lacks_depletion, upper_limit
 from crjax.report.findings import Findings
 
+NO_SIZE = "These data give no population size"
 _NAMED = 6
 _FIT_CANNOT_CHOOSE = (
     "Goodness of fit cannot choose among them, since they differ in what they assume about the "
@@ -22,7 +23,7 @@ def headline(findings: Findings, answer: Answer) -> str:
         case "known":
             return f"N is known: {lower}"
         case "none":
-            return "These data give no population size"
+            return NO_SIZE
         case "lower-limit":
             return f"At least {lower}: the data give a lower limit only"
         case "range":
@@ -31,7 +32,7 @@ def headline(findings: Findings, answer: Answer) -> str:
     if answer.kind == "estimate":
         return about
     otherwise = f"; otherwise at least {_whole(answer.at_least)}"
-    return f"{about}, if {_condition(findings, answer)}" + otherwise * (
+    return f"{about}, if {condition(findings, answer)}" + otherwise * (
         findings.settings.models is None
     )
 
@@ -56,6 +57,21 @@ def sentences(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]
         *_trust(findings, grounds, answer),
         *chosen * (findings.settings.models is not None),
     ]
+
+
+def why_no_model(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
+    """For a row of a table, which has no summary. The data's cautions tell of no depletion."""
+    if answer.kind == "none":
+        return [_finding(findings)]
+    if answer.kind == "known" or grounds.supported or lacks_depletion(findings):
+        return []
+    return _range(findings, grounds, answer)
+
+
+def _finding(findings: Findings) -> str:
+    """What the diagnostics found, without the name of their reading."""
+    words = findings.diagnosis.summary[0].split(": ", 1)[-1]
+    return words[0].upper() + words[1:]
 
 
 def _seen(findings: Findings) -> str:
@@ -92,14 +108,15 @@ def _bound(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
 def _range(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     rows, sizes, level = grounds.supported, grounds.sizes, percent(findings.settings.level)
     if grounds.failed:
-        finding = findings.diagnosis.summary[0].partition(": ")[2]
-        return [finding[0].upper() + finding[1:]]
+        return [_finding(findings)]
     if not rows:
         return [
             "No model fits even the units that were seen, so no model's interval can be trusted."
         ]
+    if findings.data.n == 1:
+        return ["One unit cannot show how catchable the others are, so it sets no upper limit."]
     if answer.kind == "conditional":
-        return [f"If {_condition(findings, answer)}, {_gives(_row(grounds, answer.model), level)}."]
+        return [f"If {condition(findings, answer)}, {_gives(_row(grounds, answer.model), level)}."]
     if len(rows) == 1:
         return [f"Only one model fits: {_gives(rows[0], level)}."]
     models = f"{len(rows):,} models fit about equally well"
@@ -158,7 +175,7 @@ def _trust(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     ]
 
 
-def _condition(findings: Findings, answer: Answer) -> str:
+def condition(findings: Findings, answer: Answer) -> str:
     data = findings.data
     is_usual = findings.settings.models is None or findings.has(answer.model, Trait.BASELINE)
     if isinstance(data, Removals) and (

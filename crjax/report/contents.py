@@ -5,13 +5,14 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, cast
 
 from crjax.common import caveats
-from crjax.data import Histories, Removals
+from crjax.common.formatting import Record
+from crjax.data import Data, Histories, Removals
 from crjax.data.summary import understood
 from crjax.report import charts, coverage, listings, methods
 from crjax.report.answer import Answer
 from crjax.report.document import Block, Code, Document, Listing, Notes, Paragraph, Section
 from crjax.report.evidence import evidence
-from crjax.report.findings import Findings
+from crjax.report.findings import Findings, Settings
 from crjax.report.fisheries import has_many_samples
 from crjax.report.provenance import provenance
 
@@ -33,6 +34,7 @@ def document(
     summary: Sequence[str],
     checked: "Study | None",
 ) -> Document:
+    data, settings, ordered = findings.data, findings.settings, findings.ordered
     sections = [
         Section("Models", _models(findings, answer)),
         Section("Do the intervals cover?", coverage.blocks(findings, checked)),
@@ -42,23 +44,26 @@ def document(
         Section("Residuals", _residuals(findings)),
         Section("Assumptions", _assumptions(findings)),
         Section("Methods", _methods(findings, checked is not None)),
-        Section("To repeat this", _repetition(findings)),
+        Section("To repeat this", repetition(provenance(data, settings, ordered))),
     ]
-    source = PurePath(findings.data._origin.source or "-").name
     return Document(
-        title="Population size" + f": {source}" * (source != "-"),
-        understood=[*understood(findings.data), *order_assumed(findings)],
+        title=title(data),
+        understood=[*understood(data), *order_assumed(data, settings, ordered)],
         headline=headline,
-        answer=[Paragraph(" ".join(summary)), Notes.warning(findings.data.cautions())],
+        answer=[Paragraph(" ".join(summary)), Notes.warning(findings.cautions)],
         sections=sections,
     )
 
 
-def order_assumed(findings: Findings) -> list[str]:
-    data, is_guessed = findings.data, findings.settings.ordered is None
-    if findings.ordered is None or not is_guessed or cast(Histories, data).occasions < 3:
+def title(data: Data) -> str:
+    source = PurePath(data._origin.source or "-").name
+    return "Population size" + f": {source}" * (source != "-")
+
+
+def order_assumed(data: Data, settings: Settings, ordered: bool | None) -> list[str]:
+    if ordered is None or settings.ordered is not None or cast(Histories, data).occasions < 3:
         return []
-    if findings.ordered:
+    if ordered:
         return [
             "By their names, the columns were taken for occasions in time order; if they are "
             "lists, use ordered=False (--unordered)."
@@ -78,7 +83,7 @@ def _models(findings: Findings, answer: Answer) -> list[Block]:
         ("sample", findings.samples[:_SAMPLES_SHOWN], _about_samples(findings)),
     )
     # What is wrong with the data stands beside the answer, and not once more for each model.
-    told = findings.data.cautions()
+    told = findings.cautions
     warnings = (warning for _, rows, _ in tables for row in rows for warning in row["warnings"])
     notes = [warning for warning in dict.fromkeys(warnings) if warning not in told]
     level = findings.settings.level
@@ -149,8 +154,7 @@ def _methods(findings: Findings, is_checked: bool) -> list[Block]:
     return [Paragraph(paragraph), Notes.bulleted(methods.references(paragraph))]
 
 
-def _repetition(findings: Findings) -> list[Block]:
-    facts = provenance(findings)
+def repetition(facts: Record) -> list[Block]:
     versions = ", ".join(f"{name} {version}" for name, version in facts["versions"].items())
     lines = [f"Versions: {versions}.", f"Seed: {facts['seed']}, for whatever was simulated."]
     lines += [f"Data: {facts['credit']}"] * bool(facts["credit"])

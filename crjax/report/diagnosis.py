@@ -1,6 +1,8 @@
 """`diagnose`: the tests that suit the data, and a plain reading of them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -26,7 +28,7 @@ from crjax.estimators.robust_turing import robust_turing_table
 from crjax.inference.closed_form.result import estimate
 from crjax.inference.entry import fit
 from crjax.report import fisheries, text
-from crjax.report.verdict import Verdict, judge_counts, judge_gaps, normal_effect_test
+from crjax.report.verdict import Verdict, judge_counts, judge_gaps, model_row, normal_effect_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,6 +115,15 @@ def diagnose(data: Data, *, level: float = 0.95, seed: int = 0) -> Diagnosis:
     check_is_data(data)
     check_level(level)
     require_whole("seed", seed, least=0)
+    return diagnose_with(data, level, seed, {})
+
+
+def diagnose_with(data: Data, level: float, seed: int, fitted: Mapping[str, Record]) -> Diagnosis:
+    """`fitted` has the rows of the models that need not be fitted and profiled again."""
+
+    def row_of(seen: Data, name: str) -> Record:
+        return fitted.get(name) or model_row(seen, name, level)
+
     if isinstance(data, Removals):
         tests = fisheries.removal_tests(data, level, seed)
         verdict = fisheries.judge_removals(data, tests, level)
@@ -122,13 +133,13 @@ def diagnose(data: Data, *, level: float = 0.95, seed: int = 0) -> Diagnosis:
     elif isinstance(data, Histories) and gaps_in(data):
         pair = fit(data, "independence"), fit(data, "logistic-normal")
         tests = {"heterogeneity": normal_effect_test(*pair)}
-        verdict = judge_gaps(data, tests["heterogeneity"].p_value, level)
+        verdict = judge_gaps(data, tests["heterogeneity"].p_value, level, partial(row_of, data))
     else:
         seen = (
             data.incomplete() if isinstance(data, Histories) else as_frequencies(data, "diagnose")
         )
         tests = _count_tests(seen, level, seed)
-        verdict = judge_counts(seen, tests, level)
+        verdict = judge_counts(seen, tests, level, partial(row_of, seen))
         if data.complete:
             verdict = Verdict(verdict.reading, verdict.finding)
     about_estimate = verdict.estimate["warnings"] if verdict.estimate else ()

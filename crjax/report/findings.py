@@ -1,6 +1,6 @@
 """What `analyze` computes: which models and estimators, and their results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from crjax.common.formatting import Record
 from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals, as_frequencies, gaps_in
 from crjax.data.ordering import samples_seem_ordered, seems_ordered
 from crjax.estimators.registry import applicable, usual_for
+from crjax.inference.closed_form.doubts import no_doubletons
 from crjax.inference.closed_form.result import estimate, estimator_row
 from crjax.inference.compare.rows import (
     Models,
@@ -25,7 +26,7 @@ from crjax.inference.profile.result import Profile
 from crjax.models import Hierarchical
 from crjax.models.contract import Model, Trait
 from crjax.models.registry import build, resolve
-from crjax.report.diagnosis import Diagnosis, diagnose
+from crjax.report.diagnosis import Diagnosis, diagnose_with
 from crjax.report.fisheries import has_many_samples, unequal_model
 from crjax.report.verdict import model_row
 from crjax.selection.result import SUPPORT, Search
@@ -61,14 +62,18 @@ class Findings:
     data: Data
     settings: Settings
     fits: list[tuple[Fit, Profile]]
-    estimators: list[Record]
-    samples: list[Record]
     bounds: list[Record]
     diagnosis: Diagnosis
     searches: tuple[Search, ...]
     """For lists: without a term for differences among units, and with one."""
     ordered: bool | None
     """Whether histories were taken to be in time order, where that chose the models."""
+    estimators: list[Record] = field(default_factory=list)
+    samples: list[Record] = field(default_factory=list)
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        return (*self.data.cautions(), *no_doubletons(self.data))
 
     @cached_property
     def models(self) -> list[Record]:
@@ -113,24 +118,49 @@ class Findings:
 
 
 def find(data: Data, settings: Settings) -> Findings:
+    """All that the answer depends on."""
     level, is_default = settings.level, settings.models is None
-    models, ordered = main_models(data) if is_default else settings.models, None
+    models, ordered = (
+        main_models(data) if is_default else settings.models,
+        is_ordered(data, settings),
+    )
     searches: tuple[Search, ...] = ()
-    if isinstance(data, Histories) and is_default:
-        ordered = _seems_ordered(data) if settings.ordered is None else settings.ordered
-        if not ordered:
-            models, searches = _for_lists(data, level)
+    if isinstance(data, Histories) and ordered is False:
+        models, searches = _for_lists(data, level)
     fits = fit_all(data, models, "conditional", level, "G2") if models or not is_default else []
-    estimators, samples, bounds = [], [], []
-    if fits and is_default and not (data.complete or gaps_in(data)):
-        estimators = [
-            estimator_row(estimate(data, name, level=level)) for name in _estimators(data)
-        ]
-        samples = _sample_rows(data, fits[-1][0], level)
-        if not (isinstance(data, BatchMarks) or getattr(data, "_unevenness", None)):
-            bounds = [model_row(data, "npmle", level)]
-    diagnosis = diagnose(data, level=level, seed=settings.seed)
-    return Findings(data, settings, fits, estimators, samples, bounds, diagnosis, searches, ordered)
+    is_uneven = isinstance(data, BatchMarks) or getattr(data, "_unevenness", None)
+    has_bound = fits and _takes_more(data, settings) and not is_uneven
+    bounds = [model_row(data, "npmle", level)] if has_bound else []
+    # The diagnosis leaves out the unseen of a complete table, and a user's model may have any name.
+    fitted = {
+        pair[0].model: summary_row(*pair) for pair in fits if is_default and not data.complete
+    }
+    diagnosis = diagnose_with(data, level, settings.seed, fitted)
+    return Findings(data, settings, fits, bounds, diagnosis, searches, ordered)
+
+
+def with_comparisons(findings: Findings) -> Findings:
+    """The closed forms and each sample's N, which a report shows beside the answer."""
+    data, level = findings.data, findings.settings.level
+    if not (findings.fits and _takes_more(data, findings.settings)):
+        return findings
+    return replace(
+        findings,
+        estimators=[estimator_row(estimate(data, name, level=level)) for name in _estimators(data)],
+        samples=_sample_rows(data, findings.fits[-1][0], level),
+    )
+
+
+def is_ordered(data: Data, settings: Settings) -> bool | None:
+    """None where the order of the columns chooses no model."""
+    if not isinstance(data, Histories) or settings.models is not None:
+        return None
+    return _seems_ordered(data) if settings.ordered is None else settings.ordered
+
+
+def _takes_more(data: Data, settings: Settings) -> bool:
+    """Whether anything is added to the models' fits."""
+    return settings.models is None and not (data.complete or gaps_in(data))
 
 
 def _seems_ordered(data: Histories) -> bool:

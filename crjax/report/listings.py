@@ -30,7 +30,7 @@ def estimates(
         figures["dAIC"] = [number(row["aic"] - least_aic) for row in rows]
     names = [str(row.get("label") or row[key]) for row in rows]
     columns = {key: names, **figures, "status": [row["status"] for row in rows]}
-    return Listing(columns | _marks(rows, notes), frozenset(figures), caption)
+    return Listing(columns | marks(rows, notes), frozenset(figures), caption)
 
 
 def weighed(
@@ -49,7 +49,7 @@ def weighed(
     }
     names = [re.sub(r"\bformula=", "", row["model"]) for row in rows]
     columns = {"model": names, **figures, "status": [row["status"] for row in rows]}
-    return Listing(columns | _marks(rows, notes), frozenset(figures), caption)
+    return Listing(columns | marks(rows, notes), frozenset(figures), caption)
 
 
 def closure(by: Sequence[str], rows: Rows, notes: Sequence[str]) -> Listing:
@@ -62,7 +62,7 @@ def closure(by: Sequence[str], rows: Rows, notes: Sequence[str]) -> Listing:
         "Otis p": [p_text(row["otis_p_value"]) for row in rows],
     }
     names = {"group": [label(by, row) for row in rows]}
-    return Listing(names | figures | _marks(rows, notes), frozenset(figures))
+    return Listing(names | figures | marks(rows, notes), frozenset(figures))
 
 
 def probabilities(rows: Rows, level: float) -> Listing:
@@ -79,9 +79,9 @@ def probabilities(rows: Rows, level: float) -> Listing:
     return Listing(keys | figures, frozenset(figures), "Capture probabilities")
 
 
-def _marks(rows: Rows, notes: Sequence[str]) -> dict[str, list[str]]:
-    marks = [sorted(notes.index(w) + 1 for w in row["warnings"] if w in notes) for row in rows]
-    return {"notes": [",".join(map(str, numbers)) for numbers in marks]} if any(marks) else {}
+def marks(rows: Rows, notes: Sequence[str]) -> dict[str, list[str]]:
+    own = [sorted(notes.index(w) + 1 for w in row["warnings"] if w in notes) for row in rows]
+    return {"notes": [",".join(map(str, numbers)) for numbers in own]} if any(own) else {}
 
 
 def ranked_models(rows: Rows, criterion: str, level: float | None, caption: str = "") -> Listing:

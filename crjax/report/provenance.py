@@ -1,28 +1,33 @@
 """What it takes to repeat an analysis: the file, the versions, the seed and the command."""
 
 import platform
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 
 from crjax._version import __version__
 from crjax.common import shell
 from crjax.common.formatting import Record
+from crjax.data import Data
 from crjax.data.origin import Origin
 from crjax.reading.request import flags
-from crjax.report.findings import Findings
+from crjax.report.findings import Settings
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
 _DEFAULT_LEVEL = 0.95
 
 
-def provenance(findings: Findings) -> Record:
-    origin = findings.data._origin
+def provenance(
+    data: Data, settings: Settings, ordered: bool | None, by: Sequence[str] = ()
+) -> Record:
+    origin, decided = data._origin, replace(settings, ordered=ordered)
     libraries = {name: import_module(name).__version__ for name in _LIBRARIES}
     return {
         **_files(origin),
         "credit": origin.credit,
         "versions": {"crjax": __version__, "python": platform.python_version(), **libraries},
-        "seed": findings.settings.seed,
-        "command": _command(findings) or _call(findings),
+        "seed": settings.seed,
+        "command": _command(origin, decided, by) or _call(decided, by),
     }
 
 
@@ -34,19 +39,19 @@ def _files(origin: Origin) -> Record:
     return {"source": None, "sha256": ", ".join(digests) or None, "registers": registers}
 
 
-def _command(findings: Findings) -> str | None:
+def _command(origin: Origin, settings: Settings, by: Sequence[str]) -> str | None:
     """None if the data or the models were made in Python."""
-    origin, settings = findings.data._origin, findings.settings
     models = settings.models or ()
     files, redirect = _input(origin)
     if not files or not all(isinstance(model, str) for model in models):
         return None
     words = ["crjax", "analyze", *files]
     words += flags(dict(origin.options))
+    words += [word for name in by for word in ("--by", name)]
     words += [word for model in models for word in ("--model", str(model))]
     words += ["--level", str(settings.level)] * (settings.level != _DEFAULT_LEVEL)
-    if findings.ordered is not None:
-        words.append("--ordered" if findings.ordered else "--unordered")
+    if settings.ordered is not None:
+        words.append("--ordered" if settings.ordered else "--unordered")
     if settings.replicates is not None:
         words += ["--check-coverage", "--replicates", str(settings.replicates)]
     return shell.command_line([*words, "--seed", str(settings.seed)]) + redirect
@@ -65,9 +70,14 @@ def _input(origin: Origin) -> tuple[list[str], str]:
     return (["FILE"], "") if shell.on_windows() else (["-"], " < FILE")
 
 
-def _call(findings: Findings) -> str:
-    settings = findings.settings
-    options = {"models": settings.models, "level": settings.level, "ordered": findings.ordered}
+def _call(settings: Settings, by: Sequence[str]) -> str:
+    options: Record = {
+        "models": settings.models,
+        "level": settings.level,
+        "ordered": settings.ordered,
+    }
+    if by:
+        options |= {"by": by}
     if settings.replicates is not None:
         options |= {"check_coverage": True, "replicates": settings.replicates}
     given = "".join(f"{name}={value!r}, " for name, value in options.items() if value is not None)

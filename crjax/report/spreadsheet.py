@@ -15,7 +15,7 @@ _COLUMNS = (
 def spreadsheet(findings: Findings, answer: Answer, headline: str) -> str:
     data = findings.data
     first = {"row": "answer", "name": headline, "n": data.n, "status": answer.kind}
-    rows = [{**asdict(answer), **first, "supported": None, "warnings": data.cautions()}]
+    rows = [{**asdict(answer), **first, "supported": None, "warnings": findings.cautions}]
     rows += [
         {**row, "row": "model", "name": row["model"], "supported": row["model"] in answer.supported}
         for row in findings.models

@@ -62,6 +62,13 @@ def report(document: Document) -> RenderableType:
     return Group(*parts, Text(), headline)
 
 
+def in_brief(document: Document) -> RenderableType:
+    """As far as the end of the first section."""
+    blocks = _blocks([*document.answer, *document.sections[0].blocks])
+    headline = _literal(document.headline, "bold cyan")
+    return Group(_understood(document.understood), Text(), headline, *blocks)
+
+
 def titled(title: str, blocks: Sequence[Block]) -> RenderableType:
     return Group(_literal(title, "bold"), *_blocks(blocks))
 

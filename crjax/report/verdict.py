@@ -1,5 +1,6 @@
 """The rules that turn diagnostics into a reading. See docs/methods/diagnostics.md."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,9 @@ _MOST_CONTAMINATION = 0.15
 # A line that leaves this share of the trend's chi-square unexplained is still a fair description.
 _NEGLIGIBLE_BEND = 0.05
 
+RowOf = Callable[[str], Record]
+"""`model_row` for these data, by the name of the model."""
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -39,12 +43,14 @@ class Verdict:
         return (self.finding, _follow_up(self.estimate, self.lower_bound, level), *self.caveats)
 
 
-def judge_counts(data: Frequencies | Histories, tests: Record, level: float) -> Verdict:
+def judge_counts(
+    data: Frequencies | Histories, tests: Record, level: float, row_of: RowOf
+) -> Verdict:
     p_value = _dispersion_p_value(data, tests)
     if p_value < ALPHA:
-        return _judge_heterogeneity(data, tests, f"p {p_phrase(p_value)}", level)
+        return _judge_heterogeneity(data, tests, f"p {p_phrase(p_value)}", level, row_of)
     simple = "binomial" if data.occasions else "poisson"
-    row = model_row(data, "independence" if isinstance(data, Histories) else simple, level)
+    row = row_of("independence" if isinstance(data, Histories) else simple)
     if np.isnan(p_value):
         return Verdict(
             "untestable",
@@ -60,10 +66,10 @@ def judge_counts(data: Frequencies | Histories, tests: Record, level: float) -> 
             "records. No estimate follows from these diagnostics.",
         )
     finding = f"Homogeneous: no sign that units differ in catchability (p {p_phrase(p_value)})."
-    return Verdict("homogeneous", finding, row, caveats=(_if_units_differ(data, level),))
+    return Verdict("homogeneous", finding, row, caveats=(_if_units_differ(data, row_of),))
 
 
-def judge_gaps(data: Histories, p_value: float, level: float) -> Verdict:
+def judge_gaps(data: Histories, p_value: float, level: float, row_of: RowOf) -> Verdict:
     """Numbers of captures cannot be compared unless every unit had the same chances."""
     limited = (
         f"With {gaps_in(data)}, the tests and lower bounds that rest on numbers of captures do not "
@@ -72,24 +78,24 @@ def judge_gaps(data: Histories, p_value: float, level: float) -> Verdict:
     if p_value < ALPHA:
         finding = f"None of the usual patterns: units differ (p {p_phrase(p_value)})."
         return Verdict("none", finding, caveats=(limited,))
-    verdict = judge_counts(data, {"heterogeneity": ChiSquare(p_value=p_value)}, level)
+    verdict = judge_counts(data, {"heterogeneity": ChiSquare(p_value=p_value)}, level, row_of)
     return replace(verdict, caveats=(*verdict.caveats, limited))
 
 
-def _if_units_differ(data: Frequencies | Histories, level: float) -> str:
+def _if_units_differ(data: Frequencies | Histories, row_of: RowOf) -> str:
     """With few recaptures the test has little power, so say how much it leaves open."""
     caveat = "The test can miss a real difference, and N would then be larger"
     if isinstance(data, Frequencies) and data.occasions:
         return f"{caveat}."
     for_histories = "logistic-normal" if gaps_in(data) else "ho2"
     model = for_histories if isinstance(data, Histories) else "negative-binomial"
-    row = model_row(data, model, level)
+    row = row_of(model)
     limit = f"up to {number(row['upper'], 0)}" if np.isfinite(row["upper"]) else "without limit"
     return f"{caveat}: under {row['model']}, {limit}."
 
 
 def _judge_heterogeneity(
-    data: Frequencies | Histories, tests: Record, evidence: str, level: float
+    data: Frequencies | Histories, tests: Record, evidence: str, level: float, row_of: RowOf
 ) -> Verdict:
     frequencies, ratios = as_frequencies(data, "The diagnosis"), tests["ratios"]
     linear, table = _rises_linearly(ratios), tests.get("robust_turing")
@@ -120,7 +126,7 @@ def _judge_heterogeneity(
         )
         return Verdict("none", finding, bound, lower_bound=True)
     finding = f"Structured heterogeneity: units differ ({evidence}), and the ratios rise steadily."
-    caveats = () if data.occasions else (_if_gamma(model_row(data, "negative-binomial", level)),)
+    caveats = () if data.occasions else (_if_gamma(row_of("negative-binomial")),)
     return Verdict("structured", finding, bound, lower_bound=True, caveats=caveats)
 
 

@@ -1,0 +1,60 @@
+"""The forms that a report takes: printed, in a notebook, and as a file."""
+
+import json
+import os
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+from rich.console import RenderableType
+
+from crjax.common.files import check_target, replacing
+from crjax.common.formatting import Record
+from crjax.data import Data
+from crjax.report import text
+from crjax.report.document import REPORT_SUFFIXES, Document
+
+
+class Report(ABC):
+    @property
+    @abstractmethod
+    def _data(self) -> Data: ...
+
+    @property
+    @abstractmethod
+    def _document(self) -> Document: ...
+
+    @abstractmethod
+    def _spreadsheet(self) -> str: ...
+
+    @abstractmethod
+    def to_dict(self) -> Record: ...
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as .html, .json or .txt, or its figures as .csv."""
+        path = Path(path)
+        for file in (None, *self._data._origin.files):
+            check_target(path, REPORT_SUFFIXES, file, "The report")
+        match path.suffix.lower():
+            case ".json":
+                content = json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+            case ".txt":
+                content = text.plain(text.report(self._document), "utf-8") + "\n"
+            case ".csv":
+                content = self._spreadsheet()
+            case _:
+                from crjax.report.page import page
+
+                content = page(self._document)
+        with replacing(path) as partial:
+            partial.write_bytes(content.encode())
+
+    def _repr_html_(self) -> str:
+        from crjax.report.page import fragment
+
+        return fragment(self._document)
+
+    def __rich__(self) -> RenderableType:
+        return text.report(self._document)
+
+    def __repr__(self) -> str:
+        return text.plain(self)

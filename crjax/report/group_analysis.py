@@ -1,0 +1,92 @@
+"""The result of `analyze(by=)`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING
+
+from rich.console import RenderableType
+
+from crjax.common.formatting import Record, to_json_ready
+from crjax.data import Data
+from crjax.data.summary import header
+from crjax.report import group_contents, text
+from crjax.report.csv_rows import as_csv
+from crjax.report.document import Document
+from crjax.report.forms import Report
+from crjax.report.group_answers import GroupAnswer, GroupFindings
+from crjax.report.provenance import provenance
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupAnalysis(Report):
+    """An answer for each group. Printing it gives them as one table.
+
+    Attributes:
+        table: a DataFrame with a row for each group: its labels, `n`, the `kind`, `N`, `lower`,
+            `upper`, `at_least` and `model` of its answer, `headline` and `warnings`. If a unit can
+            be in several groups, as a species can be at several sites, the last row is of them all
+            pooled. A group that cannot be analysed has the kind "none", and a warning says why.
+        warnings: those of all the rows. One that is not common to all starts with its group's name.
+    """
+
+    _findings: GroupFindings = field(kw_only=True)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each group, and then any pooled row."""
+        import pandas as pd
+
+        return pd.DataFrame([one.row for one in self._findings.answers])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of all the rows."""
+        answers = self._findings.answers
+        common = group_contents.common_warnings(answers)
+        own = (f"{one.name}: {w}" for one in answers for w in one.warnings if w not in common)
+        return (*common, *own)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Each group's answer, one above another. An arrow means that there is no upper limit."""
+        return group_contents.draw(self._findings, ax)
+
+    def to_dict(self) -> Record:
+        """The answers as strict JSON values."""
+        found = self._findings
+        content = {
+            **header(found.data),
+            "level": found.settings.level,
+            "ordered": found.ordered,
+            "by": found.by,
+            "groups": [_for_json(one) for one in found.groups],
+            "pooled": found.pooled and _for_json(found.pooled),
+            "warnings": self.warnings,
+            "assumptions": group_contents.assumptions(found),
+            **provenance(found.data, found.settings, found.ordered, found.by),
+        }
+        return dict(to_json_ready(content))
+
+    @property
+    def _data(self) -> Data:
+        return self._findings.data
+
+    @cached_property
+    def _document(self) -> Document:
+        return group_contents.document(self._findings)
+
+    def _spreadsheet(self) -> str:
+        rows = [one.row for one in self._findings.answers]
+        return as_csv(list(rows[0]), rows)
+
+    def __rich__(self) -> RenderableType:
+        return text.in_brief(self._document)
+
+
+def _for_json(one: GroupAnswer) -> Record:
+    """A label that JSON has no type for, such as a date, is written as text."""
+    return one.row | {key: str(x) for key, x in one.labels.items() if not isinstance(x, Real)}
