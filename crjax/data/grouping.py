@@ -176,11 +176,12 @@ def _from_parts(whole: Data, joined: Joined, by: Sequence[str]) -> Data | GroupE
                 "missed. If individuals were counted, read the table with tally='captures' "
                 "(--tally)."
             )
-        data = (
-            Histories(records.outcomes, names=samples)
-            if joined.are_histories
-            else tallied(records, len(samples))
-        )
+        data: Histories | Frequencies
+        if joined.are_histories:
+            data = Histories(records.outcomes, names=samples)
+            data._are_plots_of_a_site = True
+        else:
+            data = tallied(records, len(samples))
     except DataError as error:
         failure = GroupError(*error.args)
         failure.units = len(records.units)

@@ -153,7 +153,7 @@ PLOTS = {"A": ({1: 2}, 2), "B": ({2: 1}, 2), "pooled": ({1: 1, 3: 1}, 4)}
             SITE,
             COUNTS,
         ),
-        ("site,habitat,fox,owl,elk|A,2,3,1,0|B,1,2,0,0", ADDED, COUNTS),
+        ("site,habitat,fox,owl,elk,notes|A,2,3,1,0,checked|B,1,2,0,0,", ADDED, COUNTS),
         (
             "site,plot,date,species|A,1,2024-05-01,fox|A,2,2024-05-01,owl|B,1,2024-05-02,fox|B,2,2024-05-02,fox",
             SITE,
@@ -202,6 +202,17 @@ def test_a_site_that_cannot_be_analysed_says_why(read):
     assert (alone.units, empty.units) == (2, 0)
     assert "only one sample (B/1)" in str(alone)
     assert "No unit was seen" in str(empty)
+
+
+def test_an_empty_plot_is_no_fault_of_its_site(read):
+    data = read("site,plot,species|A,1,fox|A,2,|A,3,fox|A,3,owl|B,1,fox|B,2,elk")
+    assert not any("surveyed" in one for one in split(data, ["site"])[0][1].cautions())
+
+
+def test_a_plot_with_no_site_is_named(read):
+    data = read("site,fox,owl,elk|A,1,0,2|A,1,1,0|,0,1,1|B,2,1,0", **ADDED)
+    with pytest.raises(crjax.DataError, match="'site' has no value in line 4"):
+        split(data, ["site"])
 
 
 def test_large_counts_are_exact(read):

@@ -34,7 +34,7 @@ def describes_samples(column: Column, species: Column) -> bool:
 def plot_columns(
     species: Column, others: list[Column], occasion: Column | None, request: Request
 ) -> list[Column]:
-    """Those that together name a sample, the finest last. None, if the `occasion` is to."""
+    """Those that together name a sample, the finest last. Empty if the `occasion` alone does."""
     places = [
         one
         for one in others
@@ -44,31 +44,39 @@ def plot_columns(
     places.sort(key=lambda one: (one.is_named(words.PLOT), not one.is_named(words.GROUP)))
     if occasion is None or (occasion.is_constant and request.columns is None):
         return places
-    has_sites = any(one.name in request.covariates for one in places if one.name != occasion.name)
-    if request.columns is not None or occasion.is_named(*words.WHERE):
-        sites = [one for one in places if one.name != occasion.name]
-        if request.columns is not None:
-            sites = [
-                one
-                for one in sites
-                if one.name in request.covariates or not one.is_named(words.PLOT)
-            ]
-        if is_time(occasion) or not any(one.varies_within(occasion.codes) for one in sites):
-            return []
-        if has_sites and request.occasions is None:
-            return [*sites, occasion]
-        _warn(species, occasion, sites)
+    places = [one for one in places if one.name != occasion.name]
+    if not is_time(occasion):
+        return _within_sites(species, places, occasion, request)
+    is_chosen = request.columns or request.occasions
+    return [] if is_chosen else _in_place_of_dates(species, places, occasion, request)
+
+
+def _within_sites(
+    species: Column, places: list[Column], plot: Column, request: Request
+) -> list[Column]:
+    """A column that was chosen as the occasion stands alone, unless the sites were named too."""
+    sites = [o for o in places if o.name in request.covariates or not o.is_named(words.PLOT)]
+    if not any(one.varies_within(plot.codes) for one in sites):
         return []
-    # Each plot has its date, and either could be the sample.
-    if len(places) < 2 or not places[-1].is_named(words.PLOT) or request.occasions is not None:
+    if request.occasions is None and any(one.name in request.covariates for one in sites):
+        return [*sites, plot]
+    _warn(species, plot, sites)
+    return []
+
+
+def _in_place_of_dates(
+    species: Column, places: list[Column], time: Column, request: Request
+) -> list[Column]:
+    """Each plot has its date, and either could be the sample."""
+    if len(places) < 2 or not places[-1].is_named(words.PLOT):
         return []
     plots = joint_codes(*(one.codes for one in places))
-    if not has_sites:
-        if count_distinct(plots, occasion.codes) > len(occasion.values):
-            _warn(species, occasion, places)
+    if not any(one.name in request.covariates for one in places):
+        if count_distinct(plots, time.codes) > len(time.values):
+            _warn(species, time, places)
         return []
-    if occasion.varies_within(plots):
-        _ask(species, places, occasion)
+    if time.varies_within(plots):
+        _ask(species, places, time)
     return places
 
 

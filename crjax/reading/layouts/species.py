@@ -80,7 +80,13 @@ def _by_sample(
     frame = species.frame.iloc[row].assign(
         **{name: values.take(column) for name, values in described.items()}
     )
-    table = replace(species, frame=frame)
+    # The new rows are cells, which nobody could find in the file.
+    gaps = {
+        name: f"Column {name!r} has no value in {samples.name_rows(blank)}. Each sample needs one."
+        for name in samples.names
+        if (blank := samples.missing(name)).any()
+    }
+    table = replace(species, frame=frame, why_missing=gaps)
     records = Records(exact(cells[row, column]), one_each(table), table)
     is_added = request.tally == "captures"
     return Parts(records, unit[row], None if is_added else Samples(names, column, list(described)))
