@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 import crjax
-from crjax.cli import lists, posteriors, tables
+from crjax.cli import effort, lists, posteriors, tables
 from crjax.cli.console import bad_input_exits, show
 from crjax.cli.option_groups import Machine, ModelSettings, Source, with_option_groups
 from crjax.cli.options import (
@@ -241,6 +241,8 @@ def diagnose(
 
 
 app.command()(with_option_groups(tables.closure))
+app.command()(with_option_groups(effort.rarefy))
+app.command()(with_option_groups(effort.plan))
 app.command()(with_option_groups(study))
 
 

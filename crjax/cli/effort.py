@@ -84,14 +84,14 @@ def _sizes(text: str) -> list[float]:
 
 @dataclass(frozen=True)
 class PilotSource(Source):
-    file: Annotated[  # type: ignore[assignment]
+    file: Annotated[
         list[str] | None,
         typer.Argument(
             metavar="[FILE]",
             callback=with_home,
             help="The data of a pilot study, as for 'crjax fit'. Without them, give --N and --p.",
         ),
-    ] = None
+    ] = None  # type: ignore[assignment]
 
 
 def plan(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,10 @@ def to_json_ready(value: Any) -> Any:
         return {key: to_json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_json_ready(item) for item in value]
+    if isinstance(
+        value, date | time | timedelta
+    ):  # A group's label, from a DataFrame or a workbook.
+        return str(value)
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 

@@ -215,6 +215,8 @@ def _part(whole: Data, records: Records, whole_width: bool) -> Data | GroupError
         failure = GroupError(*error.args)
         if isinstance(whole, Histories):
             failure.units = int(records.units @ records.outcomes.any(axis=1))
+        elif isinstance(whole, Removals):
+            failure.units = int(np.nansum(records.outcomes))
         return failure
 
 

@@ -147,9 +147,9 @@ class Curve:
         def excess(size: float) -> float:
             return float(rising(np.array([size])).item() - wanted)
 
-        if excess(0) >= 0:
-            return 0.0
-        return float(brentq(excess, 0, self.effort, xtol=1e-12, rtol=1e-12, maxiter=500))
+        if excess(1) >= 0:
+            return 1.0
+        return float(brentq(excess, 1, self.effort, xtol=1e-12, rtol=1e-12, maxiter=500))
 
     # Rows
 
@@ -201,6 +201,7 @@ class Curve:
             upper = np.where(onward, np.maximum(upper, upper[-1] + rise), upper)
             least = np.minimum(least, 1 - most / self.sample.total.item())
         if not self.is_incidence:
+            richness = np.clip(richness, np.minimum(sizes, 1), sizes)
             lower, upper = np.maximum(lower, np.minimum(sizes, 1)), np.minimum(upper, sizes)
         limits = np.clip(lower, 0, richness), np.maximum(upper, richness)
         of_shares = np.maximum(least, 0), np.minimum(coverage + of_coverage, 1)

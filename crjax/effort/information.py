@@ -5,6 +5,7 @@ is the expected information, and autodiff gives it as for any fit.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _MOST_LISTED_ROWS = 2**18
 # Where there are too many records to list, this many units leave an error of about 1% in the CV.
 _DRAWN = 2**17
 _SURVEYS = 32
+_NUDGE = 0.02
 # Of the information, once each parameter's own is scaled to 1.
 _LEVEL = 1e-7
 _NO_INFORMATION = 1e-13
@@ -40,7 +42,7 @@ class Precision(NamedTuple):
 def expected_precision(truth: Truth, like: Cells, size: int, seed: int) -> Precision:
     """var N = sum of (1 - P)/P^2 over the units seen + g' I^-1 g (Sanathanan 1972), where g is
     the gradient of N in the parameters, and each part has its expected value."""
-    parts, is_open = [], False
+    parts, is_open, truth = [], False, _off_its_edges(truth)
     for data, population in _typical_data(truth, like, size, truth.stream(seed, size, 1)):
         problem = Problem.at(truth.model, data, truth.coordinates)
         found = problem.at_start()
@@ -51,6 +53,13 @@ def expected_precision(truth: Truth, like: Cells, size: int, seed: int) -> Preci
     seen, sampling, gradient, information = (np.mean(one, 0) for one in zip(*parts, strict=True))
     variance = np.inf if is_open else sampling + _through(gradient, information, float(seen))
     return Precision(float(seen), float(np.sqrt(variance) / size))
+
+
+def _off_its_edges(truth: Truth) -> Truth:
+    """On an edge such as sigma = 0 a parameter has no information, and would pass for known."""
+    edges = truth.model.edges(truth.coordinates)
+    moved = {name: truth.coordinates[name] + _NUDGE * edge for name, edge in edges.items()}
+    return replace(truth, coordinates={**truth.coordinates, **moved})
 
 
 def _typical_data(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from crjax.common.formatting import listed
 from crjax.data import BatchMarks, Frequencies, Histories, Removals
 from crjax.data.cells import Cells
 from crjax.data.fishing import Fishing
@@ -16,10 +17,11 @@ from crjax.data.histories import on_every_occasion
 from crjax.data.records import Records
 from crjax.data.sites import EFFORT, PASS, Sites
 from crjax.data.units import Units, table_of
-from crjax.data.variables import BEHAVIOUR, Variables
+from crjax.data.variables import BEHAVIOUR, OCCASION, Variables
 from crjax.inference.fit.result import Fit
 from crjax.models.coefficients import WithCoefficients
 from crjax.models.contract import Arrays, Model, Params, RandomCells, as_arrays
+from crjax.models.predictors import Regression
 from crjax.models.registry import label
 from crjax.numerics.special import expit, logit
 from crjax.studies.truths import Truth, truth_of
@@ -70,20 +72,22 @@ class Pilot:
                 f"The covariates of {label(model)} cannot be guessed. Plan from a fit to a pilot, "
                 "or to data from the model's simulate."
             )
-        if model.bounds_size or model.needs_prior or model.partial_likelihood:
+        if model.bounds_size or model.needs_prior or model.partial_likelihood or model.names_lists:
             raise _not_extended(model.name)
         try:
             given = as_arrays(params)
         except (TypeError, ValueError):
             raise ValueError(f"params must map names to numbers, not {params!r}.") from None
         count = _occasions_in(model, given)
-        try:
-            form, like = model.setting(given, count)
-            _require_occasions(form, like)
-        except ValueError as error:
-            raise ValueError(f"{model.name} cannot be planned for. {error}") from None
+        form, like = model.setting(given, count)
+        _require_occasions(form, like)
         expected = form.reported(as_arrays(form.initial(like)), like)
         spread = _spread(_with_logit(given, expected), expected)
+        if spread.keys() != expected.keys():
+            names = dict.fromkeys("p" if name in _logits(expected) else name for name in expected)
+            raise ValueError(
+                f"For {model.name}, guess {listed(list(names))}; not {listed(list(given))}."
+            )
         checked = form.reported(form.check_params(spread, like), like)
         return cls(label(model), form, checked, like)._checked()
 
@@ -139,8 +143,9 @@ class Pilot:
         if changing := _changing_terms(self.model, self.data):
             raise ValueError(
                 f"{changing[0]} changes from one occasion or pass to the next, and its values in "
-                "the planned study are unknown. Fit the pilot without it"
-                + (", with occasion in its place." if not self.is_removal else ".")
+                "the planned study are unknown. Fit the pilot without it."
+                + f" A plain {OCCASION} in the formula can take its place."
+                * (not self.is_removal)
             )
         if isinstance(self.model, RandomCells) or self.model.names_lists:
             raise _not_extended(self.model.name)
@@ -184,23 +189,27 @@ def _changing_terms(model: Model, data: Cells) -> list[str]:
     assert isinstance(data, Units)
     if data.records is None or not isinstance(data.source, Histories):
         return []
+    terms = [term for formula in model.formulas for term in formula.terms if len(term) > 1]
+    if crossed := [term for term in terms if OCCASION in (one.label for one in term)]:
+        return [":".join(one.label for one in crossed[0])]
     variables = Variables(data.records, data.names, ())
     return [name for name in names if name != BEHAVIOUR and variables.varies(name)]
 
 
 def _missed_and_last(truth: Truth, like: Cells) -> tuple[float, float]:
-    """The chances that a typical unit is never seen, and that it is seen on the last occasion
+    """The chances that the first unit is never seen, and that it is seen on the last occasion
     alone."""
-    model, coordinates, table = truth.model, truth.coordinates, table_of(like)
-    if isinstance(model, WithCoefficients):
-        model, coordinates = model.family, model.by_row.at_centre(coordinates)
-        coordinates = {name: coordinates[name] for name in model.initial(table)}
-    if isinstance(table, Histories):
-        cell, share = np.eye(table.occasions, dtype=table.cells.dtype)[-1:], 1.0
+    model, coordinates, occasions = truth.model, truth.coordinates, truth.description["occasions"]
+    cell, share = np.eye(occasions, dtype=like.cells.dtype)[-1:], 1.0
+    if isinstance(table_of(like), Frequencies):
+        cell, share = np.array([[1, 0]]), 1 / occasions
+    if isinstance(model, Regression) and isinstance(like, Units):
+        unit = like.like(np.zeros(1, int), cell, np.ones(1, np.int64))
+        log_prob, log_odds = (one.item() for one in model.laws(coordinates, unit).own())
     else:
-        cell, share = np.array([[1, 0]]), 1 / truth.description["occasions"]
-    log_probs, log_odds = model.cell_log_probs(coordinates, table, cell)
-    return float(expit(log_odds)), float(share * np.exp(log_probs[0]) * expit(-log_odds))
+        log_probs, log_odds = model.cell_log_probs(coordinates, like, cell)
+        log_prob = log_probs.item()
+    return float(expit(log_odds)), float(share * np.exp(log_prob) * expit(-log_odds))
 
 
 def _with_passes(data: Removals, passes: int) -> Removals:
@@ -245,11 +254,16 @@ def _occasions_in(model: Model, params: Arrays) -> int:
     return max(lengths) if max(lengths) > 1 else _USUAL_OCCASIONS
 
 
+def _logits(expected: Arrays) -> list[str]:
+    """The parameters that p can stand for."""
+    names = [name for name in expected if name in _LOGITS or _INTERCEPT.fullmatch(name)]
+    return [] if "p" in expected else names
+
+
 def _with_logit(params: Arrays, expected: Arrays) -> Arrays:
-    intercepts = [*filter(_INTERCEPT.fullmatch, expected)]
-    target = next((name for name in _LOGITS if name in expected), "Intercept" * bool(intercepts))
-    found = dict(params)
-    if "p" in found and "p" not in expected and target and target not in found:
+    intercepts, found = [*filter(_INTERCEPT.fullmatch, expected)], dict(params)
+    target = "Intercept" if intercepts else next(iter(_logits(expected)), None)
+    if "p" in found and target and target not in found:
         chance = found.pop("p")
         if not np.all((chance > 0) & (chance < 1)):
             raise ValueError(f"p is a chance of capture, above 0 and below 1; not {chance}.")

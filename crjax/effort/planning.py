@@ -16,7 +16,7 @@ from crjax.data.histories import MAX_OCCASIONS
 from crjax.effort import planning_words as words
 from crjax.effort.information import expected_precision
 from crjax.effort.pilot import Pilot
-from crjax.inference.fit.batch import is_batched
+from crjax.inference.fit.batch import Batch
 from crjax.inference.fit.result import Fit
 from crjax.models.contract import Model, Params
 from crjax.models.registry import resolve
@@ -29,8 +29,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_BATCHED, _ONE_BY_ONE = 2000, 200
+_BATCHED, _ONE_BY_ONE, _TRIED = 2000, 200, 40
 _MOSTLY = 0.99
+_FAR_ABOVE = 1.25
 _ROUGH_PILOT = 0.15
 _SIMULATED = ("simulated_cv", "simulated_bias", "finite")
 
@@ -109,8 +110,8 @@ def plan(
         params: a dict like a fit's, in which one number can stand for every occasion. `p`, the
             chance of capture on one occasion, can stand for its logit: {"p": 0.2, "sigma": 1}.
         cv: the coefficient of variation that is wanted.
-        replicates: the studies simulated for a design; 0 for none. By default 2,000, or 200 for
-            a model that is fitted to them one by one.
+        replicates: the studies simulated for a design; 0 for none. By default 2,000, or 200 if
+            they must be fitted one by one.
         seed: fixes whatever is simulated.
     """
     lengths = _checked_lengths(occasions)
@@ -137,7 +138,9 @@ def plan(
         occasions=chosen and chosen["occasions"],
         summary=words.summary(pilot.name, size, float(cv), rows, chosen, effort),
         seed=seed,
-        warnings=coded(Code.NOTE, _doubts(fit, pilot)),
+        warnings=coded(
+            Code.NOTE, [*_doubts(fit), *[words.TOO_HOPEFUL] * any(map(_is_hopeful, rows))]
+        ),
         study=checked,
         _rows=rows,
         _effort=effort,
@@ -153,8 +156,7 @@ def _shortest(
         return (hopeful[0][1] if hopeful else None), None
     best, checked = min(designs, key=lambda design: design[1]["cv"]), None
     for truth, row in hopeful or [best] * bool(np.isfinite(best[1]["cv"])):
-        usual = _BATCHED if is_batched(truth.model, truth.like) else _ONE_BY_ONE
-        count = replicates or usual
+        count = replicates or _affordable(truth, size, seed)
         checked = study(truth, N=size, intervals="log-normal", replicates=count, seed=seed)
         (found,) = checked._rows
         figures = found["rmse"] / size, found["bias"] / size, found["finite"]
@@ -162,6 +164,12 @@ def _shortest(
         if hopeful and row["simulated_cv"] <= wanted and row["finite"] >= _MOSTLY:
             return row, checked
     return None, checked
+
+
+def _affordable(truth: Truth, size: int, seed: int) -> int:
+    """A sample that a batch cannot take, as when an occasion is empty, costs 100 times as much."""
+    trial = Batch(truth.model, truth.draw(seed, size, 0, _TRIED), planned=_BATCHED)
+    return _BATCHED if trial.members.size >= 0.9 * _TRIED else _ONE_BY_ONE
 
 
 def _pilot(fit: Fit | str | Model, params: Params | None, size: float | None) -> Pilot:
@@ -194,7 +202,11 @@ def _checked_size(size: object) -> int:
     return round(float(size))
 
 
-def _doubts(fit: Fit | str | Model, pilot: Pilot) -> list[str]:
+def _is_hopeful(row: Record) -> bool:
+    return bool(row["simulated_cv"] > _FAR_ABOVE * row["cv"] or row["finite"] < _MOSTLY)
+
+
+def _doubts(fit: Fit | str | Model) -> list[str]:
     if not isinstance(fit, Fit):
         return []
     doubts = [f"Of the pilot: {one}" for one in fit.warnings if not has([one], Code.NODES)]

@@ -7,8 +7,12 @@ import numpy as np
 from crjax.common.formatting import Record, number, percent, printable, shortened
 
 HOW_TO_READ = (
-    "CV is the standard error of N over N. The simulated one counts bias too. Both hold only if the "
-    "model does: units that differ more than it allows make N too low, however long the study."
+    "CV is the standard error of N over N. The simulated one counts bias too. Both hold only if "
+    "the model does: units that differ more than it allows make N too low, however long the study."
+)
+TOO_HOPEFUL = (
+    "The simulation was much worse than the formula, as it is when a few studies give a far too "
+    "high N. Trust no design that was not simulated."
 )
 HELD = "The planned study is taken to estimate every parameter, with those that the pilot held."
 

@@ -12,7 +12,7 @@ from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record, listed, printable, to_json_ready, with_warnings
 from crjax.common.options import check_choice, check_level, require_replicates, require_whole
 from crjax.data import Data, DataError, check_is_data
-from crjax.data.grouping import Group, checked_by, pooled, split
+from crjax.data.grouping import Group, GroupError, checked_by, pooled, split
 from crjax.data.summary import header
 from crjax.effort import rarefaction_words as words
 from crjax.effort.curve import COLUMNS, FIGURES, SITE_COLUMNS, Bands, Curve
@@ -189,6 +189,7 @@ class Rarefaction:
     def _reaching(
         self, *, coverage: float | None = None, share: float | None = None
     ) -> list[Record]:
+        size_for: Callable[[Curve, float], float]
         if share is None:
             wanted = _checked_share("coverage", coverage)
             size_for, columns = Curve.size_for_coverage, Curve.at_coverage_of
@@ -240,7 +241,7 @@ def rarefy(
         return [site.without_curve(size=x) for x in map(words.plain_size, wanted.tolist())]
 
     found = _labelled(sites, rows)
-    warnings = (*coded(Code.DATA, data._source_cautions), *merged_warnings(found, sites))
+    warnings = (*coded(Code.DATA, data._source_cautions), *_merged_warnings(found, sites))
     return Rarefaction(
         bands.level,
         bands.replicates,
@@ -253,7 +254,7 @@ def rarefy(
     )
 
 
-def merged_warnings(rows: list[Record], sites: list[Site]) -> list[str]:
+def _merged_warnings(rows: list[Record], sites: list[Site]) -> list[str]:
     """Each once, after the sites that it concerns."""
     by, where = list(sites[0].labels), dict[str, dict[str, None]]()
     for row in rows:
@@ -278,7 +279,7 @@ def _sites(data: Data, by: str | Sequence[str] | None, bands: Bands) -> list[Sit
             sites.append(Site(labels, curve, curve.summary(), place == len(groups)))
         except DataError as error:
             errors.append(error)
-            seen = part.units if isinstance(part, DataError) else part.n
+            seen = part.units if isinstance(part, GroupError) else part.n
             figures = np.nan, seen, np.nan, np.nan, coded(Code.DATA, [str(error)])
             sites.append(Site(labels, None, dict(zip(SITE_COLUMNS, figures, strict=True))))
     if len(errors) == len(sites):

@@ -49,7 +49,9 @@ def coverage_text(coverage: float) -> str:
     """Never rounded up to 100%."""
     if np.isnan(coverage):
         return "-"
-    return "> 99.99%" if 0.9999 < coverage < 1 else f"{coverage:.{2 if coverage > 0.99 else 1}%}"
+    if coverage > 0.9999:
+        return "100%" if coverage == 1 else "> 99.99%"
+    return f"{coverage:.{2 if coverage > 0.9901 else 1}%}"
 
 
 def sample(summary: Record, named: Nouns) -> str:

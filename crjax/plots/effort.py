@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from crjax.common.formatting import Record, number, percent, shortened
 from crjax.plots.style import BLUE, GREY, SERIES, VERMILION, legend, named, prepare
@@ -54,7 +54,7 @@ def plot_curves(
     for axis, label, limit in (ax.xaxis, x_label, ax.set_xlim), (ax.yaxis, y_label, ax.set_ylim):
         if "coverage" in label:
             limit(0, 1.02)
-            axis.set_major_formatter(PercentFormatter(1))
+            axis.set_major_formatter(_as_percent)
         else:
             limit(0, None)
             axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -82,7 +82,7 @@ def plot_plan(
         ax.plot(occasions, simulated, "D", color=VERMILION, ms=5, label="simulated")
     ax.axhline(wanted, color=GREY, lw=1, ls="--", label=f"wanted, {percent(wanted)}")
     ax.set_ylim(0, top)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(_as_percent)
     step = -(-len(rows) // 12)
     ax.set_xticks(occasions[::step])
     above = ax.secondary_xaxis("top")
@@ -90,3 +90,7 @@ def plot_plan(
     above.set_xlabel("expected number seen", fontsize="small")
     legend(ax, frameon=False, fontsize="small")
     return ax
+
+
+def _as_percent(share: float, _: int) -> str:
+    return percent(share)

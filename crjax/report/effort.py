@@ -114,7 +114,7 @@ class PlanReport:
     def __rich__(self) -> RenderableType:
         result = self.result
         figures = planning_words.columns(result._rows, result._effort)
-        blocks = [
+        blocks: list[Block] = [
             Paragraph(result.summary),
             Listing(figures, frozenset(figures)),
             Paragraph(planning_words.HOW_TO_READ),

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
@@ -14,7 +13,7 @@ from crjax.report import group_contents, text
 from crjax.report.csv_rows import as_csv
 from crjax.report.document import Document
 from crjax.report.forms import Report
-from crjax.report.group_answers import GroupAnswer, GroupFindings
+from crjax.report.group_answers import GroupFindings
 from crjax.report.provenance import provenance
 
 if TYPE_CHECKING:
@@ -63,8 +62,8 @@ class GroupAnalysis(Report):
             "level": found.settings.level,
             "ordered": found.ordered,
             "by": found.by,
-            "groups": [_for_json(one) for one in found.groups],
-            "pooled": found.pooled and _for_json(found.pooled),
+            "groups": [one.row for one in found.groups],
+            "pooled": found.pooled and found.pooled.row,
             "warnings": self.warnings,
             "assumptions": group_contents.assumptions(found),
             **provenance(found.data, found.settings, found.ordered, found.by),
@@ -85,8 +84,3 @@ class GroupAnalysis(Report):
 
     def __rich__(self) -> RenderableType:
         return text.in_brief(self._document)
-
-
-def _for_json(one: GroupAnswer) -> Record:
-    """A label that JSON has no type for, such as a date, is written as text."""
-    return one.row | {key: str(x) for key, x in one.labels.items() if not isinstance(x, Real)}

@@ -28,5 +28,5 @@ def no_doubletons(data: Data) -> list[str]:
         return []
     return [
         "No unit was seen exactly twice. Those seen once and twice say most about the unseen, so "
-        "any estimate is rough."
+        "any estimate is rough, and its interval may be too narrow."
     ]

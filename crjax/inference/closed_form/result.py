@@ -263,8 +263,6 @@ def bare_result(
         lower, upper = setup.limits(level, size)
     elif isfinite(se):
         lower, upper = log_normal_limits(n, found.unseen, found.variance, level)
-        # An empty class adds nothing to the variance, and pushes the jackknife to a high order.
-        lower = float(n) if lacks_doubletons(setup.counts) else lower
     open_ended = upper == np.inf or (case is not None and case.keeps_value)
     return ClosedForm(
         estimator=name,
