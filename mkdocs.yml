@@ -73,6 +73,7 @@ nav:
       - methods/multivariate.md
       - methods/lower-bound.md
       - methods/estimators.md
+      - methods/effort.md
       - methods/diagnostics.md
       - methods/posterior.md
       - methods/errata.md

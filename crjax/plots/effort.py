@@ -92,5 +92,5 @@ def plot_plan(
     return ax
 
 
-def _as_percent(share: float, _: int) -> str:
+def _as_percent(share: float, _: float) -> str:
     return percent(share)
