@@ -115,7 +115,10 @@ def plan(
         typer.Option(help="With no pilot: another guess, as in sigma=1. Can be repeated."),
     ] = None,
     fewest: Annotated[int, typer.Option("--from", help="The fewest occasions or passes.")] = 3,
-    most: Annotated[int, typer.Option("--to", help="The most occasions or passes.")] = 12,
+    most: Annotated[
+        int | None,
+        typer.Option("--to", help="The most. By default 12, or else 9 more than --from."),
+    ] = None,
     cv: Annotated[float, typer.Option(help="The coefficient of variation that you want.")] = 0.1,
     replicates: Annotated[
         int | None, typer.Option(help="Simulated studies that check a design; 0 for none.")
@@ -131,6 +134,8 @@ def plan(
         check_output("--plot", plot, IMAGE_SUFFIXES, files)
         check_output("--table", table, (".csv",), files)
         guesses = held_values([*(param or ()), *[f"p={chance}"] * (chance is not None)], "--param")
+        if most is None:
+            most = 12 if fewest < 12 else fewest + 9
         if not 2 <= fewest <= most:
             raise ValueError(f"--from and --to must rise from 2 or more, not {fewest} to {most}.")
         if files and guesses:

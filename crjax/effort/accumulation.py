@@ -23,7 +23,7 @@ class Spectra:
     captures: np.ndarray
     """The classes k, ascending from 1 up."""
     counts: np.ndarray
-    """f_k: samples by classes."""
+    """f_k: samples by classes. Those of a resample need not be whole."""
 
     @cached_property
     def seen(self) -> np.ndarray:
@@ -36,11 +36,11 @@ class Spectra:
 
     @cached_property
     def once(self) -> np.ndarray:
-        return self.counts[:, self.captures == 1].sum(axis=1, keepdims=True)
+        return self._whole(1)
 
     @cached_property
     def twice(self) -> np.ndarray:
-        return self.counts[:, self.captures == 2].sum(axis=1, keepdims=True)
+        return self._whole(2)
 
     @cached_property
     def unseen(self) -> np.ndarray:
@@ -86,6 +86,11 @@ class Spectra:
             excess = np.log(self.once / (self.total * (1 - coverages)))
         steps = np.where(self.unseen > 0, excess / self.decay, 1)
         return np.where(excess > 0, self.effort - 1 + steps, 0)
+
+    def _whole(self, captures: int) -> np.ndarray:
+        """A fraction of a doubleton would make f0 huge."""
+        counts = self.counts[:, self.captures == captures].sum(axis=1, keepdims=True)
+        return np.asarray(np.maximum(np.rint(counts), 0))
 
     def _missed(self, sizes: np.ndarray) -> np.ndarray:
         """C(T - k, m)/C(T, m): classes by sizes."""

@@ -16,11 +16,15 @@ from crjax.effort.resampling import resamples
 Columns = dict[str, np.ndarray]
 
 FIGURES = ("size", "richness", "coverage", "lower", "upper", "coverage_lower", "coverage_upper")
-COLUMNS = (*FIGURES, "method", "warnings")
+COLUMNS = (*FIGURES, "basis", "warnings")
 SITE_COLUMNS = ("size", "n", "coverage", "N", "warnings")
 TOO_FAR = Caveat(
     "Past twice the sample, the curve rests on Chao's lower bound for N. The true richness there "
     "may lie above the band, and a coverage or a share may take far more effort.",
+    Code.INTERVAL,
+)
+OVERSHOT = Caveat(
+    "The least effort already passes the goal, so this row is not at it, and cannot be compared.",
     Code.INTERVAL,
 )
 
@@ -96,8 +100,8 @@ class Curve:
             doubt = "Only one was seen, which says nothing of how many others there are."
         elif once == seen:
             doubt = (
-                "None was seen twice, so the curve has not begun to bend. N and the curve beyond "
-                "the sample could be far higher."
+                "None was seen twice, so the curve has not begun to bend. N is Chao's "
+                "bias-corrected form, and it and the curve beyond the sample could be far higher."
             )
         elif not once:
             doubt = (
@@ -127,14 +131,14 @@ class Curve:
         """Close enough to join by lines, on the steep start too."""
         near = min(self.effort, most)
         sizes = [np.geomspace(1, max(near, 1), 40), np.linspace(1, near, 30)]
-        whole = np.rint(np.concatenate([*sizes, np.linspace(near, most, 40)]))
+        whole = np.rint(np.concatenate([*sizes, np.linspace(near, most, 40), [2 * near]]))
         return np.unique(np.append(whole[whole <= most], most))
 
-    def size_for_coverage(self, coverage: float) -> float:
+    def _size_for_coverage(self, coverage: float) -> float:
         onward = self.sample.size_onward(np.array([coverage])).item()
         return float(onward) if onward else self._within(self.sample.coverage, coverage)
 
-    def size_for_share(self, share: float) -> float:
+    def _size_for_share(self, share: float) -> float:
         wanted, seen = share * self.asymptote, self.sample.seen.item()
         if wanted <= seen:
             return self._within(self.sample.richness, wanted)
@@ -160,7 +164,10 @@ class Curve:
         spread = self._spread(
             lambda drawn: np.hstack([drawn.richness(every), drawn.coverage(every)])
         )
-        return self._columns(every, *np.split(spread, 2))
+        found = self._columns(every, *np.split(spread, 2))
+        if self.is_incidence:
+            return found
+        return found | {"upper": np.minimum(found["upper"], sizes)}
 
     def at_coverage_of(self, sizes: np.ndarray) -> Columns:
         """With the coverage held, and not the size: each resample finds the effort for it."""
@@ -170,13 +177,25 @@ class Curve:
         spread = self._spread(lambda drawn: _richness_at(drawn, coverages, grid))
         return self._columns(every, spread, np.full(len(every), np.nan))
 
+    def reaching(self, goal: str, wanted: float) -> Record:
+        """The row at this "coverage", or at this "share" of the asymptote."""
+        if goal == "coverage":
+            (row,) = self.rows(self.at_coverage_of(np.array([self._size_for_coverage(wanted)])))
+            reached = row["coverage"]
+        else:
+            (row,) = self.rows(self.at_sizes(np.array([self._size_for_share(wanted)])))
+            reached = row["richness"] / self.asymptote
+        if row["size"] == 1 and reached > wanted + 1e-6:
+            row["warnings"] += (OVERSHOT,)
+        return row
+
     def rows(self, columns: Columns) -> Iterator[Record]:
         for figures in zip(*(columns[name].tolist() for name in FIGURES), strict=True):
             size = figures[0]
-            method = "rarefied" if size < self.effort else "extrapolated"
+            basis = "rarefied" if size < self.effort else "extrapolated"
             yield dict(zip(FIGURES, figures, strict=True)) | {
-                "size": int(size) if size.is_integer() else size,
-                "method": "observed" if size == self.effort else method,
+                "size": plain_size(size),
+                "basis": "observed" if size == self.effort else basis,
                 "warnings": self.warnings_at(size),
             }
 
@@ -202,7 +221,7 @@ class Curve:
             least = np.minimum(least, 1 - most / self.sample.total.item())
         if not self.is_incidence:
             richness = np.clip(richness, np.minimum(sizes, 1), sizes)
-            lower, upper = np.maximum(lower, np.minimum(sizes, 1)), np.minimum(upper, sizes)
+            lower = np.maximum(lower, np.minimum(sizes, 1))
         limits = np.clip(lower, 0, richness), np.maximum(upper, richness)
         of_shares = np.maximum(least, 0), np.minimum(coverage + of_coverage, 1)
         figures = sizes, richness, coverage, *limits, *of_shares
@@ -213,6 +232,10 @@ class Curve:
         from scipy.special import gammaincinv
 
         return float(gammaincinv(self.sample.once.item() + 1, (1 + self.bands.level) / 2))
+
+
+def plain_size(size: float) -> int | float:
+    return int(size) if size.is_integer() else size
 
 
 def _richness_at(drawn: Spectra, coverages: np.ndarray, grid: np.ndarray) -> np.ndarray:

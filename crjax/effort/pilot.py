@@ -19,10 +19,12 @@ from crjax.data.sites import EFFORT, PASS, Sites
 from crjax.data.units import Units, table_of
 from crjax.data.variables import BEHAVIOUR, OCCASION, Variables
 from crjax.inference.fit.result import Fit
+from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.coefficients import WithCoefficients
-from crjax.models.contract import Arrays, Model, Params, RandomCells, as_arrays
+from crjax.models.contract import Arrays, Model, Params, RandomCells, as_arrays, user_classes
 from crjax.models.predictors import Regression
 from crjax.models.registry import label
+from crjax.numerics.arrays import Layout
 from crjax.numerics.special import expit, logit
 from crjax.studies.truths import Truth, truth_of
 
@@ -61,15 +63,21 @@ class Pilot:
                 f"The {fit.model} fit is {fit.status}, so it gives no chances of capture to plan "
                 "from. Fit a simpler model, or guess them: plan('M0', N=500, params={'p': 0.1})."
             )
+        if found.sees_everyone():
+            raise ValueError(
+                f"By the {fit.model} fit no unit could have been missed, which says only that the "
+                "pilot was small. Plan from a guess: plan('M0', N=500, params={'p': 0.5})."
+            )
         data = problem.model.population(found.coordinates, problem.data)
         return cls(name, problem.model, as_arrays(problem.params(found.theta)), data)._checked()
 
     @classmethod
     def guessed(cls, model: Model, params: Params) -> "Pilot":
         """One number stands for all the occasions, and `p` for the logit that a model may have."""
-        if getattr(model, "covariates", ()):
+        formula = getattr(model, "formula", "1")
+        if getattr(model, "covariates", ()) or (model.data_type is Removals and formula != "1"):
             raise ValueError(
-                f"The covariates of {label(model)} cannot be guessed. Plan from a fit to a pilot, "
+                f"The formula of {label(model)} cannot be guessed. Plan from a fit to a pilot, "
                 "or to data from the model's simulate."
             )
         if model.bounds_size or model.needs_prior or model.partial_likelihood or model.names_lists:
@@ -78,6 +86,7 @@ class Pilot:
             given = as_arrays(params)
         except (TypeError, ValueError):
             raise ValueError(f"params must map names to numbers, not {params!r}.") from None
+        _check_guesses(model, given)
         count = _occasions_in(model, given)
         form, like = model.setting(given, count)
         _require_occasions(form, like)
@@ -86,8 +95,13 @@ class Pilot:
         if spread.keys() != expected.keys():
             names = dict.fromkeys("p" if name in _logits(expected) else name for name in expected)
             raise ValueError(
-                f"For {model.name}, guess {listed(list(names))}; not {listed(list(given))}."
+                f"For {model.name}, guess {listed(list(names))}; not {listed(list(given))}. "
+                "docs/methods/effort.md says what each means."
             )
+        if any(np.shape(spread[name]) != np.shape(like) for name, like in expected.items()):
+            shapes = (f"a list for {name}" for name, x in expected.items() if np.size(x) > 1)
+            or_more = "".join(f", or {one}" for one in shapes)
+            raise ValueError(f"For {model.name}, give one number for each guess{or_more}.")
         checked = form.reported(form.check_params(spread, like), like)
         return cls(label(model), form, checked, like)._checked()
 
@@ -102,14 +116,29 @@ class Pilot:
     def is_removal(self) -> bool:
         return isinstance(self.data, Removals)
 
+    @property
+    def effort(self) -> str:
+        return "passes" if self.is_removal else "occasions"
+
+    @property
+    def occasions_differ(self) -> bool:
+        if isinstance(self.data, Removals):
+            return self.data._effort_varies_by_pass
+        shorter, longer = (Layout.of(self.on(count)[0].coordinates).size for count in (3, 4))
+        return longer > shorter
+
     def on(self, occasions: int) -> tuple[Truth, Cells]:
         """The truth of a study of that length, and data of its shape as the model takes them."""
         model, like = self._setting(occasions)
+        if user_classes(model) and like.possible_cells > MAX_LISTED_CELLS:
+            raise ValueError(
+                f"A plan lists every history of {self.name}, so it takes up to 16 occasions."
+            )
         expected = model.reported(as_arrays(model.initial(like)), like)
         if (params := _repeated(self.params, expected, self.occasions, occasions)) is None:
             raise _not_extended(self.model.name)
         coordinates = model.encode(model.check_params(params, like))
-        name = f"{self.name} on {occasions} {'passes' if self.is_removal else 'occasions'}"
+        name = f"{self.name} on {occasions} {self.effort}"
         return truth_of(name, model, coordinates, like, params, {"occasions": occasions}), like
 
     def _setting(self, occasions: int) -> tuple[Model, Cells]:
@@ -142,8 +171,8 @@ class Pilot:
         That is tried on the chance of being missed by them, so that no model has to say."""
         if changing := _changing_terms(self.model, self.data):
             raise ValueError(
-                f"{changing[0]} changes from one occasion or pass to the next, and its values in "
-                "the planned study are unknown. Fit the pilot without it."
+                f"{changing[0]} changes from one occasion or pass to the next, and a plan cannot "
+                "carry that on. Fit the pilot without it."
                 + f" A plain {OCCASION} in the formula can take its place."
                 * (not self.is_removal)
             )
@@ -242,6 +271,16 @@ def _repeated(params: Arrays, expected: Arrays, old: int, new: int) -> Arrays | 
     return {name: found[name] for name in expected}
 
 
+def _check_guesses(model: Model, params: Arrays) -> None:
+    if "q" in params and model.data_type is Removals:
+        raise ValueError(
+            "q has no meaning without the efforts. Guess p, the share that a pass takes."
+        )
+    for name in params.keys() & {"p", "p_first", "c", "share", "weight"}:
+        if not np.all((params[name] > 0) & (params[name] < 1)):
+            raise ValueError(f"{name} is a chance, above 0 and below 1; not {params[name]}.")
+
+
 def _occasions_in(model: Model, params: Arrays) -> int:
     """As many as a guess gives values for."""
     lengths = [sum(1 for name in params if _INTERCEPT.fullmatch(name))]
@@ -264,10 +303,7 @@ def _with_logit(params: Arrays, expected: Arrays) -> Arrays:
     intercepts, found = [*filter(_INTERCEPT.fullmatch, expected)], dict(params)
     target = "Intercept" if intercepts else next(iter(_logits(expected)), None)
     if "p" in found and target and target not in found:
-        chance = found.pop("p")
-        if not np.all((chance > 0) & (chance < 1)):
-            raise ValueError(f"p is a chance of capture, above 0 and below 1; not {chance}.")
-        found[target] = logit(chance)
+        found[target] = logit(found.pop("p"))
     if intercepts and "Intercept" in found:
         found |= zip(intercepts, np.resize(found.pop("Intercept"), len(intercepts)), strict=True)
     return found

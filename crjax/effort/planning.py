@@ -12,6 +12,7 @@ from crjax._version import __version__
 from crjax.common.caveats import Code, coded, has
 from crjax.common.formatting import FORMAT_VERSION, Record, aligned, to_json_ready, with_warnings
 from crjax.common.options import require_replicates, require_whole
+from crjax.data import Removals, gaps_in
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.effort import planning_words as words
 from crjax.effort.information import expected_precision
@@ -32,8 +33,8 @@ if TYPE_CHECKING:
 _BATCHED, _ONE_BY_ONE, _TRIED = 2000, 200, 40
 _MOSTLY = 0.99
 _FAR_ABOVE = 1.25
-_ROUGH_PILOT = 0.15
-_SIMULATED = ("simulated_cv", "simulated_bias", "finite")
+_ROUGH_PILOT = 1 / 3
+_SIMULATED = ("simulated_cv", "simulated_bias", "finite", "replicates")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +45,7 @@ class EffortPlan:
         table: a DataFrame of the number of `occasions` or passes, the expected number `seen`, and
             `cv`, the standard error of N over N. Designs that were checked by simulation also have
             `simulated_cv` and `simulated_bias`, the root mean square and the mean of the error
-            over N, and `finite`, the share of the studies that had a finite estimate.
+            over N, and `finite`, the share of their `replicates` that had a finite estimate.
         occasions: the fewest that reach the wanted CV, in the simulation too; or None.
         summary: the same in a sentence. Its wording may change.
         model, N, cv, seed: what was planned for.
@@ -130,20 +131,19 @@ def plan(
     designs = list(in_threads(expected, lengths))
     rows = [row for _, row in designs]
     chosen, checked = _shortest(designs, size, float(cv), replicates, seed)
-    effort = "passes" if pilot.is_removal else "occasions"
     return EffortPlan(
         model=pilot.name,
         N=size,
         cv=float(cv),
         occasions=chosen and chosen["occasions"],
-        summary=words.summary(pilot.name, size, float(cv), rows, chosen, effort),
+        summary=words.summary(pilot.name, size, float(cv), rows, chosen, pilot.effort),
         seed=seed,
         warnings=coded(
-            Code.NOTE, [*_doubts(fit), *[words.TOO_HOPEFUL] * any(map(_is_hopeful, rows))]
+            Code.NOTE, [*_doubts(fit, pilot), *[words.TOO_HOPEFUL] * any(map(_is_hopeful, rows))]
         ),
         study=checked,
         _rows=rows,
-        _effort=effort,
+        _effort=pilot.effort,
     )
 
 
@@ -159,7 +159,7 @@ def _shortest(
         count = replicates or _affordable(truth, size, seed)
         checked = study(truth, N=size, intervals="log-normal", replicates=count, seed=seed)
         (found,) = checked._rows
-        figures = found["rmse"] / size, found["bias"] / size, found["finite"]
+        figures = found["rmse"] / size, found["bias"] / size, found["finite"], count
         row.update(zip(_SIMULATED, figures, strict=True))
         if hopeful and row["simulated_cv"] <= wanted and row["finite"] >= _MOSTLY:
             return row, checked
@@ -180,7 +180,7 @@ def _pilot(fit: Fit | str | Model, params: Params | None, size: float | None) ->
     if not isinstance(fit, str | Model):
         kind = type(fit).__name__
         raise TypeError(f"plan takes a fit, as from crjax.fit(data, 'M0'), or a model; not {kind}.")
-    if size is None or not isinstance(params, Mapping):
+    if size is None or not (isinstance(params, Mapping) and params):
         raise ValueError(
             "Without a pilot's fit, guess N and the chance of capture: N=500, params={'p': 0.2} "
             "(--N 500 --p 0.2)."
@@ -189,7 +189,8 @@ def _pilot(fit: Fit | str | Model, params: Params | None, size: float | None) ->
 
 
 def _checked_lengths(given: Iterable[int] | int) -> list[int]:
-    lengths = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    plain = given.tolist() if isinstance(given, np.ndarray) else given
+    lengths = plain if isinstance(plain, Iterable) and not isinstance(plain, str) else [plain]
     whole = {require_whole("occasions", one, least=2, most=MAX_OCCASIONS) for one in lengths}
     if not whole:
         raise ValueError("occasions is empty. Give the numbers to try, such as range(3, 13).")
@@ -206,12 +207,19 @@ def _is_hopeful(row: Record) -> bool:
     return bool(row["simulated_cv"] > _FAR_ABOVE * row["cv"] or row["finite"] < _MOSTLY)
 
 
-def _doubts(fit: Fit | str | Model) -> list[str]:
+def _doubts(fit: Fit | str | Model, pilot: Pilot) -> list[str]:
     if not isinstance(fit, Fit):
         return []
-    doubts = [f"Of the pilot: {one}" for one in fit.warnings if not has([one], Code.NODES)]
-    if fit.se > _ROUGH_PILOT * fit.N:
-        doubts.append(words.rough_pilot(fit.se / fit.N))
-    if fit.fixed:
-        doubts.append(words.HELD)
-    return doubts
+    found, given = fit._estimate, fit._estimate.problem.given
+    gradient, unseen = found.solution.unseen_gradient, float(found.solution.unseen)
+    # N itself can be precise, if few were missed, while the chance of capture is not.
+    error = np.sqrt(gradient @ found.covariance() @ gradient) / max(unseen, 1e-9)
+    is_uneven = isinstance(given, Removals) and not given._effort.all()
+    doubts = {
+        words.rough_pilot(error): error > _ROUGH_PILOT,
+        words.HELD: bool(fit.fixed),
+        words.like_the_pilot(pilot.effort): pilot.occasions_differ,
+        words.WITHOUT_GAPS: bool(gaps_in(given) or getattr(given, "censored", 0) or is_uneven),
+    }
+    own = [f"Of the pilot: {one}" for one in fit.warnings if not has([one], Code.NODES)]
+    return own + [doubt for doubt, holds in doubts.items() if holds]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from crjax.common.formatting import Record, number, percent, printable, shortened
+from crjax.common.formatting import Record, number, percent, plural, printable, shortened
 
 HOW_TO_READ = (
     "CV is the standard error of N over N. The simulated one counts bias too. Both hold only if "
@@ -14,13 +14,23 @@ TOO_HOPEFUL = (
     "The simulation was much worse than the formula, as it is when a few studies give a far too "
     "high N. Trust no design that was not simulated."
 )
-HELD = "The planned study is taken to estimate every parameter, with those that the pilot held."
+HELD = "The pilot held some parameters. The plan assumes that they will be estimated."
+WITHOUT_GAPS = (
+    "The pilot had missed visits, losses or pooled counts. The plan assumes that there are none."
+)
 
 
-def rough_pilot(cv: float) -> str:
+def like_the_pilot(effort: str) -> str:
     return (
-        f"The plan takes the pilot's estimates as true, but its own N has a CV of {cv:.0%}. If "
-        "capture is rarer than it found, more effort is needed, so allow a margin."
+        f"The pilot's {effort} differ. The planned ones are taken to be like them, in the same "
+        "order, and to repeat after the last."
+    )
+
+
+def rough_pilot(error: float) -> str:
+    return (
+        "The plan takes the pilot's chances of capture as true, but they are uncertain: its odds "
+        f"of missing a unit have a CV of {error:.0%}. Allow a margin, or try guesses of a lower p."
     )
 
 
@@ -72,9 +82,10 @@ def _figures(row: Record) -> str:
 
 def _simulated(row: Record) -> str:
     if not row["finite"]:
-        return "in simulation no study had a finite N"
-    lacking = f", and {_share(1 - row['finite'])} of the studies had no finite N"
-    return f"in simulation it was {_share(row['simulated_cv'])}{lacking * (row['finite'] < 1)}"
+        return f"none of {row['replicates']:,} simulated studies had a finite N"
+    lacking = f", and {_share(1 - row['finite'])} of them had no finite N"
+    found = f"in {plural(row['replicates'], 'simulation')} it was {_share(row['simulated_cv'])}"
+    return found + lacking * (row["finite"] < 1)
 
 
 def _span(rows: Sequence[Record]) -> str:

@@ -9,13 +9,20 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from crjax.common.caveats import Code, coded
-from crjax.common.formatting import Record, listed, printable, to_json_ready, with_warnings
+from crjax.common.formatting import (
+    Record,
+    plural,
+    printable,
+    shortened,
+    to_json_ready,
+    with_warnings,
+)
 from crjax.common.options import check_choice, check_level, require_replicates, require_whole
 from crjax.data import Data, DataError, check_is_data
 from crjax.data.grouping import Group, GroupError, checked_by, pooled, split
 from crjax.data.summary import header
 from crjax.effort import rarefaction_words as words
-from crjax.effort.curve import COLUMNS, FIGURES, SITE_COLUMNS, Bands, Curve
+from crjax.effort.curve import COLUMNS, FIGURES, SITE_COLUMNS, Bands, Curve, plain_size
 from crjax.numerics.threads import in_threads
 
 if TYPE_CHECKING:
@@ -24,6 +31,7 @@ if TYPE_CHECKING:
 
 PLOTS = ("richness", "coverage", "equal-coverage")
 _LARGEST_SIZE = 1e18
+_MOST_NAMED = 10
 
 
 class Site(NamedTuple):
@@ -38,7 +46,7 @@ class Site(NamedTuple):
 
     def without_curve(self, **known: float) -> Record:
         blank = dict.fromkeys(FIGURES, np.nan) | known
-        return blank | {"method": "", "warnings": self.summary["warnings"]}
+        return blank | {"basis": "", "warnings": self.summary["warnings"]}
 
 
 class Size(float):
@@ -62,10 +70,11 @@ class Rarefaction:
 
     Attributes:
         table: a DataFrame of `size`, `richness`, `coverage`, and the limits of the richness,
-            `lower` and `upper`; then `coverage_lower`, `coverage_upper`, `method` ("rarefied",
+            `lower` and `upper`; then `coverage_lower`, `coverage_upper`, `basis` ("rarefied",
             "observed" or "extrapolated") and `warnings`. Any labels of sites come first.
         sites: a DataFrame with a row for each sample as it was taken: its labels, `size`, the
-            number seen `n`, `coverage`, the asymptote `N`, which is Chao's bound, and `warnings`.
+            number seen `n`, `coverage`, the asymptote `N`, and `warnings`. N is Chao's bound, with
+            the factor (size - 1)/size.
         level, replicates, seed: those of the bands.
         warnings: sentences on what is doubtful.
     """
@@ -97,9 +106,10 @@ class Rarefaction:
         """
         if (coverage is None) == (share is None):
             raise ValueError("Give coverage= or share=, such as coverage=0.99; not both.")
+        rows = self._reaching(*(("coverage", coverage) if share is None else ("share", share)))
         if self._by:
-            return _frame(self._reaching(coverage=coverage, share=share))
-        (row,) = self._reaching(coverage=coverage, share=share)
+            return _frame(rows)
+        (row,) = rows
         size = Size(row["size"])
         size.warnings = row["warnings"]
         return size
@@ -112,19 +122,21 @@ class Rarefaction:
                 Those without singletons or doubletons do not count in that.
         """
         chosen = self._common_coverage if coverage is None else coverage
-        return _frame(self._reaching(coverage=chosen))
+        return _frame(self._reaching("coverage", chosen))
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "richness") -> "Axes":
-        """Solid up to each sample, and dashed beyond. A pooled sample is left out.
+        """Solid up to each sample, dashed to twice that, and dotted beyond.
+
+        Up to 7 sites have bands, and up to 14 have names. A pooled sample is left out.
 
         Args:
             kind: "richness" or "coverage" against the effort, or "equal-coverage" for the richness
                 against the coverage.
         """
-        from crjax.plots.effort import MOST_NAMED, Line, plot_curves
+        from crjax.plots.effort import MOST_BANDS, Line, plot_curves
 
         check_choice("kind", kind, PLOTS)
-        drawn = self._drawable or [(one.name, one.curve) for one in self._sites if one.curve]
+        drawn = self._compared
         x, y, lower, upper = {
             "richness": ("size", "richness", "lower", "upper"),
             "coverage": ("size", "coverage", "coverage_lower", "coverage_upper"),
@@ -132,14 +144,15 @@ class Rarefaction:
         }[kind]
         lines = []
         for name, curve in drawn:
-            curve = curve if len(drawn) <= MOST_NAMED else curve.without_bands()
+            curve = curve if len(drawn) <= MOST_BANDS else curve.without_bands()
             most = 2.0 * curve.effort if self._sizes is None else self._sizes.max()
             sizes = curve.fine_sizes(max(most, curve.effort))
             found = curve.at_coverage_of(sizes) if x == "coverage" else curve.at_sizes(sizes)
-            sample = int(np.searchsorted(sizes, curve.effort))
-            lines.append(Line(name, found[x], found[y], found[lower], found[upper], sample))
-        axes = words.axis_labels(self._nouns)
-        return plot_curves(lines, words.TITLES[kind], axes[x], axes[y], self.level, ax)
+            sample, twice = np.searchsorted(sizes, [curve.effort, 2 * curve.effort]).tolist()
+            lines.append(Line(name, found[x], found[y], found[lower], found[upper], sample, twice))
+        axes, left_out = words.axis_labels(self._nouns), sum(not x.curve for x in self._sites)
+        title = words.TITLES[kind] + f" ({plural(left_out, 'site')} with no curve)" * (left_out > 0)
+        return plot_curves(lines, title, axes[x], axes[y], self.level, ax)
 
     def to_dict(self) -> Record:
         """As strict JSON values."""
@@ -163,8 +176,10 @@ class Rarefaction:
         return [site.labels | site.summary for site in self._sites]
 
     @property
-    def _drawable(self) -> list[tuple[str, Curve]]:
-        return [(one.name, one.curve) for one in self._sites if one.curve and not one.is_pooled]
+    def _compared(self) -> list[tuple[str, Curve]]:
+        """The pooled sample stands in only if no site has a curve."""
+        sites = [one for one in self._sites if one.curve and not one.is_pooled] or self._sites
+        return [(one.name, one.curve) for one in sites if one.curve]
 
     @property
     def _nouns(self) -> words.Nouns:
@@ -181,26 +196,16 @@ class Rarefaction:
 
     @cached_property
     def _common_coverage(self) -> float:
-        curves = [curve for _, curve in self._drawable] or [x.curve for x in self._sites if x.curve]
+        curves = [curve for _, curve in self._compared]
         sound = [curve for curve in curves if not curve.is_thin] or curves
         least = min(curve.coverage(2 * curve.effort) for curve in sound)
         return float(np.clip(np.floor(1000 * least) / 1000, 0.001, 0.999))
 
-    def _reaching(
-        self, *, coverage: float | None = None, share: float | None = None
-    ) -> list[Record]:
-        size_for: Callable[[Curve, float], float]
-        if share is None:
-            wanted = _checked_share("coverage", coverage)
-            size_for, columns = Curve.size_for_coverage, Curve.at_coverage_of
-        else:
-            wanted = _checked_share("share", share)
-            size_for, columns = Curve.size_for_share, Curve.at_sizes
+    def _reaching(self, goal: str, wanted: float | None) -> list[Record]:
+        share = _checked_share(goal, wanted)
 
-        def rows(site: Site) -> Iterable[Record]:
-            if (curve := site.curve) is None:
-                return [site.without_curve()]
-            return curve.rows(columns(curve, np.array([size_for(curve, wanted)])))
+        def rows(site: Site) -> list[Record]:
+            return [site.curve.reaching(goal, share) if site.curve else site.without_curve()]
 
         return _labelled(self._sites, rows)
 
@@ -237,11 +242,12 @@ def rarefy(
         if curve := site.curve:
             return curve.rows(curve.at_sizes(curve.usual_sizes() if wanted is None else wanted))
         if wanted is None:
-            return [site.without_curve(size=0, richness=0.0)]
-        return [site.without_curve(size=x) for x in map(words.plain_size, wanted.tolist())]
+            is_empty = site.summary["n"] == 0
+            return [site.without_curve(size=0, richness=0.0) if is_empty else site.without_curve()]
+        return [site.without_curve(size=x) for x in map(plain_size, wanted.tolist())]
 
     found = _labelled(sites, rows)
-    warnings = (*coded(Code.DATA, data._source_cautions), *_merged_warnings(found, sites))
+    warnings = (*coded(Code.DATA, cautions(data)), *_merged_warnings(found, sites))
     return Rarefaction(
         bands.level,
         bands.replicates,
@@ -254,6 +260,11 @@ def rarefy(
     )
 
 
+def cautions(data: Data) -> list[str]:
+    """Those of the whole table. What is doubtful about its counts, each curve says."""
+    return [*data._source_cautions, *(data.cautions() if data.complete else ())]
+
+
 def _merged_warnings(rows: list[Record], sites: list[Site]) -> list[str]:
     """Each once, after the sites that it concerns."""
     by, where = list(sites[0].labels), dict[str, dict[str, None]]()
@@ -262,7 +273,12 @@ def _merged_warnings(rows: list[Record], sites: list[Site]) -> list[str]:
             where.setdefault(warning, {})[", ".join(str(row[name]) for name in by)] = None
     if not by:
         return list(where)
-    return list(coded(Code.NOTE, (f"{listed(list(at))}: {text}" for text, at in where.items())))
+    return list(coded(Code.NOTE, (f"{_named(list(at))}: {text}" for text, at in where.items())))
+
+
+def _named(sites: list[str]) -> str:
+    more = [f"and {len(sites) - _MOST_NAMED:,} more"] if len(sites) > _MOST_NAMED else []
+    return "; ".join([*map(shortened, sites[:_MOST_NAMED]), *more])
 
 
 def _sites(data: Data, by: str | Sequence[str] | None, bands: Bands) -> list[Site]:
@@ -293,7 +309,12 @@ def _labelled(sites: list[Site], rows: Callable[[Site], Iterable[Record]]) -> li
 
 
 def _checked_sizes(given: Iterable[float] | float) -> np.ndarray:
-    sizes = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, str):
+        raise ValueError(
+            f"sizes are numbers, not {given!r}. To take sites apart, give by={given!r}."
+        )
+    plain = given.tolist() if isinstance(given, np.ndarray) else given
+    sizes = list(plain) if isinstance(plain, Iterable) else [plain]
     if not sizes:
         raise ValueError("sizes is empty. Give some, such as [50, 100, 200], or leave it out.")
     for size in sizes:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crjax.common.formatting import Record, aligned, number, percent, shortened
+from crjax.common.formatting import Record, aligned, number, percent, plural, shortened
 from crjax.data import Data
 
 TITLES = {
@@ -20,13 +20,16 @@ _SITES_SHOWN = 20
 class Nouns(NamedTuple):
     units: str
     effort: str
+    records: str
+    """What coverage is a share of."""
 
 
 def nouns(data: Data, is_incidence: bool) -> Nouns:
-    layout = data._origin.layout
-    if layout in _OF_SPECIES or (layout == "abundance" and data._parts):
-        return Nouns("species", "samples" if is_incidence else "individuals")
-    return Nouns("units", "occasions" if is_incidence else "captures")
+    if data._origin.layout in _OF_SPECIES or (data._parts and data._parts.are_species):
+        units, occasions, captures = "species", "samples", "individuals"
+    else:
+        units, occasions, captures = "units", "occasions", "captures"
+    return Nouns(units, occasions, "records") if is_incidence else Nouns(units, captures, captures)
 
 
 def axis_labels(named: Nouns) -> dict[str, str]:
@@ -35,10 +38,6 @@ def axis_labels(named: Nouns) -> dict[str, str]:
         "richness": f"distinct {named.units}",
         "coverage": "sample coverage",
     }
-
-
-def plain_size(size: float) -> int | float:
-    return int(size) if size.is_integer() else size
 
 
 def size_text(size: float) -> str:
@@ -55,10 +54,10 @@ def coverage_text(coverage: float) -> str:
 
 
 def sample(summary: Record, named: Nouns) -> str:
+    effort = plural(summary["size"], named.effort.removesuffix("s"))
     return (
-        f"{named.units.capitalize()} seen: {summary['n']:,}, in {summary['size']:,} "
-        f"{named.effort}; coverage {coverage_text(summary['coverage'])}; Chao's bound for N "
-        f"{number(summary['N'])}"
+        f"{named.units.capitalize()} seen: {summary['n']:,}, in {effort}; coverage "
+        f"{coverage_text(summary['coverage'])}; Chao's bound for N {number(summary['N'])}"
     )
 
 
@@ -83,12 +82,12 @@ def site_columns(rows: Sequence[Record], named: Nouns) -> dict[str, list[str]]:
 
 
 def curve(rows: Sequence[Record], level: float, named: Nouns) -> list[str]:
-    return aligned(curve_columns(rows, level, named) | {"": [row["method"] for row in rows]})
+    return aligned(curve_columns(rows, level, named) | {"": [row["basis"] for row in rows]})
 
 
 def sites(by: Sequence[str], rows: Sequence[Record], named: Nouns) -> list[str]:
     names = [shortened(", ".join(str(row[name]) for name in by)) for row in rows]
-    lines = aligned({"site": names} | site_columns(rows, named))
+    lines = aligned({shortened(", ".join(by)) + " ": names} | site_columns(rows, named))
     if len(rows) > _SITES_SHOWN:
         lines[_SITES_SHOWN - 2 : -2] = [f"... and {len(rows) - _SITES_SHOWN + 1:,} more, in .sites"]
     return lines

@@ -114,6 +114,4 @@ def _tallied(
     table = 1.0 * np.bincount(places.ravel(), minlength=rows * width).reshape(rows, width)
     for own, whole in zip(counts, wholes, strict=True):
         table[:, np.searchsorted(captures, own)] += whole
-    # A fraction of a doubleton would make f0 huge.
-    table = np.maximum(np.rint(table), 0) if wholes else table
     return Spectra(effort, captures[captures > 0], table[:, captures > 0])

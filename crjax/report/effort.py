@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, cast
 
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, percent, to_json_ready
+from crjax.common.formatting import Record, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.effort import planning_words, rarefaction_words
-from crjax.effort.rarefaction import Rarefaction
+from crjax.effort.rarefaction import Rarefaction, cautions
 from crjax.report import listings, text
 from crjax.report.csv_rows import save_csv
 from crjax.report.document import Block, Listing, Notes, Paragraph
@@ -37,20 +37,21 @@ class RarefactionReport:
     def reached(self) -> list[tuple[str, float, Rows]]:
         """Each goal, and the sites' rows at it. Sites are compared at one coverage unasked."""
         result = self.result
-        usual = [result._common_coverage] if result._by and result._sizes is None else []
-        goals = [("coverage", one) for one in self.coverages or usual * (not self.shares)]
-        goals += [("share", one) for one in self.shares]
-        return [(name, value, result._reaching(**{name: value})) for name, value in goals]
+        goals = [("coverage", one) for one in self.coverages] + [("share", x) for x in self.shares]
+        if result._by and result._sizes is None and not goals:
+            goals = [("coverage", result._common_coverage)]
+        return [(name, value, result._reaching(name, value)) for name, value in goals]
 
     def to_dict(self) -> Record:
         reached = [{name: value, "rows": rows} for name, value, rows in self.reached]
         return self.result.to_dict() | {"reached": to_json_ready(reached)}
 
     def save(self, path: Path) -> None:
-        reached = [(f"{name} {value:g}", rows) for name, value, rows in self.reached]
-        cautions = tuple(self.result._data._source_cautions)
+        reached = [(f"{name} {value}", rows) for name, value, rows in self.reached]
+        general = tuple(cautions(self.result._data))
+        column = "goal_" if "goal" in self.result._by else "goal"
         rows = [
-            row | {"warnings": cautions + row["warnings"]} | ({"goal": goal} if reached else {})
+            row | {"warnings": general + row["warnings"]} | ({column: goal} if reached else {})
             for goal, own in [("", self.result._rows), *reached]
             for row in own
         ]
@@ -72,15 +73,11 @@ class RarefactionReport:
         if shown:
             blocks.append(self._curve(shown, notes, "At less effort, and at more"))
         for name, value, rows in self.reached:
-            goal = f"a coverage of {percent(value)}"
-            goal = goal if name == "coverage" else f"{percent(value)} of Chao's N"
+            share = f"{100 * value:.12g}%"
+            goal = f"a coverage of {share}" if name == "coverage" else f"{share} of Chao's N"
             blocks.append(self._curve(rows, notes, f"The effort for {goal}"))
-        is_incidence = any(site.curve and site.curve.is_incidence for site in result._sites)
-        records = "records" if is_incidence else named.effort
-        blocks += [Paragraph(_COVERAGE.format(records, named.units)), Notes.numbered(notes)]
-        return text.under_data(
-            result._data, [*blocks, Notes.warning(result._data._source_cautions)]
-        )
+        blocks += [Paragraph(_COVERAGE.format(named.records, named.units)), Notes.numbered(notes)]
+        return text.under_data(result._data, [*blocks, Notes.warning(cautions(result._data))])
 
     def _curve(self, rows: Rows, notes: Sequence[str], caption: str) -> Listing:
         figures = rarefaction_words.curve_columns(rows, self.result.level, self.result._nouns)
@@ -90,9 +87,9 @@ class RarefactionReport:
         self, rows: Rows, figures: dict[str, list[str]], notes: Sequence[str], caption: str
     ) -> Listing:
         by = self.result._by
-        names = {"site": [listings.label(by, row) for row in rows]} if by else {}
-        methods = {"method": [row["method"] for row in rows]} if "method" in rows[0] else {}
-        columns = names | figures | methods | listings.marks(rows, notes)
+        names = {f"{', '.join(by)} ": [listings.label(by, row) for row in rows]} if by else {}
+        bases = {"basis": [row["basis"] for row in rows]} if "basis" in rows[0] else {}
+        columns = names | figures | bases | listings.marks(rows, notes)
         return Listing(columns, frozenset(figures), caption)
 
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from places import ROOT
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from trap_response import TrapResponse
 
 import crjax
@@ -72,6 +72,14 @@ def test_removal_gives_zippins_variance(chance):
     assert list(table.cv) == pytest.approx([zippin(chance, t, 400) for t in (2, 3, 6)], rel=1e-5)
 
 
+def test_a_model_of_counts_plans_alike_from_histories_and_from_frequencies(hares):
+    for data in hares, hares.frequencies():
+        fit = crjax.fit(data, "binomial")
+        chance, table = fit.params["p"], formula(fit, 200, 3)
+        assert table.seen[0] == pytest.approx(200 * (1 - (1 - chance) ** 3))
+        assert table.cv[0] == pytest.approx(darroch([chance] * 3, 200), rel=1e-5)
+
+
 def test_a_pilots_occasions_are_taken_in_order_and_repeat(hares, hepatitis):
     for data, order in (hares, [0, 1, 2]), (hepatitis, [0, 1, 2, 0, 1, 2]):
         fit = crjax.fit(data, "Mt")
@@ -82,6 +90,7 @@ def test_a_pilots_occasions_are_taken_in_order_and_repeat(hares, hepatitis):
             len(order) if data is hepatitis else None,
         )
         assert found.table.cv[0] == pytest.approx(darroch(chances, round(fit.N)), rel=1e-5)
+        assert "in the same order" in found.warnings[-1]
 
 
 def test_a_guess_can_be_a_logit_or_a_chance_for_each_occasion():
@@ -113,6 +122,41 @@ def test_a_spread_of_zero_is_not_taken_to_be_known():
     _, near_zero = numerical(logistic_normal(6), [special.logit(0.2)] * 6 + [0.01], [300])
     assert table.cv[0] == pytest.approx(near_zero, rel=0.002)
     assert table.cv[0] > 1.5 * darroch([0.2] * 6, 300)
+
+
+def two_classes(occasions):
+    """By the number of captures, which is sufficient."""
+    captures = np.arange(1, occasions + 1)
+
+    def cells_of(theta):
+        chances = special.expit(np.cumsum(theta[:2]))[:, None]
+        return ([theta[2], 1 - theta[2]] @ stats.binom.pmf(captures, occasions, chances))[None]
+
+    return cells_of
+
+
+@slow
+@pytest.mark.parametrize(("chance", "gap", "share"), [(0.2, 0.2, 0.5), (0.1, 1, 0.01)])
+def test_classes_that_are_nearly_one_keep_their_large_cv(chance, gap, share):
+    table = formula("Mh2", 1000, 6, params={"p": chance, "gap": gap, "share": share})
+    expected = numerical(two_classes(6), [special.logit(chance), gap, share], [1000])
+    assert (table.seen[0], table.cv[0]) == pytest.approx(expected, rel=1e-3)
+
+
+@slow
+def test_a_mixture_over_too_many_occasions_to_list_has_little_noise():
+    _, expected = numerical(two_classes(17), [special.logit(0.05), 0.7, 0.5], [5000])
+    for seed in 0, 1:
+        table = formula("Mh2", 5000, 17, params={"p": 0.05, "gap": 0.7, "share": 0.5}, seed=seed)
+        assert table.cv[0] == pytest.approx(expected, rel=0.04)
+
+
+def test_a_tiny_pilot_is_doubted_even_if_it_missed_few():
+    few, many = (crjax.fit(crjax.Removals(np.array([6, 1, 0]) * k), "removal") for k in (1, 200))
+    assert "they are uncertain" in crjax.plan(few, 100, 3, replicates=0).warnings[-1]
+    assert "uncertain" not in " ".join(crjax.plan(many, 100, 3, replicates=0).warnings)
+    with pytest.raises(ValueError, match="no unit could have been missed"):
+        crjax.plan(crjax.fit(crjax.Removals([6, 0, 0]), "removal"), 500)
 
 
 def test_a_design_that_cannot_determine_n_has_no_cv():
@@ -149,8 +193,9 @@ def test_a_large_sample_stands_in_for_a_table_too_long_to_list(by_sex, monkeypat
     monkeypatch.setattr(information, "MAX_LISTED_CELLS", 2)
     table = formula(by_sex, 500, 3)
     assert (table.seen[0], table.cv[0]) == pytest.approx(of_two_sexes(by_sex, 3, 500), rel=0.01)
-    long = formula("M0", 500, 40, params={"p": 0.02})
-    assert long.cv[0] == pytest.approx(darroch([0.02] * 40, 500), rel=0.01)
+    chances = [0.04] * 17 + [1e-12]
+    long = formula("Mt", 500, 18, params={"p": chances})
+    assert long.cv[0] == pytest.approx(darroch(chances, 500), rel=0.01)
 
 
 @slow
@@ -265,6 +310,8 @@ def test_a_model_that_cannot_be_extended_says_why(hares, model, cause):
         ({"N": -5}, "N must be"),
         ({"params": {"p": 20}}, "above 0 and below 1"),
         ({"params": {"q": 0.2}}, "guess p; not q"),
+        ({"params": {"p": [0.1, 0.2]}}, "one number for each guess"),
+        ({"fit": "removal", "params": {"q": 0.06}}, "without the efforts"),
         ({"params": {"p": "a"}}, "names to numbers"),
         ({"occasions": [1]}, "from 2 to 200"),
         ({"occasions": []}, "empty"),

@@ -78,7 +78,7 @@ def test_richness_is_the_mean_over_every_subset_of_the_plots():
     ]
     table = crjax.rarefy(crjax.Histories(matrix), range(1, 7)).table
     assert list(table.richness) == pytest.approx(means, rel=1e-12)
-    assert list(table.method) == ["rarefied"] * 5 + ["observed"]
+    assert list(table.basis) == ["rarefied"] * 5 + ["observed"]
 
 
 @given(spectra, st.booleans(), st.floats(0, 1))
@@ -107,7 +107,7 @@ def test_curves_rise_within_their_bands_to_the_asymptote(counts, is_incidence):
     assert (np.diff(table.coverage) > -1e-9).all()
     assert ((table.lower <= table.richness) & (table.richness <= table.upper)).all()
     assert ((table.coverage_lower <= table.coverage) & (table.coverage_upper <= 1)).all()
-    assert table.richness[table.method == "observed"].item() == pytest.approx(data.n)
+    assert table.richness[table.basis == "observed"].item() == pytest.approx(data.n)
     assert crjax.rarefy(data, 1e15).table.richness[0] == pytest.approx(curve.sites.N[0])
 
 
@@ -223,7 +223,7 @@ def test_an_awkward_site_has_a_row_and_a_reason(community, site, reason):
 
 
 def test_without_singletons_the_band_still_opens():
-    """-log(0.025) singletons could be expected, and each is a new species in as much effort again."""
+    """-log(0.025) singletons could be expected, and as many new species in as much effort."""
     row = crjax.rarefy(Frequencies({50: 10}), 1000).table.iloc[0]
     assert (row.richness, row.upper) == pytest.approx((10, 10 + 3.68888), rel=1e-5)
     assert row.coverage_lower == pytest.approx(1 - 3.68888 / 500)
@@ -237,6 +237,42 @@ def test_sites_are_compared_at_the_highest_coverage_within_reach(community):
     )
     assert table.warnings["rich"] == ()
     pd.testing.assert_frame_equal(community.size_for(coverage=0.9), community.at_coverage(0.9))
+
+
+def test_at_equal_coverage_the_limit_is_not_held_to_the_estimated_effort():
+    """iNEXT's upper limit is 74."""
+    row = crjax.rarefy(Frequencies({1: 40, 2: 5})).at_coverage(0.2).iloc[0]
+    assert row["size"] < 50
+    assert row.upper == pytest.approx(74, rel=0.15)
+
+
+def test_a_goal_that_one_plot_already_passes_is_said_to_be_passed():
+    curve = crjax.rarefy(Frequencies({10: 12, 9: 1, 8: 1, 1: 2, 2: 3}, occasions=10))
+    for size in curve.size_for(coverage=0.7), curve.size_for(share=0.5):
+        assert size == 1
+        assert "already passes" in size.warnings[0]
+
+
+def test_a_complete_table_is_said_to_have_a_known_size():
+    data = crjax.Histories([[1, 0, 0], [0, 1, 0], [0, 0, 0], [1, 1, 0]])
+    assert "N is known" in crjax.rarefy(data).warnings[0]
+
+
+def test_a_class_drawn_whole_gives_the_bands_of_its_units_drawn_singly(monkeypatch):
+    data, sizes = Frequencies({1: 2, 2: 3, 20: 500}), [100, 1000, 5000, 10_000, 20_000]
+    whole = crjax.rarefy(data, sizes, replicates=1000).table
+    monkeypatch.setattr(resampling, "_CROWDED", 1e9)
+    singly = crjax.rarefy(data, sizes, replicates=1000).table
+    spreads = [list(table.richness - table.lower) for table in (whole, singly)]
+    assert spreads[0] == pytest.approx(spreads[1], rel=0.12)
+
+
+def test_a_site_with_one_plot_is_not_shown_as_empty():
+    rows = [("A", 1, "x"), ("A", 1, "y"), ("B", 1, "x"), ("B", 2, "y")]
+    data = crjax.read(pd.DataFrame(rows, columns=["site", "plot", "species"]))
+    row = crjax.rarefy(data, by="site").table.iloc[0]
+    assert np.isnan(row.richness)
+    assert "only one sample" in row.warnings[0]
 
 
 def test_incidence_by_site_counts_each_sites_own_plots():
@@ -268,6 +304,13 @@ def test_the_plot_is_solid_up_to_the_sample_and_dashed_beyond(kind):
     plt.close(ax.figure)
 
 
+def test_past_twice_the_sample_the_line_is_dotted():
+    ax = crjax.rarefy(MOTHS, 2000).plot()
+    spans = {line.get_linestyle(): tuple(line.get_xdata()[[0, -1]]) for line in ax.lines[:3]}
+    assert spans == {"-": (1, 225), "--": (225, 450), ":": (450, 2000)}
+    plt.close(ax.figure)
+
+
 def test_sites_are_named_in_the_plot_as_they_are_written():
     names = {"rich": "_$x^2$", "poor": "a\x1b[2Jb"}
     data = crjax.read(LONG.assign(site=LONG.site.map(names)).dropna())
@@ -284,7 +327,7 @@ def test_sites_are_named_in_the_plot_as_they_are_written():
         (lambda: crjax.rarefy(crjax.Removals([9, 4])), "use plan"),
         (lambda: crjax.rarefy(Frequencies({1: 9, "5+": 2})), r"'5\+' hides"),
         (lambda: crjax.rarefy(MOTHS, [-1]), "not -1"),
-        (lambda: crjax.rarefy(MOTHS, "100"), "not '100'"),
+        (lambda: crjax.rarefy(MOTHS, "site"), "give by="),
         (lambda: crjax.rarefy(MOTHS, [np.nan]), "not nan"),
         (lambda: crjax.rarefy(MOTHS, []), "empty"),
         (lambda: crjax.rarefy(MOTHS, replicates=1), "0, for no bands"),

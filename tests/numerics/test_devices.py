@@ -184,4 +184,5 @@ def test_every_kernel_lowers_for_cuda(hepatitis, monkeypatch):
     crjax.sample(hepatitis, "overdispersed-poisson", **brief).loo()
     sites = crjax.Removals([[46, 23, 14], [30, 9, 2], [21, 15, 9]])
     crjax.fit(sites, crjax.models.Removal(random_effect=True))
+    crjax.plan("M0", 100, 3, params={"p": 0.2}, replicates=0)
     assert kernels_in_the_source() <= {function.__name__ for function, _ in seen}

@@ -89,7 +89,7 @@ def repeated_species(table: Table, request: Request) -> np.ndarray | None:
         return codes
     names = [one.name for one in labels]
     table.note(
-        f"A value of {species.name!r} is one unit, whatever its {listed(names)}. To fit each of "
-        f"those, give by={names[0]!r} (--by)."
+        f"A value of {species.name!r} is one unit, whatever its {listed(names)}, unless "
+        f"by={names[0]!r} (--by) takes each of those apart."
     )
     return codes
