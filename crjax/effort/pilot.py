@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crjax.common.formatting import listed
 from crjax.data import BatchMarks, Frequencies, Histories, Removals
 from crjax.data.cells import Cells
 from crjax.data.fishing import Fishing
@@ -21,17 +20,16 @@ from crjax.data.variables import BEHAVIOUR, OCCASION, Variables
 from crjax.inference.fit.result import Fit
 from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.coefficients import WithCoefficients
-from crjax.models.contract import Arrays, Model, Params, RandomCells, as_arrays, user_classes
+from crjax.models.contract import Arrays, Model, RandomCells, as_arrays, user_classes
 from crjax.models.predictors import Regression
 from crjax.models.registry import label
 from crjax.numerics.arrays import Layout
-from crjax.numerics.special import expit, logit
+from crjax.numerics.special import expit
 from crjax.studies.truths import Truth, truth_of
 
 _SAME_CHANCE = 1e-4
-_USUAL_OCCASIONS = 5
-_LOGITS = ("beta", "Intercept")
-_INTERCEPT = re.compile(r"Intercept\[.*\]", re.DOTALL)
+USUAL_OCCASIONS = 5
+INTERCEPT = re.compile(r"Intercept\[.*\]", re.DOTALL)
 _EXTENDED = (
     "These can be extended: M0, Mt, Mb, Mbh, Mtb, Mh2, Mth2, Mbh2, Mtbh2, logistic-normal, "
     "latent-class, beta-binomial, huggins, capture and removal."
@@ -57,7 +55,7 @@ class Pilot:
                 f"{fit.model} gives a lower bound, and no N whose precision could be planned. "
                 f"rarefy shows what more effort would find. {_EXTENDED}"
             )
-        _require_occasions(problem.model, problem.data)
+        require_occasions(problem.model, problem.data)
         if not np.isfinite(fit.N):
             raise ValueError(
                 f"The {fit.model} fit is {fit.status}, so it gives no chances of capture to plan "
@@ -69,41 +67,7 @@ class Pilot:
                 "pilot was small. Plan from a guess: plan('M0', N=500, params={'p': 0.5})."
             )
         data = problem.model.population(found.coordinates, problem.data)
-        return cls(name, problem.model, as_arrays(problem.params(found.theta)), data)._checked()
-
-    @classmethod
-    def guessed(cls, model: Model, params: Params) -> "Pilot":
-        """One number stands for all the occasions, and `p` for the logit that a model may have."""
-        formula = getattr(model, "formula", "1")
-        if getattr(model, "covariates", ()) or (model.data_type is Removals and formula != "1"):
-            raise ValueError(
-                f"The formula of {label(model)} cannot be guessed. Plan from a fit to a pilot, "
-                "or to data from the model's simulate."
-            )
-        if model.bounds_size or model.needs_prior or model.partial_likelihood or model.names_lists:
-            raise _not_extended(model.name)
-        try:
-            given = as_arrays(params)
-        except (TypeError, ValueError):
-            raise ValueError(f"params must map names to numbers, not {params!r}.") from None
-        _check_guesses(model, given)
-        count = _occasions_in(model, given)
-        form, like = model.setting(given, count)
-        _require_occasions(form, like)
-        expected = form.reported(as_arrays(form.initial(like)), like)
-        spread = _spread(_with_logit(given, expected), expected)
-        if spread.keys() != expected.keys():
-            names = dict.fromkeys("p" if name in _logits(expected) else name for name in expected)
-            raise ValueError(
-                f"For {model.name}, guess {listed(list(names))}; not {listed(list(given))}. "
-                "docs/methods/effort.md says what each means."
-            )
-        if any(np.shape(spread[name]) != np.shape(like) for name, like in expected.items()):
-            shapes = (f"a list for {name}" for name, x in expected.items() if np.size(x) > 1)
-            or_more = "".join(f", or {one}" for one in shapes)
-            raise ValueError(f"For {model.name}, give one number for each guess{or_more}.")
-        checked = form.reported(form.check_params(spread, like), like)
-        return cls(label(model), form, checked, like)._checked()
+        return cls(name, problem.model, as_arrays(problem.params(found.theta)), data).checked()
 
     @property
     def occasions(self) -> int:
@@ -136,7 +100,7 @@ class Pilot:
             )
         expected = model.reported(as_arrays(model.initial(like)), like)
         if (params := _repeated(self.params, expected, self.occasions, occasions)) is None:
-            raise _not_extended(self.model.name)
+            raise not_extended(self.model.name)
         coordinates = model.encode(model.check_params(params, like))
         name = f"{self.name} on {occasions} {self.effort}"
         return truth_of(name, model, coordinates, like, params, {"occasions": occasions}), like
@@ -166,7 +130,7 @@ class Pilot:
         prepared = form.prepare(source)
         return form, replace(prepared, records=replace(prepared.records, units=weights))
 
-    def _checked(self) -> "Pilot":
+    def checked(self) -> "Pilot":
         """A model can be extended if one more occasion leaves the earlier ones as they were.
         That is tried on the chance of being missed by them, so that no model has to say."""
         if changing := _changing_terms(self.model, self.data):
@@ -177,24 +141,24 @@ class Pilot:
                 * (not self.is_removal)
             )
         if isinstance(self.model, RandomCells) or self.model.names_lists:
-            raise _not_extended(self.model.name)
+            raise not_extended(self.model.name)
         if self.is_removal:
             return self
-        count = min(self.occasions, _USUAL_OCCASIONS)
+        count = min(self.occasions, USUAL_OCCASIONS)
         before, _ = _missed_and_last(*self.on(count))
         if not np.isclose(before, sum(_missed_and_last(*self.on(count + 1))), _SAME_CHANCE, 0):
-            raise _not_extended(self.model.name)
+            raise not_extended(self.model.name)
         return self
 
 
-def _not_extended(name: str) -> ValueError:
+def not_extended(name: str) -> ValueError:
     return ValueError(
         f"The {name} model describes one table, and does not say what a further occasion would "
         f"bring. {_EXTENDED}"
     )
 
 
-def _require_occasions(model: Model, data: Cells) -> None:
+def require_occasions(model: Model, data: Cells) -> None:
     family, source = getattr(model, "family", model), table_of(data)
     is_unlimited = getattr(family, "unlimited", False)
     if isinstance(source, Frequencies) and (is_unlimited or not source.occasions):
@@ -203,7 +167,7 @@ def _require_occasions(model: Model, data: Cells) -> None:
             "what more effort would find."
         )
     if not isinstance(source, Histories | Frequencies | Removals | BatchMarks):
-        raise _not_extended(model.name)
+        raise not_extended(model.name)
 
 
 def _changing_terms(model: Model, data: Cells) -> list[str]:
@@ -255,7 +219,7 @@ def _with_passes(data: Removals, passes: int) -> Removals:
 def _repeated(params: Arrays, expected: Arrays, old: int, new: int) -> Arrays | None:
     """The parameters in the shapes expected, or None if some are neither steady nor by occasion."""
     found, order = dict(params), np.arange(new) % old
-    own, wanted = ([*filter(_INTERCEPT.fullmatch, one)] for one in (params, expected))
+    own, wanted = ([*filter(INTERCEPT.fullmatch, one)] for one in (params, expected))
     if (len(own), len(wanted)) == (old, new):
         values = [found.pop(name) for name in own]
         found |= {name: values[place] for name, place in zip(wanted, order, strict=True)}
@@ -269,48 +233,3 @@ def _repeated(params: Arrays, expected: Arrays, old: int, new: int) -> Arrays | 
         if np.shape(found[name]) != np.shape(like):
             return None
     return {name: found[name] for name in expected}
-
-
-def _check_guesses(model: Model, params: Arrays) -> None:
-    if "q" in params and model.data_type is Removals:
-        raise ValueError(
-            "q has no meaning without the efforts. Guess p, the share that a pass takes."
-        )
-    for name in params.keys() & {"p", "p_first", "c", "share", "weight"}:
-        if not np.all((params[name] > 0) & (params[name] < 1)):
-            raise ValueError(f"{name} is a chance, above 0 and below 1; not {params[name]}.")
-
-
-def _occasions_in(model: Model, params: Arrays) -> int:
-    """As many as a guess gives values for."""
-    lengths = [sum(1 for name in params if _INTERCEPT.fullmatch(name))]
-    for name, value in params.items():
-        axes = model.declared(name).axes
-        if "occasion" in axes and value.ndim == len(axes):
-            lengths.append(value.shape[axes.index("occasion")])
-        elif name == "p" and value.ndim == 1 and model.data_type is Histories:
-            lengths.append(len(value))
-    return max(lengths) if max(lengths) > 1 else _USUAL_OCCASIONS
-
-
-def _logits(expected: Arrays) -> list[str]:
-    """The parameters that p can stand for."""
-    names = [name for name in expected if name in _LOGITS or _INTERCEPT.fullmatch(name)]
-    return [] if "p" in expected else names
-
-
-def _with_logit(params: Arrays, expected: Arrays) -> Arrays:
-    intercepts, found = [*filter(_INTERCEPT.fullmatch, expected)], dict(params)
-    target = "Intercept" if intercepts else next(iter(_logits(expected)), None)
-    if "p" in found and target and target not in found:
-        found[target] = logit(found.pop("p"))
-    if intercepts and "Intercept" in found:
-        found |= zip(intercepts, np.resize(found.pop("Intercept"), len(intercepts)), strict=True)
-    return found
-
-
-def _spread(params: Arrays, expected: Arrays) -> Arrays:
-    return {
-        name: np.full(np.shape(expected.get(name, 0)), value) if value.ndim == 0 else value
-        for name, value in params.items()
-    }

@@ -15,6 +15,7 @@ from crjax.common.options import require_replicates, require_whole
 from crjax.data import Removals, gaps_in
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.effort import planning_words as words
+from crjax.effort.guesses import guessed
 from crjax.effort.information import expected_precision
 from crjax.effort.pilot import Pilot
 from crjax.inference.fit.batch import Batch
@@ -185,7 +186,7 @@ def _pilot(fit: Fit | str | Model, params: Params | None, size: float | None) ->
             "Without a pilot's fit, guess N and the chance of capture: N=500, params={'p': 0.2} "
             "(--N 500 --p 0.2)."
         )
-    return Pilot.guessed(resolve(fit), params)
+    return guessed(resolve(fit), params)
 
 
 def _checked_lengths(given: Iterable[int] | int) -> list[int]:

@@ -35,7 +35,7 @@ def rough_pilot(error: float) -> str:
 
 
 def title(model: str, size: int) -> str:
-    return f"The precision to expect under {shortened(model)}, if N is {size:,}"
+    return f"{shortened(model)}, N = {size:,}"
 
 
 def summary(

@@ -312,6 +312,8 @@ def test_a_model_that_cannot_be_extended_says_why(hares, model, cause):
         ({"params": {"q": 0.2}}, "guess p; not q"),
         ({"params": {"p": [0.1, 0.2]}}, "one number for each guess"),
         ({"fit": "removal", "params": {"q": 0.06}}, "without the efforts"),
+        ({"fit": "binomial", "params": {"p": 0}}, "above 0 and below 1"),
+        ({"fit": "Mh2", "params": {"p": 0.1, "gap": 1, "share": 1}}, "share is a chance"),
         ({"params": {"p": "a"}}, "names to numbers"),
         ({"occasions": [1]}, "from 2 to 200"),
         ({"occasions": []}, "empty"),
