@@ -21,7 +21,6 @@ from crjax.cli.options import (
     split_names,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
-from crjax.common.options import check_choice
 
 Table = Annotated[Path | None, path_option("Save the table to this .csv file.")]
 
@@ -58,6 +57,7 @@ def rarefy(
         check_output("--plot", plot, IMAGE_SUFFIXES, source.file)
         check_output("--table", table, (".csv",), source.file)
 
+        from crjax.common.options import check_choice
         from crjax.effort.rarefaction import PLOTS
         from crjax.report.effort import RarefactionReport
 
