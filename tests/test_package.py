@@ -139,6 +139,7 @@ def test_the_readme_commands_run(command, tmp_path, monkeypatch):
     words = shlex.split(command, comments=True)[1:]
     result = CliRunner().invoke(app, words)
     assert result.exit_code == 0, result.output
-    assert ("2 samples" if "petersen" in words else "seen on") in result.stdout
+    expected = {"petersen": "2 samples", "rarefy": "extrapolated", "plan": "occasions reach a CV"}
+    assert expected.get(words[0], "seen on") in result.stdout
     files = {word for word in words if re.fullmatch(r"\w+\.\w+", word)}
     assert {path.name for path in tmp_path.iterdir()} == files
