@@ -141,5 +141,5 @@ def test_the_readme_commands_run(command, tmp_path, monkeypatch):
     assert result.exit_code == 0, result.output
     expected = {"petersen": "2 samples", "rarefy": "extrapolated", "plan": "occasions reach a CV"}
     assert expected.get(words[0], "seen on") in result.stdout
-    files = {word for word in words if re.fullmatch(r"\w+\.\w+", word)}
+    files = {word for word in words if re.fullmatch(r"\w+\.[a-z]+", word)}
     assert {path.name for path in tmp_path.iterdir()} == files
