@@ -1,7 +1,6 @@
 """The commands that ask what more effort would bring."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,13 +15,11 @@ from crjax.cli.options import (
     Level,
     Plot,
     SimulationSeed,
+    Table,
     held_values,
-    path_option,
     split_names,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
-
-Table = Annotated[Path | None, path_option("Save the table to this .csv file.")]
 
 
 def rarefy(
@@ -67,9 +64,9 @@ def rarefy(
         found = crjax.rarefy(
             data, wanted, by or None, level=level, replicates=replicates, seed=seed
         )
-        report = RarefactionReport(found, coverage or (), share or (), kind)
-        content = report.to_dict()
-    deliver(content if as_json else report, [(table, report.save), (plot, plotting(report.plot))])
+        report = RarefactionReport.of(found, coverage or (), share or (), kind)
+    files = [(table, report.save), (plot, plotting(report.plot))]
+    deliver(report.to_dict() if as_json else report, files)
 
 
 def _sizes(text: str) -> list[float]:

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from fractions import Fraction
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,10 +17,10 @@ from crjax.cli.options import (
     Level,
     Plot,
     Replicates,
+    Table,
     bootstrap_options,
     given,
     note_terms,
-    path_option,
     split_names,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
@@ -114,7 +113,7 @@ def sensitivity(
         list[float] | None, typer.Option(help="Find the odds ratio for this N. Can be repeated.")
     ] = None,
     level: Level = 0.95,
-    table: Annotated[Path | None, path_option("Save the table to this .csv file.")] = None,
+    table: Table = None,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:

@@ -23,6 +23,7 @@ Interval = Annotated[str | None, typer.Option(help="percentile (default) or bca.
 BootstrapSeed = Annotated[int | None, typer.Option(help="Makes the bootstrap repeatable.")]
 SimulationSeed = Annotated[int, typer.Option(help="Fixes whatever is simulated.")]
 Plot = Annotated[Path | None, path_option("Save the plots to this .png, .pdf or .svg file.")]
+Table = Annotated[Path | None, path_option("Save the table to this .csv file.")]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 Method = Annotated[str, typer.Option(help="conditional, unconditional or integer.")]
 By = Annotated[

@@ -9,7 +9,7 @@ import crjax
 from crjax.cli.arguments import with_home
 from crjax.cli.console import bad_input_exits, tell
 from crjax.cli.option_groups import Machine
-from crjax.cli.options import AsJson, Plot, path_option
+from crjax.cli.options import AsJson, Plot, Table, path_option
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
 from crjax.common.caveats import Code, has
 from crjax.common.shell import command_line
@@ -31,7 +31,7 @@ def study(
     scheduler: Annotated[
         str | None, typer.Option(help="Run on the Dask cluster whose scheduler has this address.")
     ] = None,
-    table: Annotated[Path | None, path_option("Save the table to this .csv file.")] = None,
+    table: Table = None,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:

@@ -16,6 +16,7 @@ from crjax.cli.options import (
     Level,
     Method,
     Strata,
+    Table,
     given,
     named_values,
     note_terms,
@@ -48,7 +49,6 @@ Limits = Annotated[
         "For Schnabel: poisson or normal."
     ),
 ]
-Table = Annotated[Path | None, path_option("Save the table to this .csv file.")]
 
 
 def compare(

@@ -1,6 +1,6 @@
 """What results share: strict JSON, and numbers formatted for reading."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from datetime import date, time, timedelta
 from typing import Any
@@ -26,9 +26,8 @@ def to_json_ready(value: Any) -> Any:
         return {key: to_json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_json_ready(item) for item in value]
-    if isinstance(
-        value, date | time | timedelta
-    ):  # A group's label, from a DataFrame or a workbook.
+    # A group's label, from a DataFrame or a workbook.
+    if isinstance(value, date | time | timedelta):
         return str(value)
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
@@ -60,11 +59,15 @@ def with_warnings(headline: str, warnings: tuple[str, ...]) -> str:
 
 def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:
     """A small table as lines, with its titles first."""
-    padded = [
-        [cell.rjust(max(map(len, [title, *cells]))) for cell in (title, *cells)]
-        for title, cells in columns.items()
-    ]
+    padded = []
+    for title, cells in columns.items():
+        width = max(map(len, [title, *cells]))
+        padded.append([cell.rjust(width) for cell in (title, *cells)])
     return ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
+
+
+def group_name(by: Iterable[str], row: Record) -> str:
+    return ", ".join(str(row[name]) for name in by)
 
 
 def plural(count: int, noun: str) -> str:

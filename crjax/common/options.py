@@ -1,7 +1,7 @@
 """Checks on the options that users pass."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from math import inf
 from numbers import Integral, Real
 from typing import Any
@@ -62,6 +62,13 @@ def require_positive(name: str, value: object) -> float:
     if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < inf):
         raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
     return float(value)
+
+
+def one_or_many(given: Any) -> list[Any]:
+    """Text, and a mapping, are each one."""
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    is_many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    return list(given) if is_many else [given]
 
 
 def resolve_seed(seed: int | None) -> int:

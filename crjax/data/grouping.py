@@ -24,8 +24,8 @@ _NONE_SEEN = "No unit was seen, so there is nothing to analyse."
 class GroupError(DataError):
     """Why a group cannot be analysed."""
 
-    units = 0
-    """Those seen in it, which a total still counts."""
+    n = 0
+    """The units seen in it, which a total still counts."""
 
 
 Kind = TypeVar("Kind", bound=Data)
@@ -67,6 +67,11 @@ def pooled(data: Data, groups: Sequence[Group]) -> list[Group]:
     if parts is None or not parts.are_species:
         return []
     return [(total_labels(groups, "pooled", "all"), data)]
+
+
+def likeliest_cause(errors: Sequence[DataError]) -> DataError:
+    """If every group failed. An empty site is not why all the others did."""
+    return min(errors, key=lambda error: isinstance(error, GroupError))
 
 
 def total_labels(
@@ -184,7 +189,7 @@ def _from_parts(whole: Data, joined: Joined, by: Sequence[str]) -> Data | GroupE
             data = tallied(records, len(samples))
     except DataError as error:
         failure = GroupError(*error.args)
-        failure.units = len(records.units)
+        failure.n = len(records.units)
         return failure
     # One period alone is closed.
     settled = whole._periods.caution if whole._periods and whole._periods.column in by else None
@@ -214,9 +219,9 @@ def _part(whole: Data, records: Records, whole_width: bool) -> Data | GroupError
     except DataError as error:
         failure = GroupError(*error.args)
         if isinstance(whole, Histories):
-            failure.units = int(records.units @ records.outcomes.any(axis=1))
+            failure.n = int(records.units @ records.outcomes.any(axis=1))
         elif isinstance(whole, Removals):
-            failure.units = int(np.nansum(records.outcomes))
+            failure.n = int(np.nansum(records.outcomes))
         return failure
 
 

@@ -162,7 +162,7 @@ class Curve:
         # The sample's own size comes last, for the limit of a thin one.
         every = np.append(sizes, self.effort)
         spread = self._spread(
-            lambda drawn: np.hstack([drawn.richness(every), drawn.coverage(every)])
+            lambda drawn: np.hstack([drawn.richness(every), drawn.coverage(every)]), 2 * len(every)
         )
         found = self._columns(every, *np.split(spread, 2))
         if self.is_incidence:
@@ -174,7 +174,7 @@ class Curve:
         every = np.append(sizes, self.effort)
         coverages = self.sample.coverage(every)[0]
         grid = np.append(0, self.fine_sizes(self.effort))
-        spread = self._spread(lambda drawn: _richness_at(drawn, coverages, grid))
+        spread = self._spread(lambda drawn: _richness_at(drawn, coverages, grid), len(every))
         return self._columns(every, spread, np.full(len(every), np.nan))
 
     def reaching(self, goal: str, wanted: float) -> Record:
@@ -202,10 +202,10 @@ class Curve:
     def warnings_at(self, size: float) -> tuple[Caveat, ...]:
         return self.doubts + (TOO_FAR,) * (size > 2 * self.effort)
 
-    def _spread(self, measure: Callable[[Spectra], np.ndarray]) -> np.ndarray:
+    def _spread(self, measure: Callable[[Spectra], np.ndarray], figures: int) -> np.ndarray:
         bands = self.bands
         if not bands.replicates:
-            return np.full(measure(self.sample).shape[1], np.nan)
+            return np.full(figures, np.nan)
         drawn = resamples(self.sample, self.is_incidence, bands.replicates, bands.seed)
         spread = np.concatenate(list(map(measure, drawn))).std(axis=0, ddof=1)
         return np.asarray(normal_quantile(bands.level) * spread)
@@ -229,9 +229,9 @@ class Curve:
 
     def _most_singletons(self) -> float:
         """The upper Poisson limit for their expected number."""
-        from scipy.special import gammaincinv
+        from crjax.estimators.totals import poisson_limits
 
-        return float(gammaincinv(self.sample.once.item() + 1, (1 + self.bands.level) / 2))
+        return poisson_limits(self.sample.once.item(), self.bands.level)[1]
 
 
 def plain_size(size: float) -> int | float:

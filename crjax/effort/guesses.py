@@ -9,6 +9,7 @@ from crjax.models.contract import Arrays, Model, Params, as_arrays
 from crjax.models.registry import label
 from crjax.numerics.arrays import Numbers
 from crjax.numerics.special import logit
+from crjax.studies.truths import spread_like
 
 _LOGITS = ("beta", "Intercept")
 
@@ -23,7 +24,7 @@ def guessed(model: Model, params: Params) -> Pilot:
     form, like = model.setting(given, _occasions_in(model, given))
     require_occasions(form, like)
     expected = form.reported(as_arrays(form.initial(like)), like)
-    spread = _spread(_with_logit(given, expected), expected)
+    spread = spread_like(_with_logit(given, expected), expected)
     if spread.keys() != expected.keys():
         names = dict.fromkeys("p" if name in _logits(expected) else name for name in expected)
         raise ValueError(
@@ -87,10 +88,3 @@ def _with_logit(params: Arrays, expected: Arrays) -> Arrays:
     if intercepts and "Intercept" in found:
         found |= zip(intercepts, np.resize(found.pop("Intercept"), len(intercepts)), strict=True)
     return found
-
-
-def _spread(params: Arrays, expected: Arrays) -> Arrays:
-    return {
-        name: np.full(np.shape(expected.get(name, 0)), value) if value.ndim == 0 else value
-        for name, value in params.items()
-    }

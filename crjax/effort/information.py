@@ -61,11 +61,10 @@ def expected_precision(truth: Truth, like: Cells, size: int, seed: int) -> Preci
     """var N = sum of (1 - P)/P over the population + g' I^-1 g (Sanathanan 1972), where P is the
     chance of being seen, g the gradient of N in the parameters, and I the information given n."""
     truth, rng = _off_its_edges(truth), truth.stream(seed, size, 1)
-    found = (
-        _of_sites(truth, like, size, rng)
-        if isinstance(like, Sites)
-        else _of_units(truth, like, rng)
-    )
+    if isinstance(like, Sites):
+        found = _of_sites(truth, like, size, rng)
+    else:
+        found = _of_units(truth, like, rng)
     is_open = _is_unidentified(truth, like, found.seen, rng)
     variance = np.inf if is_open else found.sampling + _through(found.gradient, found.root)
     return Precision(size * found.seen, float(np.sqrt(variance / size)))
@@ -151,22 +150,15 @@ def _with_covariates(
 ) -> tuple[Units, np.ndarray, bool]:
     coordinates, units = truth.coordinates, like.records.units if like.records else like.cell_counts
     shares = np.bincount(like.cell_of_row, units) / units.sum()
-    seen, possible = (
-        shares * expit(-model.own_log_odds(coordinates, like)),
-        like.source.possible_cells,
-    )
+    seen = shares * expit(-model.own_log_odds(coordinates, like))
+    possible = like.source.possible_cells
     if possible <= MAX_LISTED_CELLS and len(seen) * possible <= _MOST_LISTED_ROWS:
-        kinds, records = (
-            np.arange(len(seen)).repeat(possible),
-            np.tile(like.all_cells(), (len(seen), 1)),
-        )
+        kinds = np.arange(len(seen)).repeat(possible)
+        records = np.tile(like.all_cells(), (len(seen), 1))
         return like.like(kinds, records, np.ones(len(kinds), np.int64)), seen[kinds], True
     evenly = np.searchsorted(np.cumsum(seen), seen.sum() * (np.arange(_DRAWN) + 0.5) / _DRAWN)
-    return (
-        model.redrawn(coordinates, like, evenly, rng),
-        np.full(_DRAWN, seen.sum() / _DRAWN),
-        False,
-    )
+    drawn = model.redrawn(coordinates, like, evenly, rng)
+    return drawn, np.full(_DRAWN, seen.sum() / _DRAWN), False
 
 
 def _runs(count: int) -> list[np.ndarray]:

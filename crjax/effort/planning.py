@@ -11,9 +11,9 @@ import numpy as np
 from crjax._version import __version__
 from crjax.common.caveats import Code, coded, has
 from crjax.common.formatting import FORMAT_VERSION, Record, aligned, to_json_ready, with_warnings
-from crjax.common.options import require_replicates, require_whole
+from crjax.common.options import one_or_many, require_replicates, require_whole
 from crjax.data import Removals, gaps_in
-from crjax.data.histories import MAX_OCCASIONS
+from crjax.data.checks import MAX_OCCASIONS
 from crjax.effort import planning_words as words
 from crjax.effort.guesses import guessed
 from crjax.effort.information import expected_precision
@@ -81,9 +81,8 @@ class EffortPlan:
         """As strict JSON values."""
         versions = {"format_version": FORMAT_VERSION, "crjax_version": __version__}
         checked = None if self.study is None else self.study._content()
-        return versions | to_json_ready(
-            to_json_ready(self) | {"rows": self._rows, "study": checked}
-        )
+        content = {"rows": self._rows, "study": checked}
+        return dict(versions | to_json_ready(self) | to_json_ready(content))
 
     def __repr__(self) -> str:
         table = aligned(words.columns(self._rows, self._effort))
@@ -190,8 +189,7 @@ def _pilot(fit: Fit | str | Model, params: Params | None, size: float | None) ->
 
 
 def _checked_lengths(given: Iterable[int] | int) -> list[int]:
-    plain = given.tolist() if isinstance(given, np.ndarray) else given
-    lengths = plain if isinstance(plain, Iterable) and not isinstance(plain, str) else [plain]
+    lengths = one_or_many(given)
     whole = {require_whole("occasions", one, least=2, most=MAX_OCCASIONS) for one in lengths}
     if not whole:
         raise ValueError("occasions is empty. Give the numbers to try, such as range(3, 13).")

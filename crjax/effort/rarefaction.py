@@ -11,15 +11,22 @@ import numpy as np
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import (
     Record,
+    group_name,
     plural,
     printable,
     shortened,
     to_json_ready,
     with_warnings,
 )
-from crjax.common.options import check_choice, check_level, require_replicates, require_whole
+from crjax.common.options import (
+    check_choice,
+    check_level,
+    one_or_many,
+    require_replicates,
+    require_whole,
+)
 from crjax.data import Data, DataError, check_is_data
-from crjax.data.grouping import Group, GroupError, checked_by, pooled, split
+from crjax.data.grouping import Group, checked_by, pooled, split
 from crjax.data.summary import header
 from crjax.effort import rarefaction_words as words
 from crjax.effort.curve import COLUMNS, FIGURES, SITE_COLUMNS, Bands, Curve, plain_size
@@ -42,7 +49,7 @@ class Site(NamedTuple):
 
     @property
     def name(self) -> str:
-        return ", ".join(map(str, self.labels.values()))
+        return group_name(self.labels, self.labels)
 
     def without_curve(self, **known: float) -> Record:
         blank = dict.fromkeys(FIGURES, np.nan) | known
@@ -270,7 +277,7 @@ def _merged_warnings(rows: list[Record], sites: list[Site]) -> list[str]:
     by, where = list(sites[0].labels), dict[str, dict[str, None]]()
     for row in rows:
         for warning in row["warnings"]:
-            where.setdefault(warning, {})[", ".join(str(row[name]) for name in by)] = None
+            where.setdefault(warning, {})[group_name(by, row)] = None
     if not by:
         return list(where)
     return list(coded(Code.NOTE, (f"{_named(list(at))}: {text}" for text, at in where.items())))
@@ -295,8 +302,7 @@ def _sites(data: Data, by: str | Sequence[str] | None, bands: Bands) -> list[Sit
             sites.append(Site(labels, curve, curve.summary(), place == len(groups)))
         except DataError as error:
             errors.append(error)
-            seen = part.units if isinstance(part, GroupError) else part.n
-            figures = np.nan, seen, np.nan, np.nan, coded(Code.DATA, [str(error)])
+            figures = np.nan, part.n, np.nan, np.nan, coded(Code.DATA, [str(error)])
             sites.append(Site(labels, None, dict(zip(SITE_COLUMNS, figures, strict=True))))
     if len(errors) == len(sites):
         raise errors[0]
@@ -313,9 +319,7 @@ def _checked_sizes(given: Iterable[float] | float) -> np.ndarray:
         raise ValueError(
             f"sizes are numbers, not {given!r}. To take sites apart, give by={given!r}."
         )
-    plain = given.tolist() if isinstance(given, np.ndarray) else given
-    sizes = list(plain) if isinstance(plain, Iterable) else [plain]
-    if not sizes:
+    if not (sizes := one_or_many(given)):
         raise ValueError("sizes is empty. Give some, such as [50, 100, 200], or leave it out.")
     for size in sizes:
         is_number = isinstance(size, Real) and not isinstance(size, bool)

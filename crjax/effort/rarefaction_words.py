@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crjax.common.formatting import Record, aligned, number, percent, plural, shortened
+from crjax.common.formatting import Record, aligned, group_name, number, percent, plural, shortened
 from crjax.data import Data
 
 TITLES = {
@@ -86,7 +86,7 @@ def curve(rows: Sequence[Record], level: float, named: Nouns) -> list[str]:
 
 
 def sites(by: Sequence[str], rows: Sequence[Record], named: Nouns) -> list[str]:
-    names = [shortened(", ".join(str(row[name]) for name in by)) for row in rows]
+    names = [shortened(group_name(by, row)) for row in rows]
     lines = aligned({shortened(", ".join(by)) + " ": names} | site_columns(rows, named))
     if len(rows) > _SITES_SHOWN:
         lines[_SITES_SHOWN - 2 : -2] = [f"... and {len(rows) - _SITES_SHOWN + 1:,} more, in .sites"]

@@ -100,8 +100,7 @@ def _advice(error: ValueError, part: Data | GroupError) -> str:
 
 
 def _without_posterior(model: Model, part: Data | GroupError, reasons: list[str]) -> Record:
-    n = part.units if isinstance(part, GroupError) else part.n
-    row = (label(model), n, np.nan, float(n), np.inf, Status.NOT_IDENTIFIED.text)
+    row = (label(model), part.n, np.nan, float(part.n), np.inf, Status.NOT_IDENTIFIED.text)
     return dict(zip(_COLUMNS, (*row, coded(Code.DATA, reasons)), strict=True))
 
 

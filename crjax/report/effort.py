@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, to_json_ready
+from crjax.common.formatting import Record, group_name, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.effort import planning_words, rarefaction_words
@@ -29,18 +28,19 @@ _COVERAGE = "Coverage is the share of all {} that belong to the {} already seen.
 @dataclass(frozen=True)
 class RarefactionReport:
     result: Rarefaction
-    coverages: Sequence[float]
-    shares: Sequence[float]
+    reached: Sequence[tuple[str, float, Rows]]
+    """Each goal, and the sites' rows at it."""
     kind: str
 
-    @cached_property
-    def reached(self) -> list[tuple[str, float, Rows]]:
-        """Each goal, and the sites' rows at it. Sites are compared at one coverage unasked."""
-        result = self.result
-        goals = [("coverage", one) for one in self.coverages] + [("share", x) for x in self.shares]
+    @classmethod
+    def of(
+        cls, result: Rarefaction, coverages: Sequence[float], shares: Sequence[float], kind: str
+    ) -> "RarefactionReport":
+        """Sites are compared at one coverage unasked."""
+        goals = [("coverage", one) for one in coverages] + [("share", one) for one in shares]
         if result._by and result._sizes is None and not goals:
             goals = [("coverage", result._common_coverage)]
-        return [(name, value, result._reaching(name, value)) for name, value in goals]
+        return cls(result, [(*goal, result._reaching(*goal)) for goal in goals], kind)
 
     def to_dict(self) -> Record:
         reached = [{name: value, "rows": rows} for name, value, rows in self.reached]
@@ -65,11 +65,13 @@ class RarefactionReport:
         shown = [] if result._by and result._sizes is None else result._shown
         reached = [row for *_, rows in self.reached for row in rows]
         every = [*result._summaries, *shown, *reached]
-        notes = list(dict.fromkeys(warning for row in every for warning in row["warnings"]))
-        blocks: list[Block] = [Paragraph(rarefaction_words.sample(result._summaries[0], named))]
+        notes = listings.notes_of(every)
+        blocks: list[Block]
         if result._by:
             figures = rarefaction_words.site_columns(result._summaries, named)
             blocks = [self._listing(result._summaries, figures, notes, "The samples")]
+        else:
+            blocks = [Paragraph(rarefaction_words.sample(result._summaries[0], named))]
         if shown:
             blocks.append(self._curve(shown, notes, "At less effort, and at more"))
         for name, value, rows in self.reached:
@@ -87,7 +89,7 @@ class RarefactionReport:
         self, rows: Rows, figures: dict[str, list[str]], notes: Sequence[str], caption: str
     ) -> Listing:
         by = self.result._by
-        names = {f"{', '.join(by)} ": [listings.label(by, row) for row in rows]} if by else {}
+        names = {f"{', '.join(by)} ": [group_name(by, row) for row in rows]} if by else {}
         bases = {"basis": [row["basis"] for row in rows]} if "basis" in rows[0] else {}
         columns = names | figures | bases | listings.marks(rows, notes)
         return Listing(columns, frozenset(figures), caption)

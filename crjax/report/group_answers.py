@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 from crjax.common.caveats import Code, coded
-from crjax.common.formatting import Record
+from crjax.common.formatting import Record, group_name
 from crjax.common.progress import progress_bar
 from crjax.data import Data, DataError
-from crjax.data.grouping import Group, GroupError, checked_by, pooled, split
+from crjax.data.grouping import Group, GroupError, checked_by, likeliest_cause, pooled, split
 from crjax.inference.compare.rows import resolved
 from crjax.report import answer_words, methods
 from crjax.report.answer import NO_ANSWER, Answer, decide, find_grounds
@@ -31,7 +31,7 @@ class GroupAnswer:
 
     @property
     def name(self) -> str:
-        return ", ".join(map(str, self.labels.values()))
+        return group_name(self.labels, self.labels)
 
     @property
     def row(self) -> Record:
@@ -71,7 +71,7 @@ def find_by_group(data: Data, settings: Settings, by: str | Sequence[str]) -> Gr
             report(len(answers))
     refusals = [one.refusal for one in answers if one.refusal]
     if len(refusals) == len(answers):
-        raise min(refusals, key=lambda error: isinstance(error, GroupError))
+        raise likeliest_cause(refusals)
     whole = answers.pop() if len(jobs) > len(groups) else None
     return GroupFindings(data, settings, by, shared.ordered, answers, whole)
 
@@ -79,7 +79,7 @@ def find_by_group(data: Data, settings: Settings, by: str | Sequence[str]) -> Gr
 def _answer(group: Group, settings: Settings) -> GroupAnswer:
     labels, part = group
     if isinstance(part, GroupError):
-        return _refused(labels, part.units, part)
+        return _refused(labels, part.n, part)
     try:
         findings = find(part, settings)
     except DataError as error:

@@ -98,7 +98,7 @@ def _answers(found: GroupFindings) -> list[Block]:
         {"warnings": [*_condition(one), *(w for w in one.warnings if w not in common)]}
         for one in answers
     ]
-    notes = list(dict.fromkeys(note for row in rows for note in row["warnings"]))
+    notes = listings.notes_of(rows)
     kinds = {one.answer.kind for one in answers}
     figures = {
         "seen": [f"{one.n:,}" for one in answers],

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from crjax.common.formatting import Record, number, p_text, percent
+from crjax.common.formatting import Record, group_name, number, p_text, percent
 from crjax.inference.fit.residuals import Residuals
 from crjax.report.document import Listing
 
@@ -61,7 +61,7 @@ def closure(by: Sequence[str], rows: Rows, notes: Sequence[str]) -> Listing:
         "Otis z": [number(row["otis_statistic"], 2) for row in rows],
         "Otis p": [p_text(row["otis_p_value"]) for row in rows],
     }
-    names = {"group": [label(by, row) for row in rows]}
+    names = {"group": [group_name(by, row) for row in rows]}
     return Listing(names | figures | marks(rows, notes), frozenset(figures))
 
 
@@ -77,6 +77,11 @@ def probabilities(rows: Rows, level: float) -> Listing:
         if key not in ("p", "se", "lower", "upper")
     }
     return Listing(keys | figures, frozenset(figures), "Capture probabilities")
+
+
+def notes_of(rows: Rows) -> list[str]:
+    """Each warning once, in the order that `marks` numbers them."""
+    return list(dict.fromkeys(warning for row in rows for warning in row["warnings"]))
 
 
 def marks(rows: Rows, notes: Sequence[str]) -> dict[str, list[str]]:
@@ -154,7 +159,9 @@ def strata(by: Sequence[str], rows: Rows, level: float, per: str | None = None) 
         spans = [{"lower": row["density_lower"], "upper": row["density_upper"]} for row in rows]
         figures[f"N / {per}"] = [number(row["density"], places) for row in rows]
         figures["its interval"] = [limits(span, places) for span in spans]
-    return Listing({", ".join(by): [label(by, row) for row in rows], **figures}, frozenset(figures))
+    return Listing(
+        {", ".join(by): [group_name(by, row) for row in rows], **figures}, frozenset(figures)
+    )
 
 
 def parameters(rows: Rows, level: float) -> Listing:
@@ -165,10 +172,6 @@ def parameters(rows: Rows, level: float) -> Listing:
         "effective": [number(row["ess_bulk"], 0) for row in rows],
     }
     return Listing({"parameter": [row["parameter"] for row in rows], **figures}, frozenset(figures))
-
-
-def label(by: Sequence[str], row: Record) -> str:
-    return ", ".join(str(row[name]) for name in by)
 
 
 def size(row: Record) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, number, percent
+from crjax.common.formatting import Record, group_name, number, percent
 from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals
 from crjax.posterior.result import Posterior
 from crjax.report import listings, text
@@ -76,8 +76,8 @@ class GroupPosteriorsReport(GroupsReport):
         return content | {"groups": groups, "total": total, "seed": self.seed}
 
     def __rich__(self) -> RenderableType:
-        rows = [row | {"group": listings.label(self.by, row)} for row in self.rows]
-        notes = list(dict.fromkeys(warning for row in rows for warning in row["warnings"]))
+        rows = [row | {"group": group_name(self.by, row)} for row in self.rows]
+        notes = listings.notes_of(rows)
         marks = [",".join(str(notes.index(one) + 1) for one in row["warnings"]) for row in rows]
         more = {"status": [row["status"] for row in rows], **({"notes": marks} if notes else {})}
         title = (

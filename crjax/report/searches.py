@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, to_json_ready
+from crjax.common.formatting import Record, group_name, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.report import listings, text
@@ -68,8 +68,8 @@ class GroupSearchesReport:
         return dict(to_json_ready(header(self.data) | content))
 
     def __rich__(self) -> RenderableType:
-        notes = list(dict.fromkeys(warning for row in self.rows for warning in row["warnings"]))
-        named = [{**row, "label": None, "group": listings.label(self.by, row)} for row in self.rows]
+        notes = listings.notes_of(self.rows)
+        named = [{**row, "label": None, "group": group_name(self.by, row)} for row in self.rows]
         caption = f"A search in each {' and '.join(self.by)}. The limits allow for the choice."
         table = listings.estimates("group", named, self.level, notes, caption)
         models = {"group": table.columns["group"], "model": [row["model"] for row in self.rows]}

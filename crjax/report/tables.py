@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, number, to_json_ready
+from crjax.common.formatting import Record, group_name, number, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.inference.compare.weights import criterion_name
@@ -76,7 +76,7 @@ def averaged(data: Data, found: "Average", by: Sequence[str], method: str) -> Ta
     blocks += [Paragraph(repr(found).partition("\n")[0]), Notes.warning(found.warnings)]
     # In the CSV, a stratum is named in one column, since its own may be named like a figure.
     parts = [
-        {"model": "average", "stratum": listings.label(by, row)}
+        {"model": "average", "stratum": group_name(by, row)}
         | {key: row[key] for key in ("n", "N", "se", "lower", "upper")}
         for row in strata
     ]
@@ -84,8 +84,8 @@ def averaged(data: Data, found: "Average", by: Sequence[str], method: str) -> Ta
 
 
 def estimates(data: Data, rows: Rows, by: Sequence[str], level: float) -> TableReport:
-    notes = _notes(rows)
-    named = [row | {"label": listings.label([*by, "estimator"], row)} for row in rows]
+    notes = listings.notes_of(rows)
+    named = [row | {"label": group_name([*by, "estimator"], row)} for row in rows]
     listing = listings.estimates("group" if by else "estimator", named, level, notes)
     content = {"level": level, "by": by, "estimators": rows}
     blocks: list[Block] = [_with_details(listing, rows, by), Notes.numbered(notes)]
@@ -115,7 +115,7 @@ def closure(data: Data, test: "ClosureTest") -> TableReport:
 
 
 def closure_by_group(data: Data, rows: Rows, by: Sequence[str]) -> TableReport:
-    notes = _notes(rows)
+    notes = listings.notes_of(rows)
     blocks: list[Block] = [listings.closure(by, rows, notes), Notes.numbered(notes)]
     return TableReport(data, {"by": by, "groups": rows}, blocks, rows)
 
@@ -142,10 +142,10 @@ def _with_details(listing: Listing, rows: Rows, by: Sequence[str]) -> Listing:
 def _models(
     rows: Rows, by: Sequence[str], level: float, criterion: str, c_hat: float
 ) -> list[Block]:
-    notes, groups = _notes(rows), dict.fromkeys(listings.label(by, row) for row in rows)
+    notes, groups = listings.notes_of(rows), dict.fromkeys(group_name(by, row) for row in rows)
     tables = [
         listings.weighed(
-            [row for row in rows if listings.label(by, row) == group],
+            [row for row in rows if group_name(by, row) == group],
             criterion_name(criterion, c_hat),
             level,
             notes,
@@ -154,7 +154,3 @@ def _models(
         for group in groups
     ]
     return [*tables, Notes.numbered(notes)]
-
-
-def _notes(rows: Rows) -> list[str]:
-    return list(dict.fromkeys(warning for row in rows for warning in row["warnings"]))

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from crjax.common.encodings import encodable, encoding_of
-from crjax.common.formatting import Record, number, p_phrase, percent, printable
+from crjax.common.formatting import Record, group_name, number, p_phrase, percent, printable
 from crjax.data import Data
 from crjax.data.summary import understood
 from crjax.report import listings
@@ -85,8 +85,8 @@ def search(
 
 
 def groups(data: Data, by: Sequence[str], rows: Rows, level: float) -> RenderableType:
-    notes = list(dict.fromkeys(warning for row in rows for warning in row["warnings"]))
-    named = [{**row, "label": None, "group": listings.label(by, row)} for row in rows]
+    notes = listings.notes_of(rows)
+    named = [{**row, "label": None, "group": group_name(by, row)} for row in rows]
     title = _literal(f"{rows[0]['model']}, fitted to each {' and '.join(by)}")
     blocks: list[Block] = [listings.estimates("group", named, level, notes), Notes.numbered(notes)]
     return Group(_understood(understood(data)), title, *_blocks(blocks))

@@ -48,7 +48,7 @@ def _row(
     part: Data | GroupError, search: Callable[[Data], Search], replicates: int, seed: int
 ) -> Record:
     if isinstance(part, DataError):
-        return _without_estimate(part.units, part)
+        return _without_estimate(part.n, part)
     try:
         found = search(part)
     except DataError as error:

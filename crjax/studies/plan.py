@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from inspect import signature
@@ -13,7 +13,13 @@ from typing import Any
 import numpy as np
 
 from crjax.common.formatting import Record
-from crjax.common.options import check_choice, check_level, require_replicates, require_whole
+from crjax.common.options import (
+    check_choice,
+    check_level,
+    one_or_many,
+    require_replicates,
+    require_whole,
+)
 from crjax.data import Data, DataError
 from crjax.estimators import registry as estimators
 from crjax.inference.bootstrap import running
@@ -134,9 +140,7 @@ def read_plan(path: str | os.PathLike[str]) -> Record:
 
 
 def _listed(name: str, given: Any) -> list[Any]:
-    given = given.tolist() if isinstance(given, np.ndarray) else given
-    is_many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    if not (items := list(given) if is_many else [given]):
+    if not (items := one_or_many(given)):
         raise ValueError(f"The list of {name} is empty.")
     return items
 

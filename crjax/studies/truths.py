@@ -23,7 +23,6 @@ from crjax.models.cells import FEW_CELLS
 from crjax.models.coefficients import WithCoefficients
 from crjax.models.contract import Arrays, Model, Params, RandomCells, as_arrays
 from crjax.models.registry import label
-from crjax.numerics.arrays import Layout
 from crjax.numerics.special import expit
 from crjax.studies.specs import describe, model_from
 
@@ -138,18 +137,21 @@ def _of_params(
         like = Histories(like.matrix)
     elif trials is not None and not isinstance(like, Successes):
         raise ValueError("It takes no trials.")
-    shapes = dict(Layout.of(model.reported(as_arrays(model.initial(like)), like)).blocks)
-    # One number stands for the same value throughout, as for equal occasions.
-    spread = {
-        key: np.full(shapes.get(key, ()), value) if np.ndim(value) == 0 else value
-        for key, value in params.items()
-    }
-    checked = model.check_params(spread, like)
+    expected = model.reported(as_arrays(model.initial(like)), like)
+    checked = model.check_params(spread_like(params, expected), like)
     shape = {"occasions": occasions} | ({} if trials is None else {"trials": _text(trials)})
     truth = truth_of(name, model, model.encode(checked), like, model.reported(checked, like), shape)
     if isinstance(like, Frequencies) and truth.like is not like:
         raise ValueError("Its counts have no upper limit, so it takes no occasions.")
     return truth
+
+
+def spread_like(params: Params, expected: Arrays) -> dict[str, Any]:
+    """One number stands for the same value throughout, as for equal occasions."""
+    return {
+        name: np.full(np.shape(expected.get(name, 0)), value) if np.ndim(value) == 0 else value
+        for name, value in params.items()
+    }
 
 
 def _of_fit(fit: Fit, name: str) -> Truth:

@@ -199,7 +199,7 @@ def test_a_habitat_has_the_plots_of_its_sites_and_a_family_has_them_all(read):
 def test_a_site_that_cannot_be_analysed_says_why(read):
     data = read("site,plot,species|A,1,fox|A,2,owl|B,1,fox|B,1,elk|C,1,|C,2,")
     _, (_, alone), (_, empty) = split(data, ["site"])
-    assert (alone.units, empty.units) == (2, 0)
+    assert (alone.n, empty.n) == (2, 0)
     assert "only one sample (B/1)" in str(alone)
     assert "No unit was seen" in str(empty)
 

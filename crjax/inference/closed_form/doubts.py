@@ -14,17 +14,12 @@ def unequal_rates(data: Data) -> list[str]:
     ]
 
 
-def lacks_doubletons(counts: object) -> bool:
-    """Between singletons and commoner units. Without either of those, there is more to be said."""
-    if not isinstance(counts, Tally):
-        return False
-    return bool(counts.f(1) > 0 and counts.f(2) == 0 and counts.largest_exact >= 2)
-
-
 def no_doubletons(data: Data) -> list[str]:
+    """Between singletons and commoner units. Without either of those, there is more to be said."""
     if not isinstance(data, Frequencies | Histories) or data.complete or gaps_in(data):
         return []
-    if not lacks_doubletons(Tally.of(as_frequencies(data, "The estimator"))):
+    counts = Tally.of(as_frequencies(data, "The estimator"))
+    if not (counts.f(1) > 0 and counts.f(2) == 0 and counts.largest_exact >= 2):
         return []
     return [
         "No unit was seen exactly twice. Those seen once and twice say most about the unseen, so "

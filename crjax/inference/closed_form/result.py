@@ -13,12 +13,13 @@ from crjax.common.normal import log_normal_limits
 from crjax.common.options import check_level
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, check_is_data
-from crjax.data.grouping import GroupError, checked_by, pooled, split
+from crjax.data.grouping import checked_by, likeliest_cause, pooled, split
 from crjax.estimators.contract import Case, Direct, Line, Setup
 from crjax.estimators.registry import resolve
+from crjax.estimators.tally import Tally
 from crjax.inference.bootstrap.result import Bootstrap
 from crjax.inference.closed_form.bootstrap import bootstrap_closed_form
-from crjax.inference.closed_form.doubts import lacks_doubletons, no_doubletons, unequal_rates
+from crjax.inference.closed_form.doubts import no_doubletons, unequal_rates
 from crjax.inference.closed_form.kernel import Evaluation, evaluate
 
 if TYPE_CHECKING:
@@ -188,7 +189,7 @@ def estimate(
     if np.isfinite(result.N):
         warnings += setup.cautions
         warnings += unequal_rates(data) if estimator.assumes_one_rate else []
-        if isinstance(setup, Setup) and lacks_doubletons(setup.counts):
+        if isinstance(setup, Setup) and isinstance(setup.counts, Tally):
             warnings += no_doubletons(data)
     if result.se > result.N / 2 and not result._open_ended:
         warnings.append("The standard error is more than half of N, so the data say little.")
@@ -226,8 +227,7 @@ def _group_rows(
             rows.append(labels | {key: row[key] for key in row if key not in labels})
         except DataError as error:
             errors.append(error)
-            n = part.units if isinstance(part, GroupError) else part.n
-            why = coded(Code.DATA, [str(error)])
+            n, why = part.n, coded(Code.DATA, [str(error)])
             own = (
                 resolve(name).name,
                 n,
@@ -240,8 +240,7 @@ def _group_rows(
             )
             rows.append(labels | dict(zip(_COLUMNS, own, strict=True)))
     if len(errors) == len(rows):
-        # An empty site is not why the estimator failed at all the others.
-        raise min(errors, key=lambda error: isinstance(error, GroupError))
+        raise likeliest_cause(errors)
     return rows
 
 

@@ -94,7 +94,7 @@ def _rows(
 
     def alone(index: int) -> Record:
         if isinstance(part := parts[index], DataError):
-            return _without_fit(model, part.units, part)
+            return _without_fit(model, part.n, part)
         try:
             fitted = fit_one(part, model, method, fixed=fixed)
             return summary_row(fitted, fitted.profile(level=level, kind=kind))

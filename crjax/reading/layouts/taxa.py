@@ -81,11 +81,12 @@ def repeated_species(table: Table, request: Request) -> np.ndarray | None:
     # Two genera can share an epithet.
     codes = joint_codes(codes, *(one.codes for one in others if one.is_named("genus")))
     labels = [one for one in others if _divides(one, request) and one.varies_within(codes)]
-    if not labels and count_distinct(codes) < len(table):
+    if not labels:
+        if count_distinct(codes) == len(table):
+            return codes
         if not any(one.is_named(*words.WHERE) for one in others):
             return None
         table.note(f"Rows with one {species.name!r} are one unit.")
-    if not labels:
         return codes
     names = [one.name for one in labels]
     table.note(
