@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIGURES = ["p", "se", "lower", "upper"]
-_COLOURS = (*SERIES, GREY)
+_COLOURS = (*SERIES[:6], GREY, "#000000")
 _MARKERS = "osD^v"
 _LEAST_FOR_CURVE = 4
 _MOST_TICKS = 20
