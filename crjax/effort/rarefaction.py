@@ -26,7 +26,7 @@ from crjax.common.options import (
     require_whole,
 )
 from crjax.data import Data, DataError, check_is_data
-from crjax.data.grouping import Group, checked_by, pooled, split
+from crjax.data.grouping import Group, checked_by, likeliest_cause, pooled, split
 from crjax.data.summary import header
 from crjax.effort import rarefaction_words as words
 from crjax.effort.curve import COLUMNS, FIGURES, SITE_COLUMNS, Bands, Curve, plain_size
@@ -305,7 +305,7 @@ def _sites(data: Data, by: str | Sequence[str] | None, bands: Bands) -> list[Sit
             figures = np.nan, part.n, np.nan, np.nan, coded(Code.DATA, [str(error)])
             sites.append(Site(labels, None, dict(zip(SITE_COLUMNS, figures, strict=True))))
     if len(errors) == len(sites):
-        raise errors[0]
+        raise likeliest_cause(errors)
     return sites
 
 

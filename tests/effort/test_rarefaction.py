@@ -275,6 +275,12 @@ def test_a_site_with_one_plot_is_not_shown_as_empty():
     assert "only one sample" in row.warnings[0]
 
 
+def test_an_empty_site_is_not_blamed_when_no_site_has_a_curve():
+    table = pd.DataFrame({"site": ["A", "B", "B"], "species": list("xxy"), "count": [0, 1, "5+"]})
+    with pytest.raises(crjax.DataError, match=r"'5\+' hides"):
+        crjax.rarefy(crjax.read(table), by="site")
+
+
 def test_incidence_by_site_counts_each_sites_own_plots():
     plots = {"A": [["x", "y"], ["x"], ["z", "x"]], "B": [["x"], ["w"]]}
     rows = [(s, i, name) for s, own in plots.items() for i, one in enumerate(own) for name in one]
