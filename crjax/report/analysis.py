@@ -13,6 +13,8 @@ from crjax.inference.compare.rows import Models
 from crjax.models import Model
 from crjax.report import answer_words, charts, contents, coverage, methods
 from crjax.report.answer import Answer, decide, find_grounds
+from crjax.report.checks.check import Check
+from crjax.report.checks.running import run_checks
 from crjax.report.diagnosis import Diagnosis
 from crjax.report.document import Document
 from crjax.report.findings import Findings, Settings, find, with_comparisons
@@ -53,6 +55,7 @@ class Analysis(Report):
     searches: tuple[Search, ...]
     coverage: "Study | None"
     _findings: Findings = field(kw_only=True)
+    _checks: tuple[Check, ...] = field(kw_only=True)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -90,6 +93,7 @@ class Analysis(Report):
             ],
             "diagnosis": self.diagnosis._content(),
             "residuals": findings.residuals,
+            "checks": {check.key: check.content for check in self._checks},
             "coverage": None if self.coverage is None else self.coverage._content(),
             "assumptions": methods.assumptions(findings),
             "methods": paragraph,
@@ -189,6 +193,7 @@ def analyze(
     findings = with_comparisons(find(data, settings))
     grounds = find_grounds(findings)
     answer = decide(findings, grounds)
+    checks = run_checks(findings, answer)
     checked = coverage.check(findings, answer) if check_coverage else None
     return Analysis(
         headline=answer_words.headline(findings, answer),
@@ -197,9 +202,10 @@ def analyze(
             *coverage.sentences(checked, answer),
         ),
         answer=answer,
-        warnings=findings.cautions,
+        warnings=(*findings.cautions, *(check.warning for check in checks if check.warning)),
         diagnosis=findings.diagnosis,
         searches=findings.searches,
         coverage=checked,
         _findings=findings,
+        _checks=checks,
     )

@@ -4,7 +4,7 @@ Fit to the seen units can rule a model out, but cannot choose among those that r
 differ in what they assume of the unseen (Coull 1997, 3.7). So the answer spans them all.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class Answer:
         at_least: `lower`, but for a conditional answer the limit that holds without its condition.
         model: the one that N comes from.
         supported: the names of the models that the answer spans.
+        best: the one number to quote. It is NaN where there is nothing to extrapolate from.
+        plausible: its range, as (lower, upper). This is calibrated on studies whose N is known,
+            and is no confidence interval under a model. Without a `best`, it has no upper limit.
     """
 
     kind: str
@@ -43,6 +46,8 @@ class Answer:
     at_least: float
     model: str | None = None
     supported: tuple[str, ...] = ()
+    best: float = np.nan
+    plausible: tuple[float, float] = (np.nan, np.nan)
 
 
 NO_ANSWER = Answer("none", np.nan, np.nan, np.nan, np.nan)
@@ -80,6 +85,19 @@ def find_grounds(findings: Findings) -> Grounds:
 
 
 def decide(findings: Findings, grounds: Grounds) -> Answer:
+    answer = _by_models(findings, grounds)
+    if answer.kind == "none":
+        return answer
+    if answer.kind == "known":
+        return replace(answer, best=answer.N, plausible=(answer.N, answer.N))
+    n = findings.data.n
+    unseen = np.median(grounds.sizes or [np.nan]) - n
+    if not unseen > 0:
+        return replace(answer, plausible=(answer.at_least, np.inf))
+    return replace(answer, best=n + unseen, plausible=(n + unseen / 3, n + unseen * 3))
+
+
+def _by_models(findings: Findings, grounds: Grounds) -> Answer:
     data, rows = findings.data, grounds.supported
     names = tuple(row["model"] for row in rows)
     if data.complete:

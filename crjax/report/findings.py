@@ -55,6 +55,9 @@ class Settings:
     seed: int
     replicates: int | None = None
     """For each truth in a check of coverage, if one was asked for."""
+    title: str | None = None
+    units: str = "units"
+    """What is counted, in the plural."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from crjax.report import answer_words, methods
 from crjax.report.answer import NO_ANSWER, Answer, decide, find_grounds
 from crjax.report.findings import Settings, find, is_ordered
 
-_OF_ANSWER = tuple(one.name for one in fields(Answer) if one.name != "supported")
+_LEFT_OUT = ("supported", "best", "plausible")
+_OF_ANSWER = tuple(one.name for one in fields(Answer) if one.name not in _LEFT_OUT)
 _COLUMNS = ("n", *_OF_ANSWER, "headline", "warnings")
 
 
