@@ -66,7 +66,8 @@ def main() -> None:
     options = parser.parse_args()
     crjax.enable_cache()
     kinds = ("estimate", "conditional", "range", "lower-limit")
-    print(f"| population | {' | '.join(kinds)} | `at_least` |\n|{' --- |' * 6}")
+    print(f"| population | plausible | median best | {' | '.join(kinds)} | `at_least` |")
+    print(f"|{' --- |' * 8}")
     for name, draw in POPULATIONS.items():
         rng = np.random.default_rng(options.seed)
         answers = [crjax.analyze(draw(rng)).answer for _ in range(options.samples)]
@@ -74,7 +75,11 @@ def main() -> None:
         held = Counter(answer.kind for answer in answers if answer.lower <= SIZE <= answer.upper)
         cells = (f"{held[kind]} of {given[kind]}" if given[kind] else "" for kind in kinds)
         floors = sum(answer.at_least <= SIZE for answer in answers)
-        print(f"| {name} | {' | '.join(cells)} | {floors} of {len(answers)} |", flush=True)
+        lower, upper = np.transpose([answer.plausible for answer in answers])
+        ranges = np.sum((lower <= SIZE) & (upper >= SIZE) & np.isfinite(upper))
+        best = np.nanmedian([answer.best for answer in answers])
+        row = [name, f"{ranges} of {len(answers)}", f"{best:.0f}", *cells]
+        print(f"| {' | '.join(row)} | {floors} of {len(answers)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -52,6 +52,9 @@ def split(data: Data, by: Sequence[str], *, whole_width: bool = False) -> list[G
     if parts := _shared_parts(data, by):
         index, joined = parts.split(by)
         own = [_from_parts(data, one, by) for one in joined]
+        for site in own:
+            if not isinstance(site, GroupError):
+                site._is_site_of_species = parts.are_species
     else:
         records = records_with(data, by)
         codes, index = records.grouped(by)
@@ -202,8 +205,11 @@ def _part(whole: Data, records: Records, whole_width: bool) -> Data | GroupError
     try:
         if not len(records.units):
             raise DataError(_NONE_SEEN)
+        origin = Origin(covariates=whole._origin.covariates)
         if not isinstance(whole, Histories):
-            return from_records(whole, records)
+            part = from_records(whole, records)
+            part._origin = origin
+            return part
         surveyed, cautions = np.asarray(records.schedule.surveyed.any(0)), whole._source_cautions
         if (periods := whole._periods) is not None:
             period, *others = records.table.frame[periods.column].unique()
@@ -214,7 +220,7 @@ def _part(whole: Data, records: Records, whole_width: bool) -> Data | GroupError
             visits = replace(records.schedule, surveyed=records.schedule.surveyed & surveyed)
             records, surveyed = replace(records, visits=visits), surveyed | True
         data = from_records(whole, records) if surveyed.all() else _on(whole, records, surveyed)
-        data._source_cautions, data._origin = cautions, Origin(covariates=whole._origin.covariates)
+        data._source_cautions, data._origin = cautions, origin
         return data
     except DataError as error:
         failure = GroupError(*error.args)

@@ -10,6 +10,8 @@ from crjax.common.formatting import listed, printable, with_warnings
 from crjax.data.parts import Parts
 from crjax.data.records import Records
 
+_OF_SPECIES = ("species-rows", "species-columns", "incidence", "incidence-frequencies")
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -68,12 +70,19 @@ class Sourced:
     _records: Records | None = None
     _parts: Parts | None = None
     _periods: Periods | None = None
+    _is_site_of_species = False
     _source_cautions: tuple[str, ...] = ()
     """Faults of the file that bias any estimate, so they follow the data everywhere."""
 
     @property
     def ignored_columns(self) -> tuple[str, ...]:
         return self._origin.ignored
+
+    @property
+    def _is_of_species(self) -> bool:
+        parts = self._parts
+        is_said = self._origin.layout in _OF_SPECIES or self._is_site_of_species
+        return is_said or bool(parts and parts.are_species)
 
     def _derive(self, data: Derived) -> Derived:
         data._source_cautions = self._source_cautions

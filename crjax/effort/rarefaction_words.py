@@ -13,7 +13,6 @@ TITLES = {
     "coverage": "How complete the sample is",
     "equal-coverage": "Richness at equal coverage",
 }
-_OF_SPECIES = ("species-rows", "species-columns", "incidence", "incidence-frequencies")
 _SITES_SHOWN = 20
 
 
@@ -25,7 +24,7 @@ class Nouns(NamedTuple):
 
 
 def nouns(data: Data, is_incidence: bool) -> Nouns:
-    if data._origin.layout in _OF_SPECIES or (data._parts and data._parts.are_species):
+    if data._is_of_species:
         units, occasions, captures = "species", "samples", "individuals"
     else:
         units, occasions, captures = "units", "occasions", "captures"

@@ -40,6 +40,8 @@ class Trait(Flag):
     NONE = 0
     TIME_ORDER = auto()
     """It needs the occasions in the order of time."""
+    RESPONSE = auto()
+    """A unit's chance changes once it has been caught."""
     BASELINE = auto()
     """It is the usual one, for its kind of data, if the units are equally catchable."""
     STEADY = auto()

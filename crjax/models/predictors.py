@@ -90,7 +90,7 @@ class Regression(WithCoefficients[Units]):
         self.family, self.formula = family, formula
         self.data_type, self.multimodal = family.data_type, family.multimodal
         self.bounds_size, self.partial_likelihood = family.bounds_size, family.partial_likelihood
-        self.traits = family.traits & Trait.TIME_ORDER
+        self.traits = family.traits & (Trait.TIME_ORDER | Trait.RESPONSE)
         self._named = family  # As it was given: on some data it takes another form.
         self._targets: tuple[Target, ...] = ()
         self._others: tuple[Regression, ...] = ()

@@ -11,7 +11,9 @@ import numpy as np
 from crjax.common.formatting import Record
 from crjax.data import BatchMarks, Removals
 from crjax.models.contract import Trait
+from crjax.report.clues import Lack, find_clues, has_collapsed, lack_in_counts
 from crjax.report.findings import Findings
+from crjax.report.plausible import Belief, Constants
 from crjax.report.verdict import fits_poorly
 from crjax.selection.result import SUPPORT
 
@@ -31,7 +33,8 @@ class Answer:
         kind: "estimate", "conditional", "range", "lower-limit", "known" or "none".
         N: the estimate. It is NaN for a range or a lower limit.
         lower, upper: the limits.
-        at_least: `lower`, but for a conditional answer the limit that holds without its condition.
+        at_least: the limit that holds however the units differ in catchability. It can fail if
+            lists avoid one another.
         model: the one that N comes from.
         supported: the names of the models that the answer spans.
         best: the one number to quote. It is NaN where there is nothing to extrapolate from.
@@ -84,17 +87,32 @@ def find_grounds(findings: Findings) -> Grounds:
     return Grounds([] if failed else _supported(findings), next(usable, None), failed)
 
 
-def decide(findings: Findings, grounds: Grounds) -> Answer:
+def decide(findings: Findings, grounds: Grounds, constants: Constants | None = None) -> Answer:
+    """`constants` are for the benchmark that fits them."""
     answer = _by_models(findings, grounds)
-    if answer.kind == "none":
-        return answer
     if answer.kind == "known":
         return replace(answer, best=answer.N, plausible=(answer.N, answer.N))
-    n = findings.data.n
-    unseen = np.median(grounds.sizes or [np.nan]) - n
-    if not unseen > 0:
+    if answer.kind == "none" or findings.settings.models is not None:
+        return answer
+    belief = belief_in(findings, answer, constants)
+    if belief is None:
         return replace(answer, plausible=(answer.at_least, np.inf))
-    return replace(answer, best=n + unseen, plausible=(n + unseen / 3, n + unseen * 3))
+    lower, upper = belief.limits(findings.settings.level)
+    # Units that shun the traps look like a large population of which few were seen.
+    shy = [lower_limit(row) for row in grounds.supported if _responds(findings, row)]
+    lower = max(float(np.fmin.reduce([lower, answer.N, *shy])), belief.n)
+    return replace(answer, best=belief.best, plausible=(lower, float(np.fmax(upper, answer.N))))
+
+
+def belief_in(
+    findings: Findings, answer: Answer, constants: Constants | None = None
+) -> Belief | None:
+    """Its middle is never under `at_least`."""
+    clues = find_clues(findings)
+    if isinstance(clues, Lack):
+        return None
+    belief = Belief.of(clues, constants)
+    return replace(belief, centre=max(belief.centre, float(np.log1p(answer.at_least - belief.n))))
 
 
 def _by_models(findings: Findings, grounds: Grounds) -> Answer:
@@ -108,25 +126,51 @@ def _by_models(findings: Findings, grounds: Grounds) -> Answer:
     limits = [lower_limit(row) for row in rows]
     lower = float(np.fmax(np.fmin.reduce(limits, initial=np.nan), data.n))
     upper = float(np.fmax.reduce([upper_limit(row) for row in rows], initial=np.nan))
-    floor = _floor(findings, grounds, lower)
-    # However often one unit was seen, it cannot show how catchable the others are.
-    if data.n == 1:
+    least = _least_limit(findings, rows)
+    floor = _floor(findings, grounds, least)
+    # However often these units were seen, they cannot show how catchable the others are.
+    if data.n == 1 or _lacks_singletons(findings):
         return Answer("lower-limit", np.nan, floor, np.inf, floor, supported=names)
     if chosen := _assumed(findings, grounds):
-        is_tested = findings.settings.models is None and findings.diagnosis.reading != "untestable"
         figures = (chosen["N"], chosen["lower"], chosen["upper"])
-        is_unbound = isinstance(data, Removals | BatchMarks) and not findings.bounds
-        at_least = floor if is_tested and not is_unbound else float(data.n)
+        at_least = floor if findings.bounds or _has_rivals(findings) else float(data.n)
         return Answer("conditional", *figures, at_least, chosen["model"], names)
     # One model alone has nothing to check its extrapolation against.
     if len(rows) < 2 or not np.isfinite(upper):
         return Answer("lower-limit", np.nan, floor, np.inf, floor, supported=names)
     if grounds.disagree or upper > TOO_WIDE * lower or len(grounds.sizes) < len(rows):
-        return Answer("range", np.nan, lower, upper, lower, supported=names)
+        return Answer("range", np.nan, lower, upper, least, supported=names)
     middle = sorted(rows, key=lambda row: row["N"])[(len(rows) - 1) // 2]
     wanted = Trait.BASELINE if findings.diagnosis.reading == "homogeneous" else Trait.STEADY
     chosen = next((row for row in rows if findings.has(row["model"], wanted)), middle)
-    return Answer("estimate", chosen["N"], lower, upper, lower, chosen["model"], names)
+    return Answer("estimate", chosen["N"], lower, upper, least, chosen["model"], names)
+
+
+def _lacks_singletons(findings: Findings) -> bool:
+    return findings.settings.models is None and lack_in_counts(findings.data) is Lack.SINGLETONS
+
+
+def _has_rivals(findings: Findings) -> bool:
+    """Whether models that do without the condition were fitted, and could be told from it."""
+    is_tested = findings.settings.models is None and findings.diagnosis.reading != "untestable"
+    return is_tested and not isinstance(findings.data, Removals | BatchMarks)
+
+
+def _responds(findings: Findings, row: Record) -> bool:
+    return findings.has(row["model"], Trait.RESPONSE)
+
+
+def _has_formula(findings: Findings, row: Record) -> bool:
+    return "formula" in findings.forms[row["model"]].options
+
+
+def _least_limit(findings: Findings, rows: list[Record]) -> float:
+    """On sparse data a model can fall to N = n, by supposing that all the lists avoid one another.
+    That counts only if every supported model does so, or if it is from a response to capture."""
+    n = findings.data.n
+    standing = [row for row in rows if _responds(findings, row) or not has_collapsed(row, n)]
+    limits = [lower_limit(row) for row in standing or rows]
+    return float(np.fmax(np.fmin.reduce(limits, initial=np.nan), n))
 
 
 def _floor(findings: Findings, grounds: Grounds, supported_lower: float) -> float:
@@ -171,7 +215,9 @@ def _assumed(findings: Findings, grounds: Grounds) -> Record | None:
         return firm[0] if firm and len(rows) == 1 else None
     if isinstance(data, Removals | BatchMarks):
         quoted = findings.diagnosis._verdict.estimate or {}
-        return next((row for row in firm if row["model"] == quoted.get("model")), None)
+        by_formula = [row for row in firm if quoted and _has_formula(findings, row)]
+        own = [row for row in firm if row["model"] == quoted.get("model")]
+        return min(own or by_formula, key=lambda row: row["aic"], default=None)
     is_loose = grounds.open_ended or grounds.disagree or len(rows) < 2
     if reading == "untestable" or (reading == "homogeneous" and is_loose):
         # M0 is independence with equal occasions, so its better fit is no mark against that.

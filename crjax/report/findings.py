@@ -26,6 +26,7 @@ from crjax.inference.profile.result import Profile
 from crjax.models import Hierarchical
 from crjax.models.contract import Model, Trait
 from crjax.models.registry import build, resolve
+from crjax.report.covariates import Covariates, covariate_models, usable_covariates
 from crjax.report.diagnosis import Diagnosis, diagnose_with
 from crjax.report.fisheries import has_many_samples, unequal_model
 from crjax.report.verdict import model_row
@@ -71,6 +72,7 @@ class Findings:
     """For lists: without a term for differences among units, and with one."""
     ordered: bool | None
     """Whether histories were taken to be in time order, where that chose the models."""
+    covariates: Covariates
     estimators: list[Record] = field(default_factory=list)
     samples: list[Record] = field(default_factory=list)
 
@@ -123,13 +125,10 @@ class Findings:
 def find(data: Data, settings: Settings) -> Findings:
     """All that the answer depends on."""
     level, is_default = settings.level, settings.models is None
-    models, ordered = (
-        main_models(data) if is_default else settings.models,
-        is_ordered(data, settings),
-    )
-    searches: tuple[Search, ...] = ()
-    if isinstance(data, Histories) and ordered is False:
-        models, searches = _for_lists(data, level)
+    ordered = is_ordered(data, settings)
+    covariates = usable_covariates(data) if is_default else Covariates()
+    searches = _searches(data, covariates, level) if ordered is False else ()
+    models = _models(data, covariates, ordered, searches) if is_default else settings.models
     fits = fit_all(data, models, "conditional", level, "G2") if models or not is_default else []
     is_uneven = isinstance(data, BatchMarks) or getattr(data, "_unevenness", None)
     has_bound = fits and _takes_more(data, settings) and not is_uneven
@@ -139,7 +138,7 @@ def find(data: Data, settings: Settings) -> Findings:
         pair[0].model: summary_row(*pair) for pair in fits if is_default and not data.complete
     }
     diagnosis = diagnose_with(data, level, settings.seed, fitted)
-    return Findings(data, settings, fits, bounds, diagnosis, searches, ordered)
+    return Findings(data, settings, fits, bounds, diagnosis, searches, ordered, covariates)
 
 
 def with_comparisons(findings: Findings) -> Findings:
@@ -169,8 +168,7 @@ def _takes_more(data: Data, settings: Settings) -> bool:
 def _seems_ordered(data: Histories) -> bool:
     if data._origin.layout == "registers":
         return False
-    of_species = data._origin.layout in ("species-rows", "species-columns")
-    return (samples_seem_ordered if of_species else seems_ordered)(data.names)
+    return (samples_seem_ordered if data._is_of_species else seems_ordered)(data.names)
 
 
 def main_models(data: Data) -> list[str | Model]:
@@ -184,22 +182,41 @@ def main_models(data: Data) -> list[str | Model]:
     return [*names, unequal_model(data)] if len(data.catches) > 1 else names
 
 
-def _for_lists(data: Histories, level: float) -> tuple[list[str | Model], tuple[Search, ...]]:
-    """The models that need no order, with the search's best among them."""
-    names = [name for name in main_models(data) if Trait.TIME_ORDER not in resolve(name).traits]
+def _models(
+    data: Data, covariates: Covariates, ordered: bool | None, searches: tuple[Search, ...]
+) -> list[str | Model]:
+    """For removals, the last is the one in which the samples differ."""
+    names = main_models(data)
+    if ordered is False:
+        names = [name for name in names if Trait.TIME_ORDER not in resolve(name).traits]
+    if searches:
+        best = searches[0].model
+        return [*names, *[best] * _is_new(best, searches[0]._data)]
+    added = covariate_models(data, covariates, bool(ordered)) if names else []
+    return [*names[:1], *added, *names[1:]] if isinstance(data, Removals) else [*names, *added]
+
+
+def _searches(data: Data, covariates: Covariates, level: float) -> tuple[Search, ...]:
+    """Sources refer people to one another. Plots do not, so they get no search."""
+    if not isinstance(data, Histories) or data._is_of_species or covariates.of_occasions:
+        return ()
     if data.complete or gaps_in(data).lost or not 2 < data.occasions <= MOST_LISTS:
-        return names, ()
+        return ()
     # Interactions can mimic differences among units, and then agree on too low an N.
-    searches = tuple(search(data, heterogeneity=term, level=level) for term in (None, "darroch"))
-    best = searches[0].model
-    return [*names, *[best] * _is_new(best, data)], searches
+    return tuple(
+        search(data, heterogeneity=term, level=level, covariates=covariates.of_units)
+        for term in (None, "darroch")
+    )
 
 
 def _is_new(name: str, data: Histories) -> bool:
-    """Without interactions, a model of the search is independence or ho2, which takes no gaps."""
+    """With neither interactions nor covariates, a model of the search is independence or ho2,
+    which takes no gaps."""
     model = build(name)
     assert isinstance(model, Hierarchical)
-    return model.bound_to(data).has_interactions or bool(model.heterogeneity and gaps_in(data))
+    bound = model.bound_to(data)
+    has_terms = bound.has_interactions or bound.written.slopes
+    return bool(has_terms or (model.heterogeneity and gaps_in(data)))
 
 
 def _estimators(data: Data) -> list[str]:

@@ -89,7 +89,7 @@ class Mb(_Response):
     """
 
     name = "Mb"
-    traits = Trait.TIME_ORDER | Trait.ALIKE_OCCASIONS
+    traits = Trait.TIME_ORDER | Trait.RESPONSE | Trait.ALIKE_OCCASIONS
     source = "Otis et al. 1978"
     parameters = (Parameter("p", UNIT), Parameter("c", UNIT), Parameter("p_first", UNIT))
 
@@ -115,7 +115,7 @@ class Mbh(Mb):
     """
 
     name = "Mbh"
-    traits = Trait.TIME_ORDER
+    traits = Trait.TIME_ORDER | Trait.RESPONSE
 
     def initial(self, data: Histories) -> Params:
         params = super().initial(data)
@@ -161,7 +161,7 @@ class Mtb(Logits):
     """
 
     name = "Mtb"
-    traits = Trait.TIME_ORDER
+    traits = Trait.TIME_ORDER | Trait.RESPONSE
     source = "Huggins 1991"
     multimodal = True
 

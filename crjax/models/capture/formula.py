@@ -69,7 +69,7 @@ class Capture(Regression):
             family = WithClasses(family, self.classes, "share")
         super().__init__(WithNormalEffect(family, _NO_EFFECT) if random_effect else family, formula)
         if BEHAVIOUR in (*self.own_terms, *_of_capture(formula).columns):
-            self.traits = Trait.TIME_ORDER
+            self.traits = Trait.TIME_ORDER | Trait.RESPONSE
 
     @property
     def covariates(self) -> tuple[str, ...]:
