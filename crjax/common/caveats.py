@@ -15,6 +15,8 @@ class Code(Enum):
     NOTE = auto()
     BIASED = auto()
     """That the method of fitting pulls N well down."""
+    EXTRAPOLATED = auto()
+    """That most of N was not seen."""
     HETEROGENEITY = auto()
     """Of a search: that it has no term for differences among units, and should."""
     ERROR_MEASURES = auto()

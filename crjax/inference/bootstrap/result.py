@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from crjax.common.caveats import Code, coded
+from crjax.common.doubts import span, without_width
 from crjax.common.formatting import number, percent, with_warnings
 from crjax.common.status import Status
 
@@ -63,7 +64,7 @@ class Bootstrap:
             sizes,
             seen,
             counts,
-            coded(Code.INTERVAL, warnings),
+            coded(Code.INTERVAL, [*warnings, *without_width(*limits)]),
             _estimate=estimate,
         )
 
@@ -76,7 +77,7 @@ class Bootstrap:
 
     def _headline(self) -> str:
         name = "BCa" if self.interval == "bca" else self.interval
-        limits = f"{number(self.lower)} to {number(self.upper)}"
+        limits = span(number(self.lower), number(self.upper))
         return f"{percent(self.level)} {name} interval for N: {limits}"
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from crjax.common.caveats import Caveat, Code, coded
+from crjax.common.doubts import mostly_extrapolated, span, without_width
 from crjax.common.formatting import Record, number, percent, with_warnings
 from crjax.common.normal import log_normal_limits
 from crjax.common.options import check_level
@@ -130,10 +131,10 @@ class ClosedForm:
         choices = "".join(f" ({key} = {self.details[key]:.4g})" for key in shown)
         kind = self.details.get("interval", "log-normal")
         interval = "interval" if kind == "log-normal" else f"{kind} interval"
+        limits = span(number(self.lower), number(self.upper))
         headline = (
             f"{self.estimator}{choices}: N = {number(self.N)} (se {number(self.se)}) from "
-            f"{self.n:,} seen; {percent(self.level)} {interval} {number(self.lower)} to "
-            f"{number(self.upper)}; {self.status}"
+            f"{self.n:,} seen; {percent(self.level)} {interval} {limits}; {self.status}"
         )
         if catchability := catchability_in_words(self.details, self.level):
             headline += f"\n  {catchability}"
@@ -193,6 +194,8 @@ def estimate(
             warnings += no_doubletons(data)
     if result.se > result.N / 2 and not result._open_ended:
         warnings.append("The standard error is more than half of N, so the data say little.")
+    warnings += mostly_extrapolated(result.N, result.n)
+    warnings += [] if case else without_width(result.lower, result.upper)
     return replace(result, warnings=coded(Code.NOTE, warnings))
 
 
@@ -209,7 +212,7 @@ def catchability_in_words(details: Record, level: float) -> str:
     if np.isnan(details.get("q", np.nan)):
         return ""
     q, se, lower, upper = (f"{details[key]:.3g}" for key in _DETAIL_COLUMNS[1:])
-    return f"catchability q = {q} (se {se}); {percent(level)} interval {lower} to {upper}"
+    return f"catchability q = {q} (se {se}); {percent(level)} interval {span(lower, upper)}"
 
 
 def _group_rows(

@@ -7,6 +7,7 @@ from statistics import mode
 import numpy as np
 
 from crjax.common.caveats import Code, coded
+from crjax.common.doubts import without_width
 from crjax.common.formatting import Record
 from crjax.common.status import Status
 from crjax.data import BatchMarks, Data, DataError, Histories, Removals, gaps_in
@@ -125,7 +126,8 @@ def _together(
     batch, rows = Batch(model, tables, fixed=fixed), {}
     for place, (lower, upper) in zip(batch.members, batch.profile_limits(level), strict=True):
         if np.isfinite(upper) and (fitted := batch.fit(place, samples[place])).status == "ok":
-            rows[groups[place]] = fit_row(fitted, float(lower), float(upper))
+            limits = float(lower), float(upper)
+            rows[groups[place]] = fit_row(fitted, *limits, without_width(*limits))
     return rows
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from crjax.common.caveats import Code, coded
+from crjax.common.doubts import mostly_extrapolated
 from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.data import Data
@@ -98,6 +99,8 @@ def reported(found: Estimate, conditional: Estimate, exact: Fit | None = None) -
         poor = explain.poor_fit(found, deviance, df)
         reasons = mixing.reasons(found) if found.bound else explain.reasons(found, conditional)
     warnings = [*coded(Code.STATUS, reasons), *coded(Code.DATA, data.cautions()), *poor]
+    if not data.complete:
+        warnings += mostly_extrapolated(found.N, data.n)
     if exact is not None:
         warnings += explain.too_few_nodes("N =", found.N, exact.N)
         warnings += explain.too_few_nodes("G2 =", deviance, exact.deviance) if data.complete else []

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crjax.common.caveats import Code, coded
+from crjax.common.doubts import span, without_width
 from crjax.common.formatting import number, percent, with_warnings
 from crjax.inference.maxima import explain
 from crjax.inference.maxima.estimate import Estimate
@@ -73,7 +74,7 @@ class Profile:
         )
         kind = "empirical-likelihood " * (self.kind not in KINDS)
         headline = (
-            f"{percent(self.level)} {kind}profile interval for {self.parameter}: {low} to {high}"
+            f"{percent(self.level)} {kind}profile interval for {self.parameter}: {span(low, high)}"
         )
         if len(self.pieces) < 2:
             return headline
@@ -135,6 +136,8 @@ def cut(
         warnings.append(f"The model fits better near {parameter} = {better:,.4g} than at this fit.")
     if stalls(curves, np.array([cutoff]))[0]:
         warnings.append("Some fits along this profile did not converge: it may be too narrow.")
+    if parameter == "N":
+        warnings += without_width(lower, upper)
 
     crossings = raw[np.isin(raw, [*lows, *highs]) & np.isfinite(raw)]
     values, firsts = np.unique(shown(np.append(curves.values, crossings)), return_index=True)
