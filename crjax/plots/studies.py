@@ -29,28 +29,33 @@ _LINES = ("-", "--", ":", "-.")
 
 def plot_measure(rows: Rows, measure: str, level: float, ax: Axes | None) -> Axes:
     """An infinite value is an arrow at the top edge."""
-    settings = list(dict.fromkeys((row["truth"], row["N"]) for row in rows))
+    order = list(dict.fromkeys(row["truth"] for row in rows))
+    settings = sorted(
+        {(row["truth"], row["N"]) for row in rows}, key=lambda one: (order.index(one[0]), one[1])
+    )
     shared, ticks = _tick_labels(settings)
     ax = prepare(ax, _TITLES[measure], shared, "")
     models, intervals = (
         list(dict.fromkeys(row[key] for row in rows)) for key in ("model", "interval")
     )
     by_interval = measure in ("coverage", "width")
-    has_sizes = len(settings) > len(dict(settings))
+    is_series = len(settings) == len(order) and _run_one_way(ticks)
     series: dict[tuple[str, str], dict[int, Record]] = {}
     for row in rows:
         key = (row["model"], row["interval"] if by_interval else intervals[0])
         series.setdefault(key, {})[settings.index((row["truth"], row["N"]))] = row
-    for place, ((model, interval), members) in enumerate(series.items()):
+    for place, ((model, interval), found) in enumerate(series.items()):
+        members = dict(sorted(found.items()))
         x = np.array(list(members)) + 0.4 * ((place + 0.5) / len(series) - 0.5)
         values, errors = _values(list(members.values()), measure)
         colour, kind = _COLOURS[models.index(model) % len(_COLOURS)], intervals.index(interval)
         name = f"{model}, {interval}" if by_interval and len(intervals) > 1 else model
         shown = np.where(np.isinf(values), np.nan, values)
         style = {"marker": _MARKERS[kind], "ls": _LINES[kind % len(_LINES)], "lw": 0.8, "ms": 4.5}
-        # With several N, a line joins those of one truth.
+        # A line joins the sizes of one truth, or the steps of one parameter. Unlike truths have
+        # no order, and a line through them would zigzag.
         truths = np.array([settings[setting][0] for setting in members])
-        breaks = 1 + np.flatnonzero((truths[1:] != truths[:-1]) & has_sizes)
+        breaks = 1 + np.flatnonzero((truths[1:] != truths[:-1]) & (not is_series))
         line = (np.insert(part, breaks, np.nan) for part in (x, shown))
         ax.plot(*line, color=colour, label=named(shortened(name)), **style)  # type: ignore[arg-type]
         ax.vlines(x, *errors, color=colour, lw=1.2)
@@ -69,6 +74,14 @@ def plot_measure(rows: Rows, measure: str, level: float, ax: Axes | None) -> Axe
     ax.set_xlim(-0.5, len(ticks) - 0.5)
     legend(ax, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
+
+
+def _run_one_way(ticks: Sequence[str]) -> bool:
+    try:
+        steps = np.diff([float(tick.partition("\n")[0].rstrip(")")) for tick in ticks])
+    except ValueError:
+        return False
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _values(rows: Rows, measure: str) -> tuple[np.ndarray, np.ndarray]:
