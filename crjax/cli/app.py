@@ -35,6 +35,8 @@ from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
 from crjax.cli.study import study
 from crjax.common.encodings import encodable, encoding_of
 
+_FOR_A_PAGE = " For a page to hand in, add --report report.html."
+
 app = typer.Typer(
     help="Estimate the size of a closed population from histories, counts, marks or removals.",
     add_completion=False,
@@ -70,6 +72,13 @@ def analyze(
     ] = None,
     model: Annotated[
         list[str] | None, typer.Option(help="Fit only this model. Can be repeated.")
+    ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Print the models, tests and methods too.")
+    ] = False,
+    title: Annotated[str | None, typer.Option(help="A title for the report.")] = None,
+    units: Annotated[
+        str | None, typer.Option(help="What is counted, in the plural, such as voles.")
     ] = None,
     by: By = None,
     level: Level = 0.95,
@@ -107,10 +116,12 @@ def analyze(
                 check_coverage=check_coverage,
                 replicates=replicates,
                 seed=seed,
-                **given(by=groups or None),
+                **given(by=groups or None, title=title, units=units),
             )
     files = [(path, analysis.save) for path in report or ()]
-    deliver(analysis.to_dict() if as_json else analysis, files, announce=True)
+    more = "For the details, add --full." + _FOR_A_PAGE * (not report)
+    shown = analysis.to_dict() if as_json else analysis._for_terminal(full, more)
+    deliver(shown, files, announce=True)
 
 
 @app.command()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from crjax.common.formatting import Record, number, percent, plural, printable, shortened
+from crjax.common.model_names import name_of
 
 HOW_TO_READ = (
     "CV is the standard error of N over N. The simulated one counts bias too. Both hold only if "
@@ -35,13 +36,14 @@ def rough_pilot(error: float) -> str:
 
 
 def title(model: str, size: int) -> str:
-    return f"{shortened(model)}, N = {size:,}"
+    return f"{shortened(name_of(model).short)}, N = {size:,}"
 
 
 def summary(
     model: str, size: int, wanted: float, rows: Sequence[Record], chosen: Record | None, effort: str
 ) -> str:
-    given, goal = f"If {printable(model)} holds and N is {size:,}", f"a CV of {percent(wanted)}"
+    given = f"If {printable(name_of(model).in_prose)} holds and N is {size:,}"
+    goal = f"a CV of {percent(wanted)}"
     best = chosen or min(rows, key=lambda row: row["cv"])
     if np.isinf(best["cv"]):
         return f"{given}, no study of {_span(rows)} {effort} could determine N."

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from crjax.common.formatting import number, shortened
+from crjax.common.formatting import number, printable, shortened
 from crjax.plots.style import BLUE, GREY, SKY, VERMILION, is_wide, prepare, size_axis
 
 _COLOURS = {"supported": BLUE, "set aside": "#9A9A9A", "lower bound": "#000000"}
@@ -26,6 +26,11 @@ _INCHES_FOR_A_NAME = 0.13
 _TALL = 30
 # One vast limit would otherwise squash all the others.
 _WIDEST = 200
+# The scale of one forest stops at this many times the answer.
+_BEYOND = 8
+_ANSWER = "#003B5C"
+_INCHES_FOR_A_GLOSS = 5.5
+_LETTERS_WITH_GLOSS, _LETTERS_WITHOUT = 72, 32
 
 
 class Interval(NamedTuple):
@@ -35,6 +40,8 @@ class Interval(NamedTuple):
     upper: float
     role: str
     """supported, set aside or lower bound."""
+    gloss: str = ""
+    """Follows the name, where there is room."""
 
 
 class GroupInterval(NamedTuple):
@@ -49,20 +56,39 @@ class GroupInterval(NamedTuple):
 
 
 def plot_forest(
-    intervals: Sequence[Interval], seen: int, answer: tuple[float, float], ax: Axes | None
+    intervals: Sequence[Interval], answer: Interval, seen: int, x_label: str, ax: Axes | None
 ) -> Axes:
-    """An interval with no upper limit runs to the edge, and ends in an arrow."""
-    ax = prepare(ax, "", "population size N", "")
-    low, high = _span(intervals, seen, answer)
+    """The answer stands first, and is shaded behind the rest. An interval with no upper limit runs
+    to the edge, and ends in an arrow."""
+    rows = [answer, *intervals]
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(figsize=(8.2, 1.3 + 0.26 * len(rows)), layout="constrained")
+    prepare(ax, "", x_label, "")
+    reach = answer.upper if np.isfinite(answer.upper) else answer.lower
+    low, high = _span(rows, seen, (answer.lower, answer.upper), _BEYOND * reach)
     _scale(ax, low, high)
     ax.axvline(seen, color=VERMILION, ls="--", lw=1.2, label=f"{seen:,} seen")
-    if np.isfinite(answer[0]):
-        ax.axvspan(answer[0], min(answer[1], high), color=SKY, alpha=0.18, lw=0, label="the answer")
-    for place, interval in enumerate(intervals):
+    ax.axvspan(answer.lower, min(answer.upper, high), color=SKY, alpha=0.18, lw=0)
+    _draw(ax, 0, answer._replace(N=np.nan), high, _ANSWER, 2)
+    ax.plot(answer.N, 0, "D", color=_ANSWER, ms=9, mec="white", mew=1)
+    for place, interval in enumerate(intervals, start=1):
         _draw(ax, place, interval, high, _COLOURS[interval.role])
-    _name_rows(ax, intervals)
-    _legend(ax, intervals, _COLOURS)
+    has_room = ax.figure.bbox.width / ax.figure.dpi * ax.get_position().width >= _INCHES_FOR_A_GLOSS
+    _name_rows(ax, [_row_name(one, has_room) for one in rows])
+    ax.tick_params(axis="y", labelsize="small")
+    ax.get_yticklabels()[0].set_fontweight("bold")
+    _legend(ax, rows, _COLOURS, columns=5 if has_room else 3)
     return ax
+
+
+def _row_name(row: Interval, has_room: bool) -> str:
+    glossed = f"{row.name}, {row.gloss}"
+    if row.gloss and has_room and len(glossed) <= _LETTERS_WITH_GLOSS:
+        return printable(glossed)
+    most = _LETTERS_WITH_GLOSS if has_room else _LETTERS_WITHOUT
+    return printable(row.name if len(row.name) <= most else f"{row.name[: most - 3]}...")
 
 
 def plot_groups(
@@ -95,7 +121,8 @@ def plot_groups(
     if groups < len(intervals):
         ax.axhline(groups - 0.5, color="#000000", lw=0.6)
     inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
-    _name_rows(ax, intervals, ceil(len(intervals) * _INCHES_FOR_A_NAME / (1.2 * inches)))
+    names = [shortened(one.name) for one in intervals]
+    _name_rows(ax, names, ceil(len(intervals) * _INCHES_FOR_A_NAME / (1.2 * inches)))
     is_tall = len(intervals) > _TALL
     ax.tick_params(axis="x", top=is_tall, labeltop=is_tall)
     ax.tick_params(axis="y", labelsize="small")
@@ -113,11 +140,11 @@ def _scale(ax: Axes, low: float, high: float) -> None:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 100 * low else (1,)))
 
 
-def _name_rows(ax: Axes, intervals: Sequence[Interval | GroupInterval], every: int = 1) -> None:
+def _name_rows(ax: Axes, names: Sequence[str], every: int = 1) -> None:
     """The last row is always named."""
-    places = range(len(intervals))[::-every][::-1]
-    ax.set_yticks(places, [shortened(intervals[place].name) for place in places], parse_math=False)
-    ax.set_ylim(len(intervals) - 0.4, -0.6)
+    places = range(len(names))[::-every][::-1]
+    ax.set_yticks(places, [names[place] for place in places], parse_math=False)
+    ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
 
@@ -126,15 +153,17 @@ def _group_span(intervals: Sequence[GroupInterval]) -> tuple[float, float]:
     """That of one forest, from the least group seen to the greatest answer."""
     least = min((one.seen for one in intervals if one.seen), default=1)
     greatest = np.fmax.reduce([np.fmax(one.lower, one.seen) for one in intervals])
-    return _span(intervals, least, (greatest, greatest))
+    return _span(intervals, least, (greatest, greatest), _WIDEST * max(greatest, 1))
 
 
 def _span(
-    intervals: Sequence[Interval | GroupInterval], seen: int, answer: tuple[float, float]
+    intervals: Sequence[Interval | GroupInterval],
+    seen: int,
+    answer: tuple[float, float],
+    farthest: float,
 ) -> tuple[float, float]:
     sizes = np.array([seen, *answer, *(size for one in intervals for size in one[1:4])])
-    reach = np.fmax(answer[0], max(seen, 1))
-    most = min(sizes[np.isfinite(sizes)].max(), _WIDEST * reach)
+    most = min(sizes[np.isfinite(sizes)].max(), farthest)
     if is_wide(seen, most):
         return 0.8 * seen, 1.5 * most
     is_open = any(np.isinf(one.upper) for one in intervals)
@@ -172,6 +201,7 @@ def _legend(
     intervals: Sequence[Interval | GroupInterval],
     colours: Mapping[str, str],
     lift: float = 0,
+    columns: int = 3,
 ) -> None:
     """`lift` is in points."""
     handles: list[Any] = ax.get_legend_handles_labels()[0]
@@ -185,7 +215,7 @@ def _legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
         bbox_transform=ax.transAxes + ScaledTranslation(0, lift / 72, ax.figure.dpi_scale_trans),
-        ncols=3,
+        ncols=columns,
         frameon=False,
         fontsize="small",
         columnspacing=1.0,

@@ -13,7 +13,7 @@ def plot_search(
     sizes: np.ndarray, gaps: np.ndarray, criterion: str, support: float, best: str, ax: Axes | None
 ) -> Axes:
     """`gaps` are the criterion less its least. The chosen model is first."""
-    ax = prepare(ax, "What equally good models say", "population size N", f"{criterion} above best")
+    ax = prepare(ax, "What each model says", "population size N", f"{criterion} above best")
     ranked = np.sort(gaps[np.isfinite(gaps)])
     top = max(min(ranked[-1], _FARTHEST), *ranked[:_LEAST_SHOWN], gaps[0], support)
     shown, finite = gaps <= top, np.isfinite(sizes)

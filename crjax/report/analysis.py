@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
-from crjax.common.formatting import Record, to_json_ready
+from crjax.common.formatting import Record, printable, to_json_ready
 from crjax.common.options import check_level, require_replicates, require_switch, require_whole
 from crjax.data import Data, DataError, Histories, Successes, check_is_data
 from crjax.data.summary import header
 from crjax.inference.compare.rows import Models
 from crjax.models import Model
 from crjax.report import answer_words, charts, contents, coverage, methods
-from crjax.report.answer import Answer, decide, find_grounds
+from crjax.report.answer import Answer, Grounds, decide, find_grounds
 from crjax.report.checks.check import Check
 from crjax.report.checks.running import run_checks
 from crjax.report.diagnosis import Diagnosis
@@ -21,6 +21,7 @@ from crjax.report.findings import Findings, Settings, find, with_comparisons
 from crjax.report.forms import Report
 from crjax.report.group_analysis import GroupAnalysis
 from crjax.report.group_answers import find_by_group
+from crjax.report.opening import Opening, opening
 from crjax.report.provenance import provenance
 from crjax.report.spreadsheet import spreadsheet
 from crjax.selection.result import Search
@@ -36,7 +37,7 @@ _CURVE_KEYS = ("values", "deviance", "cutoff", "pieces")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Report):
-    """The answer, and all that it rests on. Printing it gives the report.
+    """The answer, and all that it rests on. Printing it gives the first page of the report.
 
     Attributes:
         headline, summary: the answer in a line, and in sentences. Their wording may change.
@@ -56,6 +57,8 @@ class Analysis(Report):
     coverage: "Study | None"
     _findings: Findings = field(kw_only=True)
     _checks: tuple[Check, ...] = field(kw_only=True)
+    _grounds: Grounds = field(kw_only=True)
+    _opening: Opening = field(kw_only=True)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -65,7 +68,7 @@ class Analysis(Report):
         return pd.DataFrame(self._findings.models)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each model's interval, with the answer shaded."""
+        """The best figure and its plausible range, above each model's interval."""
         if self.answer.kind in ("known", "none"):
             raise ValueError(f"There are no estimates to plot. {self.headline}.")
         return charts.draw_forest(self._findings, self.answer, ax)
@@ -73,7 +76,7 @@ class Analysis(Report):
     def to_dict(self) -> Record:
         """The analysis as strict JSON values."""
         findings = self._findings
-        paragraph = methods.methods(findings, self.coverage is not None)
+        paragraph = methods.methods(findings, self._checks, self.coverage is not None)
         content = {
             **header(findings.data),
             "level": findings.settings.level,
@@ -105,7 +108,7 @@ class Analysis(Report):
     @cached_property
     def _document(self) -> Document:
         return contents.document(
-            self._findings, self.answer, self.headline, self.summary, self.coverage
+            self._findings, self._grounds, self.answer, self._opening, self._checks, self.coverage
         )
 
     @property
@@ -113,7 +116,7 @@ class Analysis(Report):
         return self._findings.data
 
     def _spreadsheet(self) -> str:
-        return spreadsheet(self._findings, self.answer, self.headline)
+        return spreadsheet(self._findings, self.answer, self.headline, self.warnings)
 
 
 @overload
@@ -127,6 +130,8 @@ def analyze(
     replicates: int | None = ...,
     seed: int = ...,
     by: None = ...,
+    title: str | None = ...,
+    units: str = ...,
 ) -> Analysis: ...
 
 
@@ -141,6 +146,8 @@ def analyze(
     replicates: int | None = ...,
     seed: int = ...,
     by: str | Sequence[str],
+    title: str | None = ...,
+    units: str = ...,
 ) -> GroupAnalysis: ...
 
 
@@ -154,6 +161,8 @@ def analyze(
     replicates: int | None = None,
     seed: int = 0,
     by: str | Sequence[str] | None = None,
+    title: str | None = None,
+    units: str = "units",
 ) -> Analysis | GroupAnalysis:
     """Fit the main models, add closed forms, a lower bound and diagnostics, and give an answer.
 
@@ -166,6 +175,8 @@ def analyze(
         seed: fixes whatever is simulated.
         by: the columns that name groups, such as sites or years. Each gets an answer of its own, in
             one table. It takes no `check_coverage`.
+        title: heads the report.
+        units: what is counted, in the plural, such as "voles".
     """
     check_is_data(data)
     check_level(level)
@@ -187,7 +198,8 @@ def analyze(
         raise ValueError("ordered= (--ordered) applies to histories, with the default models.")
     if models is not None:
         models = [models] if isinstance(models, str | Model) else list(models)
-    settings = Settings(models, float(level), ordered, int(seed), replicates)
+    title, units = None if title is None else _one_line("title", title), _one_line("units", units)
+    settings = Settings(models, float(level), ordered, int(seed), replicates, title, units)
     if by is not None:
         return GroupAnalysis(_findings=find_by_group(data, settings, by))
     findings = with_comparisons(find(data, settings))
@@ -195,12 +207,12 @@ def analyze(
     answer = decide(findings, grounds)
     checks = run_checks(findings, answer)
     checked = coverage.check(findings, answer) if check_coverage else None
+    first = opening(
+        findings, grounds, answer, checks, coverage.sentences(findings, checked, answer)
+    )
     return Analysis(
         headline=answer_words.headline(findings, answer),
-        summary=(
-            *answer_words.sentences(findings, grounds, answer),
-            *coverage.sentences(checked, answer),
-        ),
+        summary=first.sentences,
         answer=answer,
         warnings=(*findings.cautions, *(check.warning for check in checks if check.warning)),
         diagnosis=findings.diagnosis,
@@ -208,4 +220,14 @@ def analyze(
         coverage=checked,
         _findings=findings,
         _checks=checks,
+        _grounds=grounds,
+        _opening=first,
     )
+
+
+def _one_line(name: str, words: object) -> str:
+    if not isinstance(words, str):
+        raise TypeError(f"{name}= must be text, not {words!r}.")
+    if not (line := " ".join(printable(words).split())):
+        raise ValueError(f"{name}= (--{name}) is blank. Give some words, or leave it out.")
+    return line

@@ -1,220 +1,247 @@
-"""The answer in plain sentences: what was seen, the lower bound, the range, how far to trust it."""
+"""The answer in a line, and what the models and the lower limit say beside it."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
-from crjax.common.formatting import Record, number, percent, plural
+from crjax.common.formatting import Record, percent
+from crjax.common.model_names import Name
 from crjax.data import BatchMarks, Histories, Removals
 from crjax.models import Removal
 from crjax.models.contract import Trait
+from crjax.report import spans
 from crjax.report.answer import Answer, Grounds, lacks_depletion, upper_limit
-from crjax.report.findings import Findings
+from crjax.report.findings import Findings, Settings
+from crjax.report.naming import lists_in, namer
+from crjax.report.spans import figure
 
 NO_SIZE = "These data give no population size"
-_NAMED = 6
-_FIT_CANNOT_CHOOSE = (
-    "Goodness of fit cannot choose among them, since they differ in what they assume about the "
-    "units never seen."
-)
+_FOR_A_DESIGN = "For a design that supports it, "
+_NOTABLY = 1.05
+_USUAL_LEVEL = 0.95
 
 
 def headline(findings: Findings, answer: Answer) -> str:
-    lower, upper = _whole(answer.lower), _whole(answer.upper)
-    match answer.kind:
-        case "known":
-            return f"N is known: {lower}"
-        case "none":
-            return NO_SIZE
-        case "lower-limit":
-            return f"At least {lower}: the data give a lower limit only"
-        case "range":
-            return f"Between {lower} and {upper}: the data give no single estimate"
-    about = f"About {_about(answer)} ({lower} to {upper})"
-    if answer.kind == "estimate":
-        return about
-    otherwise = f"; otherwise at least {_whole(answer.at_least)}"
-    return f"{about}, if {condition(findings, answer)}" + otherwise * (
-        findings.settings.models is None
+    settings = findings.settings
+    if answer.kind == "known":
+        return f"N is known: {_counted(answer.lower, settings)}"
+    if answer.kind == "none":
+        return NO_SIZE
+    if np.isfinite(answer.best):
+        about, lower, upper = spans.rounded(answer.best, *answer.plausible, findings.data.n)
+        level = f"{percent(settings.level)} " * (settings.level != _USUAL_LEVEL)
+        within = f"{level}plausible range {spans.span(lower, upper)}"
+        within = within if lower < upper else "probably none was missed"
+        return f"About {_counted(about, settings)} ({within})"
+    if is_limit_only(findings, answer):
+        least = _counted(spans.down(answer.at_least), settings)
+        return f"At least {least}: the data give a lower limit only"
+    if answer.kind == "range":
+        ends = f"{figure(answer.lower)} and {_counted(answer.upper, settings)}"
+        return f"Between {ends}: the data give no single estimate"
+    limits = spans.span(answer.lower, answer.upper)
+    about_it = f"About {_counted(_about(answer), settings)} ({limits})"
+    return (
+        about_it if answer.kind == "estimate" else f"{about_it}, if {condition(findings, answer)}"
     )
 
 
-def sentences(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
-    data = findings.data
-    if answer.kind == "none":
-        return list(findings.diagnosis.summary)
-    if answer.kind == "known":
-        fitted = [row for row in findings.models if np.isfinite(row["aic"])]
-        best = sorted(fitted, key=lambda row: row["aic"])[: len(fitted) > 1]
-        return [
-            f"The table lists {plural(data.n, 'unit')} seen and {data.unseen:,} never seen, so "
-            "the models describe it and estimate nothing.",
-            *(f"By AIC, {row['model']} fits the table best." for row in best),
-        ]
-    chosen = ["Only the models that were asked for were fitted."]
-    return [
-        _seen(findings),
-        *_bound(findings, grounds, answer),
-        *_range(findings, grounds, answer),
-        *_trust(findings, grounds, answer),
-        *chosen * (findings.settings.models is not None),
-    ]
+def is_limit_only(findings: Findings, answer: Answer) -> bool:
+    """Whether the headline gives no figure. A model may still have one, with nothing behind it."""
+    is_default = findings.settings.models is None
+    return not np.isfinite(answer.best) and (is_default or answer.kind == "lower-limit")
 
 
-def why_no_model(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
-    """For a row of a table, which has no summary. The data's cautions tell of no depletion."""
-    if answer.kind == "none":
-        return [_finding(findings)]
-    if answer.kind == "known" or grounds.supported or lacks_depletion(findings):
-        return []
-    return _range(findings, grounds, answer)
-
-
-def _finding(findings: Findings) -> str:
-    """What the diagnostics found, without the name of their reading."""
-    words = findings.diagnosis.summary[0].split(": ", 1)[-1]
-    return words[0].upper() + words[1:]
-
-
-def _seen(findings: Findings) -> str:
-    data = findings.data
-    seen = f"{plural(data.n, 'unit')} {'was' if data.n == 1 else 'were'}"
-    if isinstance(data, Removals):
-        last = np.count_nonzero(~np.isnan(data.catches), axis=1) - 1
-        late = np.take_along_axis(data._counts, last[:, None], axis=1).sum()
-        return f"{seen} caught, {late:,} of them on the last pass."
-    if isinstance(data, BatchMarks):
-        return f"{seen} caught, with {plural(int(data.recaptured.sum()), 'recapture')}."
-    once = (data.frequencies() if isinstance(data, Histories) else data).units(1)  # type: ignore[union-attr]
-    return f"{seen} seen" + ("." if np.isnan(once) else f", {once:,.0f} of them only once.")
-
-
-def _bound(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
-    if not findings.bounds or lacks_depletion(findings):
-        return []
-    (bound,) = findings.bounds
-    limit = f"{_whole(bound['lower'])} ({percent(findings.settings.level)} limit)"
-    if grounds.bound is not None:
-        # A response to capture, or dependent lists, can put N under this bound.
-        if round(answer.at_least) < round(bound["lower"]):
-            return [f"If the units differ only in catchability, there are at least {limit}."]
-        return [f"Allowing for any differences in catchability, there are at least {limit}."]
-    if not np.isfinite(bound["lower"]):
-        return ["The search for a lower bound did not converge."]
-    return [
-        f"Differences in catchability would mean at least {limit}, but they alone do not explain "
-        "these data, so that bound is in doubt."
-    ]
-
-
-def _range(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
-    rows, sizes, level = grounds.supported, grounds.sizes, percent(findings.settings.level)
-    if grounds.failed:
-        return [_finding(findings)]
-    if not rows:
-        return [
-            "No model fits even the units that were seen, so no model's interval can be trusted."
-        ]
-    if findings.data.n == 1:
-        return ["One unit cannot show how catchable the others are, so it sets no upper limit."]
-    if answer.kind == "conditional":
-        return [f"If {condition(findings, answer)}, {_gives(_row(grounds, answer.model), level)}."]
-    if len(rows) == 1:
-        return [f"Only one model fits: {_gives(rows[0], level)}."]
-    models = f"{len(rows):,} models fit about equally well"
-    low, high = (_whole(extreme(sizes, default=np.nan)) for extreme in (min, max))
-    if grounds.disagree:
-        spread = f"Equally good models disagree: {models}, with estimates from {low} to {high}"
-    elif len(sizes) < len(rows) and sizes:
-        estimates = f"an estimate of {low}" if low == high else f"estimates from {low} to {high}"
-        spread = f"Equally good models disagree: {models}, some with {estimates} and some with none"
-    elif sizes:
-        spread = f"{models}, with estimates " + (
-            f"of {low}" if low == high else f"from {low} to {high}"
-        )
-    else:
-        spread = f"{models}, and none has a finite estimate"
-    if np.isinf(answer.upper):
-        return [f"{spread}.", _no_upper_limit(grounds.open_ended)]
-    span = f"{_whole(answer.lower)} to {_whole(answer.upper)}"
-    return [f"{spread}.", f"Together, their {level} intervals run from {span}."]
-
-
-def _trust(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
-    several = [_FIT_CANNOT_CHOOSE] * (len(grounds.supported) > 1)
-    if answer.kind == "estimate":
-        return [
-            *several,
-            f"The figure of {_about(answer)} comes from {answer.model}: quote it with the range.",
-        ]
-    if answer.kind == "range":
-        return [*several, "Quote the range, and no one model's estimate."]
-    if answer.kind == "lower-limit":
-        alone = len(grounds.supported) == 1 and not grounds.open_ended
-        unchecked = [
-            "No second model bears that out, and others could fit as well with a larger N."
-        ]
-        least = _whole(answer.lower)
-        is_lower = grounds.bound is not None and _whole(grounds.bound["lower"]) != least
-        why = ", the lowest of the models' limits" * (is_lower and bool(grounds.supported))
-        advice = f"The data give a lower limit only: quote at least {least}{why}."
-        return [*several, *unchecked * alone, advice]
-    if findings.settings.models is not None:
-        return ["Other models can fit as well and give a very different N."]
-    if findings.diagnosis.reading == "untestable":
-        return ["These data cannot test that, so quote the condition with the figure."]
-    others = [row for row in grounds.supported if row["model"] != answer.model]
-    reach = max(others, key=upper_limit, default=None)
-    rival = ""
-    if reach is not None and upper_limit(reach) > answer.upper:
-        limit = upper_limit(reach)
-        allows = f"allows up to {_whole(limit)}" if np.isfinite(limit) else "sets no upper limit"
-        rival = f": {reach['model']} fits about as well, and {allows}"
-    return [
-        f"The tests find nothing against that, but they can miss real differences, which would "
-        f"make N larger{rival}.",
-        "Quote the condition with the figure.",
-    ]
+def named(findings: Findings, label: str | None) -> Name:
+    return namer(findings.data, findings.ordered)(label or "")
 
 
 def condition(findings: Findings, answer: Answer) -> str:
-    data = findings.data
-    is_usual = findings.settings.models is None or findings.has(answer.model, Trait.BASELINE)
+    data, units = findings.data, findings.settings.units
+    is_baseline = findings.has(answer.model, Trait.BASELINE)
+    is_usual = findings.settings.models is None or is_baseline
     if isinstance(data, Removals) and (
         is_usual or isinstance(findings.forms.get(answer.model or ""), Removal)
     ):
         step = "pass" if data._has_one_effort else "unit of effort"
-        return f"every {step} has the same chance of catching each unit left"
-    if isinstance(data, BatchMarks) and findings.has(answer.model, Trait.BASELINE):
-        return "marked and unmarked units are equally catchable"
-    if not findings.has(answer.model, Trait.BASELINE):
-        return f"{answer.model} is the right model"
+        return f"every {step} has the same chance of catching each of the {units} left"
+    if isinstance(data, BatchMarks) and is_baseline:
+        return f"marked and unmarked {units} are equally catchable"
+    if not is_baseline:
+        return f"{_subject(Name(named(findings, answer.model).short))} is right"
+    if lists_in(data, findings.ordered):
+        return f"the lists are independent and all the {units} equally likely to be listed"
     independent = " and the occasions independent" * isinstance(data, Histories)
-    return f"the units are equally catchable{independent}"
+    return f"the {units} are equally catchable{independent}"
 
 
-def _gives(row: Record, level: str) -> str:
-    lower, upper = _whole(row["lower"]), upper_limit(row)
-    span = f"of {lower} to {_whole(upper)}" if np.isfinite(upper) else f"from {lower} up"
-    size = f"{_whole(row['N'])}, with" if np.isfinite(row["N"]) else "no estimate, but"
-    return f"{row['model']} gives {size} a {level} interval {span}"
+def at_least(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
+    """The lower limit, what it assumes, and why the range may start elsewhere."""
+    data, units, least = findings.data, findings.settings.units, spans.down(answer.at_least)
+    if least <= data.n:
+        return [f"The number seen, {data.n:,}, is the only limit that assumes nothing of the rest."]
+    how = ["only in catchability"] * bool(findings.bounds)
+    how += ["as the supported models say"] * bool(grounds.supported)
+    sentences = [
+        f"There are {figure(least)} or more if the {units} differ {' or '.join(how)}; "
+        "that can fail if "
+        f"{_what_breaks_a_limit(findings)}."
+    ]
+    if np.isfinite(answer.best):
+        start = spans.rounded(answer.best, *answer.plausible, data.n)[1]
+        sentences += ["The range does not assume that, and starts lower."] * (start < least)
+        sentences += ["The range is found another way."] * (start > least)
+    return sentences
 
 
-def _no_upper_limit(rows: list[Record]) -> str:
-    names = [row["model"] for row in rows[:_NAMED]]
-    names += [f"{len(rows) - _NAMED:,} more"] * (len(rows) > _NAMED)
-    listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-    return f"Under {listed}, N has no upper limit."
+def by_model(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
+    """What the supported models give, and on what condition."""
+    rows, level = grounds.supported, percent(findings.settings.level)
+    if grounds.failed:
+        return ["No model is supported, since the tests reject the method itself."]
+    if not rows:
+        return [_none_fits(findings)]
+    if findings.data.n == 1:
+        return ["A single one cannot show how catchable the others are, so sets no upper limit."]
+    # Beside a calibrated figure, one model's is for those who can vouch for its condition.
+    lead = _FOR_A_DESIGN if np.isfinite(answer.best) else ""
+    if answer.kind == "conditional":
+        row = next(row for row in rows if row["model"] == answer.model)
+        gives, holds = _gives(findings, row), condition(findings, answer)
+        if holds.endswith(" is right"):
+            holds = "that model is right"
+        return [_capital(f"{lead}{gives}, if {holds}."), *_rival(findings, grounds, answer)]
+    if len(rows) == 1:
+        return [
+            f"Only one model is supported, and others could allow more: {_gives(findings, *rows)}."
+        ]
+    spread = _spread(grounds)
+    if np.isinf(answer.upper):
+        return [f"{spread}.", _no_upper_limit(findings, grounds.open_ended)]
+    limits = spans.span(answer.lower, answer.upper)
+    together = f"{spread}; their {level} intervals span {limits}."
+    if answer.kind == "range":
+        return [together]
+    model = _subject(named(findings, answer.model))
+    return [_capital(f"{lead}{model} gives {figure(answer.N)}."), together]
 
 
-def _row(grounds: Grounds, model: str | None) -> Record:
-    return next(row for row in grounds.supported if row["model"] == model)
+def bound(findings: Findings, grounds: Grounds) -> list[str]:
+    """For the details: the nonparametric bound, which is one of the limits behind `at_least`."""
+    if not findings.bounds or lacks_depletion(findings):
+        return []
+    (row,) = findings.bounds
+    if not np.isfinite(row["lower"]):
+        return ["The search for a nonparametric lower bound did not converge."]
+    said = (
+        f"The nonparametric bound lets the {findings.settings.units} differ in catchability in "
+        f"any way, and in nothing else. Its {percent(findings.settings.level)} lower limit is "
+        f"{figure(spans.down(row['lower']))}"
+    )
+    doubt = ", but such differences alone do not explain these data, so it is in doubt"
+    return [said + doubt * (grounds.bound is None) + "."]
 
 
-def _about(answer: Answer) -> str:
+def why_no_model(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
+    """For a row of a table, which has no summary. The data's cautions tell of no depletion."""
+    if answer.kind == "known" or grounds.supported or lacks_depletion(findings):
+        return []
+    if answer.kind == "none" or grounds.failed:
+        return [finding(findings)]
+    return [_none_fits(findings)]
+
+
+def finding(findings: Findings) -> str:
+    """What the diagnostics found, without the name of their reading."""
+    verdict = findings.diagnosis._verdict
+    # No test can tell differences among units from lists that attract one another.
+    are_lists = bool(lists_in(findings.data, findings.ordered))
+    words = verdict.brief.format(or_lists=", or that the lists depend on one another" * are_lists)
+    words = words or _capital(verdict.finding.split(": ", 1)[-1])
+    return words.replace("units", findings.settings.units)
+
+
+def covariates_in(findings: Findings, labels: Iterable[str]) -> list[str]:
+    """The columns that any of these models reads."""
+    models = (findings.forms.get(label) for label in labels)
+    return list(dict.fromkeys(name for one in models for name in getattr(one, "covariates", ())))
+
+
+def _none_fits(findings: Findings) -> str:
+    return (
+        f"No model fits even the {findings.settings.units} that were seen, so no model's interval "
+        "can be trusted."
+    )
+
+
+def _what_breaks_a_limit(findings: Findings) -> str:
+    data = findings.data
+    if isinstance(data, Removals):
+        return "later passes catch more efficiently"
+    if isinstance(data, BatchMarks):
+        return "marks are lost or the marked are trap-shy"
+    if lists_in(data, findings.ordered):
+        return "the lists avoid one another"
+    if isinstance(data, Histories) and not data._is_of_species:
+        return "they are trap-shy"
+    return "one sighting makes another less likely"
+
+
+def _spread(grounds: Grounds) -> str:
+    count, sizes = len(grounds.supported), grounds.sizes
+    models = f"The {count:,} supported models"
+    if not sizes:
+        return f"{models} have no finite estimate"
+    low, high = figure(min(sizes)), figure(max(sizes))
+    estimates = low if low == high else f"{low} to {high}"
+    if len(sizes) < count:
+        return f"{models} disagree: they give {estimates}, or no estimate"
+    if grounds.disagree:
+        return f"{models} disagree: they give {estimates}"
+    return f"{models} give {estimates}"
+
+
+def _gives(findings: Findings, row: Record) -> str:
+    size = figure(row["N"]) if np.isfinite(row["N"]) else "no estimate"
+    limits = spans.span(row["lower"], upper_limit(row))
+    model = _subject(named(findings, row["model"]))
+    return f"{model} gives {size} ({percent(findings.settings.level)} interval {limits})"
+
+
+def _subject(name: Name) -> str:
+    """Mt stands alone, but "independent lists" cannot give a figure."""
+    is_symbol = name.short.startswith("M")
+    return name._replace(short=name.short if is_symbol else f"the {name.short} model").in_prose
+
+
+def _rival(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
+    others = [row for row in grounds.supported if row["model"] != answer.model]
+    reach = max(others, key=upper_limit, default=None)
+    if reach is None or (limit := upper_limit(reach)) <= _NOTABLY * answer.upper:
+        return []
+    allows = f"allows up to {figure(limit)}" if np.isfinite(limit) else "sets no upper limit"
+    return [f"Another supported model, {named(findings, reach['model']).short}, {allows}."]
+
+
+def _no_upper_limit(findings: Findings, rows: list[Record]) -> str:
+    if len(rows) > 1:
+        return f"Under {len(rows):,} of them, N has no upper limit."
+    return f"Under one, {named(findings, rows[0]['model']).short}, N has no upper limit."
+
+
+def _about(answer: Answer) -> float:
     """Rounded to a power of ten that is small beside N and its range, and never out of that."""
     step = 10 ** np.floor(np.log10(max(min(answer.upper - answer.lower, answer.N) / 10, 1)))
-    rounded = step * round(answer.N / step)
-    return _whole(rounded if answer.lower <= rounded <= answer.upper else answer.N)
+    rounded = float(step * round(answer.N / step))
+    return rounded if answer.lower <= rounded <= answer.upper else answer.N
 
 
-def _whole(size: float) -> str:
-    return number(size, 0)
+def _counted(size: float, settings: Settings) -> str:
+    """The noun is a plural, whose singular is not known."""
+    if settings.units == Settings.units:
+        return figure(size)
+    return f"{figure(size)} {'of the ' * (figure(size) == '1')}{settings.units}"
+
+
+def _capital(words: str) -> str:
+    return words[:1].upper() + words[1:]

@@ -1,19 +1,26 @@
 """The report's plots, each with a line on how to read it. Nothing is drawn until it is shown."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crjax.common.formatting import Record, percent
+from crjax.common.formatting import Record, percent, shortened
 from crjax.data import BatchMarks, Removals
+from crjax.inference.fit.residuals import Residuals
+from crjax.inference.profile.result import Profile
 from crjax.report.answer import Answer, is_usable, lower_limit, upper_limit
+from crjax.report.answer_words import is_limit_only, named
 from crjax.report.document import Chart, Charts
-from crjax.report.findings import Findings
+from crjax.report.findings import Findings, Settings
+from crjax.report.spans import span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_INCHES_AROUND, _INCHES_A_ROW = 1.05, 0.2
+_ANSWER = "the answer"
 _DIAGNOSTICS = {
     "ratios": (
         "Ratio plot",
@@ -50,61 +57,74 @@ _AGES = "Once the units are fully catchable, each age's catch is a steady share 
 
 def forest(findings: Findings, answer: Answer) -> Charts:
     how_to_read = (
-        f"Each line is a model's {percent(findings.settings.level)} interval, and its dot is the "
-        "estimate. An arrow means that there is no upper limit. Blue models fit well enough to "
-        "count towards the answer, which is shaded."
+        "The top line and the shading are the answer. Below are each model's estimate and "
+        f"{percent(findings.settings.level)} interval. A supported model fits the data well enough "
+        "to count."
     )
     draw = partial(draw_forest, findings, answer)
-    chart = Chart("What each model says", how_to_read, draw, forest_height(findings))
-    return Charts([chart], wide=True)
-
-
-def forest_height(findings: Findings) -> float:
-    return 1.3 + 0.26 * len(findings.models + findings.bounds + findings.rivals[:1])
+    height = _INCHES_AROUND + _INCHES_A_ROW * (len(_intervals(findings, answer)) + 1)
+    return Charts([Chart("The answer and the models", how_to_read, draw, height)], wide=True)
 
 
 def draw_forest(findings: Findings, answer: Answer, ax: "Axes | None") -> "Axes":
     from crjax.plots.forest import Interval, plot_forest
 
-    def role(counts: bool, name: str) -> str:
-        return name if counts else "set aside"
-
-    intervals = [
-        Interval(
-            row["model"],
-            row["N"],
-            row["lower"],
-            upper_limit(row),
-            role(row["model"] in answer.supported, "supported"),
+    if np.isfinite(answer.best):
+        top = Interval(
+            _ANSWER, answer.best, *answer.plausible, "", "best figure and plausible range"
         )
-        for row in findings.models
-    ]
-    if rivals := _supported_rivals(findings, answer):
-        lower = np.fmin.reduce([lower_limit(row) for row in rivals])
-        upper = np.fmax.reduce([upper_limit(row) for row in rivals])
-        intervals.append(
-            Interval(f"{len(rivals):,} more searched", np.nan, lower, upper, "supported")
-        )
-    intervals += [
-        Interval(row["model"], np.nan, row["lower"], np.inf, role(is_usable(row), "lower bound"))
-        for row in findings.bounds
-    ]
-    return plot_forest(intervals, findings.data.n, (answer.lower, answer.upper), ax)
+    elif is_limit_only(findings, answer):
+        top = Interval(_ANSWER, np.nan, answer.at_least, np.inf, "", "a lower limit only")
+    else:
+        top = Interval(_ANSWER, answer.N, answer.lower, answer.upper, "")
+    units = findings.settings.units
+    x_label = "population size N" if units == Settings.units else shortened(f"number of {units}")
+    intervals = [Interval(*one) for one in _intervals(findings, answer)]
+    return plot_forest(intervals, top, findings.data.n, x_label, ax)
 
 
-def _supported_rivals(findings: Findings, answer: Answer) -> list[Record]:
+def _intervals(
+    findings: Findings, answer: Answer
+) -> list[tuple[str, float, float, float, str, str]]:
+    def line(
+        row: Record, size: float, upper: float, role: str
+    ) -> tuple[str, float, float, float, str, str]:
+        name = named(findings, row["model"])
+        return name.short, size, row["lower"], upper, role, name.gloss
+
     supported = set(answer.supported)
-    return [row for row in findings.rivals if row["model"] in supported]
+    rivals = [row for row in findings.rivals if row["model"] in supported]
+    quoted = [row for row in rivals if row["model"] == answer.model]
+    lines = [
+        line(row, row["N"], upper_limit(row), _role(row["model"] in supported, "supported"))
+        for row in findings.models + quoted
+    ]
+    if others := [row for row in rivals if row["model"] != answer.model]:
+        lower = np.fmin.reduce([lower_limit(row) for row in others])
+        upper = np.fmax.reduce([upper_limit(row) for row in others])
+        name = f"{len(others):,} more from the search"
+        lines.append((name, np.nan, lower, upper, "supported", ""))
+    return lines + [
+        line(row, np.nan, np.inf, _role(is_usable(row), "lower bound")) for row in findings.bounds
+    ]
+
+
+def _role(counts: bool, name: str) -> str:
+    return name if counts else "set aside"
 
 
 def search(findings: Findings) -> Charts:
     how_to_read = (
-        "Each dot is one choice of which lists depend on one another. Those in the shaded band fit "
-        "about equally well, so the data cannot choose among their values of N."
+        "Each dot is one choice of which lists depend on one another. The data do not rule out "
+        "those in the shaded band, so they cannot choose among their values of N."
     )
     titles = ("Interactions alone", "With differences among units")
-    pairs = zip(titles, findings.searches, strict=True)
-    return Charts([Chart(title, "", found.plot, 3.6) for title, found in pairs], how_to_read)
+    plots = [
+        replace(found, model=shortened(named(findings, found.model).short)).plot
+        for found in findings.searches
+    ]
+    pairs = zip(titles, plots, strict=True)
+    return Charts([Chart(title, "", plot, 3.6) for title, plot in pairs], how_to_read)
 
 
 def profiles(findings: Findings, answer: Answer) -> Charts:
@@ -115,7 +135,23 @@ def profiles(findings: Findings, answer: Answer) -> Charts:
         "the curve is under the dashed line. A curve that never rises back over the line sets no "
         "upper limit, and a shallow one sets a weak limit."
     )
-    return Charts([Chart(name, "", curve.plot, 2.9) for name, curve in shown], how_to_read)
+    charts = [
+        Chart(named(findings, label).full, "", partial(_draw_profile, curve), 2.9)
+        for label, curve in shown
+    ]
+    return Charts(charts, how_to_read)
+
+
+def _draw_profile(curve: Profile, ax: "Axes") -> "Axes":
+    title = f"{percent(curve.level)} interval: {span(curve.lower, curve.upper, 1)}"
+    curve.plot(ax).set_title(title, loc="left", fontsize="medium")
+    return ax
+
+
+def _draw_residuals(found: Residuals, ax: "Axes") -> "Axes":
+    """The page names the model above the plot, where a long name can wrap."""
+    found.plot(ax).set_title("", loc="left")
+    return ax
 
 
 def diagnostics(findings: Findings) -> Charts:
@@ -142,9 +178,13 @@ def diagnostics(findings: Findings) -> Charts:
 
 def residuals(findings: Findings) -> Charts:
     how_to_read = (
-        "A residual is (observed - fitted) / sqrt(fitted), for the units seen each number of "
-        "times. Most should be within 2 of zero. A U shape means that the units differ more than "
+        "For the units seen each number of times, a residual is the count observed less that "
+        "fitted, over the square root of that fitted. "
+        "Most should be within 2 of zero. A U shape means that the units differ more than "
         "the model allows, so that its N is too low. A good fit does not show that its N is right."
     )
-    charts = [Chart(one.model, "", one.plot, 2.9) for one in findings.residuals]
+    charts = [
+        Chart(named(findings, one.model).full, "", partial(_draw_residuals, one), 2.7)
+        for one in findings.residuals
+    ]
     return Charts(charts, how_to_read, in_text=True)

@@ -1,57 +1,68 @@
 """What the report of `analyze` says, and in what order."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, cast
 
 from crjax.common import caveats
-from crjax.common.formatting import Record
-from crjax.data import Data, Histories, Removals
-from crjax.data.summary import understood
-from crjax.report import charts, coverage, listings, methods
-from crjax.report.answer import Answer
-from crjax.report.document import Block, Code, Document, Listing, Notes, Paragraph, Section
+from crjax.common.formatting import Record, plural
+from crjax.data import Data, Histories
+from crjax.data.summary import describe
+from crjax.report import answer_words, charts, coverage, listings, methods, model_tables
+from crjax.report.answer import Answer, Grounds
+from crjax.report.answer_words import named
+from crjax.report.checks.check import Check
+from crjax.report.document import Block, Code, Document, Facts, Notes, Paragraph, Section
 from crjax.report.evidence import evidence
 from crjax.report.findings import Findings, Settings
-from crjax.report.fisheries import has_many_samples
+from crjax.report.naming import lists_in
+from crjax.report.opening import Opening
 from crjax.report.provenance import provenance
 
 if TYPE_CHECKING:
     from crjax.studies.result import Study
 
 SEARCHED_SHOWN = 5
-_SAMPLES_SHOWN = 200
-_TABLE_KEY = (
-    "G2 measures misfit, and should not be far above df. dAIC is 0 for the best fit, allowing for "
-    "complexity; a gap under 4 means little."
-)
 
 
 def document(
     findings: Findings,
+    grounds: Grounds,
     answer: Answer,
-    headline: str,
-    summary: Sequence[str],
+    first: Opening,
+    checks: Sequence[Check],
     checked: "Study | None",
 ) -> Document:
     data, settings, ordered = findings.data, findings.settings, findings.ordered
+    paragraph = methods.methods(findings, checks, checked is not None)
     sections = [
-        Section("Models", _models(findings, answer)),
+        Section("Models", model_tables.blocks(findings, grounds, answer)),
         Section("Do the intervals cover?", coverage.blocks(findings, checked)),
         Section("Dependence among the lists", _search(findings)),
+        *(check.section for check in checks),
         Section("Profile curves", [charts.profiles(findings, answer)]),
         Section("Diagnostics", _diagnostics(findings)),
         Section("Residuals", _residuals(findings)),
-        Section("Assumptions", _assumptions(findings)),
-        Section("Methods", _methods(findings, checked is not None)),
+        Section("Assumptions", [Notes.bulleted(methods.assumptions(findings))]),
+        Section("Methods", [Paragraph(paragraph), Notes.bulleted(methods.references(paragraph))]),
         Section("To repeat this", repetition(provenance(data, settings, ordered))),
     ]
+    warnings = [*findings.cautions, *(check.warning for check in checks if check.warning)]
+    used = answer_words.covariates_in(findings, findings.forms)
+    has_forest = answer.kind not in ("known", "none")
     return Document(
-        title=title(data),
-        understood=[*understood(data), *order_assumed(data, settings, ordered)],
-        headline=headline,
-        answer=[Paragraph(" ".join(summary)), Notes.warning(findings.cautions)],
+        title=settings.title or title(data),
+        understood=what_was_read(data, settings, ordered, used),
+        headline=answer_words.headline(findings, answer),
+        answer=[Paragraph(" ".join(first.advice)), Notes.warning(warnings)],
         sections=sections,
+        opening=[
+            Facts.of({"At least": first.at_least, "By model": first.by_model}),
+            *([charts.forest(findings, answer)] if has_forest else []),
+            Facts.of({"Why": first.why, "Coverage": first.coverage, "Next": first.next_steps}),
+        ],
+        is_titled=settings.title is not None,
     )
 
 
@@ -60,9 +71,28 @@ def title(data: Data) -> str:
     return "Population size" + f": {source}" * (source != "-")
 
 
+def what_was_read(
+    data: Data, settings: Settings, ordered: bool | None, used: Sequence[str] = ()
+) -> list[str]:
+    """`used` has the columns that a model reads, which were therefore not ignored."""
+    origin = data._origin
+    seen = describe(data)
+    how = origin.using([name for name in used if name in origin.ignored]).sentences()
+    counted = plural(data.n, "unit")
+    if isinstance(data, Histories) and (lists_in(data, ordered) or data._is_of_species):
+        columns = "in {} samples" if data._is_of_species else "on {} lists"
+        seen = seen.replace(f"on {data.occasions} occasions", columns.format(data.occasions), 1)
+    if settings.units != Settings.units and seen.startswith(counted):
+        these = f"{data.n:,} {'of the ' * (data.n == 1)}{settings.units}"
+        seen = these + seen.removeprefix(counted)
+    return [seen, *how, *order_assumed(data, settings, ordered)]
+
+
 def order_assumed(data: Data, settings: Settings, ordered: bool | None) -> list[str]:
     if ordered is None or settings.ordered is not None or cast(Histories, data).occasions < 3:
         return []
+    if data._is_of_species and not ordered:
+        return ["The samples were taken to be in no order."]
     if ordered:
         return [
             "By their names, the columns were taken for occasions in time order; if they are "
@@ -74,36 +104,6 @@ def order_assumed(data: Data, settings: Settings, ordered: bool | None) -> list[
     ]
 
 
-def _models(findings: Findings, answer: Answer) -> list[Block]:
-    if not findings.models:
-        return []
-    tables = (
-        ("model", findings.models, ""),
-        ("estimator", findings.estimators, "Closed forms, for comparison."),
-        ("sample", findings.samples[:_SAMPLES_SHOWN], _about_samples(findings)),
-    )
-    # What is wrong with the data stands beside the answer, and not once more for each model.
-    told = findings.cautions
-    warnings = (warning for _, rows, _ in tables for row in rows for warning in row["warnings"])
-    notes = [warning for warning in dict.fromkeys(warnings) if warning not in told]
-    level = findings.settings.level
-    first, *others = (
-        listings.estimates(key, rows, level, notes, caption)
-        for key, rows, caption in tables
-        if rows
-    )
-    forest = [charts.forest(findings, answer)] * (answer.kind not in ("known", "none"))
-    return [*forest, first, Paragraph(_TABLE_KEY), *others, Notes.numbered(notes)]
-
-
-def _about_samples(findings: Findings) -> str:
-    if not (isinstance(findings.data, Removals) and has_many_samples(findings.data)):
-        return "Each sample alone."
-    cut = f" These are the first {_SAMPLES_SHOWN}; the CSV and JSON reports have them all."
-    is_cut = len(findings.samples) > _SAMPLES_SHOWN
-    return f"Each sample, under {findings.models[-1]['model']}." + cut * is_cut
-
-
 def _search(findings: Findings) -> list[Block]:
     if not findings.searches:
         return []
@@ -112,11 +112,14 @@ def _search(findings: Findings) -> list[Block]:
     told = caveats.Code.DATA, caveats.Code.HETEROGENEITY
     warnings = dict.fromkeys(warning for found in findings.searches for warning in found.warnings)
     captions = ("The best by BIC.", "The same, with a term for differences among units.")
+    ranked = [
+        model_tables.labelled(findings, one._rows(SEARCHED_SHOWN)) for one in findings.searches
+    ]
     return [
-        Paragraph(f"Lists whose numbers stand together depend on one another: {key}."),
+        Paragraph(f"Linked lists, joined by &, depend on one another. By number, {key}."),
         *(
-            listings.ranked_models(found._rows(SEARCHED_SHOWN), found.criterion, None, caption)
-            for found, caption in zip(findings.searches, captions, strict=True)
+            listings.ranked_models(rows, found.criterion, None, caption)
+            for rows, found, caption in zip(ranked, findings.searches, captions, strict=True)
         ),
         Notes.warning([warning for warning in warnings if not caveats.has([warning], *told)]),
         charts.search(findings),
@@ -130,28 +133,20 @@ def _diagnostics(findings: Findings) -> list[Block]:
         for name, test in diagnosis.tests.items()
         if name not in ("ratios", "log_ratios", "residuals", "gradient")
     ]
+    has_covariates = bool(answer_words.covariates_in(findings, findings.forms))
     # Its estimate is left out, since the answer has weighed more than these tests.
     return [
-        Paragraph(diagnosis.summary[0]),
+        Paragraph(diagnosis.summary[0] + " These tests use no covariates." * has_covariates),
         Code("\n".join(tests), in_columns=True),
         charts.diagnostics(findings),
     ]
 
 
 def _residuals(findings: Findings) -> list[Block]:
-    found = findings.residuals
-    return [charts.residuals(findings), listings.residuals(found)] if found else []
-
-
-def _assumptions(findings: Findings) -> list[Block]:
-    meanings = methods.model_meanings(findings)
-    table = Listing({"model": list(meanings), "what it assumes": list(meanings.values())})
-    return [Notes.bulleted(methods.assumptions(findings)), *[table] * bool(meanings)]
-
-
-def _methods(findings: Findings, is_checked: bool) -> list[Block]:
-    paragraph = methods.methods(findings, is_checked)
-    return [Paragraph(paragraph), Notes.bulleted(methods.references(paragraph))]
+    if not findings.residuals:
+        return []
+    found = [replace(one, model=named(findings, one.model).short) for one in findings.residuals]
+    return [charts.residuals(findings), listings.residuals(found, findings.settings.units)]
 
 
 def repetition(facts: Record) -> list[Block]:

@@ -14,10 +14,13 @@ from crjax.common.formatting import Record, percent
 from crjax.inference.fit.result import Fit
 from crjax.models.contract import Trait
 from crjax.report.answer import Answer
+from crjax.report.answer_words import named
 from crjax.report.document import Block, Chart, Charts, Notes, Paragraph
 from crjax.report.findings import Findings
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from crjax.studies.result import Study
 
 REPLICATES = 400
@@ -59,16 +62,17 @@ def check(findings: Findings, answer: Answer) -> "Study | None":
     )
 
 
-def sentences(checked: "Study | None", answer: Answer) -> list[str]:
+def sentences(findings: Findings, checked: "Study | None", answer: Answer) -> list[str]:
     """For the answer: how the quoted model did, or else how all the true ones did."""
     if checked is None:
-        return []
+        return [] if findings.settings.replicates is None else [_NOTHING_TO_CHECK]
     truths = list(dict.fromkeys(row["truth"] for row in checked._rows))
     names = [name for name in truths if name == answer.model] or truths
     rows = [row for row in checked._rows if row["model"] in names]
     own = [row for row in rows if row["model"] == row["truth"]]
     others = [row for row in rows if row["model"] != row["truth"]]
-    subject = f"interval of {names[0]}" if len(names) == 1 else f"intervals of {', '.join(names)}"
+    whose = ", ".join(named(findings, name).short for name in names)
+    subject = f"interval{'s' * (len(names) > 1)} of {whose}"
     said = (
         f"In simulations, the {percent(checked.level)} {subject} held the true N {_span(own)} of "
         "the time when the model was right"
@@ -78,23 +82,34 @@ def sentences(checked: "Study | None", answer: Answer) -> list[str]:
 
 def blocks(findings: Findings, checked: "Study | None") -> list[Block]:
     if checked is None:
-        return [] if findings.settings.replicates is None else [Paragraph(_NOTHING_TO_CHECK)]
+        return []
     from crjax.report.studies import listings
 
     method = (
         f"From each fitted model below, {findings.settings.replicates:,} data sets were simulated. "
         "Coverage is the share of profile intervals that held the true N, and should be near "
         f"{percent(checked.level)}; se is the error of the simulation. This shows what to expect "
-        "if one of these models is right, and not that one is."
+        "if one of these models is right, and not that one is. It does not check the "
+        "plausible range."
     )
-    chart = Chart("Coverage", _HOW_TO_READ, partial(checked.plot, "coverage"), 3.6)
+    rows = [
+        row | {key: named(findings, row[key]).short for key in ("model", "truth")}
+        for row in checked._rows
+    ]
+    chart = Chart("Coverage", _HOW_TO_READ, partial(_draw, rows, checked.level), 3.6)
     cautions = [warning for warning in checked.warnings if not has([warning], Code.ERROR_MEASURES)]
     return [
         Paragraph(method),
         Charts([chart], wide=True),
-        *listings(checked, _SHOWN),
+        *listings(rows, _SHOWN),
         Notes.warning(cautions),
     ]
+
+
+def _draw(rows: list[Record], level: float, ax: "Axes") -> "Axes":
+    from crjax.plots.studies import plot_measure
+
+    return plot_measure(rows, "coverage", level, ax)
 
 
 def _can_simulate(fit: Fit) -> bool:

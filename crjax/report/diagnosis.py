@@ -1,7 +1,7 @@
 """`diagnose`: the tests that suit the data, and a plain reading of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, cast
 
@@ -28,6 +28,7 @@ from crjax.estimators.robust_turing import robust_turing_table
 from crjax.inference.closed_form.result import estimate
 from crjax.inference.entry import fit
 from crjax.report import fisheries, text
+from crjax.report.naming import namer
 from crjax.report.verdict import Verdict, judge_counts, judge_gaps, model_row, normal_effect_test
 
 if TYPE_CHECKING:
@@ -68,7 +69,8 @@ class Diagnosis:
             return figure
         if gaps_in(self._data):
             figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
-            fit(self._data, "independence").residuals().plot(ax)
+            residuals = fit(self._data, "independence").residuals()
+            replace(residuals, model=namer(self._data)("independence").short).plot(ax)
             return figure
         figure, axes = plt.subplots(2, 2, figsize=(12.0, 8.0), layout="constrained")
         for name, ax in zip(_CURVES, axes.flat, strict=True):
@@ -145,7 +147,12 @@ def diagnose_with(data: Data, level: float, seed: int, fitted: Mapping[str, Reco
     about_estimate = verdict.estimate["warnings"] if verdict.estimate else ()
     warnings = tuple(dict.fromkeys([*data.cautions(), *about_estimate]))
     return Diagnosis(
-        verdict.reading, verdict.sentences(level), tests, warnings, _data=data, _verdict=verdict
+        verdict.reading,
+        verdict.sentences(level, namer(data)),
+        tests,
+        warnings,
+        _data=data,
+        _verdict=verdict,
     )
 
 

@@ -37,6 +37,19 @@ class Notes:
 
 
 @dataclass(frozen=True)
+class Facts:
+    labelled: Sequence[tuple[str, str]]
+    """(a word or two for the margin; its sentences)."""
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Sequence[str]]) -> "Facts":
+        return cls([(label, " ".join(said)) for label, said in parts.items() if said])
+
+    def __bool__(self) -> bool:
+        return bool(self.labelled)
+
+
+@dataclass(frozen=True)
 class Listing:
     columns: Mapping[str, Sequence[str]]
     figures: frozenset[str] = frozenset()
@@ -73,7 +86,7 @@ class Charts:
         return bool(self.charts)
 
 
-Block = Paragraph | Notes | Listing | Code | Charts
+Block = Paragraph | Notes | Facts | Listing | Code | Charts
 
 
 @dataclass(frozen=True)
@@ -90,3 +103,7 @@ class Document:
     headline: str
     answer: Sequence[Block]
     sections: Sequence[Section]
+    opening: Sequence[Block] | None = None
+    """What follows the answer on the first page. If None, the first section does."""
+    is_titled: bool = False
+    """Whether the title is the user's, and so heads the text too."""

@@ -1,12 +1,14 @@
 """Each diagnostic test's result, in a line or a few."""
 
+import re
 from typing import Any
 
 from crjax.common.formatting import number, p_text
 
 _ROWS_SHOWN = 12
+_TINY_P = re.compile(r"(?:[=<] )?\b[\d.]+e-\d+")
 _QUESTIONS = {
-    "heterogeneity": "Units differ, allowing for unequal occasions (one-sided)",
+    "heterogeneity": "Test for differences among units, allowing for unequal occasions (one-sided)",
     "sites": "Test for a random effect of sample (one-sided)",
     "passes": "Test for a change after the first pass, allowing for that",
     "recaptures": "Test of the recaptures against the marks at large",
@@ -14,6 +16,15 @@ _QUESTIONS = {
 
 
 def evidence(name: str, test: Any) -> str:
+    return _TINY_P.sub(_as_bound, _result(name, test))
+
+
+def _as_bound(found: re.Match[str]) -> str:
+    """In a table, it keeps the width of its column."""
+    return "< 0.0001".rjust(0 if found[0][0] in "=<" else len(found[0]))
+
+
+def _result(name: str, test: Any) -> str:
     if name in _QUESTIONS:
         return f"{_QUESTIONS[name]}: {test}"
     if name != "robust_turing":

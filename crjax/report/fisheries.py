@@ -3,12 +3,13 @@
 import numpy as np
 
 from crjax import diagnostics
-from crjax.common.formatting import Record, number, p_phrase, percent
+from crjax.common.formatting import Record, number, percent
 from crjax.data import BatchMarks, Removals
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
 from crjax.estimators.catch_curve import catch_curve
 from crjax.inference.entry import fit
 from crjax.models import Removal
+from crjax.report.spans import span
 from crjax.report.verdict import (
     ALPHA,
     STRICT_ALPHA,
@@ -16,6 +17,7 @@ from crjax.report.verdict import (
     fits_poorly,
     model_row,
     normal_effect_test,
+    passed,
     rejects,
 )
 
@@ -61,7 +63,7 @@ def judge_removals(data: Removals, tests: Record, level: float) -> Verdict:
             "untestable",
             f"These are catches by age, which give no population size. From the commonest age on, "
             f"annual survival is {number(curve.survival, 3)} ({percent(level)} interval "
-            f"{number(curve.lower, 3)} to {number(curve.upper, 3)}).",
+            f"{span(curve.lower, curve.upper, 3)}).",
             caveats=curve.warnings,
         )
     if data.n == 0:
@@ -93,6 +95,8 @@ def judge_removals(data: Removals, tests: Record, level: float) -> Verdict:
             "none",
             "None of the usual patterns: the capture probability is not constant over the passes. "
             "No estimate follows; if the easy units went first, the removal model's N is too low.",
+            brief="The capture probability is not constant over the passes, so the removal model's "
+            "own N is too low if the easy units went first.",
         )
     if np.isnan(p_value) and (has_many_samples(data) or not differ):
         finding = "Untestable: two passes cannot show whether the capture probability is constant."
@@ -101,7 +105,7 @@ def judge_removals(data: Removals, tests: Record, level: float) -> Verdict:
         finding = "Structured heterogeneity: the capture probability differs between samples."
         return Verdict("structured", finding, row)
     what = "capture probability" if data._has_one_effort else "catchability"
-    finding = f"Homogeneous: the catches fit one {what} (p {p_phrase(p_value)})."
+    finding = passed(p_value, f"the catches fit one {what}", f"the {what} is not constant")
     return Verdict("homogeneous", finding, row, caveats=(_EASILY_MISSED,))
 
 
@@ -138,6 +142,12 @@ def judge_batch_marks(data: BatchMarks, tests: Record, level: float) -> Verdict:
             "none",
             "None of the usual patterns: the share recaptured is out of step with the marks at "
             "large. No estimate follows; check for lost marks, poor mixing and new arrivals.",
+            brief="The share recaptured is out of step with the marks at large, as from lost "
+            "marks, poor mixing or new arrivals.",
         )
-    finding = f"Homogeneous: the recaptures keep in step with the marks (p {p_phrase(p_value)})."
+    finding = passed(
+        p_value,
+        "the recaptures keep in step with the marks",
+        "the recaptures are out of step with the marks",
+    )
     return Verdict("homogeneous", finding, row, caveats=(_EASILY_MISSED,))

@@ -13,6 +13,8 @@ from crjax.data import Data
 from crjax.report import text
 from crjax.report.document import REPORT_SUFFIXES, Document
 
+_MORE = 'For the details, print its .full(). For a page to hand in, .save("report.html").'
+
 
 class Report(ABC):
     @property
@@ -28,6 +30,10 @@ class Report(ABC):
 
     @abstractmethod
     def to_dict(self) -> Record: ...
+
+    def full(self) -> str:
+        """The whole report as text. Printing the result itself gives only its first page."""
+        return text.plain(text.report(self._document))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report as .html, .json or .txt, or its figures as .csv."""
@@ -53,8 +59,11 @@ class Report(ABC):
 
         return fragment(self._document)
 
+    def _for_terminal(self, is_full: bool, more: str) -> RenderableType:
+        return text.report(self._document) if is_full else text.in_brief(self._document, more)
+
     def __rich__(self) -> RenderableType:
-        return text.report(self._document)
+        return text.in_brief(self._document, _MORE)
 
     def __repr__(self) -> str:
         return text.plain(self)

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from crjax.common import doubts
 from crjax.common.formatting import Record, group_name, number, p_text, percent
 from crjax.inference.fit.residuals import Residuals
 from crjax.report.document import Listing
+from crjax.report.spans import figure, span
 
 Rows = Sequence[Record]
 
@@ -25,8 +27,9 @@ def estimates(
     }
     if key == "model":
         least_aic = np.fmin.reduce([row["aic"] for row in rows])
-        figures["G2"] = [number(row["deviance"]) for row in rows]
-        figures["df"] = [degrees(row["df"]) for row in rows]
+        if not all(np.isnan(row["deviance"]) for row in rows):
+            figures["G2"] = [number(row["deviance"]) for row in rows]
+            figures["df"] = [degrees(row["df"]) for row in rows]
         figures["dAIC"] = [number(row["aic"] - least_aic) for row in rows]
     names = [str(row.get("label") or row[key]) for row in rows]
     columns = {key: names, **figures, "status": [row["status"] for row in rows]}
@@ -101,37 +104,43 @@ def ranked_models(rows: Rows, criterion: str, level: float | None, caption: str 
         f"d{criterion.upper()}": [number(row[criterion] - least) for row in rows],
         "weight": [number(row["weight"], 2) for row in rows],
     }
-    names, statuses = ([row[key] for row in rows] for key in ("model", "status"))
+    names, statuses = (
+        [str(row.get("label", row["model"])) for row in rows],
+        [r["status"] for r in rows],
+    )
     return Listing(
         {"interactions": names, **figures, "status": statuses}, frozenset(figures), caption
     )
 
 
-def residuals(found: Sequence[Residuals]) -> Listing:
+def residuals(found: Sequence[Residuals], units: str) -> Listing:
     """Side by side, as far as the models share their classes."""
     classes = min(_CLASSES_SHOWN, *(len(one.captures) - one.open_ended for one in found))
     figures = {
         "times seen": [str(times) for times in found[0].captures[:classes]],
-        "units": [f"{units:,}" for units in found[0].observed[:classes]],
+        "observed": [f"{count:,}" for count in found[0].observed[:classes]],
     }
     for one in found:
         pairs = zip(one.fitted[:classes], one.standardised[:classes], strict=True)
         figures[one.model] = [f"{number(fitted)} ({residual:+z.1f})" for fitted, residual in pairs]
     is_cut = any(len(one.captures) > classes for one in found)
-    caption = "Units fitted, with the residual in brackets" + f", up to {classes} times" * is_cut
+    caption = f"The {units} fitted, with the residual in brackets"
+    caption += f", up to {classes} times" * is_cut
     return Listing(figures, frozenset(figures), f"{caption}.")
 
 
 def coefficients(rows: Rows, level: float) -> Listing:
-    def figure(value: float) -> str:
+    def digits(value: float) -> str:
         return "-" if np.isnan(value) else f"{value:.4g}"
 
+    def between(row: Record) -> str:
+        ends = digits(row["lower"]), digits(row["upper"])
+        return "-" if ends == ("-", "-") else doubts.span(*ends)
+
     figures = {
-        "estimate": [figure(row["estimate"]) for row in rows],
-        "se": [figure(row["se"]) for row in rows],
-        f"{percent(level)} interval": [
-            f"{figure(r['lower'])} to {figure(r['upper'])}" for r in rows
-        ],
+        "estimate": [digits(row["estimate"]) for row in rows],
+        "se": [digits(row["se"]) for row in rows],
+        f"{percent(level)} interval": [between(row) for row in rows],
         "p": ["-" if np.isnan(row["p"]) else p_text(row["p"]) for row in rows],
     }
     if any("odds_ratio" in row for row in rows):
@@ -148,7 +157,7 @@ def coefficients(rows: Rows, level: float) -> Listing:
 def strata(by: Sequence[str], rows: Rows, level: float, per: str | None = None) -> Listing:
     figures = {
         "seen": [f"{row['n']:,}" for row in rows],
-        "N": [number(row["N"]) for row in rows],
+        "N": [figure(row["N"], 1) for row in rows],
         "se": [number(row["se"]) for row in rows],
         f"{percent(level)} interval": [limits(row) for row in rows],
     }
@@ -176,12 +185,12 @@ def parameters(rows: Rows, level: float) -> Listing:
 
 def size(row: Record) -> str:
     bound = row.get("lower_bound", np.nan)
-    return f">= {number(bound)}" if bound > 0 else number(row["N"])
+    return f">= {number(bound)}" if bound > 0 else figure(row["N"], 1)
 
 
 def limits(interval: Record, decimals: int = 1) -> str:
-    return f"{number(interval['lower'], decimals)} to {number(interval['upper'], decimals)}"
+    return span(interval["lower"], interval["upper"], decimals)
 
 
 def degrees(df: int) -> str:
-    return f"{df:.1e}" if df >= 10**6 else number(df, 0)
+    return "over a billion" if df > 10**9 else number(df, 0)

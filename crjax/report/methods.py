@@ -1,11 +1,16 @@
 """What the answer assumes, and a methods paragraph that cites only what was used."""
 
+from collections.abc import Sequence
+
 from crjax._version import __version__
 from crjax.common.formatting import percent
 from crjax.data import BatchMarks, Histories, Removals, gaps_in
 from crjax.estimators.registry import ESTIMATORS
 from crjax.models.contract import Trait
+from crjax.report import plausible_words
 from crjax.report.answer import AS_GOOD, BY_BIC, NOT_RULED_OUT, is_plainest
+from crjax.report.answer_words import named
+from crjax.report.checks.check import Check
 from crjax.report.findings import Findings
 
 _REFERENCES = {
@@ -14,6 +19,10 @@ _REFERENCES = {
     "Graphical Statistics 22, 135-155.",
     "Chao 1987": "Chao, A. (1987). Estimating the population size for capture-recapture data with "
     "unequal catchability. Biometrics 43, 783-791.",
+    "Chao et al. 2014": "Chao, A., Gotelli, N. J., Hsieh, T. C., Sander, E. L., Ma, K. H., "
+    "Colwell, R. K. and Ellison, A. M. (2014). Rarefaction and extrapolation with Hill numbers: a "
+    "framework for sampling and estimation in species diversity studies. Ecological Monographs 84, "
+    "45-67.",
     "Chapman and Robson 1960": "Chapman, D. G. and Robson, D. S. (1960). The analysis of a catch "
     "curve. Biometrics 16, 354-368.",
     "Coull 1997": "Coull, B. A. (1997). Subject-specific modelling of capture-recapture "
@@ -45,6 +54,8 @@ _REFERENCES = {
     "capture-recapture models using mixtures. Biometrics 56, 434-442.",
     "Robson 1977": "Robson, D. S. (1977). Tests of homogeneity and goodness-of-fit to a truncated "
     "geometric distribution: an M.S. thesis problem. Report BU-602-M.",
+    "Stanley and Burnham 1999": "Stanley, T. R. and Burnham, K. P. (1999). A closure test for "
+    "time-specific capture-recapture data. Environmental and Ecological Statistics 6, 197-209.",
 }
 
 
@@ -85,16 +96,18 @@ def assumptions(findings: Findings) -> list[str]:
 
 
 def _about_order(findings: Findings) -> list[str]:
-    ordered = [name for name in findings.forms if findings.has(name, Trait.TIME_ORDER)]
+    labels = [label for label in findings.forms if findings.has(label, Trait.TIME_ORDER)]
+    ordered = [named(findings, label).short for label in labels]
     return [f"The occasions are in time order, for {', '.join(ordered)}."] * bool(ordered)
 
 
-def model_meanings(findings: Findings) -> dict[str, str]:
-    return {name: str(model.meaning) for name, model in findings.forms.items()}
-
-
-def methods(findings: Findings, is_checked: bool) -> str:
-    sentences = [*_fitting(findings), *_checks(findings)]
+def methods(findings: Findings, checks: Sequence[Check], is_checked: bool) -> str:
+    sentences = [
+        *_fitting(findings),
+        *filter(None, [plausible_words.method(findings)]),
+        *_checks(findings),
+        *(check.method for check in checks if check.method),
+    ]
     if is_checked:
         sentences.append(
             f"Coverage was checked on {findings.settings.replicates:,} data sets simulated from "

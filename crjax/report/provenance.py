@@ -52,9 +52,15 @@ def _command(origin: Origin, settings: Settings, by: Sequence[str]) -> str | Non
     words += ["--level", str(settings.level)] * (settings.level != _DEFAULT_LEVEL)
     if settings.ordered is not None:
         words.append("--ordered" if settings.ordered else "--unordered")
+    words += [word for name, said in _wording(settings).items() for word in (f"--{name}", said)]
     if settings.replicates is not None:
         words += ["--check-coverage", "--replicates", str(settings.replicates)]
     return shell.command_line([*words, "--seed", str(settings.seed)]) + redirect
+
+
+def _wording(settings: Settings) -> dict[str, str]:
+    given = {"title": settings.title, "units": settings.units}
+    return {name: said for name, said in given.items() if said and said != getattr(Settings, name)}
 
 
 def _input(origin: Origin) -> tuple[list[str], str]:
@@ -75,6 +81,7 @@ def _call(settings: Settings, by: Sequence[str]) -> str:
         "models": settings.models,
         "level": settings.level,
         "ordered": settings.ordered,
+        **_wording(settings),
     }
     if by:
         options |= {"by": by}

@@ -10,6 +10,7 @@ from crjax.common.files import replacing
 from crjax.report import text
 from crjax.report.csv_rows import as_csv
 from crjax.report.document import Block, Listing, Notes, Paragraph
+from crjax.report.listings import Rows
 from crjax.studies.result import Study, figures
 
 if TYPE_CHECKING:
@@ -42,21 +43,21 @@ class StudyReport:
         return figure
 
     def __rich__(self) -> RenderableType:
-        blocks = [*listings(self.study), Paragraph(_KEY), Notes.warning(self.study.warnings)]
+        blocks = [*listings(self.study._rows), Paragraph(_KEY), Notes.warning(self.study.warnings)]
         return text.titled(self.study._headline(), blocks)
 
 
-def listings(study: Study, shown: tuple[str, ...] | None = None) -> list[Block]:
+def listings(rows: Rows, shown: tuple[str, ...] | None = None) -> list[Block]:
     """A table for each truth and N. `shown` picks among the figures, and drops the interval."""
     settings: dict[str, list[dict[str, str]]] = {}
     names = ("model", "interval") if shown is None else ("model",)
-    for row in study._rows:
+    for row in rows:
         caption = f"Truth: {row['truth']}, with N = {row['N']:,} (about {row['seen']:,.0f} seen)"
         cells = {key: cell for key, cell in figures(row).items() if shown is None or key in shown}
         settings.setdefault(caption, []).append({name: row[name] for name in names} | cells)
     return [
         Listing(
-            {key: [r[key] for r in rows] for key in rows[0]}, frozenset(rows[0]) - {*names}, caption
+            {key: [r[key] for r in own] for key in own[0]}, frozenset(own[0]) - {*names}, caption
         )
-        for caption, rows in settings.items()
+        for caption, own in settings.items()
     ]

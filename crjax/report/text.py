@@ -17,12 +17,13 @@ from crjax.common.formatting import Record, group_name, number, p_phrase, percen
 from crjax.data import Data
 from crjax.data.summary import understood
 from crjax.report import listings
-from crjax.report.document import Block, Charts, Code, Document, Listing, Notes, Paragraph
+from crjax.report.document import Block, Charts, Code, Document, Facts, Listing, Notes, Paragraph
 from crjax.report.evidence import evidence
 from crjax.report.listings import Rows, degrees, limits, size
 
 _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
 _PARAMETERS_SHOWN = 24
+_HEADLINE = "bold cyan"
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,35 @@ def plain(renderable: RenderableType, encoding: str | None = None) -> str:
 
 def report(document: Document) -> RenderableType:
     """All but the charts. The headline ends it too, since the start will have scrolled away."""
-    headline = _literal(document.headline, "bold cyan")
-    parts = [_understood(document.understood), Text(), headline, *_blocks(document.answer)]
+    parts = _first_page(document, document.opening or ())
     for section in document.sections:
         if blocks := list(_blocks(section.blocks)):
-            parts += [Text(), Text(section.title.upper(), "bold"), *blocks]
-    return Group(*parts, Text(), headline)
+            parts += [Text(), _literal(section.title.upper(), "bold"), *blocks]
+    return Group(*parts, Text(), _literal(document.headline, _HEADLINE))
 
 
-def in_brief(document: Document) -> RenderableType:
-    """As far as the end of the first section."""
-    blocks = _blocks([*document.answer, *document.sections[0].blocks])
-    headline = _literal(document.headline, "bold cyan")
-    return Group(_understood(document.understood), Text(), headline, *blocks)
+def in_brief(document: Document, more: str = "") -> RenderableType:
+    """The first page. `more` says how to see the rest."""
+    opening = document.sections[0].blocks if document.opening is None else document.opening
+    closing = [Text(), _literal(more, "dim")] * bool(more)
+    return Group(*_first_page(document, opening), *closing)
+
+
+def _first_page(document: Document, opening: Sequence[Block]) -> list[RenderableType]:
+    seen, *how = document.understood
+    # A page has a plot between its facts. Without that, they are one grid.
+    facts = [fact for block in opening if isinstance(block, Facts) for fact in block.labelled]
+    others = [block for block in opening if not isinstance(block, Facts)]
+    answer = list(_blocks(document.answer))
+    leads_with_prose = bool(answer) and isinstance(document.answer[0], Paragraph)
+    return [
+        *[_literal(document.title, "bold underline")] * document.is_titled,
+        _understood([seen, *[" ".join(how)] * bool(how)]),
+        Text(),
+        _literal(document.headline, _HEADLINE),
+        *answer[leads_with_prose:],
+        *_blocks([*others, Facts(facts)]),
+    ]
 
 
 def titled(title: str, blocks: Sequence[Block]) -> RenderableType:
@@ -167,6 +184,8 @@ def _blocks(blocks: Sequence[Block]) -> Iterator[RenderableType]:
                 yield _table(block)
             case Notes(marked) if marked:
                 yield from (Text(), _notes(marked))
+            case Facts(labelled) if labelled:
+                yield from (Text(), _facts(labelled))
             case Charts(charts, how_to_read, in_text=True) if charts:
                 yield from (Text(), _literal(how_to_read))
 
@@ -191,6 +210,13 @@ def _notes(marked: Sequence[tuple[str, str]]) -> Table:
     grid.add_column(overflow="fold")
     for mark, note in marked:
         grid.add_row(_literal(mark), _literal(note))
+    return grid
+
+
+def _facts(labelled: Sequence[tuple[str, str]]) -> Table:
+    grid = _facts_grid()
+    for label, said in labelled:
+        grid.add_row(_literal(label), _literal(said))
     return grid
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from crjax.common.caveats import Code, has
-from crjax.common.formatting import Record, number, p_phrase, percent
+from crjax.common.formatting import Record, p_phrase, percent
 from crjax.data import Data, Frequencies, Histories, as_frequencies, gaps_in
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.diagnostics.ratios import RatioPlot
@@ -17,9 +17,13 @@ from crjax.inference.compare.rows import summary_row
 from crjax.inference.entry import fit
 from crjax.inference.fit.result import Fit
 from crjax.models import Model
+from crjax.report.naming import Namer, namer
+from crjax.report.spans import figure, span
 
 ALPHA = 0.05
 STRICT_ALPHA = 0.01
+_BORDERLINE = 0.1
+_TINY_P = 1e-4
 _MOST_CONTAMINATION = 0.15
 # A line that leaves this share of the trend's chi-square unexplained is still a fair description.
 _NEGLIGIBLE_BEND = 0.05
@@ -36,11 +40,38 @@ class Verdict:
     estimate: Record | None = None
     lower_bound: bool = False
     caveats: tuple[str, ...] = ()
+    brief: str = ""
+    """The finding for a reader who has not seen the tests, if it needs other words. The
+    report fills any {or_lists}, since it knows whether the columns are lists."""
 
-    def sentences(self, level: float) -> tuple[str, ...]:
+    def sentences(self, level: float, name: Namer) -> tuple[str, ...]:
         if self.estimate is None:
             return (self.finding, *self.caveats)
-        return (self.finding, _follow_up(self.estimate, self.lower_bound, level), *self.caveats)
+        follows = _follow_up(self.estimate, self.lower_bound, level, name)
+        return (self.finding, follows, *self.caveats)
+
+
+def p_words(p_value: float) -> str:
+    return "p < 0.0001" if p_value < _TINY_P else f"p {p_phrase(p_value)}"
+
+
+def passed(p_value: float, agrees: str, doubt: str) -> str:
+    """A test that narrowly passes is weak evidence against what it tests, and is no support."""
+    if p_value < _BORDERLINE:
+        return f"Borderline: there is weak evidence that {doubt} ({p_words(p_value)})."
+    return f"Homogeneous: {agrees} ({p_words(p_value)})."
+
+
+def _differ(p_value: float) -> str:
+    return f"units {'seem to ' * (p_value > STRICT_ALPHA)}differ ({p_words(p_value)})"
+
+
+def _differ_in_brief(p_value: float) -> str:
+    strength = "some" if p_value > STRICT_ALPHA else "strong"
+    return (
+        f"There is {strength} evidence that the units differ in catchability{{or_lists}} "
+        f"({p_words(p_value)})."
+    )
 
 
 def judge_counts(
@@ -48,7 +79,8 @@ def judge_counts(
 ) -> Verdict:
     p_value = _dispersion_p_value(data, tests)
     if p_value < ALPHA:
-        return _judge_heterogeneity(data, tests, f"p {p_phrase(p_value)}", level, row_of)
+        verdict = _judge_heterogeneity(data, tests, _differ(p_value), level, row_of)
+        return replace(verdict, brief=_differ_in_brief(p_value))
     simple = "binomial" if data.occasions else "poisson"
     row = row_of("independence" if isinstance(data, Histories) else simple)
     if np.isnan(p_value):
@@ -57,6 +89,7 @@ def judge_counts(
             "Untestable: these data cannot show whether units are equally catchable. Any estimate "
             "must assume it, and is too low if they are not.",
             row,
+            brief="These data cannot show whether the units are equally catchable.",
         )
     if fits_poorly(row):
         return Verdict(
@@ -64,8 +97,14 @@ def judge_counts(
             "None of the usual patterns: the counts are not too spread out for equal catchability, "
             "yet it does not fit them. Check for trap response, dependent lists and faulty "
             "records. No estimate follows from these diagnostics.",
+            brief="Equal catchability does not fit, and differences among the units are not why: "
+            "look for trap response, dependent lists or faulty records.",
         )
-    finding = f"Homogeneous: no sign that units differ in catchability (p {p_phrase(p_value)})."
+    finding = passed(
+        p_value,
+        "the test finds no sign that the units differ in catchability",
+        "the units differ in catchability",
+    )
     return Verdict("homogeneous", finding, row, caveats=(_if_units_differ(data, row_of),))
 
 
@@ -76,26 +115,26 @@ def judge_gaps(data: Histories, p_value: float, level: float, row_of: RowOf) -> 
         "apply, and nor do the log-linear models of dependence among occasions."
     )
     if p_value < ALPHA:
-        finding = f"None of the usual patterns: units differ (p {p_phrase(p_value)})."
-        return Verdict("none", finding, caveats=(limited,))
+        finding = f"None of the usual patterns: {_differ(p_value)}."
+        return Verdict("none", finding, caveats=(limited,), brief=_differ_in_brief(p_value))
     verdict = judge_counts(data, {"heterogeneity": ChiSquare(p_value=p_value)}, level, row_of)
     return replace(verdict, caveats=(*verdict.caveats, limited))
 
 
 def _if_units_differ(data: Frequencies | Histories, row_of: RowOf) -> str:
     """With few recaptures the test has little power, so say how much it leaves open."""
-    caveat = "The test can miss a real difference, and N would then be larger"
+    caveat = "If they do differ, N is larger"
     if isinstance(data, Frequencies) and data.occasions:
         return f"{caveat}."
     for_histories = "logistic-normal" if gaps_in(data) else "ho2"
     model = for_histories if isinstance(data, Histories) else "negative-binomial"
     row = row_of(model)
-    limit = f"up to {number(row['upper'], 0)}" if np.isfinite(row["upper"]) else "without limit"
-    return f"{caveat}: under {row['model']}, {limit}."
+    limit = f"up to {figure(row['upper'])}" if np.isfinite(row["upper"]) else "without limit"
+    return f"{caveat}: under {namer(data)(row['model']).in_prose}, {limit}."
 
 
 def _judge_heterogeneity(
-    data: Frequencies | Histories, tests: Record, evidence: str, level: float, row_of: RowOf
+    data: Frequencies | Histories, tests: Record, differ: str, level: float, row_of: RowOf
 ) -> Verdict:
     frequencies, ratios = as_frequencies(data, "The diagnosis"), tests["ratios"]
     linear, table = _rises_linearly(ratios), tests.get("robust_turing")
@@ -107,7 +146,7 @@ def _judge_heterogeneity(
         times = frequencies.cells[:, 0]
         k = min(table.chosen, int(times[times <= table.chosen + 1].max()))
         finding = (
-            f"Contaminated above k = {k}: units differ ({evidence}), but one Poisson fits those "
+            f"Contaminated above k = {k}: {differ}, but one Poisson fits those "
             f"seen up to {k + 1} times."
         )
         caveat = (
@@ -121,22 +160,20 @@ def _judge_heterogeneity(
     bound = estimator_row(estimate(data, "chao2" if data.occasions else "chao", level=level))
     if not linear:
         shape = "neither level nor a rising line" if ratios.trend_test.df else "too few to show how"
-        finding = (
-            f"None of the usual patterns: units differ ({evidence}), but the ratios are {shape}."
-        )
+        finding = f"None of the usual patterns: {differ}, but the ratios are {shape}."
         return Verdict("none", finding, bound, lower_bound=True)
-    finding = f"Structured heterogeneity: units differ ({evidence}), and the ratios rise steadily."
+    finding = f"Structured heterogeneity: {differ}, and the ratios rise steadily."
     caveats = () if data.occasions else (_if_gamma(row_of("negative-binomial")),)
     return Verdict("structured", finding, bound, lower_bound=True, caveats=caveats)
 
 
 def _if_gamma(row: Record) -> str:
     if not np.isfinite(row["upper"]):
-        return "Gamma-distributed rates (negative-binomial) give N no upper limit."
-    size, lower, upper = (number(row[key], 0) for key in ("N", "lower", "upper"))
+        return "Gamma-distributed rates (the negative binomial) give N no upper limit."
     return (
-        f"If the rates follow a gamma distribution, negative-binomial gives N = {size} ({lower} to "
-        f"{upper}); other distributions fit as well and give other answers."
+        "If the rates follow a gamma distribution, the negative binomial gives N = "
+        f"{figure(row['N'])} ({span(row['lower'], row['upper'])}); other distributions can fit as "
+        "well and give other answers."
     )
 
 
@@ -184,15 +221,15 @@ def model_row(data: Data, model: str | Model, level: float) -> Record:
     return summary_row(fitted, fitted.profile(level=level))
 
 
-def _follow_up(row: Record, lower_bound: bool, level: float) -> str:
-    name, size = row.get("model") or row["estimator"], number(row["N"], 0)
-    lower, upper = number(row["lower"], 0), number(row["upper"], 0)
+def _follow_up(row: Record, lower_bound: bool, level: float, name: Namer) -> str:
+    model = name(row.get("model") or row["estimator"])
+    size, lower = figure(row["N"]), figure(row["lower"])
     if not np.isfinite(row["N"]):
-        return f"The estimate that would follow, {name}, is {row['status']}: N is at least {lower}."
+        return f"No finite estimate follows from {model.in_prose}: N is at least {lower}."
     if lower_bound:
         return (
-            f"What follows is a lower bound: {name} gives {size}, and its {percent(level)} "
+            f"What follows is a lower bound: {model.short} gives {size}, and its {percent(level)} "
             f"interval starts at {lower}. N may be much larger."
         )
-    span = f"from {lower} up" if np.isinf(row["upper"]) else f"{lower} to {upper}"
-    return f"The estimate that follows is {name}: N = {size} ({percent(level)} interval {span})."
+    interval = f"{percent(level)} interval {span(row['lower'], row['upper'])}"
+    return f"The estimate that follows is from {model.in_prose}: N = {size} ({interval})."

@@ -28,10 +28,25 @@ def survey(tmp_path):
 
 
 def test_analyze_prints_the_models_side_by_side():
-    lines = [" ".join(line.split()) for line in run("analyze", "hares").stdout.splitlines()]
+    printed = run("analyze", "hares", "--full").stdout
+    lines = [" ".join(line.split()) for line in printed.splitlines()]
     assert lines[0].startswith("68 units seen on 6 occasions")
-    assert "logistic-normal 92.0 74.8 to 153.4 50.9 55 2.5 ok" in lines
-    assert "mixed-serial 97.5 75.7 to 221.0 46.6 54 0.2 ok" in lines
+    assert "Mth logit-normal * 92.0 74.8 to 153.4 50.9 55 2.5 ok" in lines
+    assert "Mth logit-normal Markov * 97.5 75.7 to 221.0 46.6 54 0.2 ok" in lines
+
+
+def test_analyze_prints_one_screen_and_says_how_to_see_the_rest():
+    lines = run("analyze", "lungworm", "--units", "worms").stdout.splitlines()
+    assert lines[0].startswith("196 worms caught")
+    assert len(lines) <= 24
+    assert "--full" in lines[-1]
+    assert "MODELS" not in lines
+
+
+def test_analyze_prints_groups_in_full_on_request():
+    brief, full = (run("analyze", "lungworm", "--by", "dog", *more) for more in ([], ["--full"]))
+    assert (brief.exit_code, full.exit_code) == (0, 0)
+    assert ("TO REPEAT THIS" in brief.stdout, "TO REPEAT THIS" in full.stdout) == (False, True)
 
 
 def test_analyze_says_when_there_is_only_a_lower_limit():
@@ -101,6 +116,7 @@ def test_models():
         (["diagnose", "voles", "--occasions", "4"], "4 occasions"),
         (["analyze", "hares", "--report", "report.pdf"], ".html, .json, .csv or .txt"),
         (["analyze", "hares", "--report", "absent/report.html"], "there is no folder"),
+        (["analyze", "hares", "--units", " "], "(--units) is blank"),
         (["analyze", "hares", "--level", "95"], "between 0 and 1"),
         (["analyze", "hares", "--columns", "day1,day9"], "No column is named 'day9'"),
         (["fit", "hares", "--model", "ho3"], "Did you mean 'ho2'"),

@@ -30,8 +30,8 @@ def passes(tmp_path):
 
 def test_three_numbers_are_enough():
     lines = [" ".join(line.split()) for line in run("petersen", 196, 90, 9).stdout.splitlines()]
-    assert "chapman 1,791.7 496.8 1,101.0 to 4,150.0 exact ok" in lines
-    assert "petersen 1,960.0 619.8 1,101.0 to 4,150.0 exact ok" in lines
+    assert "chapman 1,791.7 496.8 1,101.0 to 4,150.0 exact ok 1" in lines
+    assert "petersen 1,960.0 619.8 1,101.0 to 4,150.0 exact ok 1" in lines
     row, _ = rows("petersen", 196, 90, 9, "--interval", "poisson", "--level", 0.9)
     result = crjax.estimate(crjax.BatchMarks(90, 9, 196), "chapman", interval="poisson", level=0.9)
     assert (row["upper"], row["interval"]) == (result.upper, "poisson")

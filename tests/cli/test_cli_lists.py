@@ -59,5 +59,5 @@ def test_sensitivity(tmp_path):
 @pytest.mark.slow
 def test_the_answer_allows_for_dependence_where_a_list_was_absent(frame):
     analysis = crjax.analyze(read(frame[frame.sex == "m"]), ordered=False)
-    assert analysis.searches[0].model == "[12,13]"
+    assert analysis.searches[0].model == "A*B + A*C"
     assert analysis.answer.lower < 3600 < analysis.answer.upper

@@ -32,8 +32,9 @@ def run(encoding, *words):
 
 
 def test_our_own_words_need_no_escapes(encoding):
-    texts = [written(encoding, lambda: print(analysis_of("voles"))), run(encoding, "models")]
+    texts = [written(encoding, lambda: print(analysis_of("voles").full())), run(encoding, "models")]
     assert all("hning" in text for text in texts)
+    texts.append(written(encoding, lambda: print(analysis_of("voles"))))
     texts += [run(encoding, name, "--help") for name in PROGRAM.commands]
     texts.append(run(encoding, "--help"))
     assert all(text and "\\" not in text for text in texts)

@@ -20,15 +20,15 @@ from crjax.models import NegativeBinomial, Poisson
     ("name", "reading", "estimate"),
     [
         # As the papers read them.
-        ("downs", "homogeneous", "binomial"),
-        ("grizzly_1996", "homogeneous", "poisson"),
-        ("grizzly_1997", "contaminated", "robust-turing: N = 39 "),
-        ("dystrophin", "contaminated", "robust-turing: N = 334 "),
-        ("la_drug_users", "structured", "lower bound: chao "),
-        ("needle_exchange", "structured", "negative-binomial gives N = 1,758 "),
-        ("hepatitis", "structured", "lower bound: chao2 "),
-        ("hongkong_birds", "none", "lower bound: chao2 "),
-        ("lungworm", "homogeneous", "removal: N = 197 "),
+        ("downs", "homogeneous", "M0 binomial (one chance"),
+        ("grizzly_1996", "homogeneous", "Poisson (all are seen at one rate)"),
+        ("grizzly_1997", "contaminated", "equally catchable): N = 39 "),
+        ("dystrophin", "contaminated", "equally catchable): N = 334 "),
+        ("la_drug_users", "structured", "lower bound: Chao "),
+        ("needle_exchange", "structured", "negative binomial gives N = 1,758 "),
+        ("hepatitis", "structured", "lower bound: Chao2 "),
+        ("hongkong_birds", "none", "lower bound: Chao2 "),
+        ("lungworm", "homogeneous", "every pass): N = 197 "),
     ],
 )
 def test_readings_of_the_papers_data(name, reading, estimate):
@@ -65,15 +65,15 @@ def test_the_reading_usually_names_what_was_simulated(reading, draw):
         (Removals([0, 0, 0]), "untestable", "nothing was caught"),
         (Removals([60, 20]), "untestable", "N = 90 "),
         (Removals([300, 30, 60]), "none", "not constant"),
-        (Removals([[200, 20, 2], [100, 60, 36]]), "structured", "separate=True"),
+        (Removals([[200, 20, 2], [100, 60, 36]]), "structured", "Zippin removal by sample"),
         (Removals([10, 80, 40, 20, 10], ages=range(5)), "untestable", "survival is 0.4"),
         (Removals([[593, 76, 31, 11], [391, 105, 54, 24]]), "none", "not constant"),
         (Removals([[200, 20, 60], [200, 140, 20]]), "none", "not constant"),
         (Removals([39, 93, 112, 45, 58, 12, 8], ages=range(7)), "untestable", "times too small"),
         (Frequencies({1: 500, 2: 250, "3+": 250}), "none", "too few"),
         (Frequencies({1: 100, 2: 40, 3: 10, 5_000_000: 1}), "contaminated", "above k = 3:"),
-        (Frequencies({1: 15, 2: 10, 3: 2, 4: 1}), "homogeneous", "under negative-binomial, up to"),
-        (Frequencies({1: 40}), "untestable", "unbounded"),
+        (Frequencies({1: 15, 2: 10, 3: 2, 4: 1}), "homogeneous", "gamma curve), up to"),
+        (Frequencies({1: 40}), "untestable", "No finite estimate"),
         (Frequencies({1: 20, 2: 300, 3: 20}), "none", "not too spread out"),
         (Histories([[1, 0], [0, 1], [1, 1]], [30, 20, 10]), "untestable", "N = 120 "),
     ],
@@ -130,7 +130,8 @@ def check_reports(data):
     answer = analysis.answer
     assert answer.kind == "none" or data.n <= answer.lower <= answer.upper
     assert np.isnan(answer.N) or answer.lower <= answer.N <= answer.upper
-    assert not re.search(r"\b(nan|inf)\b| -[ .,]", " ".join([analysis.headline, *analysis.summary]))
+    assert not re.search(r" -[ .,]", " ".join([analysis.headline, *analysis.summary]))
+    assert not re.search(r"\b(nan|inf)\b", analysis.full())
 
 
 counts = st.sampled_from([0, 0, 1, 2, 9, 400])

@@ -1,6 +1,8 @@
 """The HTML report for each kind of data, in Chromium, at the width of a desktop and of a phone."""
 
+import base64
 import os
+import re
 import shutil
 
 import pytest
@@ -8,9 +10,11 @@ from selenium import webdriver
 from test_report import HOSTILE, analysis_of
 
 import crjax
+from crjax import BatchMarks, Histories, Removals
 
 pytestmark = pytest.mark.slow
 WIDTHS = {"desktop": 1280, "phone": 360}
+PAPERS = {"A4": (8.27, 11.69), "Letter": (8.5, 11.0)}
 MEASURE = """
 const box = (element) => element.getBoundingClientRect();
 const all = (selector) => [...document.querySelectorAll(selector)];
@@ -27,8 +31,7 @@ return {
 
 
 @pytest.fixture(scope="module")
-def show(tmp_path_factory):
-    """Opens a report at each width, and gives what was measured there."""
+def browser():
     chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (chromium and driver):
         pytest.skip("chromium or chromedriver is absent")
@@ -40,6 +43,13 @@ def show(tmp_path_factory):
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     for argument in ["--headless", "--disable-gpu", "--disable-dev-shm-usage", *quiet, *as_root]:
         options.add_argument(argument)
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def show(browser, tmp_path_factory):
+    """Opens a report at each width, and gives what was measured there."""
 
     def measured(analysis):
         path = tmp_path_factory.mktemp("report") / "report.html"
@@ -54,8 +64,7 @@ def show(tmp_path_factory):
             assert page["width"] <= width
             yield device, page
 
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-        yield measured
+    return measured
 
 
 @pytest.mark.parametrize(
@@ -73,6 +82,40 @@ def test_a_report_fits_the_screen(show, name, least_plots):
             # Decoded, within the screen, and not shrunk past reading.
             assert 0 < 0.7 * natural < shown <= right <= WIDTHS[device]
         assert device == "phone" or not page["scrolling"]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "hares",
+        "hepatitis",
+        "voles",
+        "grizzly_1997",
+        "lungworm",
+        Removals([100, 75, 240]),
+        BatchMarks([50, 60, 55, 70], [0, 8, 14, 25]),
+        Histories([[1, 0, 0], [0, 1, 0], [0, 0, 1]], [10, 20, 15]),
+    ],
+    ids=lambda data: data if isinstance(data, str) else type(data).__name__,
+)
+def test_the_opening_is_one_printed_page(browser, data, tmp_path):
+    def pages(width, height):
+        pdf = browser.execute_cdp_cmd(
+            "Page.printToPDF", {"paperWidth": width, "paperHeight": height}
+        )
+        return len(re.findall(rb"/Type\s*/Page\b", base64.b64decode(pdf["data"])))
+
+    analysis = analysis_of(data) if isinstance(data, str) else crjax.analyze(data)
+    analysis.save(path := tmp_path / "report.html")
+    browser.get(path.as_uri())
+    first = browser.execute_script("return document.querySelector('.opening').innerText")
+    assert all(part in first for part in (analysis.headline, "Why", "Next"))
+    remove = "document.querySelectorAll(arguments[0]).forEach((one) => one.remove())"
+    # One heading of the details stays, which only the break can put on a page of its own.
+    browser.execute_script(remove, ".opening + section ~ section, .opening + section > :not(h2)")
+    assert [pages(*paper) for paper in PAPERS.values()] == [2, 2]
+    browser.execute_script(remove, ".opening + section")
+    assert [pages(*paper) for paper in PAPERS.values()] == [1, 1]
 
 
 def test_long_and_hostile_names_are_shown_as_text(show):

@@ -32,39 +32,42 @@ def words(text):
     return " ".join(text.split())
 
 
+def repr_of(analysis):
+    return words(repr(analysis))
+
+
 def saved(analysis, path):
     analysis.save(path)
     return path.read_text(encoding="utf-8-sig")
 
 
-def test_hepatitis_gives_a_lower_limit_only():
+def test_the_models_of_hepatitis_set_no_upper_limit():
     analysis = analysis_of("hepatitis")
     answer, summary = analysis.answer, " ".join(analysis.summary)
     assert (answer.kind, answer.upper, answer.model) == ("lower-limit", np.inf, None)
     assert np.isnan(answer.N)
     assert 271 < answer.lower < 545
-    assert "Equally good models disagree" in summary
-    assert "lower limit only" in analysis.headline
-    assert not re.search("388|389|4,56", analysis.headline)
+    assert "supported models disagree" in summary
+    assert "N has no upper limit" in summary
     assert "independence" not in answer.supported
 
 
-def test_the_hares_are_about_90():
+def test_the_model_of_the_hares_gives_90():
     analysis = analysis_of("hares")
-    assert analysis.headline == "About 90 (71 to 221)"
+    assert "Mth Darroch (capture varies by occasion and individual) gives 90." in repr_of(analysis)
     # ho2's estimate in Coull's Table 3.3.
     assert (analysis.answer.model, round(analysis.answer.N, 1)) == ("ho2", 90.5)
 
 
 @pytest.mark.parametrize(
-    ("data", "kind", "headline"),
+    ("data", "kind", "said"),
     [
         # Lincoln-Petersen, 40 * 30 / 10; and for two passes, 60^2 / (60 - 20).
-        (Histories([[1, 0], [0, 1], [1, 1]], [30, 20, 10]), "conditional", "About 120 ("),
-        (Removals([60, 20]), "conditional", "About 90 ("),
+        (Histories([[1, 0], [0, 1], [1, 1]], [30, 20, 10]), "conditional", "gives 120 ("),
+        (Removals([60, 20]), "conditional", "gives 90 ("),
         (Removals([100, 75, 240]), "lower-limit", "At least 415:"),
         # No mixture of units lets a catch rise, so the mixture's bound does not hold.
-        (Removals([300, 30, 60]), "lower-limit", "At least 390:"),
+        (Removals([300, 30, 60]), "lower-limit", "390"),
         (Removals([0, 0, 0]), "none", "These data give no"),
         (Removals([10, 80, 40, 20, 10], ages=range(5)), "none", "These data give no"),
         (Frequencies({1: 40}), "lower-limit", "At least "),
@@ -75,12 +78,12 @@ def test_the_hares_are_about_90():
         ),
     ],
 )
-def test_answers_to_awkward_data(data, kind, headline):
+def test_answers_to_awkward_data(data, kind, said):
     analysis = crjax.analyze(data)
     assert analysis.answer.kind == kind
-    assert analysis.headline.startswith(headline)
-    assert (", if " in analysis.headline) == (kind == "conditional")
-    assert analysis.headline in words(repr(analysis))
+    assert said in " ".join([analysis.headline, *analysis.summary])
+    assert ("For a design that supports it" in repr_of(analysis)) == (kind == "conditional")
+    assert analysis.headline in repr_of(analysis)
 
 
 @pytest.mark.slow
@@ -95,12 +98,14 @@ def test_a_response_to_capture_on_unequal_days_does_not_raise_the_limit(response
 
 def test_a_conditional_answer_says_what_holds_without_its_condition():
     analysis = crjax.analyze(Histories([[1, 0], [0, 1], [1, 1]], [30, 20, 10]))
-    assert analysis.headline.endswith("; otherwise at least 60")
-    assert analysis.answer.at_least == 60
+    assert 60 <= analysis.answer.at_least < analysis.answer.lower
+    assert f"{int(analysis.answer.at_least)}" in repr_of(analysis).partition("At least")[2][:25]
+    assert "if the units are equally catchable" in repr_of(analysis)
 
 
 def test_a_model_that_was_asked_for_is_quoted_with_its_condition(hepatitis):
-    assert crjax.analyze(hepatitis, "ho2").headline.endswith(", if ho2 is the right model")
+    headline = crjax.analyze(hepatitis, "ho2").headline
+    assert headline.endswith(", if the Darroch heterogeneity model is right")
     rejected = crjax.analyze(hepatitis, ["independence"])
     assert (rejected.answer.kind, rejected.answer.lower) == ("lower-limit", 271)
 
@@ -129,7 +134,7 @@ def test_every_form_says_the_same(name, tmp_path):
     page = saved(analysis, tmp_path / "report.html")
     prose = [content["headline"], *content["summary"], *content["assumptions"], content["methods"]]
     prose += [*content["references"], content["command"], content["sha256"]]
-    prose += [f"{row['lower']:,.1f} to" for row in content["models"] + content["estimators"]]
+    prose += [f"{row['lower']:,.1f} " for row in content["models"] + content["estimators"]]
     for form in (html.unescape(page), saved(analysis, tmp_path / "report.txt")):
         assert [said for said in prose if said not in words(form)] == []
     assert analysis._repr_html_().strip() in page
@@ -139,6 +144,11 @@ def test_every_form_says_the_same(name, tmp_path):
     analysis.save(tmp_path / "report.csv")
     table = pd.read_csv(tmp_path / "report.csv")
     assert table.name[0] == content["headline"]
+    answer = content["answer"]
+    figures = table.loc[0, ["best", "plausible_lower", "plausible_upper", "at_least"]]
+    assert list(figures) == pytest.approx(
+        [answer["best"], *answer["plausible"], answer["at_least"]]
+    )
     limits = table[table.row == "model"].upper
     assert list(limits) == pytest.approx([row["upper"] or np.inf for row in content["models"]])
 
@@ -154,9 +164,16 @@ def test_every_citation_has_its_reference():
 def test_the_forest_draws_an_arrow_for_each_open_interval():
     analysis = analysis_of("hepatitis")
     ax = analysis.plot()
-    names = [label.get_text() for label in ax.get_yticklabels()]
+    names = [label.get_text().partition(",")[0] for label in ax.get_yticklabels()]
     arrows = [line.get_xydata()[0] for line in ax.lines if line.get_marker() == ">"]
-    assert [names[int(y)] for _, y in arrows] == ["logistic-normal", "latent-class", "npmle"]
+    assert [names[int(y)] for _, y in arrows] == [
+        "Rasch heterogeneity",
+        "latent classes",
+        "nonparametric bound",
+    ]
+    (best,) = (line.get_xydata()[0] for line in ax.lines if line.get_marker() == "D")
+    assert (names[0], *best) == ("the answer", analysis.answer.best, 0)
+    assert analysis.answer.plausible in [tuple(line.get_xdata()) for line in ax.lines]
     assert {x for x, _ in arrows} == {ax.get_xlim()[1]}
     plt.close(ax.figure)
 
@@ -169,7 +186,7 @@ def test_a_users_text_stays_text(tmp_path):
     passes = {"pass1": [60, 50], "pass2": [20, 22], "pass3": [9, 7]}
     pd.DataFrame({HOSTILE: [f"={HOSTILE}", "@b"], **passes}).to_csv(path, index=False)
     for analysis in (crjax.analyze(crjax.read(path)), crjax.analyze(crjax.read(path), [Own()])):
-        page, text = saved(analysis, tmp_path / "report.html"), repr(analysis)
+        page, text = saved(analysis, tmp_path / "report.html"), analysis.full()
         assert "&lt;script&gt;alert(1)" in page
         assert not re.search("<script|<b>|\x1b", page)
         assert "[red]" in text

@@ -1,0 +1,35 @@
+"""The names of models, in the words that suit these data."""
+
+from collections.abc import Callable
+from functools import partial
+
+from crjax.common import shell
+from crjax.common.model_names import Name, name_of, parts_of
+from crjax.data import Data, Histories
+from crjax.data.ordering import seems_ordered
+
+Namer = Callable[[str], Name]
+
+
+def lists_in(data: Data, ordered: bool | None = None) -> tuple[str, ...]:
+    """The columns' names if they are lists. Plots of species are in no order, but are no lists."""
+    if not isinstance(data, Histories) or data._is_of_species:
+        return ()
+    if ordered is None:
+        ordered = data._origin.layout != "registers" and seems_ordered(data.names)
+    return () if ordered else tuple(data.names)
+
+
+def namer(data: Data, ordered: bool | None = None) -> Namer:
+    return partial(name_of, lists=lists_in(data, ordered))
+
+
+def as_options(label: str) -> str:
+    """What follows `--model` to fit it alone."""
+    base, options = parts_of(label)
+    words = [base]
+    for key, value in options.items():
+        flag = key.replace("_", "-")
+        switches = {"True": [f"--{flag}"], "False": [f"--no-{flag}"]}
+        words += switches.get(value, [f"--{flag}", value])
+    return shell.command_line(words)

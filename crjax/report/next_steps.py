@@ -1,0 +1,68 @@
+"""What would make this answer surer: the condition to check, and the data to add."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from crjax.data import BatchMarks, Frequencies, Histories, Removals
+from crjax.report.answer import Answer, lacks_depletion
+from crjax.report.checks.check import Check
+from crjax.report.findings import Findings
+from crjax.report.naming import lists_in
+
+# Once the range's top is this near its foot, more fieldwork has little left to gain.
+_NARROW = 1.25
+_OF_MORE_WORK = ("effort", "next_pass")
+
+
+def next_steps(findings: Findings, answer: Answer, checks: Sequence[Check]) -> list[str]:
+    """What a study's own checks advise takes the place of the usual advice of its kind."""
+    if findings.settings.models is not None:
+        return [_to_check(findings), "For a calibrated range, name no model."]
+    to_check, to_add = (
+        [one.advice for one in checks if one.advice and (one.key in _OF_MORE_WORK) == is_work]
+        for is_work in (False, True)
+    )
+    lower, upper = answer.plausible
+    if not to_add and upper > _NARROW * lower:
+        gain = "narrow the range" if np.isfinite(answer.best) else "give an estimate"
+        to_add = [_to_add(findings, gain)]
+    return [*(to_check or [_to_check(findings)]), *to_add]
+
+
+def _to_check(findings: Findings) -> str:
+    data, units = findings.data, findings.settings.units
+    if isinstance(data, Removals):
+        effort = "equal" if data._has_one_effort else "well measured"
+        return f"Check that no {units} came or went between passes, and that effort was {effort}."
+    if isinstance(data, BatchMarks):
+        return f"Check that no mark was lost, and that the marked {units} mixed with the rest."
+    if data._is_of_species:
+        return "Check the names: one species under two spellings makes N too high."
+    if lists_in(data, findings.ordered):
+        return "Check how records were matched: each missed match makes N too high."
+    if isinstance(data, Histories):
+        return f"Check that no {units} came or went during the study, and that no mark was lost."
+    return f"Check that the {units} were told apart: one counted as two makes N too high."
+
+
+def _to_add(findings: Findings, gain: str) -> str:
+    data = findings.data
+    if isinstance(data, Removals):
+        if lacks_depletion(findings):
+            return "Make more passes, until the catch falls."
+        if data.catches.shape[1] == 2:
+            return f"A third pass could {gain}, and test that catchability is constant."
+        return f"More passes could {gain}."
+    if isinstance(data, BatchMarks):
+        return f"More marks and another sample could {gain}."
+    if lists := lists_in(data, findings.ordered):
+        if len(lists) == 2:
+            return "A third list would let dependence between lists be tested."
+        return f"Another list, from an unrelated source, could {gain}."
+    if data._is_of_species or (isinstance(data, Frequencies) and not data.occasions):
+        return f"More sampling could {gain}: crjax rarefy shows what it would add."
+    if isinstance(data, Histories) and data.occasions == 2:
+        return f"A third occasion could {gain}, and test equal catchability."
+    how_many = ": crjax plan says how many" * (gain == "narrow the range")
+    return f"More occasions could {gain}{how_many}."
