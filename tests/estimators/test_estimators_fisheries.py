@@ -14,6 +14,7 @@ from scipy import stats
 
 import crjax
 from crjax import BatchMarks, DataError, Histories, Removals, estimate
+from crjax.common.caveats import Code
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.estimators.registry import applicable, usual_for
@@ -84,12 +85,14 @@ def test_two_samples_by_hand():
     assert figures(petersen) == pytest.approx((1960, sqrt(196**2 * 90 * 81 / 729), 1101, 4150))
     se = sqrt(197 * 91 * 187 * 81 / 1100)
     assert figures(chapman) == pytest.approx((1791.7, se, 1101, 4150))
-    assert chapman.warnings == petersen.warnings == ()
+    # Only 277 of about 1,800 fish were handled.
+    assert [one.code for one in (*chapman.warnings, *petersen.warnings)] == [Code.EXTRAPOLATED] * 2
     assert repr(chapman) in (ROOT / "docs" / "methods" / "estimators.md").read_text("utf-8")
     normal = estimate(BLUEGILL, "chapman", interval="normal")
     assert normal.upper == pytest.approx(1791.7 + stats.norm.ppf(0.975) * se)
     assert said(normal, "exact one, which at 95% is 1,101 to 4,150")
-    assert not estimate(BatchMarks(900, 90, 1960), "chapman", interval="binomial").warnings
+    larger = estimate(BatchMarks(900, 90, 1960), "chapman", interval="binomial")
+    assert [one.code for one in larger.warnings] == [Code.EXTRAPOLATED]
 
 
 def test_several_samples_by_hand():

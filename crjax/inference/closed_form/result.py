@@ -194,7 +194,7 @@ def estimate(
             warnings += no_doubletons(data)
     if result.se > result.N / 2 and not result._open_ended:
         warnings.append("The standard error is more than half of N, so the data say little.")
-    warnings += mostly_extrapolated(result.N, result.n)
+    warnings += [] if result._open_ended else mostly_extrapolated(result.N, result.n)
     warnings += [] if case else without_width(result.lower, result.upper)
     return replace(result, warnings=coded(Code.NOTE, warnings))
 
