@@ -64,6 +64,7 @@ nav:
       - guide/own-model.md
   - Methods:
       - methods/answer.md
+      - methods/checks.md
       - methods/inference.md
       - methods/models.md
       - methods/covariates.md

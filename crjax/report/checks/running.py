@@ -3,12 +3,31 @@
 from collections.abc import Callable
 
 from crjax.report.answer import Answer
+from crjax.report.checks.avoidance import check_avoidance
 from crjax.report.checks.check import Check
+from crjax.report.checks.closure import check_closure
+from crjax.report.checks.effort import check_effort
+from crjax.report.checks.next_pass import check_next_pass
+from crjax.report.checks.sensitivity import check_sensitivity
+from crjax.report.checks.singletons import check_singletons
 from crjax.report.findings import Findings
 
-_CHECKS: tuple[Callable[[Findings, Answer], Check | None], ...] = ()
+_Checks = tuple[Callable[[Findings, Answer], Check | None], ...]
+
+_OF_ASSUMPTIONS: _Checks = (check_singletons, check_closure, check_avoidance, check_sensitivity)
+_OF_MORE_EFFORT: _Checks = (check_effort, check_next_pass)
 
 
 def run_checks(findings: Findings, answer: Answer) -> tuple[Check, ...]:
-    found = (check(findings, answer) for check in _CHECKS)
+    if findings.settings.models is not None or answer.kind in ("known", "none"):
+        return ()
+    found = _run(_OF_ASSUMPTIONS, findings, answer)
+    # False singletons, or a population that changes, would spoil any forecast.
+    if any(check.warning for check in found):
+        return found
+    return found + _run(_OF_MORE_EFFORT, findings, answer)
+
+
+def _run(checks: _Checks, findings: Findings, answer: Answer) -> tuple[Check, ...]:
+    found = (check(findings, answer) for check in checks)
     return tuple(check for check in found if check is not None)
