@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from crjax.common.formatting import number, p_text
+from crjax.report.spans import figure
 
 _ROWS_SHOWN = 12
 _TINY_P = re.compile(r"(?:[=<] )?\b[\d.]+e-\d+")
@@ -16,7 +17,8 @@ _QUESTIONS = {
 
 
 def evidence(name: str, test: Any) -> str:
-    return _TINY_P.sub(_as_bound, _result(name, test))
+    said = _TINY_P.sub(_as_bound, _result(name, test))
+    return re.sub(r" to inf\b", " and up", said).replace(" at 0 of ", " at none of ")
 
 
 def _as_bound(found: re.Match[str]) -> str:
@@ -35,7 +37,7 @@ def _result(name: str, test: Any) -> str:
         figures = (
             number(test.chi_square[index], 2),
             p_text(test.p_value[index]),
-            number(test.N[index]),
+            figure(test.N[index], 1),
         )
         lines.append("  {:>3} {:>12} {:>9} {:>12}".format(test.k[index], *figures))
     return "\n".join([*lines, f"  chosen: k = {test.chosen}"])

@@ -102,6 +102,12 @@ def test_no_interval_runs_from_a_figure_to_itself(data):
         assert not re.search(r"(?<![\d.])([\d.]+) to \1(?![\d.]*\d)", words(text))
 
 
+def test_the_diagnostics_of_sparse_counts_read_as_words():
+    printed = repr(crjax.diagnose(Frequencies({1: 1, 4: 1})))
+    assert "at none of" in printed
+    assert not CODE.search(printed)
+
+
 def test_a_complete_table_shows_no_estimates():
     data = crjax.Histories([[1, 0], [0, 1], [1, 1], [0, 0]], [3, 2, 4, 6])
     full = crjax.analyze(data).full()
