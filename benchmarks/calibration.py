@@ -61,7 +61,8 @@ def fitted(cases: Sequence[Case]) -> Constants:
         centres, scales = np.transpose([(one.centre, one.scale) for one in beliefs])
         return -stats.t.logpdf(unseen, DEGREES_OF_FREEDOM, centres, scales).sum()
 
-    found = optimize.minimize(loss, np.full(4, 0.4), method="L-BFGS-B", bounds=[(0.01, 1.5)] * 4)
+    start = np.full(len(Constants._fields), 0.4)
+    found = optimize.minimize(loss, start, method="L-BFGS-B", bounds=[(0.01, 1.5)] * len(start))
     assert found.success, found.message
     return Constants(*found.x.round(2).tolist())
 

@@ -45,7 +45,7 @@ def percent(level: float) -> str:
 def p_text(p_value: float) -> str:
     if np.isnan(p_value):
         return "-"
-    return "< 1e-300" if p_value < 1e-300 else f"{p_value:.3g}"
+    return "< 0.0001" if p_value < 1e-4 else f"{p_value:.3g}"
 
 
 def p_phrase(p_value: float) -> str:

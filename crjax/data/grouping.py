@@ -86,6 +86,11 @@ def total_labels(
     return dict.fromkeys(groups[0][0], word)
 
 
+def shares_units(data: Data, by: Sequence[str]) -> bool:
+    """Whether one unit can be in several of these groups."""
+    return _shared_parts(data, by) is not None
+
+
 def _shared_parts(data: Data, by: Sequence[str]) -> Parts | None:
     parts = data._parts
     return parts if parts and set(by) <= set(parts.records.table.names) else None

@@ -37,7 +37,8 @@ def describe(data: Data) -> str:
     elif isinstance(data, Frequencies):
         limit = f"out of {data.occasions} occasions" if data.occasions else "with no limit given"
         first, last = data.cell_labels(data.cells[[0, -1]])
-        words = f"{units} seen {first} to {last} times each, {limit}"
+        times = f"{first} to {last} times" if first != last else f"{first} times"
+        words = f"{units} seen {'once' if times == '1 times' else times} each, {limit}"
     elif isinstance(data, Removals) and data.ages is not None:
         words = f"{units} caught, aged {data.ages[0]} to {data.ages[-1]}"
     else:

@@ -14,7 +14,9 @@ from crjax.common.formatting import number, printable, shortened
 from crjax.plots.style import BLUE, GREY, SKY, VERMILION, is_wide, prepare, size_axis
 
 _COLOURS = {"supported": BLUE, "set aside": "#9A9A9A", "lower bound": "#000000"}
+_ANSWER = "#003B5C"
 _GROUP_COLOURS = {
+    "plausible range": _ANSWER,
     "estimate": BLUE,
     "conditional": "#E69F00",
     "range": SKY,
@@ -28,7 +30,6 @@ _TALL = 30
 _WIDEST = 200
 # The scale of one forest stops at this many times the answer.
 _BEYOND = 8
-_ANSWER = "#003B5C"
 _INCHES_FOR_A_GLOSS = 5.5
 _LETTERS_WITH_GLOSS, _LETTERS_WITHOUT = 72, 32
 
@@ -92,15 +93,19 @@ def _row_name(row: Interval, has_room: bool) -> str:
 
 
 def plot_groups(
-    intervals: Sequence[GroupInterval], by: str, groups: int, height: float, ax: Axes | None
+    intervals: Sequence[GroupInterval],
+    labels: tuple[str, str],
+    groups: int,
+    height: float,
+    ax: Axes | None,
 ) -> Axes:
-    """Any rows after the first `groups` are of the whole, and stand below a rule. `height` is
-    that of a new figure, in inches."""
+    """Any rows after the first `groups` are of the whole, and stand below a rule. `labels` are
+    of the two axes, and `height` is that of a new figure, in inches."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(figsize=(6.4, height), layout="constrained")
-    prepare(ax, "", "population size N", by)
+    prepare(ax, "", *labels)
     seen = np.array([one.seen or np.nan for one in intervals])
     low, high = _group_span(intervals)
     _scale(ax, low, high)

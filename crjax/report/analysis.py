@@ -131,7 +131,7 @@ def analyze(
     seed: int = ...,
     by: None = ...,
     title: str | None = ...,
-    units: str = ...,
+    units: str | None = ...,
 ) -> Analysis: ...
 
 
@@ -147,7 +147,7 @@ def analyze(
     seed: int = ...,
     by: str | Sequence[str],
     title: str | None = ...,
-    units: str = ...,
+    units: str | None = ...,
 ) -> GroupAnalysis: ...
 
 
@@ -162,7 +162,7 @@ def analyze(
     seed: int = 0,
     by: str | Sequence[str] | None = None,
     title: str | None = None,
-    units: str = "units",
+    units: str | None = None,
 ) -> Analysis | GroupAnalysis:
     """Fit the main models, add closed forms, a lower bound and diagnostics, and give an answer.
 
@@ -176,7 +176,7 @@ def analyze(
         by: the columns that name groups, such as sites or years. Each gets an answer of its own, in
             one table. It takes no `check_coverage`.
         title: heads the report.
-        units: what is counted, in the plural, such as "voles".
+        units: what is counted, in the plural, such as "voles". By default, "units" or "species".
     """
     check_is_data(data)
     check_level(level)
@@ -198,7 +198,9 @@ def analyze(
         raise ValueError("ordered= (--ordered) applies to histories, with the default models.")
     if models is not None:
         models = [models] if isinstance(models, str | Model) else list(models)
-    title, units = None if title is None else _one_line("title", title), _one_line("units", units)
+    title = None if title is None else _one_line("title", title)
+    usual = "species" if data._is_of_species else Settings.units
+    units = usual if units is None else _one_line("units", units)
     settings = Settings(models, float(level), ordered, int(seed), replicates, title, units)
     if by is not None:
         return GroupAnalysis(_findings=find_by_group(data, settings, by))

@@ -10,16 +10,16 @@ import numpy as np
 
 from crjax.common.formatting import Record
 from crjax.data import BatchMarks, Removals
+from crjax.diagnostics.singletons import has_excess_singletons
 from crjax.models.contract import Trait
 from crjax.report.clues import Lack, find_clues, has_collapsed, lack_in_counts
-from crjax.report.findings import Findings
+from crjax.report.findings import NOT_RULED_OUT, Findings
 from crjax.report.plausible import Belief, Constants
 from crjax.report.verdict import fits_poorly
 from crjax.selection.result import SUPPORT
 
 AS_GOOD = SUPPORT["aic"]
 BY_BIC = SUPPORT["bic"]
-NOT_RULED_OUT = 10.0
 _ON_TRUST = 2.0
 DISAGREEMENT = 1.5
 TOO_WIDE = 4.0
@@ -33,8 +33,8 @@ class Answer:
         kind: "estimate", "conditional", "range", "lower-limit", "known" or "none".
         N: the estimate. It is NaN for a range or a lower limit.
         lower, upper: the limits.
-        at_least: the limit that holds however the units differ in catchability. It can fail if
-            lists avoid one another.
+        at_least: the least of the supported models' lower limits and, unless the kind is an
+            estimate or a range, of `npmle`'s. It can fail if lists avoid one another.
         model: the one that N comes from.
         supported: the names of the models that the answer spans.
         best: the one number to quote. It is NaN where there is nothing to extrapolate from.
@@ -100,7 +100,9 @@ def decide(findings: Findings, grounds: Grounds, constants: Constants | None = N
     lower, upper = belief.limits(findings.settings.level)
     # Units that shun the traps look like a large population of which few were seen.
     shy = [lower_limit(row) for row in grounds.supported if _responds(findings, row)]
-    lower = max(float(np.fmin.reduce([lower, answer.N, *shy])), belief.n)
+    lower = float(np.fmin.reduce([lower, answer.N, *shy]))
+    # Misread marks and missed matches do too.
+    lower = float(belief.n) if has_excess_singletons(findings.data) else max(lower, 1.0 * belief.n)
     return replace(answer, best=belief.best, plausible=(lower, float(np.fmax(upper, answer.N))))
 
 

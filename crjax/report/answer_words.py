@@ -10,7 +10,7 @@ from crjax.data import BatchMarks, Histories, Removals
 from crjax.models import Removal
 from crjax.models.contract import Trait
 from crjax.report import spans
-from crjax.report.answer import Answer, Grounds, lacks_depletion, upper_limit
+from crjax.report.answer import Answer, Grounds, lacks_depletion, lower_limit, upper_limit
 from crjax.report.findings import Findings, Settings
 from crjax.report.naming import lists_in, namer
 from crjax.report.spans import figure
@@ -22,18 +22,22 @@ _USUAL_LEVEL = 0.95
 
 
 def headline(findings: Findings, answer: Answer) -> str:
-    settings = findings.settings
+    holds_if = condition(findings, answer) if answer.kind == "conditional" else ""
+    return in_a_line(answer, findings.data.n, findings.settings, holds_if)
+
+
+def in_a_line(answer: Answer, seen: int, settings: Settings, holds_if: str) -> str:
     if answer.kind == "known":
         return f"N is known: {_counted(answer.lower, settings)}"
     if answer.kind == "none":
         return NO_SIZE
     if np.isfinite(answer.best):
-        about, lower, upper = spans.rounded(answer.best, *answer.plausible, findings.data.n)
+        about, lower, upper = spans.rounded(answer.best, *answer.plausible, seen)
         level = f"{percent(settings.level)} " * (settings.level != _USUAL_LEVEL)
         within = f"{level}plausible range {spans.span(lower, upper)}"
         within = within if lower < upper else "probably none was missed"
         return f"About {_counted(about, settings)} ({within})"
-    if is_limit_only(findings, answer):
+    if is_limit_only(settings, answer):
         least = _counted(spans.down(answer.at_least), settings)
         return f"At least {least}: the data give a lower limit only"
     if answer.kind == "range":
@@ -41,14 +45,12 @@ def headline(findings: Findings, answer: Answer) -> str:
         return f"Between {ends}: the data give no single estimate"
     limits = spans.span(answer.lower, answer.upper)
     about_it = f"About {_counted(_about(answer), settings)} ({limits})"
-    return (
-        about_it if answer.kind == "estimate" else f"{about_it}, if {condition(findings, answer)}"
-    )
+    return about_it if answer.kind == "estimate" else f"{about_it}, if {holds_if}"
 
 
-def is_limit_only(findings: Findings, answer: Answer) -> bool:
+def is_limit_only(settings: Settings, answer: Answer) -> bool:
     """Whether the headline gives no figure. A model may still have one, with nothing behind it."""
-    is_default = findings.settings.models is None
+    is_default = settings.models is None
     return not np.isfinite(answer.best) and (is_default or answer.kind == "lower-limit")
 
 
@@ -80,17 +82,19 @@ def at_least(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     data, units, least = findings.data, findings.settings.units, spans.down(answer.at_least)
     if least <= data.n:
         return [f"The number seen, {data.n:,}, is the only limit that assumes nothing of the rest."]
-    how = ["only in catchability"] * bool(findings.bounds)
+    is_under_bound = any(answer.at_least <= row["lower"] for row in findings.bounds)
+    how = ["only in catchability"] * is_under_bound
     how += ["as the supported models say"] * bool(grounds.supported)
     sentences = [
         f"There are {figure(least)} or more if the {units} differ {' or '.join(how)}; "
         "that can fail if "
-        f"{_what_breaks_a_limit(findings)}."
+        f"{_what_breaks_a_limit(findings, answer)}."
     ]
+    if any(lower_limit(row) < data.n + 0.5 and np.isfinite(row["N"]) for row in grounds.supported):
+        sentences.append("It sets aside any model that falls to the number seen.")
     if np.isfinite(answer.best):
         start = spans.rounded(answer.best, *answer.plausible, data.n)[1]
         sentences += ["The range does not assume that, and starts lower."] * (start < least)
-        sentences += ["The range is found another way."] * (start > least)
     return sentences
 
 
@@ -174,7 +178,7 @@ def _none_fits(findings: Findings) -> str:
     )
 
 
-def _what_breaks_a_limit(findings: Findings) -> str:
+def _what_breaks_a_limit(findings: Findings, answer: Answer) -> str:
     data = findings.data
     if isinstance(data, Removals):
         return "later passes catch more efficiently"
@@ -182,6 +186,8 @@ def _what_breaks_a_limit(findings: Findings) -> str:
         return "marks are lost or the marked are trap-shy"
     if lists_in(data, findings.ordered):
         return "the lists avoid one another"
+    if any(findings.has(name, Trait.RESPONSE) for name in answer.supported):
+        return "capture scares them in some other way"
     if isinstance(data, Histories) and not data._is_of_species:
         return "they are trap-shy"
     return "one sighting makes another less likely"

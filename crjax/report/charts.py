@@ -73,14 +73,17 @@ def draw_forest(findings: Findings, answer: Answer, ax: "Axes | None") -> "Axes"
         top = Interval(
             _ANSWER, answer.best, *answer.plausible, "", "best figure and plausible range"
         )
-    elif is_limit_only(findings, answer):
+    elif is_limit_only(findings.settings, answer):
         top = Interval(_ANSWER, np.nan, answer.at_least, np.inf, "", "a lower limit only")
     else:
         top = Interval(_ANSWER, answer.N, answer.lower, answer.upper, "")
-    units = findings.settings.units
-    x_label = "population size N" if units == Settings.units else shortened(f"number of {units}")
     intervals = [Interval(*one) for one in _intervals(findings, answer)]
-    return plot_forest(intervals, top, findings.data.n, x_label, ax)
+    return plot_forest(intervals, top, findings.data.n, size_label(findings.settings), ax)
+
+
+def size_label(settings: Settings) -> str:
+    is_named = settings.units != Settings.units
+    return shortened(f"number of {settings.units}") if is_named else "population size N"
 
 
 def _intervals(

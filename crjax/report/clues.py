@@ -9,7 +9,7 @@ import numpy as np
 from crjax.common.formatting import Record
 from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals, gaps_in
 from crjax.models.contract import Trait
-from crjax.report.findings import Findings
+from crjax.report.findings import NOT_RULED_OUT, Findings
 
 # Catches that barely fall leave the unseen with a standard error of over twice their number.
 _MOST_VARIANCE = 4.0
@@ -45,12 +45,16 @@ class Clues:
 
 
 class _Unseen(NamedTuple):
-    count: float
+    size: float
     variance: float
 
     @property
     def on_log_scale(self) -> tuple[float, float]:
-        return float(np.log1p(self.count)), self.variance / (1 + self.count) ** 2
+        return float(np.log1p(self.size)), self.variance / (1 + self.size) ** 2
+
+    @property
+    def is_told(self) -> bool:
+        return bool(np.isfinite(self.size) and self.on_log_scale[1] <= _MOST_VARIANCE)
 
 
 def find_clues(findings: Findings) -> Clues | Lack:
@@ -59,8 +63,10 @@ def find_clues(findings: Findings) -> Clues | Lack:
     if lack := lack_in_counts(data):
         return lack
     bound = _chaos_bound(findings)
-    if bound is None and not (np.isfinite(plain.count) and plain.on_log_scale[1] <= _MOST_VARIANCE):
-        return {Removals: Lack.DEPLETION, BatchMarks: Lack.RECAPTURES}.get(type(data), Lack.OVERLAP)
+    if bound is None and not plain.is_told:
+        if isinstance(data, Removals):
+            return Lack.DEPLETION
+        return Lack.RECAPTURES if isinstance(data, BatchMarks) else Lack.OVERLAP
     start, variance = (bound or plain).on_log_scale
     average, response = _average(findings, start)
     is_blind = bound is None or getattr(data, "occasions", None) == 2
@@ -68,7 +74,7 @@ def find_clues(findings: Findings) -> Clues | Lack:
         # The more that was seen, the more of the rest are those that are hard to catch.
         unevenness = data.n / (data.n + np.expm1(start))
     else:
-        unevenness = np.fmax(1 - (1 + plain.count) / np.exp(start), 0)
+        unevenness = np.fmax(1 - (1 + plain.size) / np.exp(start), 0)
     return Clues(data.n, start, variance, average - start, response, float(unevenness), is_blind)
 
 
@@ -86,10 +92,13 @@ def _seen(data: Histories | Frequencies, times: int) -> float:
 
 
 def _plain_row(findings: Findings) -> Record:
-    """Removal samples may differ among themselves, so for them it is the model that fits best."""
+    """Removal samples may differ among themselves, so for them it is the best model that gives a
+    size, unless one that gives none is far better."""
     rows = findings.models
     if isinstance(findings.data, Removals):
-        return min(rows, key=lambda row: np.nan_to_num(row["aic"], nan=np.inf))
+        rows = sorted(rows, key=lambda row: np.nan_to_num(row["aic"], nan=np.inf))
+        near = (row for row in rows if row["aic"] <= rows[0]["aic"] + NOT_RULED_OUT)
+        return next((row for row in near if _unseen_in(row, findings.data.n).is_told), rows[0])
     return next(row for row in rows if findings.has(row["model"], Trait.BASELINE))
 
 

@@ -17,6 +17,7 @@ from crjax.models import (
 )
 from crjax.models.contract import Model
 from crjax.models.loglinear.notation import quoted
+from crjax.reading import vocabulary
 from crjax.report.fisheries import has_many_samples
 
 if TYPE_CHECKING:
@@ -74,6 +75,15 @@ def usable_covariates(data: Data) -> Covariates:
             "each group alone, use by= (--by)."
         )
     return Covariates(tuple(terms[True]), tuple(terms[False]), tuple(faults))
+
+
+def unused_covariates(data: Data) -> list[str]:
+    """The ignored columns whose names suggest that they bear on capture."""
+    own = data._records.table.names if data._records and not data._is_of_species else []
+    kinds = vocabulary.TRAIT, vocabulary.KIND, vocabulary.MEASUREMENT
+    fates = vocabulary.named(own, vocabulary.DIED, vocabulary.RELEASED)
+    ignored = [name for name in data.ignored_columns if name in own and name not in fates]
+    return vocabulary.named(ignored, *kinds)
 
 
 def _values(data: Data, name: str, is_own: bool, by_occasion: list[str]) -> "pd.Series | None":

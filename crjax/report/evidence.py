@@ -7,7 +7,6 @@ from crjax.common.formatting import number, p_text
 from crjax.report.spans import figure
 
 _ROWS_SHOWN = 12
-_TINY_P = re.compile(r"(?:[=<] )?\b[\d.]+e-\d+")
 _QUESTIONS = {
     "heterogeneity": "Test for differences among units, allowing for unequal occasions (one-sided)",
     "sites": "Test for a random effect of sample (one-sided)",
@@ -17,13 +16,8 @@ _QUESTIONS = {
 
 
 def evidence(name: str, test: Any) -> str:
-    said = _TINY_P.sub(_as_bound, _result(name, test))
+    said = _result(name, test)
     return re.sub(r" to inf\b", " and up", said).replace(" at 0 of ", " at none of ")
-
-
-def _as_bound(found: re.Match[str]) -> str:
-    """In a table, it keeps the width of its column."""
-    return "< 0.0001".rjust(0 if found[0][0] in "=<" else len(found[0]))
 
 
 def _result(name: str, test: Any) -> str:

@@ -33,6 +33,8 @@ from crjax.report.verdict import model_row
 from crjax.selection.result import SUPPORT, Search
 from crjax.selection.searching import MOST_LISTS, search
 
+NOT_RULED_OUT = 10.0
+"""The greatest gap in AIC at which a model still counts."""
 # One of each kind of assumption: every model costs a compilation, and `compare` has them all.
 _MODELS = (
     "M0", "independence", "ho2", "serial", "ho2-serial", "Mb", "Mtb", "logistic-normal",
@@ -78,7 +80,7 @@ class Findings:
 
     @cached_property
     def cautions(self) -> tuple[str, ...]:
-        return (*self.data.cautions(), *no_doubletons(self.data))
+        return (*self.data.cautions(), *no_doubletons(self.data), *self.covariates.left_out)
 
     @cached_property
     def models(self) -> list[Record]:

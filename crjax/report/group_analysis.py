@@ -4,12 +4,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from rich.console import RenderableType
-
 from crjax.common.formatting import Record, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
-from crjax.report import group_contents, text
+from crjax.report import group_contents
 from crjax.report.csv_rows import as_csv
 from crjax.report.document import Document
 from crjax.report.forms import Report
@@ -26,10 +24,11 @@ class GroupAnalysis(Report):
     """An answer for each group. Printing it gives them as one table.
 
     Attributes:
-        table: a DataFrame with a row for each group: its labels, `n`, the `kind`, `N`, `lower`,
-            `upper`, `at_least` and `model` of its answer, `headline` and `warnings`. If a unit can
-            be in several groups, as a species can be at several sites, the last row is of them all
-            pooled. A group that cannot be analysed has the kind "none", and a warning says why.
+        table: a DataFrame with a row for each group: its labels, `n`, `best`, `plausible_lower`,
+            `plausible_upper`, the `kind`, `N`, `lower`, `upper`, `at_least` and `model` of its
+            answer, `headline` and `warnings`. The last row is their total where that has a
+            meaning or, for species at several sites, all the sites pooled. A group that cannot be
+            analysed has the kind "none", and a warning says why.
         warnings: those of all the rows. One that is not common to all starts with its group's name.
     """
 
@@ -37,7 +36,7 @@ class GroupAnalysis(Report):
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row for each group, and then any pooled row."""
+        """A row for each group, and then any total or pooled row."""
         import pandas as pd
 
         return pd.DataFrame([one.row for one in self._findings.answers])
@@ -46,7 +45,7 @@ class GroupAnalysis(Report):
     def warnings(self) -> tuple[str, ...]:
         """Those of all the rows."""
         answers = self._findings.answers
-        common = group_contents.common_warnings(answers)
+        common = group_contents.common_warnings(self._findings)
         own = (f"{one.name}: {w}" for one in answers for w in one.warnings if w not in common)
         return (*common, *own)
 
@@ -64,6 +63,7 @@ class GroupAnalysis(Report):
             "by": found.by,
             "groups": [one.row for one in found.groups],
             "pooled": found.pooled and found.pooled.row,
+            "total": found.total and found.total.row,
             "warnings": self.warnings,
             "assumptions": group_contents.assumptions(found),
             **provenance(found.data, found.settings, found.ordered, found.by),
@@ -81,6 +81,3 @@ class GroupAnalysis(Report):
     def _spreadsheet(self) -> str:
         rows = [one.row for one in self._findings.answers]
         return as_csv(list(rows[0]), rows)
-
-    def __rich__(self) -> RenderableType:
-        return text.in_brief(self._document)

@@ -1,24 +1,38 @@
 """What `analyze(by=)` computes: each group's answer, as if it were analysed alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from crjax.common.caveats import Code, coded
-from crjax.common.formatting import Record, group_name
+from crjax.common.formatting import Record, group_name, listed
 from crjax.common.progress import progress_bar
 from crjax.data import Data, DataError
-from crjax.data.grouping import Group, GroupError, checked_by, likeliest_cause, pooled, split
+from crjax.data.grouping import (
+    Group,
+    GroupError,
+    checked_by,
+    likeliest_cause,
+    pooled,
+    split,
+    total_labels,
+)
 from crjax.inference.compare.rows import resolved
-from crjax.report import answer_words, methods
-from crjax.report.answer import NO_ANSWER, Answer, decide, find_grounds
+from crjax.report import answer_words, methods, plausible_words
+from crjax.report.answer import NO_ANSWER, Answer, belief_in, decide, find_grounds
+from crjax.report.checks.running import run_checks
 from crjax.report.findings import Settings, find, is_ordered
+from crjax.report.group_total import total_answer, why_no_total
+from crjax.report.plausible import Belief
 
-_LEFT_OUT = ("supported", "best", "plausible")
-_OF_ANSWER = tuple(one.name for one in fields(Answer) if one.name not in _LEFT_OUT)
-_COLUMNS = ("n", *_OF_ANSWER, "headline", "warnings")
+_CALIBRATED = ("best", "plausible_lower", "plausible_upper")
+_BY_MODELS = ("kind", "N", "lower", "upper", "at_least", "model")
+_COLUMNS = ("n", *_CALIBRATED, *_BY_MODELS, "headline", "warnings")
+_POOL = "An analysis of all the groups together may give a figure."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GroupAnswer:
     labels: Record
     n: int
@@ -29,6 +43,8 @@ class GroupAnswer:
     """What a conditional answer rests on."""
     assumptions: tuple[str, ...] = ()
     refusal: DataError | None = None
+    belief: Belief | None = None
+    kind_of_study: str = ""
 
     @property
     def name(self) -> str:
@@ -36,8 +52,10 @@ class GroupAnswer:
 
     @property
     def row(self) -> Record:
-        own = {key: getattr(self.answer if key in _OF_ANSWER else self, key) for key in _COLUMNS}
-        return self.labels | own
+        answer = self.answer
+        by_models = (getattr(answer, key) for key in _BY_MODELS)
+        own = self.n, answer.best, *answer.plausible, *by_models, self.headline, self.warnings
+        return self.labels | dict(zip(_COLUMNS, own, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +66,13 @@ class GroupFindings:
     ordered: bool | None
     groups: list[GroupAnswer]
     pooled: GroupAnswer | None
+    total: GroupAnswer | None
+    why_no_total: str
 
     @property
     def answers(self) -> list[GroupAnswer]:
         """One for each row of the table."""
-        return [*self.groups, *filter(None, [self.pooled])]
+        return [*self.groups, *filter(None, [self.pooled, self.total])]
 
 
 def find_by_group(data: Data, settings: Settings, by: str | Sequence[str]) -> GroupFindings:
@@ -74,7 +94,38 @@ def find_by_group(data: Data, settings: Settings, by: str | Sequence[str]) -> Gr
     if len(refusals) == len(answers):
         raise likeliest_cause(refusals)
     whole = answers.pop() if len(jobs) > len(groups) else None
-    return GroupFindings(data, settings, by, shared.ordered, answers, whole)
+    why_not = why_no_total(data, groups, shared.ordered)
+    total = None if why_not else _total(answers, total_labels(groups), settings)
+    return GroupFindings(data, settings, by, shared.ordered, answers, whole, total, why_not)
+
+
+def _total(groups: list[GroupAnswer], labels: Record, settings: Settings) -> GroupAnswer | None:
+    """A group with no answer still has the units seen in it."""
+    if len(groups) < 2 or all(one.answer.kind == "none" for one in groups):
+        return None
+    parts = [one for one in groups if one.n or one.answer.kind == "known"]
+    answers = [_with_a_limit(one, settings) for one in parts]
+    answer = total_answer(answers, [one.belief for one in parts], settings.level)
+    pairs = zip(parts, answers, strict=True)
+    limited = [one.name for one, own in pairs if answer_words.is_limit_only(settings, own)]
+    empty = [one.name for one in groups if one not in parts]
+    warnings = [
+        *[f"There is only a lower limit for {listed(limited)}, and so for the total. {_POOL}"]
+        * bool(limited),
+        *[f"The total takes {listed(empty)}, where none was seen, to be empty."] * bool(empty),
+    ]
+    n, conditions = sum(one.n for one in parts), {one.condition for one in parts} - {""}
+    holds_if = conditions.pop() if len(conditions) == 1 else "each group's condition holds"
+    holds_if *= answer.kind == "conditional"
+    headline = answer_words.in_a_line(answer, n, settings, holds_if)
+    return GroupAnswer(labels, n, answer, headline, coded(Code.NOTE, warnings), holds_if)
+
+
+def _with_a_limit(group: GroupAnswer, settings: Settings) -> Answer:
+    if group.answer.kind != "none":
+        return group.answer
+    limit = Answer("lower-limit", np.nan, group.n, np.inf, group.n)
+    return replace(limit, plausible=(group.n, np.inf)) if settings.models is None else limit
 
 
 def _answer(group: Group, settings: Settings) -> GroupAnswer:
@@ -87,14 +138,22 @@ def _answer(group: Group, settings: Settings) -> GroupAnswer:
         return _refused(labels, part.n, error)
     grounds = find_grounds(findings)
     answer = decide(findings, grounds)
+    is_calibrated = answer.kind != "known" and np.isfinite(answer.best)
+    warnings = [
+        *(findings.cautions or [plausible_words.why_no_number(findings)]),
+        *(check.warning for check in run_checks(findings, answer)),
+        *answer_words.why_no_model(findings, grounds, answer),
+    ]
     return GroupAnswer(
         labels,
         part.n,
         answer,
         answer_words.headline(findings, answer),
-        (*findings.cautions, *answer_words.why_no_model(findings, grounds, answer)),
+        tuple(dict.fromkeys(filter(None, warnings))),
         answer_words.condition(findings, answer) if answer.kind == "conditional" else "",
         tuple(methods.assumptions(findings)),
+        belief=belief_in(findings, answer) if is_calibrated else None,
+        kind_of_study=plausible_words.kind_of(findings) if is_calibrated else "",
     )
 
 

@@ -7,30 +7,37 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crjax.common.formatting import number, percent, plural, printable
-from crjax.data.summary import understood
-from crjax.report import contents, listings
+from crjax.common.formatting import Record, percent, plural, printable
+from crjax.report import charts, contents, listings, plausible_words, spans
 from crjax.report.document import Block, Chart, Charts, Document, Listing, Notes, Paragraph, Section
 from crjax.report.group_answers import GroupAnswer, GroupFindings
+from crjax.report.naming import namer
 from crjax.report.provenance import provenance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LETTERS_IN_TABLE, _LETTERS_IN_PLOT = 36, 24
-# For each kind of answer: its name, what so many groups have, and how to quote it.
-_KINDS = {
-    "estimate": ("estimate", "an estimate", "Quote an estimate with its limits."),
-    "conditional": ("conditional", "a conditional estimate", ""),
-    "range": ("range", "a range", "For a range, the data give no single estimate."),
-    "lower-limit": (
-        "lower limit",
+_Columns = dict[str, list[str]]
+_PLAUSIBLE, _LIMIT = "plausible range", "lower limit"
+_KINDS = {kind: kind for kind in ("estimate", "conditional", "range", "known", "none")} | {
+    "lower-limit": _LIMIT
+}
+# For each kind of answer: what so many groups have, and how to quote it.
+_SAID = {
+    _PLAUSIBLE: ("a best figure", "Quote each figure with its range."),
+    "estimate": ("an estimate", "Quote an estimate with its limits."),
+    "conditional": ("a conditional estimate", ""),
+    "range": ("a range", "For a range, the data give no single estimate."),
+    _LIMIT: (
         "a lower limit only",
         "N may be far above a lower limit, so such limits cannot rank the groups.",
     ),
-    "known": ("known", "a known N", ""),
-    "none": ("none", "no answer", ""),
+    "known": ("a known N", ""),
+    "none": ("no answer", ""),
 }
+_UNDER = " A group cannot hold more than the pool, so where it seems to, go by the ranges."
+_TOTAL = "The total assumes that no unit is in two groups. Its limits are not the sums of theirs."
 _POOLED = (
     "The last row is an analysis of all the data together, and not a sum: a unit can be in several "
     "groups. To compare groups at equal effort, use rarefy."
@@ -38,24 +45,26 @@ _POOLED = (
 
 
 def document(found: GroupFindings) -> Document:
-    facts = provenance(found.data, found.settings, found.ordered, found.by)
-    order = contents.order_assumed(found.data, found.settings, found.ordered)
+    data, settings = found.data, found.settings
+    facts = provenance(data, settings, found.ordered, found.by)
     return Document(
-        title=contents.title(found.data),
-        understood=[*understood(found.data), *order],
+        title=settings.title or contents.title(data),
+        understood=contents.what_was_read(data, settings, found.ordered),
         headline=_headline(found),
-        answer=[Notes.warning(common_warnings(found.answers))],
+        answer=[Paragraph(" ".join(_advice(found))), Notes.warning(common_warnings(found))],
+        opening=[*_answers(found), _forest(found)],
         sections=[
-            Section("Answers", _answers(found)),
-            Section("Side by side", [_forest(found)]),
+            Section("By model", _by_model(found) if _is_calibrated(found) else []),
             Section("Assumptions", [Notes.bulleted(assumptions(found))] * bool(assumptions(found))),
             Section("To repeat this", contents.repetition(facts)),
         ],
+        is_titled=settings.title is not None,
     )
 
 
-def common_warnings(answers: Sequence[GroupAnswer]) -> list[str]:
+def common_warnings(found: GroupFindings) -> list[str]:
     """Those of every group that was analysed, such as faults of the file."""
+    answers = [one for one in found.answers if one is not found.total]
     first, *others = (one for one in answers if not one.refusal)
     if not others and len(answers) > 1:
         return []
@@ -71,77 +80,118 @@ def draw(found: GroupFindings, ax: "Axes | None") -> "Axes":
 
     intervals = [
         GroupInterval(
-            _clipped(one.name, _LETTERS_IN_PLOT),
-            one.answer.N,
-            one.answer.lower,
-            one.answer.upper,
-            _KINDS[one.answer.kind][0],
-            one.n,
-            one.answer.at_least,
+            _clipped(one.name, _LETTERS_IN_PLOT), *_quoted(found, one), one.n, one.answer.at_least
         )
         for one in found.answers
     ]
-    by = _clipped(", ".join(found.by), _LETTERS_IN_PLOT)
-    return plot_groups(intervals, by, len(found.groups), _height(found), ax)
+    labels = charts.size_label(found.settings), _clipped(", ".join(found.by), _LETTERS_IN_PLOT)
+    return plot_groups(intervals, labels, len(found.groups), _height(found), ax)
+
+
+def _is_calibrated(found: GroupFindings) -> bool:
+    return found.settings.models is None and not found.data.complete
+
+
+def _quoted(found: GroupFindings, one: GroupAnswer) -> tuple[float, float, float, str]:
+    """The figure and limits of its headline, and what kind they are."""
+    answer = one.answer
+    if not _is_calibrated(found) or answer.kind == "none":
+        return answer.N, answer.lower, answer.upper, _KINDS[answer.kind]
+    return answer.best, *answer.plausible, _PLAUSIBLE if np.isfinite(answer.best) else _LIMIT
 
 
 def _headline(found: GroupFindings) -> str:
-    counts = Counter(one.answer.kind for one in found.groups)
-    parts = [f"{counts[kind]:,} with {has}" for kind, (_, has, _) in _KINDS.items() if counts[kind]]
     by = _clipped(" and ".join(found.by), _LETTERS_IN_TABLE)
-    return f"{plural(len(found.groups), 'group')} by {by}: {', '.join(parts)}"
+    groups = f"{plural(len(found.groups), 'group')} by {by}"
+    if whole := found.total or found.pooled:
+        return f"{'Total' if found.total else 'Pool'} of {groups}. {whole.headline}"
+    counts = Counter(_quoted(found, one)[-1] for one in found.groups)
+    parts = [f"{counts[kind]:,} with {has}" for kind, (has, _) in _SAID.items() if counts[kind]]
+    return f"{groups}: {', '.join(parts)}"
+
+
+def _advice(found: GroupFindings) -> list[str]:
+    kinds = {_quoted(found, one)[-1] for one in found.answers}
+    study = next(filter(None, (one.kind_of_study for one in found.answers)), "")
+    return [
+        f"Each group was analysed alone, with {percent(found.settings.level)} limits.",
+        *["Only the models that were asked for were fitted."] * (found.settings.models is not None),
+        *(advice for kind, (_, advice) in _SAID.items() if advice and kind in kinds),
+        *(plausible_words.record_of(study, found.settings.level) if study else ()),
+    ]
 
 
 def _answers(found: GroupFindings) -> list[Block]:
-    answers, common = found.answers, common_warnings(found.answers)
+    answers, common = found.answers, common_warnings(found)
+    rows = [{"warnings": [w for w in one.warnings if w not in common]} for one in answers]
+    if _is_calibrated(found):
+        rounded = [_rounded(one) for one in answers]
+        figures = {
+            "seen": [f"{one.n:,}" for one in answers],
+            "best figure": [spans.figure(best) for best, _, _ in rounded],
+            _PLAUSIBLE: [spans.span(lower, upper) for _, lower, upper in rounded],
+            "at least": _at_least(answers),
+        }
+        blocks = _listed(found, {}, figures, rows)
+    else:
+        blocks = _by_model(found, rows)
+    last = _POOLED if found.pooled else _TOTAL if found.total else found.why_no_total
+    is_under = found.pooled and any(x.answer.best > found.pooled.answer.best for x in found.groups)
+    return [*blocks, Paragraph(last + _UNDER * bool(is_under))]
+
+
+def _rounded(one: GroupAnswer) -> tuple[float, float, float]:
+    if not np.isfinite(one.answer.best):
+        return np.nan, np.nan, np.nan
+    return spans.rounded(one.answer.best, *one.answer.plausible, one.n)
+
+
+def _at_least(answers: Sequence[GroupAnswer]) -> list[str]:
+    limits = (one.answer.at_least for one in answers)
+    return [spans.figure(spans.down(limit)) if np.isfinite(limit) else "-" for limit in limits]
+
+
+def _by_model(found: GroupFindings, warned: Sequence[Record] = ()) -> list[Block]:
+    """`warned` has any warnings to show beside the conditions."""
+    answers, name = found.answers, namer(found.data, found.ordered)
     rows = [
-        {"warnings": [*_condition(one), *(w for w in one.warnings if w not in common)]}
-        for one in answers
+        {"warnings": [*_condition(one), *(warned[place]["warnings"] if warned else ())]}
+        for place, one in enumerate(answers)
     ]
-    notes = listings.notes_of(rows)
-    kinds = {one.answer.kind for one in answers}
+    words = {
+        "answer": [_KINDS[one.answer.kind] for one in answers],
+        "model": [name(one.answer.model).short if one.answer.model else "-" for one in answers],
+    }
     figures = {
         "seen": [f"{one.n:,}" for one in answers],
-        "N": [number(one.answer.N, 0) for one in answers],
-        "lower": [number(one.answer.lower, 0) for one in answers],
-        "upper": [_upper(one.answer.upper) for one in answers],
+        "N": [spans.figure(one.answer.N) for one in answers],
+        "limits": [spans.span(one.answer.lower, one.answer.upper) for one in answers],
     }
-    if "conditional" in kinds:
-        figures["at least"] = [number(one.answer.at_least, 0) for one in answers]
-    columns = {
-        "answer": [_KINDS[one.answer.kind][0] for one in answers],
-        **figures,
-        **listings.marks(rows, notes),
-    }
+    return _listed(found, words, figures, rows)
+
+
+def _listed(
+    found: GroupFindings, words: _Columns, figures: _Columns, rows: Sequence[Record]
+) -> list[Block]:
+    notes = listings.notes_of(rows)
+    columns = {**words, **figures, **listings.marks(rows, notes)}
     heading = _clipped(", ".join(found.by), _LETTERS_IN_TABLE)
     # A column named "status" would be coloured as one.
     heading = "group" if heading in (*columns, "status") else heading
-    names = [_clipped(one.name, _LETTERS_IN_TABLE) for one in answers]
-    key = [
-        f"Each group was analysed alone, with {percent(found.settings.level)} limits.",
-        *["Only the models that were asked for were fitted."] * (found.settings.models is not None),
-        *(advice for kind, (_, _, advice) in _KINDS.items() if advice and kind in kinds),
-        *[_POOLED] * bool(found.pooled),
-    ]
-    table = Listing({heading: names} | columns, frozenset(figures))
-    return [table, Notes.numbered(notes), Paragraph(" ".join(key))]
+    names = [_clipped(one.name, _LETTERS_IN_TABLE) for one in found.answers]
+    return [Listing({heading: names} | columns, frozenset(figures)), Notes.numbered(notes)]
 
 
 def _condition(one: GroupAnswer) -> list[str]:
-    note = f'N and its limits hold only if {one.condition}. Otherwise quote "at least".'
-    return [note] * bool(one.condition)
-
-
-def _upper(limit: float) -> str:
-    return "no limit" if np.isinf(limit) else number(limit, 0)
+    return [f"N and its limits hold only if {one.condition}."] * bool(one.condition)
 
 
 def _forest(found: GroupFindings) -> Charts:
     how_to_read = (
-        "Each line runs between a group's limits, and a dot is its estimate. An arrow means that "
+        "Each line runs between a group's limits, and a dot is its figure. An arrow means that "
         "there is no upper limit."
     )
-    if any(one.condition for one in found.answers):
+    if any(_quoted(found, one)[-1] == "conditional" for one in found.answers):
         how_to_read += " A dotted line shows where N may lie if the condition is false."
     chart = Chart("Each group's answer", how_to_read, partial(draw, found), _height(found))
     return Charts([chart], wide=True)

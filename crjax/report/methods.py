@@ -8,10 +8,10 @@ from crjax.data import BatchMarks, Histories, Removals, gaps_in
 from crjax.estimators.registry import ESTIMATORS
 from crjax.models.contract import Trait
 from crjax.report import plausible_words
-from crjax.report.answer import AS_GOOD, BY_BIC, NOT_RULED_OUT, is_plainest
+from crjax.report.answer import AS_GOOD, BY_BIC, is_plainest
 from crjax.report.answer_words import named
 from crjax.report.checks.check import Check
-from crjax.report.findings import Findings
+from crjax.report.findings import NOT_RULED_OUT, Findings
 
 _REFERENCES = {
     "Böhning et al. 2013": "Böhning, D., Baksh, M. F., Lerdsuwansri, R. and Gallagher, J. (2013). "
@@ -19,10 +19,7 @@ _REFERENCES = {
     "Graphical Statistics 22, 135-155.",
     "Chao 1987": "Chao, A. (1987). Estimating the population size for capture-recapture data with "
     "unequal catchability. Biometrics 43, 783-791.",
-    "Chao et al. 2014": "Chao, A., Gotelli, N. J., Hsieh, T. C., Sander, E. L., Ma, K. H., "
-    "Colwell, R. K. and Ellison, A. M. (2014). Rarefaction and extrapolation with Hill numbers: a "
-    "framework for sampling and estimation in species diversity studies. Ecological Monographs 84, "
-    "45-67.",
+    "Chao et al. 2014": "Chao et al. (2014). Ecological Monographs 84, 45-67.",
     "Chapman and Robson 1960": "Chapman, D. G. and Robson, D. S. (1960). The analysis of a catch "
     "curve. Biometrics 16, 354-368.",
     "Coull 1997": "Coull, B. A. (1997). Subject-specific modelling of capture-recapture "
@@ -54,8 +51,8 @@ _REFERENCES = {
     "capture-recapture models using mixtures. Biometrics 56, 434-442.",
     "Robson 1977": "Robson, D. S. (1977). Tests of homogeneity and goodness-of-fit to a truncated "
     "geometric distribution: an M.S. thesis problem. Report BU-602-M.",
-    "Stanley and Burnham 1999": "Stanley, T. R. and Burnham, K. P. (1999). A closure test for "
-    "time-specific capture-recapture data. Environmental and Ecological Statistics 6, 197-209.",
+    "Stanley and Burnham 1999": "Stanley and Burnham (1999). Environmental and Ecological "
+    "Statistics 6, 197-209.",
 }
 
 

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from crjax.common.formatting import listed
 from crjax.data import BatchMarks, Frequencies, Histories, Removals
 from crjax.report.answer import Answer, lacks_depletion
 from crjax.report.checks.check import Check
+from crjax.report.covariates import unused_covariates
 from crjax.report.findings import Findings
 from crjax.report.naming import lists_in
 
@@ -24,10 +26,16 @@ def next_steps(findings: Findings, answer: Answer, checks: Sequence[Check]) -> l
         for is_work in (False, True)
     )
     lower, upper = answer.plausible
-    if not to_add and upper > _NARROW * lower:
+    # More of the same would not mend a fault in the records.
+    if not to_add and not any(one.warning for one in checks) and upper > _NARROW * lower:
         gain = "narrow the range" if np.isfinite(answer.best) else "give an estimate"
         to_add = [_to_add(findings, gain)]
-    return [*(to_check or [_to_check(findings)]), *to_add]
+    return [*(to_check or [_to_check(findings)]), *to_add, *_to_use(findings)]
+
+
+def _to_use(findings: Findings) -> list[str]:
+    names = unused_covariates(findings.data)
+    return [f"Any of these columns can be named with --covariates: {listed(names)}."] * bool(names)
 
 
 def _to_check(findings: Findings) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crjax.common.doubts import mostly_extrapolated
 from crjax.common.formatting import listed, plural
 from crjax.data import BatchMarks, Histories, Removals
 from crjax.report import answer_words, plausible_words
@@ -44,7 +45,7 @@ def opening(
         said = findings.diagnosis.summary if answer.kind == "none" else _known(findings)
         return Opening(said, coverage=coverage)
     is_default = findings.settings.models is None
-    is_limit = answer_words.is_limit_only(findings, answer)
+    is_limit = answer_words.is_limit_only(findings.settings, answer)
     least = answer_words.at_least(findings, grounds, answer) if is_default or is_limit else []
     by_model = answer_words.by_model(findings, grounds, answer)
     why = [_seen(findings)]
@@ -52,6 +53,8 @@ def opening(
         # With nothing to extrapolate from, a model's figure would only compete with the limit.
         by_model, why = [], [plausible_words.why_no_number(findings) or _seen(findings)]
     else:
+        is_far = mostly_extrapolated(answer.best, findings.data.n)
+        why += ["So over three quarters of the figure is extrapolated."] * bool(is_far)
         why += [_finding(findings, answer), *_beyond_the_models(findings, grounds, answer)]
     steps = next_steps(findings, answer, checks)
     return Opening(_what_to_quote(findings, answer, checks), least, by_model, why, steps, coverage)
@@ -61,7 +64,7 @@ def _what_to_quote(findings: Findings, answer: Answer, checks: Sequence[Check]) 
     if np.isfinite(answer.best):
         warned = " and the warning below" * any(check.warning for check in checks)
         return [f"Quote this figure with its range{warned}.", *plausible_words.record(findings)]
-    if answer_words.is_limit_only(findings, answer):
+    if answer_words.is_limit_only(findings.settings, answer):
         advice = "Quote this as a lower limit, and give no estimate: N may be far above it."
     elif answer.kind == "range":
         advice = "Quote the range, and no one model's estimate."

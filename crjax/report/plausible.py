@@ -30,6 +30,8 @@ class Constants(NamedTuple):
     """The share of the way from the bound to the models' average."""
     scatter: float
     """Of the misses that nothing in the data foretells."""
+    blind_scatter: float
+    """More of that, for data that cannot show how much the units differ."""
 
 
 @cache
@@ -48,11 +50,12 @@ class Belief:
 
     @classmethod
     def of(cls, clues: Clues, constants: Constants | None = None) -> "Belief":
-        shortfall, unevenness, trust, scatter = constants or Constants(**calibration()["constants"])
-        # Chao's bound does not hold if capture changes behaviour, so it yields to such models.
-        pull = trust + (1 - trust) * clues.response
-        centre = clues.start + shortfall + unevenness * clues.unevenness + pull * clues.gap
-        miss = np.linalg.norm([scatter, trust * clues.gap, unevenness * clues.blind])
+        k = constants or Constants(**calibration()["constants"])
+        # A response to capture breaks Chao's bound and mimics unevenness, so both yield to it.
+        pull = k.trust + (1 - k.trust) * clues.response
+        uneven = clues.unevenness * (1 - clues.response)
+        centre = clues.start + k.shortfall + k.unevenness * uneven + pull * clues.gap
+        miss = np.linalg.norm([k.scatter, k.blind_scatter * clues.blind, k.trust * clues.gap])
         return cls(clues.n, centre, clues.variance**0.5, float(miss))
 
     @classmethod

@@ -14,7 +14,7 @@ _WHY_NONE = {
         "records were filtered out, put them back."
     ),
     Lack.DEPLETION: (
-        "The catches do not fall clearly from pass to pass, so nothing shows how many are left."
+        "Some catches do not fall clearly from pass to pass, so nothing shows how many are left."
     ),
     Lack.OVERLAP: "The records overlap too little to show what share was seen.",
 }
@@ -23,7 +23,7 @@ _WHY_NONE = {
 def kind_of(findings: Findings) -> str:
     """The kind of study whose record applies."""
     data = findings.data
-    if isinstance(data, Histories):
+    if isinstance(data, Histories) and not data._is_of_species:
         return "capture histories" if findings.ordered else "lists"
     return {Removals: "removals", BatchMarks: "batch marks"}.get(type(data), "counts")
 
@@ -38,8 +38,8 @@ def record_of(kind: str, level: float) -> list[str]:
     sentences = [
         "The plausible range is calibrated on past studies whose true number is known, and is not "
         "a confidence interval under a model.",
-        f"Tested on those, {at_level} held the truth in {whole['held']} of {whole['finite']}, "
-        f"including {own['held']} of {own['finite']} with {kind}.",
+        f"In real cases left out of the calibration, {at_level} held the truth in "
+        f"{whole['held']} of {whole['finite']} ({own['held']} of {own['finite']} with {kind}).",
     ]
     if own["studies"] < _ENOUGH_STUDIES:
         sentences.append(

@@ -23,7 +23,6 @@ from crjax.report.spans import figure, span
 ALPHA = 0.05
 STRICT_ALPHA = 0.01
 _BORDERLINE = 0.1
-_TINY_P = 1e-4
 _MOST_CONTAMINATION = 0.15
 # A line that leaves this share of the trend's chi-square unexplained is still a fair description.
 _NEGLIGIBLE_BEND = 0.05
@@ -52,7 +51,7 @@ class Verdict:
 
 
 def p_words(p_value: float) -> str:
-    return "p < 0.0001" if p_value < _TINY_P else f"p {p_phrase(p_value)}"
+    return f"p {p_phrase(p_value)}"
 
 
 def passed(p_value: float, agrees: str, doubt: str) -> str:

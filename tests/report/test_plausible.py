@@ -64,7 +64,7 @@ def test_the_figures_are_in_order_and_a_higher_level_is_wider(units):
     assert data.n <= wide.plausible[0] <= narrow.plausible[0] <= narrow.best
     assert narrow.at_least <= narrow.best * (1 + 1e-12)
     assert narrow.best < narrow.plausible[1] < wide.plausible[1] < np.inf
-    assert not (narrow.N < narrow.plausible[0] or narrow.N > narrow.plausible[1])
+    assert np.isnan(narrow.N) or narrow.plausible[0] <= narrow.N <= narrow.plausible[1]
 
 
 def poisson_table(mean):
@@ -121,7 +121,7 @@ def test_a_kind_of_study_with_few_known_cases_says_so():
 
 
 def test_in_a_total_chance_evens_out_and_the_methods_miss_does_not():
-    site = Belief.of(Clues(50, np.log(21), 0.36, 0, 0, 0, False), Constants(0, 0, 0, 0.3))
+    site = Belief.of(Clues(50, np.log(21), 0.36, 0, 0, 0, False), Constants(0, 0, 0, 0.3, 0))
     total = Belief.of_total([site] * 9)
     assert total.best == pytest.approx(9 * 70)
     assert (total.chance, total.miss) == pytest.approx((0.6 / 3, 0.3))

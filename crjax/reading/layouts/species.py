@@ -58,7 +58,7 @@ def read_species(layout: str, table: Table, request: Request) -> Parsed:
     parts = _by_sample(cells, unit, species, labels, names, request)
     if request.tally != "captures":
         return as_incidence(parts, used, request)
-    table.note(f"The samples are added up, unless by={_label(parts)!r} (--by) takes each apart.")
+    table.note(f"Without by={_label(parts)!r} (--by), the samples are added up.")
     return as_tallies(parts, used, request)
 
 

@@ -44,7 +44,7 @@ def check_sensitivity(findings: Findings, answer: Answer) -> Check | None:
         "varied from 1/4 to 4.",
         advice=(
             "Judge whether the two lists are linked, which no data can show. An odds ratio of 1/2 "
-            f"or 2 between them would move the estimate of {plain} to {half} or {double}."
+            f"or 2 between them would move the model's figure to {half} or {double}."
         )
         * (data.occasions == 2),
     )
