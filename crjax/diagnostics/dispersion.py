@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from crjax.common.formatting import number, plural, with_warnings
+from crjax.common.formatting import number, p_phrase, plural, with_warnings
 from crjax.common.options import require_replicates, resolve_seed
 from crjax.data import Frequencies, Histories, as_frequencies
 from crjax.diagnostics.chi_square_tests import simulated_p_value
@@ -51,13 +51,13 @@ class DispersionTest:
         if np.isnan(self.statistic):
             return with_warnings(headline + "undefined", self.warnings)
         p_value = (
-            f"p = {self.p_value:.3g}"
+            f"p {p_phrase(self.p_value)}"
             if self.p_value > 1e-300
             else f"log10 p = {number(self.log10_p_value)}"
         )
         headline += f"T = {number(self.statistic, 3)}, {p_value}"
         if self.replicates:
-            headline += f", simulated p = {self.simulated_p_value:.3g}"
+            headline += f", simulated p {p_phrase(self.simulated_p_value)}"
         return with_warnings(headline, self.warnings)
 
 

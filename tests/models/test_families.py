@@ -184,6 +184,6 @@ def test_first_captures_that_fall_off_are_not_blamed_for_an_unbounded_mtb(hepati
 
 def test_chaos_bound_is_marked_wherever_it_appears(hepatitis):
     assert "lower bound" in crjax.fit(hepatitis, "Mth-chao").bootstrap(20, seed=0).warnings[-1]
-    report = repr(crjax.analyze(hepatitis, ["Mth-chao", "ho2"]))
+    report = crjax.analyze(hepatitis, ["Mth-chao", "ho2"]).full()
     assert ">= 478.7" in report
     assert "time order" not in report

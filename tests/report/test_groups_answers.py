@@ -35,6 +35,7 @@ LONG = pd.DataFrame(
     columns=["site", "species", "abundance"],
 )
 OF_ANSWER = ["kind", "N", "lower", "upper", "at_least", "model"]
+CALIBRATED = ["best", "plausible_lower", "plausible_upper"]
 NAMES = ["$\\bad{$", "<script>alert(1)</script>", "=1+1", "L" * 300 + "1", "_x[red]\x1b[2J"]
 CATCHES = [[60, 30, 14], [0, 0, 0], [5, 9, 12], [100, 5, 40], [40, 21, 9]]
 
@@ -59,20 +60,19 @@ def assert_is_alone(row, alone):
         alone.answer.kind,
         alone.answer.model,
     )
-    figures = OF_ANSWER[1:-1]
-    np.testing.assert_allclose(
-        row[figures].astype(float), [getattr(alone.answer, name) for name in figures], rtol=1e-6
-    )
+    figures, answer = OF_ANSWER[1:-1], alone.answer
+    expected = [answer.best, *answer.plausible, *(getattr(answer, name) for name in figures)]
+    np.testing.assert_allclose(row[CALIBRATED + figures].astype(float), expected, rtol=1e-6)
 
 
 def test_each_site_has_the_answer_that_it_gets_alone_and_the_pooled_row_is_last():
     table = community().table
-    assert list(table) == ["site", "n", *OF_ANSWER, "headline", "warnings"]
+    assert list(table) == ["site", "n", *CALIBRATED, *OF_ANSWER, "headline", "warnings"]
     assert table.site.tolist() == [*SITES, "pooled"]
     assert table.n.tolist() == [0, 8, 8, 1, 1, 25, 25]
     counts = SITES | {"pooled": LONG.groupby("species").abundance.sum()}
     for site, row in table.set_index("site").drop("empty").iterrows():
-        alone = crjax.analyze(tallied(counts[site]))
+        alone = crjax.analyze(tallied(counts[site]), units="species")
         assert_is_alone(row, alone)
         assert row.warnings[: len(alone.warnings)] == alone.warnings
 
@@ -89,9 +89,9 @@ def test_an_awkward_site_has_a_reason_and_no_single_number():
 
 def test_the_printed_form_is_one_table_whose_notes_are_numbered():
     printed = repr(community())
-    number = re.search(r"(?m)^empty +none +0 .* (\d)$", printed)[1]
+    number = re.search(r"(?m)^empty +0 +- .* (\d)$", printed)[1]
     assert f"\n{number} No unit was seen, so" in printed
-    assert re.search(r"(?m)^one species +lower limit +1 +- +1 +no limit", printed)
+    assert re.search(r"(?m)^one species +1 +- +- +1 ", printed)
     assert printed.count("Only one unit was seen") == 1
     assert printed.count("\n") < 35
 
@@ -159,14 +159,47 @@ def test_what_has_no_meaning_by_group_is_refused():
 
 def test_groups_that_share_no_units_have_no_pooled_row_and_say_why_a_method_fails():
     found = streams(names=list("abcde"))
-    table = found.table
-    assert table.site.tolist() == list("abcde")
+    table = found.table[:-1]
+    assert found.table.site.tolist() == [*"abcde", "total"]
     assert found.to_dict()["pooled"] is None
     for (_, row), catches in zip(table.iterrows(), CATCHES, strict=True):
         assert_is_alone(row, crjax.analyze(Removals(catches)))
     reasons = ["", "Nothing was caught", "no depletion", "not constant", ""]
     assert all(a in " ".join(b) for a, b in zip(reasons, table.warnings, strict=True))
-    assert "hold only if every pass has the same chance" in repr(found)
+    assert "hold only if every pass has the same chance" in found.full()
+
+
+def sites(*catches, by="site", **options):
+    table = pd.DataFrame(catches, columns=["pass1", "pass2", "pass3"])
+    table[by] = list("abcdef")[: len(table)]
+    return crjax.analyze(crjax.read(table, covariates=[by]), by=by, **options)
+
+
+def test_a_total_adds_the_figures_and_is_narrower_than_the_sum_of_the_ranges():
+    found = sites([60, 30, 14], [0, 0, 0], [40, 21, 9], [25, 9, 6], units="trout")
+    parts, total = found.table.iloc[[0, 2, 3]], found.table.iloc[-1]
+    assert total[["n", "best", "N"]].tolist() == pytest.approx([214, *parts[["best", "N"]].sum()])
+    assert parts.plausible_lower.sum() < total.plausible_lower < total.N
+    assert total.best < total.plausible_upper < parts.plausible_upper.sum()
+    assert total.upper - total.N == pytest.approx(np.linalg.norm(parts.upper - parts.N))
+    assert "takes b, where none was seen, to be empty" in total.warnings[0]
+    assert found.to_dict()["total"]["best"] == total.best
+    assert re.search(r"Total of 4 groups by site. About \d+ trout \(plausible", repr(found))
+
+
+def test_one_group_without_a_figure_leaves_the_total_a_lower_limit():
+    total = sites([60, 30, 14], [5, 9, 12]).table.iloc[-1]
+    assert (total.kind, total.plausible_upper) == ("lower-limit", np.inf)
+    assert np.isnan(total.best)
+    assert total.at_least >= 130
+    assert "only a lower limit for b" in total.warnings[0]
+
+
+def test_years_and_sites_that_share_species_have_no_total():
+    found = sites([60, 30, 14], [40, 21, 9], by="Year")
+    assert (len(found.table), found.to_dict()["total"]) == (2, None)
+    assert "several times does not add up" in repr(found)
+    assert community().to_dict()["total"] is None
 
 
 def test_dates_as_labels_are_written_to_json():
@@ -203,7 +236,7 @@ def test_the_plot_has_an_arrow_for_each_open_limit():
     ax, table = community().plot(), community().table
     assert [label.get_text() for label in ax.get_yticklabels()] == table.site.tolist()
     arrows = {line.get_ydata()[0] for line in ax.lines if line.get_marker() == ">"}
-    assert arrows == set(np.flatnonzero(np.isinf(table.upper) | (table.kind == "conditional")))
+    assert arrows == set(np.flatnonzero(np.isinf(table.plausible_upper)))
     plt.close(ax.figure)
 
 
@@ -218,7 +251,7 @@ def test_names_stay_text_in_every_form(tmp_path):
     assert "_x[red]" in text
     with (tmp_path / "r.csv").open(encoding="utf-8-sig", newline="") as file:
         first = [row[0] for row in csv.reader(file)]
-    assert first == ["'=site", *NAMES[:2], "'=1+1", NAMES[3], "_x[red] [2J"]
+    assert first == ["'=site", *NAMES[:2], "'=1+1", NAMES[3], "_x[red] [2J", "total"]
     saved = json.loads((tmp_path / "r.json").read_text())
     assert [row["=site"] for row in saved["groups"]] == NAMES
 

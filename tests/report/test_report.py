@@ -157,7 +157,7 @@ def test_every_citation_has_its_reference():
     for name in ("hares", "hepatitis", "lungworm"):
         content = analysis_of(name).to_dict()
         cited = set(re.findall(r"[(;] ?([A-Z]\w+)[\w .]* (\d{4})", content["methods"]))
-        listed = {re.match(r"(\w+),.*?\((\d{4})\)", one).groups() for one in content["references"]}
+        listed = {re.match(r"(\w+).*?\((\d{4})\)", one).groups() for one in content["references"]}
         assert cited == listed
 
 

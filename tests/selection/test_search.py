@@ -210,4 +210,4 @@ def test_analyze_searches_lists_and_leaves_out_the_models_of_time(hepatitis):
 @pytest.mark.slow
 def test_the_range_of_a_report_spans_the_models_of_its_search():
     summary = " ".join(crjax.analyze(KOSOVO, ordered=False).summary)
-    assert "Equally good models disagree" in summary
+    assert "supported models disagree" in summary

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from crjax.common.caveats import Code, coded
-from crjax.common.formatting import with_warnings
+from crjax.common.formatting import p_phrase, with_warnings
 from crjax.common.options import require_replicates, resolve_seed
 from crjax.data.units import Units, table_of
 from crjax.inference.compare.null_tables import MOST_LISTED, NullTables
@@ -46,7 +46,7 @@ class LikelihoodRatioTest:
     def __repr__(self) -> str:
         headline = (
             f"{self.null} against {self.alternative}: G2 falls by {self.statistic:,.2f} on "
-            f"{self.df:,} df; p = {self.p_value:.3g}"
+            f"{self.df:,} df; p {p_phrase(self.p_value)}"
         )
         if self.seed is not None:
             headline += f", or {self.simulated_p_value:.3g} by simulation"
