@@ -47,12 +47,11 @@ def opening(
     is_default = findings.settings.models is None
     is_limit = answer_words.is_limit_only(findings.settings, answer)
     least = answer_words.at_least(findings, grounds, answer) if is_default or is_limit else []
-    by_model = answer_words.by_model(findings, grounds, answer)
-    why = [_seen(findings)]
     if is_default and is_limit:
         # With nothing to extrapolate from, a model's figure would only compete with the limit.
         by_model, why = [], [plausible_words.why_no_number(findings) or _seen(findings)]
     else:
+        by_model, why = answer_words.by_model(findings, grounds, answer), [_seen(findings)]
         is_far = mostly_extrapolated(answer.best, findings.data.n)
         why += ["So over three quarters of the figure is extrapolated."] * bool(is_far)
         why += [_finding(findings, answer), *_beyond_the_models(findings, grounds, answer)]
