@@ -50,14 +50,15 @@ def record_of(kind: str, level: float) -> list[str]:
 
 
 def _applies(findings: Findings) -> bool:
-    return findings.settings.models is None and not findings.data.complete and bool(findings.fits)
+    data = findings.data
+    return findings.settings.models is None and not data.complete and bool(findings.fits and data.n)
 
 
 def why_no_number(findings: Findings) -> str:
     """Empty if there is one, or if none was sought."""
     if not _applies(findings):
         return ""
-    clues = find_clues(findings) if findings.data.n else Lack.DEPLETION
+    clues = find_clues(findings)
     return _WHY_NONE[clues] if isinstance(clues, Lack) else ""
 
 
