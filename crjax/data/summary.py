@@ -35,10 +35,10 @@ def describe(data: Data) -> str:
         words = f"{units} seen on {data.occasions} occasions ({listed(data.names)})"
         words += f", with {gaps}" if (gaps := gaps_in(data)) else ""
     elif isinstance(data, Frequencies):
-        limit = f"out of {data.occasions} occasions" if data.occasions else "with no limit given"
+        limit = f", out of {data.occasions} occasions" if data.occasions else ""
         first, last = data.cell_labels(data.cells[[0, -1]])
         times = f"{first} to {last} times" if first != last else f"{first} times"
-        words = f"{units} seen {'once' if times == '1 times' else times} each, {limit}"
+        words = f"{units} seen {'once' if times == '1 times' else times} each{limit}"
     elif isinstance(data, Removals) and data.ages is not None:
         words = f"{units} caught, aged {data.ages[0]} to {data.ages[-1]}"
     else:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crjax.common.formatting import Record
-from crjax.data import BatchMarks, Removals
+from crjax.data import BatchMarks, Data, Removals
 from crjax.diagnostics.singletons import has_excess_singletons
 from crjax.models.contract import Trait
 from crjax.report.clues import Lack, find_clues, has_collapsed, lack_in_counts
@@ -90,9 +90,7 @@ def find_grounds(findings: Findings) -> Grounds:
 def decide(findings: Findings, grounds: Grounds, constants: Constants | None = None) -> Answer:
     """`constants` are for the benchmark that fits them."""
     answer = _by_models(findings, grounds)
-    if answer.kind == "known":
-        return replace(answer, best=answer.N, plausible=(answer.N, answer.N))
-    if answer.kind == "none" or findings.settings.models is not None:
+    if answer.kind in ("known", "none") or findings.settings.models is not None:
         return answer
     belief = belief_in(findings, answer, constants)
     if belief is None:
@@ -103,26 +101,32 @@ def decide(findings: Findings, grounds: Grounds, constants: Constants | None = N
     lower = float(np.fmin.reduce([lower, answer.N, *shy]))
     # Misread marks and missed matches do too.
     lower = float(belief.n) if has_excess_singletons(findings.data) else max(lower, 1.0 * belief.n)
-    return replace(answer, best=belief.best, plausible=(lower, float(np.fmax(upper, answer.N))))
+    return replace(
+        answer,
+        best=max(belief.best, answer.at_least),
+        plausible=(lower, float(np.fmax(upper, answer.N))),
+    )
 
 
 def belief_in(
     findings: Findings, answer: Answer, constants: Constants | None = None
 ) -> Belief | None:
-    """Its middle is never under `at_least`."""
     clues = find_clues(findings)
     if isinstance(clues, Lack):
         return None
-    belief = Belief.of(clues, constants)
-    return replace(belief, centre=max(belief.centre, float(np.log1p(answer.at_least - belief.n))))
+    return Belief.of(clues, constants).not_under(answer.at_least)
+
+
+def known_answer(data: Data) -> Answer:
+    size = float(data.n + (data.unseen or 0))
+    return Answer("known", size, size, size, size, best=size, plausible=(size, size))
 
 
 def _by_models(findings: Findings, grounds: Grounds) -> Answer:
     data, rows = findings.data, grounds.supported
     names = tuple(row["model"] for row in rows)
     if data.complete:
-        total = float(data.n + (data.unseen or 0))
-        return Answer("known", total, total, total, total)
+        return known_answer(data)
     if not (findings.fits and data.n):
         return NO_ANSWER
     limits = [lower_limit(row) for row in rows]
@@ -177,7 +181,9 @@ def _least_limit(findings: Findings, rows: list[Record]) -> float:
 
 def _floor(findings: Findings, grounds: Grounds, supported_lower: float) -> float:
     """The least of the lower limits. A bound that fits poorly can lower it, but never set it."""
-    if lacks_depletion(findings) or not (grounds.supported or grounds.bound):
+    has_none = lacks_depletion(findings) or not (grounds.supported or grounds.bound)
+    # Every model of batch marks takes the marked to be as catchable as the rest.
+    if has_none or (isinstance(findings.data, BatchMarks) and findings.settings.models is None):
         return float(findings.data.n)
     limits = [row["lower"] for row in findings.bounds] + [supported_lower] * bool(grounds.supported)
     return float(np.fmin.reduce(limits))

@@ -26,13 +26,13 @@ def headline(findings: Findings, answer: Answer) -> str:
     return in_a_line(answer, findings.data.n, findings.settings, holds_if)
 
 
-def in_a_line(answer: Answer, seen: int, settings: Settings, holds_if: str) -> str:
+def in_a_line(answer: Answer, seen: int, settings: Settings, holds_if: str = "") -> str:
     if answer.kind == "known":
         return f"N is known: {_counted(answer.lower, settings)}"
     if answer.kind == "none":
         return NO_SIZE
     if np.isfinite(answer.best):
-        about, lower, upper = spans.rounded(answer.best, *answer.plausible, seen)
+        about, lower, upper = rounded(answer, seen)
         level = f"{percent(settings.level)} " * (settings.level != _USUAL_LEVEL)
         within = f"{level}plausible range {spans.span(lower, upper)}"
         within = within if lower < upper else "probably none was missed"
@@ -46,6 +46,14 @@ def in_a_line(answer: Answer, seen: int, settings: Settings, holds_if: str) -> s
     limits = spans.span(answer.lower, answer.upper)
     about_it = f"About {_counted(_about(answer), settings)} ({limits})"
     return about_it if answer.kind == "estimate" else f"{about_it}, if {holds_if}"
+
+
+def rounded(answer: Answer, seen: int) -> tuple[float, float, float]:
+    """Rounding takes neither the figure nor the range's foot past the lower limit."""
+    least = spans.down(answer.at_least)
+    floor = int(least) if answer.plausible[0] >= least else seen
+    about, low, high = spans.rounded(answer.best, *answer.plausible, floor)
+    return max(about, least), low, high
 
 
 def is_limit_only(settings: Settings, answer: Answer) -> bool:
@@ -81,7 +89,7 @@ def at_least(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     """The lower limit, what it assumes, and why the range may start elsewhere."""
     data, units, least = findings.data, findings.settings.units, spans.down(answer.at_least)
     if least <= data.n:
-        return [f"The number seen, {data.n:,}, is the only limit that assumes nothing of the rest."]
+        return [f"The number seen is {data.n:,}, and any higher limit would rest on a model."]
     is_under_bound = any(answer.at_least <= row["lower"] for row in findings.bounds)
     how = ["only in catchability"] * is_under_bound
     how += ["as the supported models say"] * bool(grounds.supported)
@@ -93,7 +101,7 @@ def at_least(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     if any(lower_limit(row) < data.n + 0.5 and np.isfinite(row["N"]) for row in grounds.supported):
         sentences.append("It sets aside any model that falls to the number seen.")
     if np.isfinite(answer.best):
-        start = spans.rounded(answer.best, *answer.plausible, data.n)[1]
+        start = rounded(answer, data.n)[1]
         sentences += ["The range does not assume that, and starts lower."] * (start < least)
     return sentences
 
@@ -102,7 +110,8 @@ def by_model(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     """What the supported models give, and on what condition."""
     rows, level = grounds.supported, percent(findings.settings.level)
     if grounds.failed:
-        return ["No model is supported, since the tests reject the method itself."]
+        rough = ", so even the figure above is rough" * bool(np.isfinite(answer.best))
+        return [f"The tests reject the method's own model{rough}."]
     if not rows:
         return [_none_fits(findings)]
     if findings.data.n == 1:
@@ -187,7 +196,7 @@ def _what_breaks_a_limit(findings: Findings, answer: Answer) -> str:
     if lists_in(data, findings.ordered):
         return "the lists avoid one another"
     if any(findings.has(name, Trait.RESPONSE) for name in answer.supported):
-        return "capture scares them in some other way"
+        return "they are more trap-shy than those allow"
     if isinstance(data, Histories) and not data._is_of_species:
         return "they are trap-shy"
     return "one sighting makes another less likely"
@@ -232,14 +241,14 @@ def _rival(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
 def _no_upper_limit(findings: Findings, rows: list[Record]) -> str:
     if len(rows) > 1:
         return f"Under {len(rows):,} of them, N has no upper limit."
-    return f"Under one, {named(findings, rows[0]['model']).short}, N has no upper limit."
+    return f"Under one of them ({named(findings, rows[0]['model']).short}), N has no upper limit."
 
 
 def _about(answer: Answer) -> float:
     """Rounded to a power of ten that is small beside N and its range, and never out of that."""
     step = 10 ** np.floor(np.log10(max(min(answer.upper - answer.lower, answer.N) / 10, 1)))
-    rounded = float(step * round(answer.N / step))
-    return rounded if answer.lower <= rounded <= answer.upper else answer.N
+    about = float(step * round(answer.N / step))
+    return about if answer.lower <= about <= answer.upper else answer.N
 
 
 def _counted(size: float, settings: Settings) -> str:

@@ -23,6 +23,7 @@ class Lack(Enum):
     SINGLETONS = "singletons"
     DEPLETION = "depletion"
     OVERLAP = "overlap"
+    STRATUM = "stratum"
 
 
 @dataclass(frozen=True)
@@ -62,19 +63,27 @@ def find_clues(findings: Findings) -> Clues | Lack:
     data, plain = findings.data, _unseen_in(_plain_row(findings), findings.data.n)
     if lack := lack_in_counts(data):
         return lack
+    if findings.diagnosis._verdict.lacks_depletion:
+        return Lack.DEPLETION
     bound = _chaos_bound(findings)
     if bound is None and not plain.is_told:
         if isinstance(data, Removals):
             return Lack.DEPLETION
         return Lack.RECAPTURES if isinstance(data, BatchMarks) else Lack.OVERLAP
     start, variance = (bound or plain).on_log_scale
-    average, response = _average(findings, start)
-    is_blind = bound is None or getattr(data, "occasions", None) == 2
+    is_blind = bound is None or _has_two_occasions(data)
     if is_blind:
         # The more that was seen, the more of the rest are those that are hard to catch.
         unevenness = data.n / (data.n + np.expm1(start))
     else:
         unevenness = np.fmax(1 - (1 + plain.size) / np.exp(start), 0)
+    if bound and (within := _by_covariates(findings)) and within.size > bound.size:
+        if not within.is_told:
+            return Lack.STRATUM
+        # What the covariates explain is no longer a reason to go further.
+        unevenness = max(unevenness - (within.on_log_scale[0] - start), 0)
+        start, variance = within.on_log_scale
+    average, response = _average(findings, start)
     return Clues(data.n, start, variance, average - start, response, float(unevenness), is_blind)
 
 
@@ -84,6 +93,28 @@ def lack_in_counts(data: Data) -> Lack | None:
     if not isinstance(data, Histories | Frequencies):
         return None
     return {0.0: Lack.SINGLETONS, float(data.n): Lack.RECAPTURES}.get(_seen(data, 1))
+
+
+def _has_two_occasions(data: Data) -> bool:
+    """One on which nothing was seen adds nothing."""
+    if isinstance(data, Histories):
+        return bool((data.cell_counts @ data.cells > 0).sum() <= 2)
+    return getattr(data, "occasions", None) == 2
+
+
+def _by_covariates(findings: Findings) -> _Unseen | None:
+    """The least of the models that count, if they all have covariates. Those can show a kind of
+    unit that is hardly seen, which a bound on all the units together overlooks."""
+    rows = [
+        row
+        for row in findings.models
+        if np.isfinite(row["aic"]) and not findings.has(row["model"], Trait.RESPONSE)
+    ]
+    least = min((row["aic"] for row in rows), default=np.nan)
+    near = [row for row in rows if row["aic"] <= least + NOT_RULED_OUT]
+    if not near or not all(getattr(findings.forms[row["model"]], "covariates", ()) for row in near):
+        return None
+    return _unseen_in(min(near, key=lambda row: np.fmin(row["N"], np.inf)), findings.data.n)
 
 
 def _seen(data: Histories | Frequencies, times: int) -> float:

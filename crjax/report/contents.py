@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from crjax.studies.result import Study
 
 SEARCHED_SHOWN = 5
+_LETTERS_OF_NOTES = 300
 
 
 def document(
@@ -37,6 +38,7 @@ def document(
     data, settings, ordered = findings.data, findings.settings, findings.ordered
     paragraph = methods.methods(findings, checks, checked is not None)
     sections = [
+        reading_notes(data),
         Section("Models", model_tables.blocks(findings, grounds, answer)),
         Section("Do the intervals cover?", coverage.blocks(findings, checked)),
         Section("Dependence among the lists", _search(findings)),
@@ -78,6 +80,8 @@ def what_was_read(
     origin = data._origin
     seen = describe(data)
     how = origin.using([name for name in used if name in origin.ignored]).sentences()
+    if _has_many_notes(data):
+        how[1:] = [f"Before you quote, check the {len(how) - 1} notes on that in the details."]
     counted = plural(data.n, "unit")
     if isinstance(data, Histories) and (lists_in(data, ordered) or data._is_of_species):
         columns = "in {} samples" if data._is_of_species else "on {} lists"
@@ -88,6 +92,17 @@ def what_was_read(
     return [seen, *how, *order_assumed(data, settings, ordered)]
 
 
+def _has_many_notes(data: Data) -> bool:
+    """They would push the answer off the first screen."""
+    notes = data._origin.notes
+    return len(notes) > 1 and sum(map(len, notes)) > _LETTERS_OF_NOTES
+
+
+def reading_notes(data: Data) -> Section:
+    notes = [Notes.bulleted(data._origin.sentences()[1:])] * _has_many_notes(data)
+    return Section("How the file was read", notes)
+
+
 def order_assumed(data: Data, settings: Settings, ordered: bool | None) -> list[str]:
     if ordered is None or settings.ordered is not None or cast(Histories, data).occasions < 3:
         return []
@@ -95,12 +110,12 @@ def order_assumed(data: Data, settings: Settings, ordered: bool | None) -> list[
         return ["The samples were taken to be in no order."]
     if ordered:
         return [
-            "By their names, the columns were taken for occasions in time order; if they are "
-            "lists, use ordered=False (--unordered)."
+            "By their names, the columns were taken for occasions in time order (--unordered says "
+            "that they are lists)."
         ]
     return [
-        "By their names, the columns were taken for lists in no order; if they are occasions in "
-        "time, use ordered=True (--ordered)."
+        "By their names, the columns were taken for lists in no order (--ordered says that they "
+        "are occasions in time)."
     ]
 
 

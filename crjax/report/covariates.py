@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from crjax.common.formatting import listed
-from crjax.data import Data, DataError, Frequencies, Histories, Removals
+from crjax.data import Data, Frequencies, Histories, Removals
 from crjax.data.variables import Variables
 from crjax.models import (
     BetaBinomial,
@@ -16,9 +16,14 @@ from crjax.models import (
     Removal,
 )
 from crjax.models.contract import Model
-from crjax.models.loglinear.notation import quoted
+from crjax.models.loglinear.interactions import generators, members_of
+from crjax.models.loglinear.list_terms import with_heterogeneity
+from crjax.models.loglinear.notation import crossed, quoted
+from crjax.models.registry import build
+from crjax.models.row_by_row import form_for
 from crjax.reading import vocabulary
 from crjax.report.fisheries import has_many_samples
+from crjax.selection.result import Search
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +41,8 @@ class Covariates:
     of_units: tuple[str, ...] = ()
     """As terms of a formula. For removals, they are of the samples."""
     of_occasions: tuple[str, ...] = ()
+    measured: tuple[str, ...] = ()
+    """Those of the units that take many values."""
     left_out: tuple[str, ...] = ()
     """A sentence for each that could not be used."""
 
@@ -44,37 +51,51 @@ class Covariates:
 
 
 def usable_covariates(data: Data) -> Covariates:
-    """In the order that they were named, while the units seen can bear more coefficients."""
+    """In the order that they were named, while the units seen can bear more coefficients. One
+    that is the same throughout, as within a group, can explain nothing and is passed over."""
     records = data._records
     if records is None or data.complete or not isinstance(data, Histories | Frequencies | Removals):
         return Covariates()
-    by_occasion = (records.fishing or records.schedule).covariates
-    named = [*data._origin.covariates, *by_occasion * isinstance(data, Histories)]
+    named = list(data._origin.covariates)
+    if isinstance(data, Histories):
+        named += records.schedule.covariates
     room = min(_MOST_COEFFICIENTS, data.n // _UNITS_FOR_EACH)
-    terms: dict[bool, list[str]] = {True: [], False: []}
-    faults, too_many = [], []
+    own, by_occasion, measured, faults, too_many = [], [], [], [], []
     for name in dict.fromkeys(named):
         is_own = name in records.table.names
         try:
-            values = _values(data, name, is_own, by_occasion)
-        except DataError as error:
+            values = _values(data, name, is_own)
+            term, coefficients = _term(name, values, is_own)
+            # A label for each sample says no more than the model in which the samples differ.
+            is_label = isinstance(data, Removals) and coefficients == len(data.catches) - 1
+            if values is None or not coefficients or (is_own and is_label):
+                continue
+            if coefficients > room:
+                too_many.append(name)
+                continue
+            _try_out(data, term, is_own)
+        except ValueError as error:
             faults.append(f"{name!r} is in no model. {error}")
             continue
-        term, coefficients = _term(name, values, is_own)
-        # A label for each sample says no more than the model in which the samples differ.
-        if isinstance(data, Removals) and is_own and coefficients == len(data.catches) - 1:
+        room -= coefficients
+        if not is_own:
+            by_occasion.append(term)
             continue
-        if coefficients > room:
-            too_many.append(name)
-        elif coefficients:
-            room -= coefficients
-            terms[is_own].append(term)
+        own.append(term)
+        if values.nunique() > max(coefficients + 1, _MOST_CODES):
+            measured.append(term)
     if too_many:
         faults.append(
             f"No model uses {listed(too_many)}: that would take too many coefficients. To take "
             "each group alone, use by= (--by)."
         )
-    return Covariates(tuple(terms[True]), tuple(terms[False]), tuple(faults))
+    return Covariates(tuple(own), tuple(by_occasion), tuple(measured), tuple(faults))
+
+
+def _try_out(data: Data, term: str, is_own: bool) -> None:
+    """Raises whatever a formula would have against it."""
+    alone = Covariates(of_units=(term,)) if is_own else Covariates(of_occasions=(term,))
+    form_for(covariate_models(data, alone, is_ordered=False)[0], data).prepare(data)
 
 
 def unused_covariates(data: Data) -> list[str]:
@@ -86,7 +107,7 @@ def unused_covariates(data: Data) -> list[str]:
     return vocabulary.named(ignored, *kinds)
 
 
-def _values(data: Data, name: str, is_own: bool, by_occasion: list[str]) -> "pd.Series | None":
+def _values(data: Data, name: str, is_own: bool) -> "pd.Series | None":
     """None if one unit can have several, as a species has several sites."""
     records = data._records
     assert records is not None
@@ -96,7 +117,7 @@ def _values(data: Data, name: str, is_own: bool, by_occasion: list[str]) -> "pd.
     if isinstance(data, Histories):
         variables = Variables(records, data.names, ())
         return variables[name].values if variables.varies(name) else None
-    if records.fishing is None or name not in by_occasion:
+    if records.fishing is None or name not in records.fishing.covariates:
         return None
     table = next(one.table for one in records.fishing.sheets if name in one.table.names)
     return table.frame[name].dropna()
@@ -124,8 +145,9 @@ def covariate_models(data: Data, covariates: Covariates, is_ordered: bool) -> li
     if isinstance(data, Frequencies):
         families = (Binomial, BetaBinomial) if data.occasions else (Poisson, NegativeBinomial)
         return [Regression(family(), " + ".join(own)) for family in families]
-    times = [*[("occasion",)] * bool(own), *filter(None, [covariates.of_occasions])]
-    formulas = [" + ".join([*time, *own]) for time in times]
+    formulas = [" + ".join(["occasion", *own])] if own else []
+    if covariates.of_occasions:
+        formulas.append(" + ".join([*covariates.of_occasions, *own]))
     return [
         model
         for formula in formulas
@@ -135,3 +157,13 @@ def covariate_models(data: Data, covariates: Covariates, is_ordered: bool) -> li
             Capture(formula, random_effect=True),
         )
     ]
+
+
+def with_measurements(found: Search, covariates: Covariates) -> str:
+    """The search's best model, in which every list also differs with each covariate."""
+    names = [quoted(name) for name in found._data.names]
+    links = build(found.model).bound_to(found._data).written.terms  # type: ignore[attr-defined]
+    groups = (members_of(term, len(names)) for term in generators(links, len(names)))
+    parts = ["*".join(names[place] for place in group) for group in groups]
+    parts += [crossed(term, names) for term in covariates.of_units]
+    return with_heterogeneity(" + ".join(parts), found._rule.family.heterogeneity)

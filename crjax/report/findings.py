@@ -26,7 +26,12 @@ from crjax.inference.profile.result import Profile
 from crjax.models import Hierarchical
 from crjax.models.contract import Model, Trait
 from crjax.models.registry import build, resolve
-from crjax.report.covariates import Covariates, covariate_models, usable_covariates
+from crjax.report.covariates import (
+    Covariates,
+    covariate_models,
+    usable_covariates,
+    with_measurements,
+)
 from crjax.report.diagnosis import Diagnosis, diagnose_with
 from crjax.report.fisheries import has_many_samples, unequal_model
 from crjax.report.verdict import model_row
@@ -80,7 +85,17 @@ class Findings:
 
     @cached_property
     def cautions(self) -> tuple[str, ...]:
-        return (*self.data.cautions(), *no_doubletons(self.data), *self.covariates.left_out)
+        left_out = self.covariates.left_out if self.settings.models is None else self._unread()
+        return (*self.data.cautions(), *no_doubletons(self.data), *left_out)
+
+    def _unread(self) -> list[str]:
+        if any(getattr(model, "covariates", ()) for model in self.forms.values()):
+            return []
+        unread = (
+            "None of these models uses the covariates. To have them used, name no model, or give "
+            "crjax fit a --formula."
+        )
+        return [unread] if usable_covariates(self.data) else []
 
     @cached_property
     def models(self) -> list[Record]:
@@ -193,7 +208,8 @@ def _models(
         names = [name for name in names if Trait.TIME_ORDER not in resolve(name).traits]
     if searches:
         best = searches[0].model
-        return [*names, *[best] * _is_new(best, searches[0]._data)]
+        measured = [with_measurements(one, covariates) for one in searches if covariates.measured]
+        return [*names, *[best] * _is_new(best, searches[0]._data), *measured]
     added = covariate_models(data, covariates, bool(ordered)) if names else []
     return [*names[:1], *added, *names[1:]] if isinstance(data, Removals) else [*names, *added]
 
@@ -204,9 +220,11 @@ def _searches(data: Data, covariates: Covariates, level: float) -> tuple[Search,
         return ()
     if data.complete or gaps_in(data).lost or not 2 < data.occasions <= MOST_LISTS:
         return ()
+    # A measurement would give each of the search's many models a stratum for every unit.
+    labels = [term for term in covariates.of_units if term not in covariates.measured]
     # Interactions can mimic differences among units, and then agree on too low an N.
     return tuple(
-        search(data, heterogeneity=term, level=level, covariates=covariates.of_units)
+        search(data, heterogeneity=term, level=level, covariates=labels)
         for term in (None, "darroch")
     )
 

@@ -80,6 +80,7 @@ def judge_removals(data: Removals, tests: Record, level: float) -> Verdict:
             "none",
             f"None of the usual patterns: there is no depletion{' in some sample' * differ}, so "
             f"the removal method does not apply. N is at least the {data.n:,} caught.",
+            lacks_depletion=True,
         )
     # Pooling samples with different probabilities would fail Robson's test by itself.
     if "passes" in tests:

@@ -8,7 +8,7 @@ import numpy as np
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record, group_name, listed
 from crjax.common.progress import progress_bar
-from crjax.data import Data, DataError
+from crjax.data import BatchMarks, Data, DataError
 from crjax.data.grouping import (
     Group,
     GroupError,
@@ -20,7 +20,7 @@ from crjax.data.grouping import (
 )
 from crjax.inference.compare.rows import resolved
 from crjax.report import answer_words, methods, plausible_words
-from crjax.report.answer import NO_ANSWER, Answer, belief_in, decide, find_grounds
+from crjax.report.answer import NO_ANSWER, Answer, belief_in, decide, find_grounds, known_answer
 from crjax.report.checks.running import run_checks
 from crjax.report.findings import Settings, find, is_ordered
 from crjax.report.group_total import total_answer, why_no_total
@@ -29,7 +29,7 @@ from crjax.report.plausible import Belief
 _CALIBRATED = ("best", "plausible_lower", "plausible_upper")
 _BY_MODELS = ("kind", "N", "lower", "upper", "at_least", "model")
 _COLUMNS = ("n", *_CALIBRATED, *_BY_MODELS, "headline", "warnings")
-_POOL = "An analysis of all the groups together may give a figure."
+_POOL = " An analysis of all the groups together may give a figure."
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +45,12 @@ class GroupAnswer:
     refusal: DataError | None = None
     belief: Belief | None = None
     kind_of_study: str = ""
+    method: str = ""
+    is_whole: bool = False
 
     @property
     def name(self) -> str:
-        return group_name(self.labels, self.labels)
+        return group_name(list(self.labels)[: 1 if self.is_whole else None], self.labels)
 
     @property
     def row(self) -> Record:
@@ -95,22 +97,31 @@ def find_by_group(data: Data, settings: Settings, by: str | Sequence[str]) -> Gr
         raise likeliest_cause(refusals)
     whole = answers.pop() if len(jobs) > len(groups) else None
     why_not = why_no_total(data, groups, shared.ordered)
-    total = None if why_not else _total(answers, total_labels(groups), settings)
+    total = None if why_not else _total(data, answers, total_labels(groups), settings)
+    whole, total = (one and replace(one, is_whole=True) for one in (whole, total))
     return GroupFindings(data, settings, by, shared.ordered, answers, whole, total, why_not)
 
 
-def _total(groups: list[GroupAnswer], labels: Record, settings: Settings) -> GroupAnswer | None:
+def _total(
+    data: Data, groups: list[GroupAnswer], labels: Record, settings: Settings
+) -> GroupAnswer | None:
     """A group with no answer still has the units seen in it."""
     if len(groups) < 2 or all(one.answer.kind == "none" for one in groups):
         return None
-    parts = [one for one in groups if one.n or one.answer.kind == "known"]
+    if data.complete:
+        whole = known_answer(data)
+        return GroupAnswer(
+            labels, data.n, whole, answer_words.in_a_line(whole, data.n, settings), ()
+        )
+    parts = [one for one in groups if one.n]
     answers = [_with_a_limit(one, settings) for one in parts]
     answer = total_answer(answers, [one.belief for one in parts], settings.level)
     pairs = zip(parts, answers, strict=True)
     limited = [one.name for one, own in pairs if answer_words.is_limit_only(settings, own)]
     empty = [one.name for one in groups if one not in parts]
+    pool = _POOL * (not isinstance(data, BatchMarks))
     warnings = [
-        *[f"There is only a lower limit for {listed(limited)}, and so for the total. {_POOL}"]
+        *[f"There is only a lower limit for {listed(limited)}, and so for the total.{pool}"]
         * bool(limited),
         *[f"The total takes {listed(empty)}, where none was seen, to be empty."] * bool(empty),
     ]
@@ -154,6 +165,7 @@ def _answer(group: Group, settings: Settings) -> GroupAnswer:
         tuple(methods.assumptions(findings)),
         belief=belief_in(findings, answer) if is_calibrated else None,
         kind_of_study=plausible_words.kind_of(findings) if is_calibrated else "",
+        method=plausible_words.method(findings),
     )
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from crjax._version import __version__
 from crjax.common.formatting import Record, percent, plural, printable
-from crjax.report import charts, contents, listings, plausible_words, spans
+from crjax.report import answer_words, charts, contents, listings, methods, plausible_words, spans
 from crjax.report.document import Block, Chart, Charts, Document, Listing, Notes, Paragraph, Section
 from crjax.report.group_answers import GroupAnswer, GroupFindings
 from crjax.report.naming import namer
@@ -37,7 +38,7 @@ _SAID = {
     "none": ("no answer", ""),
 }
 _UNDER = " A group cannot hold more than the pool, so where it seems to, go by the ranges."
-_TOTAL = "The total assumes that no unit is in two groups. Its limits are not the sums of theirs."
+_TOTAL = "The total assumes that no unit is in two groups. Totals were not among the cases tested."
 _POOLED = (
     "The last row is an analysis of all the data together, and not a sum: a unit can be in several "
     "groups. To compare groups at equal effort, use rarefy."
@@ -54,8 +55,10 @@ def document(found: GroupFindings) -> Document:
         answer=[Paragraph(" ".join(_advice(found))), Notes.warning(common_warnings(found))],
         opening=[*_answers(found), _forest(found)],
         sections=[
+            contents.reading_notes(data),
             Section("By model", _by_model(found) if _is_calibrated(found) else []),
             Section("Assumptions", [Notes.bulleted(assumptions(found))] * bool(assumptions(found))),
+            Section("Methods", _methods(found)),
             Section("To repeat this", contents.repetition(facts)),
         ],
         is_titled=settings.title is not None,
@@ -86,6 +89,12 @@ def draw(found: GroupFindings, ax: "Axes | None") -> "Axes":
     ]
     labels = charts.size_label(found.settings), _clipped(", ".join(found.by), _LETTERS_IN_PLOT)
     return plot_groups(intervals, labels, len(found.groups), _height(found), ax)
+
+
+def _methods(found: GroupFindings) -> list[Block]:
+    rule = next(filter(None, (one.method for one in found.answers)), "")
+    paragraph = f"Each group was analysed alone, with crjax {__version__}. {rule}".strip()
+    return [Paragraph(paragraph), Notes.bulleted(methods.references(paragraph))]
 
 
 def _is_calibrated(found: GroupFindings) -> bool:
@@ -128,14 +137,15 @@ def _answers(found: GroupFindings) -> list[Block]:
         rounded = [_rounded(one) for one in answers]
         figures = {
             "seen": [f"{one.n:,}" for one in answers],
-            "best figure": [spans.figure(best) for best, _, _ in rounded],
+            "figure": [spans.figure(best) for best, _, _ in rounded],
             _PLAUSIBLE: [spans.span(lower, upper) for _, lower, upper in rounded],
             "at least": _at_least(answers),
         }
         blocks = _listed(found, {}, figures, rows)
     else:
         blocks = _by_model(found, rows)
-    last = _POOLED if found.pooled else _TOTAL if found.total else found.why_no_total
+    last = _POOLED if found.pooled else found.why_no_total
+    last += _TOTAL * bool(found.total and _is_calibrated(found))
     is_under = found.pooled and any(x.answer.best > found.pooled.answer.best for x in found.groups)
     return [*blocks, Paragraph(last + _UNDER * bool(is_under))]
 
@@ -143,7 +153,7 @@ def _answers(found: GroupFindings) -> list[Block]:
 def _rounded(one: GroupAnswer) -> tuple[float, float, float]:
     if not np.isfinite(one.answer.best):
         return np.nan, np.nan, np.nan
-    return spans.rounded(one.answer.best, *one.answer.plausible, one.n)
+    return answer_words.rounded(one.answer, one.n)
 
 
 def _at_least(answers: Sequence[GroupAnswer]) -> list[str]:

@@ -6,14 +6,15 @@ from datetime import date
 
 import numpy as np
 
-from crjax.data import Data
+from crjax.data import Data, Removals
 from crjax.data.grouping import Group, shares_units
 from crjax.reading import vocabulary
 from crjax.report.answer import Answer
 from crjax.report.naming import lists_in
 from crjax.report.plausible import Belief
 
-_TIMES = (vocabulary.SURVEY, vocabulary.VISIT, vocabulary.TIME_LIKE, r"period|month|week|time")
+_SEASONS = r"(.*_)?(year|yr|season|session)(_.*)?"
+_TIMES = (_SEASONS, vocabulary.VISIT, vocabulary.TIME_LIKE, r"period|quarter|month|week|time|trip")
 
 
 def why_no_total(data: Data, groups: Sequence[Group], ordered: bool | None) -> str:
@@ -26,17 +27,22 @@ def why_no_total(data: Data, groups: Sequence[Group], ordered: bool | None) -> s
         for name, label in labels.items()
     )
     # A death or a diagnosis falls in one year. An animal lives on into the next.
-    if is_timed and not lists_in(data, ordered):
+    if (is_timed or _spans_seasons(data)) and not lists_in(data, ordered):
         return "There is no total, since one population at several times does not add up."
     return ""
+
+
+def _spans_seasons(data: Data) -> bool:
+    if not isinstance(data, Removals) or data._records is None:
+        return False
+    frame = data._records.table.frame
+    return any(frame[name].nunique() > 1 for name in vocabulary.named(list(frame), _SEASONS))
 
 
 def total_answer(
     answers: Sequence[Answer], beliefs: Sequence[Belief | None], level: float
 ) -> Answer:
     total = _by_models(answers)
-    if total.kind == "known":
-        return replace(total, best=total.N, plausible=(total.N, total.N))
     if np.isnan(answers[0].plausible[0]):
         return total
     parts = [belief for belief in beliefs if belief is not None]
@@ -47,7 +53,8 @@ def total_answer(
     # Where a group's range was stretched downward, the total's is too.
     pairs = zip(parts, answers, strict=True)
     lower -= sum(part.limits(level)[0] - answer.plausible[0] for part, answer in pairs)
-    limits = max(float(np.fmin(lower, total.N)), belief.n), float(np.fmax(upper, total.N))
+    # Small groups' estimates are each a little high, and that adds up.
+    limits = max(min(lower, total.lower), belief.n), float(np.fmax(upper, total.N))
     return replace(total, best=belief.best, plausible=limits)
 
 
@@ -59,12 +66,10 @@ def _by_models(answers: Sequence[Answer]) -> Answer:
         [(answer.N, answer.lower, answer.upper, answer.at_least) for answer in answers]
     )
     least, whole = float(at_least.sum()), float(size.sum())
-    if "lower-limit" in kinds:
+    if "lower-limit" in kinds or kinds >= {"conditional", "range"}:
         return Answer("lower-limit", np.nan, least, np.inf, least)
     if kinds == {"conditional"}:
         below, above = (float(np.linalg.norm(size - limit)) for limit in (lower, upper))
         return Answer("conditional", whole, whole - below, whole + above, least)
-    kind = next(one for one in ("conditional", "range", "estimate", "known") if one in kinds)
-    if kind == "conditional" and "range" in kinds:
-        return Answer("lower-limit", np.nan, least, np.inf, least)
+    kind = next(one for one in ("conditional", "range", "estimate") if one in kinds)
     return Answer(kind, whole, float(lower.sum()), float(upper.sum()), least)

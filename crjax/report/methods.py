@@ -151,7 +151,7 @@ def _fitting(findings: Findings) -> list[str]:
             f"fitted poorly, as were those within {NOT_RULED_OUT:g} that allowed a larger N."
         )
         if findings.settings.models is None and any(is_plainest(findings, name) for name in names):
-            sentences.append("The least AIC was that of the models in which the occasions differ.")
+            sentences.append("Models with equal occasions did not set the least AIC.")
     if findings.bounds:
         sentences.append(
             "The lower bound is the lower profile limit under a nonparametric mixture (Norris and "

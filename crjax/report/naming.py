@@ -1,11 +1,10 @@
 """The names of models, in the words that suit these data."""
 
 from collections.abc import Callable
-from functools import partial
 
 from crjax.common import shell
 from crjax.common.model_names import Name, name_of, parts_of
-from crjax.data import Data, Histories
+from crjax.data import BatchMarks, Data, Histories, Removals
 from crjax.data.ordering import seems_ordered
 
 Namer = Callable[[str], Name]
@@ -21,7 +20,17 @@ def lists_in(data: Data, ordered: bool | None = None) -> tuple[str, ...]:
 
 
 def namer(data: Data, ordered: bool | None = None) -> Namer:
-    return partial(name_of, lists=lists_in(data, ordered))
+    lists, own = lists_in(data, ordered), _in_fisheries(data)
+    return lambda label: own.get(label) or name_of(label, lists)
+
+
+def _in_fisheries(data: Data) -> dict[str, Name]:
+    if isinstance(data, BatchMarks):
+        method = "Petersen" if len(data.caught) == 2 else "Schnabel"
+        return {"independence": Name(f"Mt {method}", "capture varies by sample")}
+    if isinstance(data, Removals) and not data._has_one_effort:
+        return {"removal": Name("catch-effort", "one catchability for each unit of effort")}
+    return {}
 
 
 def as_options(label: str) -> str:

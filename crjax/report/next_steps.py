@@ -61,6 +61,8 @@ def _to_add(findings: Findings, gain: str) -> str:
             return "Make more passes, until the catch falls."
         if data.catches.shape[1] == 2:
             return f"A third pass could {gain}, and test that catchability is constant."
+        if not np.nansum(data.catches[:, -1]):
+            return "Another kind of gear would show whether some escape this one."
         return f"More passes could {gain}."
     if isinstance(data, BatchMarks):
         return f"More marks and another sample could {gain}."
@@ -69,8 +71,7 @@ def _to_add(findings: Findings, gain: str) -> str:
             return "A third list would let dependence between lists be tested."
         return f"Another list, from an unrelated source, could {gain}."
     if data._is_of_species or (isinstance(data, Frequencies) and not data.occasions):
-        return f"More sampling could {gain}: crjax rarefy shows what it would add."
+        return f"More sampling could {gain}."
     if isinstance(data, Histories) and data.occasions == 2:
         return f"A third occasion could {gain}, and test equal catchability."
-    how_many = ": crjax plan says how many" * (gain == "narrow the range")
-    return f"More occasions could {gain}{how_many}."
+    return f"More occasions could {gain}."

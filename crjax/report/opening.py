@@ -8,8 +8,9 @@ import numpy as np
 from crjax.common.doubts import mostly_extrapolated
 from crjax.common.formatting import listed, plural
 from crjax.data import BatchMarks, Histories, Removals
+from crjax.models.contract import Trait
 from crjax.report import answer_words, plausible_words
-from crjax.report.answer import Answer, Grounds
+from crjax.report.answer import Answer, Grounds, lower_limit
 from crjax.report.checks.check import Check
 from crjax.report.findings import Findings
 from crjax.report.next_steps import next_steps
@@ -53,7 +54,7 @@ def opening(
     else:
         by_model, why = answer_words.by_model(findings, grounds, answer), [_seen(findings)]
         is_far = mostly_extrapolated(answer.best, findings.data.n)
-        why += ["So over three quarters of the figure is extrapolated."] * bool(is_far)
+        why += ["Over three quarters of the figure is extrapolated, not seen."] * bool(is_far)
         why += [_finding(findings, answer), *_beyond_the_models(findings, grounds, answer)]
     steps = next_steps(findings, answer, checks)
     return Opening(_what_to_quote(findings, answer, checks), least, by_model, why, steps, coverage)
@@ -81,7 +82,9 @@ def _basis(answer: Answer) -> str:
 
 
 def _finding(findings: Findings, answer: Answer) -> str:
-    """The tests of the diagnosis see no covariates, so they can miss what the models have found."""
+    """The diagnosis sees neither covariates nor a response to capture, which the models may."""
+    if answer.supported and all(findings.has(one, Trait.RESPONSE) for one in answer.supported):
+        return "In every supported model, being caught changes the chance of being caught again."
     each = [answer_words.covariates_in(findings, [label]) for label in answer.supported]
     if findings.settings.models is None and each and all(each):
         names = listed(answer_words.covariates_in(findings, answer.supported))
@@ -138,7 +141,8 @@ def _beyond_the_models(findings: Findings, grounds: Grounds, answer: Answer) -> 
     """Why the answer is not simply the best model's."""
     sizes = grounds.sizes
     is_above = bool(sizes) and answer.best > _NOTABLY * max(sizes)
-    if is_above or (sizes and answer.best * _NOTABLY < min(sizes)):
+    least = min(sizes or [lower_limit(row) for row in grounds.supported], default=0)
+    if is_above or answer.best * _NOTABLY < least:
         return [
             f"The figure is {'above' if is_above else 'below'} the models' own, as it allows for "
             "how far they missed in past studies."

@@ -6,7 +6,7 @@ to studies whose N is known, and writes that file.
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -41,10 +41,13 @@ def calibration() -> Record:
 
 @dataclass(frozen=True)
 class Belief:
-    """log(1 + N - n) is Student's t about `centre`, with a scale of hypot(`chance`, `miss`)."""
+    """log(1 + N - n) is Student's t about log(1 + `unseen`) + `shift`."""
 
     n: int
-    centre: float
+    unseen: float
+    """By Chao's bound and the models."""
+    shift: float
+    """The logarithm of the factor by which those fell short in past studies."""
     chance: float
     miss: float
 
@@ -53,22 +56,31 @@ class Belief:
         k = constants or Constants(**calibration()["constants"])
         # A response to capture breaks Chao's bound and mimics unevenness, so both yield to it.
         pull = k.trust + (1 - k.trust) * clues.response
-        uneven = clues.unevenness * (1 - clues.response)
-        centre = clues.start + k.shortfall + k.unevenness * uneven + pull * clues.gap
+        shift = k.shortfall + k.unevenness * clues.unevenness * (1 - clues.response)
+        unseen = max(float(np.expm1(clues.start + pull * clues.gap)), 0.0)
         miss = np.linalg.norm([k.scatter, k.blind_scatter * clues.blind, k.trust * clues.gap])
-        return cls(clues.n, centre, clues.variance**0.5, float(miss))
+        return cls(clues.n, unseen, shift, clues.variance**0.5, float(miss))
 
     @classmethod
     def of_total(cls, parts: Sequence["Belief"]) -> "Belief":
         """Chance evens out among groups. A method that misses in one misses in all, so that does
         not."""
-        sizes = np.exp([part.centre for part in parts])
-        unseen = np.maximum(sizes - 1, 0).sum()
-        shares = sizes / sizes.sum()
-        chance = np.linalg.norm(shares * [part.chance for part in parts])
-        miss = shares @ [part.miss for part in parts]
-        n = sum(part.n for part in parts)
-        return cls(n, float(np.log1p(unseen)), float(chance), float(miss))
+        n, unseen, shift, chance, miss = np.transpose([astuple(part) for part in parts])
+        weights = unseen if unseen.any() else None
+        return cls(
+            int(n.sum()),
+            float(unseen.sum()),
+            float(np.log(np.average(np.exp(shift), weights=weights))),
+            float(np.linalg.norm(chance * (1 + unseen)) / (1 + unseen.sum())),
+            float(np.average(miss, weights=weights)),
+        )
+
+    def not_under(self, size: float) -> "Belief":
+        return replace(self, unseen=max(self.unseen, (size - self.n) / float(np.exp(self.shift))))
+
+    @property
+    def centre(self) -> float:
+        return float(np.log1p(self.unseen) + self.shift)
 
     @property
     def scale(self) -> float:
@@ -76,12 +88,12 @@ class Belief:
 
     @property
     def best(self) -> float:
-        return self._size(self.centre)
+        """The 1 that keeps the logarithm finite is not scaled up: over many small groups, that
+        would add a multitude."""
+        return self.n + self.unseen * float(np.exp(self.shift))
 
     def limits(self, level: float) -> tuple[float, float]:
         reach = stdtrit(DEGREES_OF_FREEDOM, (1 + level) / 2) * self.scale
-        return self._size(self.centre - reach), self._size(self.centre + reach)
-
-    def _size(self, on_log_scale: float) -> float:
         with np.errstate(over="ignore"):
-            return self.n + max(float(np.expm1(on_log_scale)), 0.0)
+            lower, upper = self.n + np.expm1([self.centre - reach, self.centre + reach]).clip(0)
+        return min(float(lower), self.best), float(upper)

@@ -16,6 +16,10 @@ _WHY_NONE = {
     Lack.DEPLETION: (
         "Some catches do not fall clearly from pass to pass, so nothing shows how many are left."
     ),
+    Lack.STRATUM: (
+        "By the covariates, some kinds were hardly ever seen twice, so nothing shows how many of "
+        "those there are. Take each group alone with --by, or merge a small group with another."
+    ),
     Lack.OVERLAP: "The records overlap too little to show what share was seen.",
 }
 
@@ -44,7 +48,8 @@ def record_of(kind: str, level: float) -> list[str]:
     if own["studies"] < _ENOUGH_STUDIES:
         sentences.append(
             f"Too few studies with {kind} have a known answer to be sure of that: "
-            f"{'most' if own['studies'] else 'all'} of those cases are other data, recast."
+            f"{'most' if own['studies'] else 'all'} of those cases are other kinds of study, "
+            "rearranged."
         )
     return sentences
 

@@ -42,6 +42,7 @@ class Verdict:
     brief: str = ""
     """The finding for a reader who has not seen the tests, if it needs other words. The
     report fills any {or_lists}, since it knows whether the columns are lists."""
+    lacks_depletion: bool = False
 
     def sentences(self, level: float, name: Namer) -> tuple[str, ...]:
         if self.estimate is None:
@@ -96,8 +97,8 @@ def judge_counts(
             "None of the usual patterns: the counts are not too spread out for equal catchability, "
             "yet it does not fit them. Check for trap response, dependent lists and faulty "
             "records. No estimate follows from these diagnostics.",
-            brief="Equal catchability does not fit, and differences among the units are not why: "
-            "look for trap response, dependent lists or faulty records.",
+            brief="Equal catchability does not fit, in a way that suggests that one sighting "
+            "bears on another, or that records are faulty.",
         )
     finding = passed(
         p_value,

@@ -39,6 +39,51 @@ def test_covariates_become_terms_and_those_that_cannot_are_named():
     assert too_many.startswith("No model uses ring")
 
 
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("behaviour", ["bold", "shy"]),
+        ("first seen", pd.date_range("2020-05-01", periods=2)),
+        ("a`b", ["x", "y"]),
+        ("mass", [1.5, np.inf]),
+    ],
+)
+def test_a_covariate_that_no_formula_takes_is_named_and_stops_nothing(name, values):
+    table = pd.DataFrame([[1, 0, 1], [0, 1, 0]] * 20, columns=["day1", "day2", "day3"])
+    table[name] = list(values) * 20
+    found = usable_covariates(crjax.read(table, covariates=[name]))
+    assert not found
+    assert found.left_out[0].startswith(f"{name!r} is in no model.")
+
+
+def test_models_that_were_asked_for_say_when_they_use_no_covariate():
+    assert "None of these models uses" in crjax.analyze(counted(sex=SEX), "poisson").warnings[0]
+
+
+@pytest.mark.slow
+def test_a_kind_that_is_never_seen_twice_leaves_a_lower_limit_only():
+    cells = [[a, b, c] for a in (0, 1) for b in (0, 1) for c in (0, 1)][1:]
+    rows = [[*cell, "m", 37] for cell in cells] + [
+        [*cell, "f", 20] for cell in np.eye(3, dtype=int)
+    ]
+    table = pd.DataFrame(rows, columns=["police", "clinic", "shelter", "sex", "count"])
+    analysis = crjax.analyze(crjax.read(table, covariates=["sex"]))
+    assert analysis.answer.plausible[1] == np.inf
+    assert "hardly ever seen twice" in " ".join(analysis.summary)
+
+
+@pytest.mark.slow
+def test_a_measurement_joins_the_models_that_the_search_chose():
+    rng = np.random.default_rng(2)
+    age = rng.normal(size=SIZE)
+    listed = rng.random((SIZE, 3)) < expit(-1 + 0.8 * age)[:, None]
+    table = pd.DataFrame(1 * listed, columns=["police", "clinic", "shelter"]).assign(age=age)
+    analysis = crjax.analyze(crjax.read(table[listed.any(axis=1)], covariates=["age"]))
+    assert "age" not in analysis.searches[0].model
+    assert all("age*(police + clinic + shelter)" in name for name in analysis.answer.supported)
+    assert analysis.answer.lower < SIZE < analysis.answer.upper
+
+
 def test_a_column_that_was_not_named_is_not_used():
     assert not usable_covariates(crjax.read(ROOT / "examples" / "mice.csv"))
 

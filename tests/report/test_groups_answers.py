@@ -179,12 +179,28 @@ def test_a_total_adds_the_figures_and_is_narrower_than_the_sum_of_the_ranges():
     found = sites([60, 30, 14], [0, 0, 0], [40, 21, 9], [25, 9, 6], units="trout")
     parts, total = found.table.iloc[[0, 2, 3]], found.table.iloc[-1]
     assert total[["n", "best", "N"]].tolist() == pytest.approx([214, *parts[["best", "N"]].sum()])
-    assert parts.plausible_lower.sum() < total.plausible_lower < total.N
+    assert parts.n.sum() < total.plausible_lower <= total.lower
     assert total.best < total.plausible_upper < parts.plausible_upper.sum()
     assert total.upper - total.N == pytest.approx(np.linalg.norm(parts.upper - parts.N))
     assert "takes b, where none was seen, to be empty" in total.warnings[0]
     assert found.to_dict()["total"]["best"] == total.best
     assert re.search(r"Total of 4 groups by site. About \d+ trout \(plausible", repr(found))
+
+
+def test_many_small_sites_do_not_add_up_to_a_multitude_unseen():
+    """Ten fish at each of 20 sites, of which a pass takes four in five."""
+    table = pd.DataFrame([[8, 2, 0], [9, 1, 0], [8, 1, 0], [7, 2, 1]] * 5)
+    table = table.set_axis(["pass1", "pass2", "pass3"], axis=1).assign(site=range(20))
+    total = crjax.analyze(crjax.read(table, covariates=["site"]), by="site").table.iloc[-1]
+    assert total.plausible_lower <= 200 <= total.plausible_upper
+    assert total.best < 215
+
+
+def test_a_known_total_counts_a_group_of_which_none_was_seen():
+    rows = [["a", 1, 0, 9], ["a", 0, 1, 7], ["a", 1, 1, 6], ["a", 0, 0, 4], ["c", 0, 0, 11]]
+    table = pd.DataFrame(rows, columns=["g", "x", "y", "count"])
+    found = crjax.analyze(crjax.read(table, covariates=["g"], complete=True), "Mt", by="g")
+    assert found.table[["kind", "N"]].iloc[-1].tolist() == ["known", 37]
 
 
 def test_one_group_without_a_figure_leaves_the_total_a_lower_limit():
@@ -196,10 +212,15 @@ def test_one_group_without_a_figure_leaves_the_total_a_lower_limit():
 
 
 def test_years_and_sites_that_share_species_have_no_total():
-    found = sites([60, 30, 14], [40, 21, 9], by="Year")
+    found = sites([60, 30, 14], [40, 21, 9], by="Sampling year")
     assert (len(found.table), found.to_dict()["total"]) == (2, None)
     assert "several times does not add up" in repr(found)
     assert community().to_dict()["total"] is None
+    twice = pd.DataFrame(CATCHES[:1] * 4, columns=["pass1", "pass2", "pass3"])
+    twice = twice.assign(site=list("aabb"), year=[2001, 2002] * 2)
+    assert (
+        crjax.analyze(crjax.read(twice, covariates=["site"]), by="site").to_dict()["total"] is None
+    )
 
 
 def test_dates_as_labels_are_written_to_json():

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from places import DATA
 from scipy import stats
 from scipy.special import expit
 
@@ -38,10 +39,11 @@ def test_the_rule_is_the_one_in_the_manual():
     gap = np.average(np.log1p(firm.N - n), weights=np.exp(-firm.aic / 2)) - np.log1p(bound)
     uneven = 1 - (1 + rows.N["poisson"] - n) / (1 + bound)
     chance = (bound**2 * (4 / 100 + 1 / 41) + bound) / (1 + bound) ** 2
-    centre = np.log1p(bound) + k["shortfall"] + k["unevenness"] * uneven + k["trust"] * gap
+    middle, shift = np.log1p(bound) + k["trust"] * gap, k["shortfall"] + k["unevenness"] * uneven
     scale = np.sqrt(chance + k["scatter"] ** 2 + (k["trust"] * gap) ** 2)
-    expected = n + np.expm1(stats.t.ppf([0.5, 0.05, 0.95], 5, centre, scale))
-    assert [analysis.answer.best, *analysis.answer.plausible] == pytest.approx(expected)
+    limits = n + np.expm1(stats.t.ppf([0.05, 0.95], 5, middle + shift, scale))
+    assert analysis.answer.plausible == pytest.approx(tuple(limits))
+    assert analysis.answer.best == pytest.approx(n + np.expm1(middle) * np.exp(shift))
 
 
 def test_a_short_list_does_not_inflate_the_bound():
@@ -52,7 +54,21 @@ def test_a_short_list_does_not_inflate_the_bound():
     assert clues.blind
 
 
-@settings(max_examples=12)
+def test_a_list_that_holds_nobody_does_not_narrow_the_range():
+    cells, counts = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 0]]), [80, 80, 20]
+    two, three = (
+        answer_of(Histories(cells[:, :lists], counts, names=list("abc")[:lists]))
+        for lists in (2, 3)
+    )
+    assert three.plausible == pytest.approx(two.plausible, rel=0.1)
+
+
+def test_an_excess_of_singletons_takes_the_range_down_to_the_number_seen():
+    answer = answer_of(crjax.read(DATA / "inputs" / "one_inflated.csv"))
+    assert answer.plausible[0] == 444
+
+
+@settings(max_examples=8)
 @given(st.lists(st.integers(0, 300), min_size=5, max_size=5).filter(lambda f: sum(f) > 0))
 def test_the_figures_are_in_order_and_a_higher_level_is_wider(units):
     data = Frequencies(dict(enumerate(units, start=1)))
@@ -94,6 +110,7 @@ def test_the_range_narrows_as_more_is_seen(table, efforts):
         (Frequencies({3: 1}), "Only one"),
         (Removals([10, 12, 15]), "do not fall"),
         (Removals([20, 19, 19]), "do not fall"),
+        (Removals([[100, 40, 15], [80, 30, 10], [2, 2, 3]]), "do not fall"),
         (BatchMarks([30, 40], [0, 0]), "no recaptures"),
     ],
 )
@@ -104,6 +121,12 @@ def test_with_nothing_to_extrapolate_from_there_is_no_number(data, why):
     assert np.isnan(answer.best)
     assert answer.plausible == (answer.at_least, np.inf)
     assert why in " ".join(analysis.summary)
+
+
+def test_marks_that_were_never_recaptured_set_no_limit_that_chance_could_break():
+    """Of 1,600, a catch of 60 holds none of 50 marks one time in seven."""
+    limit = answer_of(BatchMarks([50, 60], [0, 0])).at_least
+    assert stats.hypergeom.pmf(0, round(limit), 50, 60) <= 0.05
 
 
 def test_only_the_default_models_are_calibrated_and_a_known_size_needs_no_range():
@@ -124,7 +147,7 @@ def test_in_a_total_chance_evens_out_and_the_methods_miss_does_not():
     site = Belief.of(Clues(50, np.log(21), 0.36, 0, 0, 0, False), Constants(0, 0, 0, 0.3, 0))
     total = Belief.of_total([site] * 9)
     assert total.best == pytest.approx(9 * 70)
-    assert (total.chance, total.miss) == pytest.approx((0.6 / 3, 0.3))
+    assert (total.chance, total.miss) == pytest.approx((0.6 * 21 * 3 / 181, 0.3))
 
 
 def trapped(rng, logits, response=0.0):

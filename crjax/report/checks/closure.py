@@ -90,8 +90,8 @@ def _order_matters(findings: Findings) -> bool:
 def _listing(test: ClosureTest) -> Listing:
     tests: dict[str, ClosureTest | ChiSquare] = {
         "Stanley and Burnham, overall": test,
-        "Its part for losses (NMvsJS)": test.components[_LOSSES],
-        "Its part for additions (NRvsJS)": test.components[_ADDITIONS],
+        "Its part for losses": test.components[_LOSSES],
+        "Its part for additions": test.components[_ADDITIONS],
     }
     rows = [
         (name, f"{number(one.statistic)} on {one.df} df", one.p_value)

@@ -24,8 +24,9 @@ def check_next_pass(findings: Findings, answer: Answer) -> Check | None:
     if not catch >= _LEAST_CATCH:
         return None
     advice = (
-        f"One more pass should catch about {number(catch, 0)} {findings.settings.units}. Many more "
-        "would show that this estimate is too low."
+        f"If the model's {number(fit.N, 0)} is right, one more pass should catch about "
+        f"{number(catch, 0)} {findings.settings.units}. A much larger catch would show that it is "
+        "too low."
     )
     basis = "This takes each pass to catch the same share of those left."
     return Check(

@@ -55,6 +55,10 @@ def _base_model(findings: Findings, data: Histories) -> str | None:
     gaps, lists = gaps_in(data), data.occasions
     if gaps.lost or lists > _MOST_LISTS or not data.matrix.all(axis=1).any():
         return None
+    if findings.covariates:
+        # Without them, the figures would be of a model that the page does not quote.
+        is_searched = findings.searches and not findings.covariates.measured
+        return findings.searches[0].model if is_searched else None
     is_full = len(data.counts) == data.possible_cells and not gaps
     if lists == 2 or (lists == 3 and is_full):
         return _EVERY_LOWER_TERM[lists]
