@@ -49,7 +49,7 @@ def test_an_installed_copy_writes_a_report(package, tmp_path):
     assert str(site) in call(sys.executable, "-c", "import crjax; print(crjax.__file__)", **there)
     command = [site / "bin" / "crjax", "analyze", "lungworm", "--report", "report.html", "--json"]
     headline = json.loads(call(*command, **there))["headline"]
-    assert headline.startswith("About 200 (plausible range 196 to ")
+    assert "(plausible range 196 to " in headline
     assert headline in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

@@ -28,7 +28,7 @@ def why_no_total(data: Data, groups: Sequence[Group], ordered: bool | None) -> s
     )
     # A death or a diagnosis falls in one year. An animal lives on into the next.
     if (is_timed or _spans_seasons(data)) and not lists_in(data, ordered):
-        return "There is no total, since one population at several times does not add up."
+        return "There is no total, since the sizes at different times do not add up."
     return ""
 
 

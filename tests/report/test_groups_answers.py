@@ -214,7 +214,7 @@ def test_one_group_without_a_figure_leaves_the_total_a_lower_limit():
 def test_years_and_sites_that_share_species_have_no_total():
     found = sites([60, 30, 14], [40, 21, 9], by="Sampling year")
     assert (len(found.table), found.to_dict()["total"]) == (2, None)
-    assert "several times does not add up" in repr(found)
+    assert "different times do not add up" in repr(found)
     assert community().to_dict()["total"] is None
     twice = pd.DataFrame(CATCHES[:1] * 4, columns=["pass1", "pass2", "pass3"])
     twice = twice.assign(site=list("aabb"), year=[2001, 2002] * 2)
