@@ -16,8 +16,8 @@ from scipy import optimize, stats
 
 import crjax
 from crjax.report import plausible
-from crjax.report.answer import Answer, decide, find_grounds
-from crjax.report.clues import Clues, Lack, find_clues
+from crjax.report.answer import Answer, Grounds, decide, find_grounds
+from crjax.report.clues import Clues
 from crjax.report.findings import Findings, Settings, find
 from crjax.report.plausible import DEGREES_OF_FREEDOM, Belief, Constants
 from crjax.report.plausible_words import kind_of
@@ -29,7 +29,7 @@ KNOWN = Path(__file__).parent / "known"
 class Case:
     facts: dict[str, str]
     findings: Findings
-    clues: Clues | Lack
+    grounds: Grounds
 
     @property
     def truth(self) -> float:
@@ -48,16 +48,16 @@ def read(facts: dict[str, str]) -> object:
 
 def analysed(facts: dict[str, str], level: float = 0.95) -> Case:
     findings = find(read(facts), Settings(None, level, None, 0))
-    return Case(facts, findings, find_clues(findings))
+    return Case(facts, findings, find_grounds(findings))
 
 
 def fitted(cases: Sequence[Case]) -> Constants:
     """By maximum likelihood."""
-    usable = [case for case in cases if isinstance(case.clues, Clues)]
-    unseen = np.log1p([case.truth - case.clues.n for case in usable])
+    usable = [case for case in cases if isinstance(case.grounds.clues, Clues)]
+    unseen = np.log1p([case.truth - case.grounds.clues.n for case in usable])
 
     def loss(values: np.ndarray) -> float:
-        beliefs = [Belief.of(case.clues, Constants(*values)) for case in usable]
+        beliefs = [Belief.of(case.grounds.clues, Constants(*values)) for case in usable]
         centres, scales = np.transpose([(one.centre, one.scale) for one in beliefs])
         return -stats.t.logpdf(unseen, DEGREES_OF_FREEDOM, centres, scales).sum()
 
@@ -73,10 +73,7 @@ def held_out(cases: Sequence[Case]) -> list[Answer]:
         family: fitted([case for case in cases if case.facts["family"] != family])
         for family in families
     }
-    return [
-        decide(case.findings, find_grounds(case.findings), without[case.facts["family"]])
-        for case in cases
-    ]
+    return [decide(case.findings, case.grounds, without[case.facts["family"]]) for case in cases]
 
 
 def scores(pairs: Sequence[tuple[Case, Answer]]) -> dict[str, float]:

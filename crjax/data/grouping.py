@@ -192,7 +192,6 @@ def _from_parts(whole: Data, joined: Joined, by: Sequence[str]) -> Data | GroupE
         data: Histories | Frequencies
         if joined.are_histories:
             data = Histories(records.outcomes, names=samples)
-            data._are_plots_of_a_site = True
         else:
             data = tallied(records, len(samples))
     except DataError as error:

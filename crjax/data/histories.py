@@ -33,9 +33,6 @@ class Histories(ResponseTable):
         ignored_columns: those of the file that `read` did not use.
     """
 
-    _are_plots_of_a_site = False
-    """A few plots are often empty, or alike, so that is no sign of a fault."""
-
     def __init__(
         self,
         matrix: ArrayLike,
@@ -110,7 +107,8 @@ class Histories(ResponseTable):
                 f"The table includes {plural(self.unseen or 0, 'unit')} never seen, so N is "
                 "known, not estimated. To estimate it, leave out the all-zero history."
             ]
-        if self._are_plots_of_a_site:
+        # A few plots are often empty, or alike, so that is no sign of a fault.
+        if self._is_site_of_species:
             return [*self._source_cautions, *self._recapture_cautions()]
         about_occasions = self._occasion_cautions() or [
             f"No unit was seen only on {name!r}. If that column describes the units, or was drawn "

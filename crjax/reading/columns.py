@@ -12,6 +12,8 @@ from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
 
+COLUMNS_TRIED = 40
+"""Of a wide table, only so many are examined for what they could be."""
 _GROUPED = re.compile(r"\s*[1-9]\d{0,2}([.,]\d{3})+\s*")
 _DURATION = re.compile(
     r"((pass|run|p)[\W_]*\d*[\W_]*)?"

@@ -76,7 +76,9 @@ class Analysis(Report):
     def to_dict(self) -> Record:
         """The analysis as strict JSON values."""
         findings = self._findings
-        paragraph = methods.methods(findings, self._checks, self.coverage is not None)
+        paragraph = methods.methods(
+            findings, self._grounds, self._checks, self.coverage is not None
+        )
         content = {
             **header(findings.data),
             "level": findings.settings.level,

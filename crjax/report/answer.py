@@ -12,7 +12,7 @@ from crjax.common.formatting import Record
 from crjax.data import BatchMarks, Data, Removals
 from crjax.diagnostics.singletons import has_excess_singletons
 from crjax.models.contract import Trait
-from crjax.report.clues import Lack, find_clues, has_collapsed, lack_in_counts
+from crjax.report.clues import Clues, Lack, find_clues, has_collapsed
 from crjax.report.findings import NOT_RULED_OUT, Findings
 from crjax.report.plausible import Belief, Constants
 from crjax.report.verdict import fits_poorly
@@ -65,6 +65,8 @@ class Grounds:
     """The nonparametric mixture, unless it failed or does not fit."""
     failed: bool = False
     """Whether the diagnostics reject the method itself, of removal or of batch marks."""
+    clues: Clues | Lack | None = None
+    """None where no plausible range is sought."""
 
     @property
     def sizes(self) -> list[float]:
@@ -84,15 +86,16 @@ def find_grounds(findings: Findings) -> Grounds:
     failed = (
         isinstance(findings.data, Removals | BatchMarks) and findings.diagnosis.reading == "none"
     )
-    return Grounds([] if failed else _supported(findings), next(usable, None), failed)
+    supported = [] if failed else _supported(findings)
+    return Grounds(supported, next(usable, None), failed, find_clues(findings))
 
 
 def decide(findings: Findings, grounds: Grounds, constants: Constants | None = None) -> Answer:
     """`constants` are for the benchmark that fits them."""
     answer = _by_models(findings, grounds)
-    if answer.kind in ("known", "none") or findings.settings.models is not None:
+    if grounds.clues is None:
         return answer
-    belief = belief_in(findings, answer, constants)
+    belief = belief_in(grounds, answer, constants)
     if belief is None:
         return replace(answer, plausible=(answer.at_least, np.inf))
     lower, upper = belief.limits(findings.settings.level)
@@ -109,12 +112,11 @@ def decide(findings: Findings, grounds: Grounds, constants: Constants | None = N
 
 
 def belief_in(
-    findings: Findings, answer: Answer, constants: Constants | None = None
+    grounds: Grounds, answer: Answer, constants: Constants | None = None
 ) -> Belief | None:
-    clues = find_clues(findings)
-    if isinstance(clues, Lack):
+    if not isinstance(grounds.clues, Clues):
         return None
-    return Belief.of(clues, constants).not_under(answer.at_least)
+    return Belief.of(grounds.clues, constants).not_under(answer.at_least)
 
 
 def known_answer(data: Data) -> Answer:
@@ -129,13 +131,12 @@ def _by_models(findings: Findings, grounds: Grounds) -> Answer:
         return known_answer(data)
     if not (findings.fits and data.n):
         return NO_ANSWER
-    limits = [lower_limit(row) for row in rows]
-    lower = float(np.fmax(np.fmin.reduce(limits, initial=np.nan), data.n))
+    lower = _lowest(rows, data.n)
     upper = float(np.fmax.reduce([upper_limit(row) for row in rows], initial=np.nan))
     least = _least_limit(findings, rows)
     floor = _floor(findings, grounds, least)
     # However often these units were seen, they cannot show how catchable the others are.
-    if data.n == 1 or _lacks_singletons(findings):
+    if data.n == 1 or grounds.clues is Lack.SINGLETONS:
         return Answer("lower-limit", np.nan, floor, np.inf, floor, supported=names)
     if chosen := _assumed(findings, grounds):
         figures = (chosen["N"], chosen["lower"], chosen["upper"])
@@ -150,10 +151,6 @@ def _by_models(findings: Findings, grounds: Grounds) -> Answer:
     wanted = Trait.BASELINE if findings.diagnosis.reading == "homogeneous" else Trait.STEADY
     chosen = next((row for row in rows if findings.has(row["model"], wanted)), middle)
     return Answer("estimate", chosen["N"], lower, upper, least, chosen["model"], names)
-
-
-def _lacks_singletons(findings: Findings) -> bool:
-    return findings.settings.models is None and lack_in_counts(findings.data) is Lack.SINGLETONS
 
 
 def _has_rivals(findings: Findings) -> bool:
@@ -175,7 +172,11 @@ def _least_limit(findings: Findings, rows: list[Record]) -> float:
     That counts only if every supported model does so, or if it is from a response to capture."""
     n = findings.data.n
     standing = [row for row in rows if _responds(findings, row) or not has_collapsed(row, n)]
-    limits = [lower_limit(row) for row in standing or rows]
+    return _lowest(standing or rows, n)
+
+
+def _lowest(rows: list[Record], n: int) -> float:
+    limits = [lower_limit(row) for row in rows]
     return float(np.fmax(np.fmin.reduce(limits, initial=np.nan), n))
 
 

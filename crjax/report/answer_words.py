@@ -1,7 +1,5 @@
 """The answer in a line, and what the models and the lower limit say beside it."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from crjax.common.formatting import Record, percent
@@ -44,7 +42,8 @@ def in_a_line(answer: Answer, seen: int, settings: Settings, holds_if: str = "")
         ends = f"{figure(answer.lower)} and {_counted(answer.upper, settings)}"
         return f"Between {ends}: the data give no single estimate"
     limits = spans.span(answer.lower, answer.upper)
-    about_it = f"About {_counted(_about(answer), settings)} ({limits})"
+    about = spans.rounded_within(answer.N, answer.lower, answer.upper)
+    about_it = f"About {_counted(about, settings)} ({limits})"
     return about_it if answer.kind == "estimate" else f"{about_it}, if {holds_if}"
 
 
@@ -67,6 +66,12 @@ def named(findings: Findings, label: str | None) -> Name:
 
 
 def condition(findings: Findings, answer: Answer) -> str:
+    model = _subject(Name(named(findings, answer.model).short))
+    return _of_the_design(findings, answer) or f"{model} is right"
+
+
+def _of_the_design(findings: Findings, answer: Answer) -> str:
+    """The condition in a fieldworker's terms. Empty if it can only be that the model is right."""
     data, units = findings.data, findings.settings.units
     is_baseline = findings.has(answer.model, Trait.BASELINE)
     is_usual = findings.settings.models is None or is_baseline
@@ -78,7 +83,7 @@ def condition(findings: Findings, answer: Answer) -> str:
     if isinstance(data, BatchMarks) and is_baseline:
         return f"marked and unmarked {units} are equally catchable"
     if not is_baseline:
-        return f"{_subject(Name(named(findings, answer.model).short))} is right"
+        return ""
     if lists_in(data, findings.ordered):
         return f"the lists are independent and all the {units} equally likely to be listed"
     independent = " and the occasions independent" * isinstance(data, Histories)
@@ -120,9 +125,8 @@ def by_model(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     lead = _FOR_A_DESIGN if np.isfinite(answer.best) else ""
     if answer.kind == "conditional":
         row = next(row for row in rows if row["model"] == answer.model)
-        gives, holds = _gives(findings, row), condition(findings, answer)
-        if holds.endswith(" is right"):
-            holds = "that model is right"
+        gives = _gives(findings, row)
+        holds = _of_the_design(findings, answer) or "that model is right"
         return [_capital(f"{lead}{gives}, if {holds}."), *_rival(findings, grounds, answer)]
     if len(rows) == 1:
         return [
@@ -172,12 +176,6 @@ def finding(findings: Findings) -> str:
     words = verdict.brief.format(or_lists=", or that the lists depend on one another" * are_lists)
     words = words or _capital(verdict.finding.split(": ", 1)[-1])
     return words.replace("units", findings.settings.units)
-
-
-def covariates_in(findings: Findings, labels: Iterable[str]) -> list[str]:
-    """The columns that any of these models reads."""
-    models = (findings.forms.get(label) for label in labels)
-    return list(dict.fromkeys(name for one in models for name in getattr(one, "covariates", ())))
 
 
 def _none_fits(findings: Findings) -> str:
@@ -242,13 +240,6 @@ def _no_upper_limit(findings: Findings, rows: list[Record]) -> str:
     if len(rows) > 1:
         return f"Under {len(rows):,} of them, N has no upper limit."
     return f"Under one of them ({named(findings, rows[0]['model']).short}), N has no upper limit."
-
-
-def _about(answer: Answer) -> float:
-    """Rounded to a power of ten that is small beside N and its range, and never out of that."""
-    step = 10 ** np.floor(np.log10(max(min(answer.upper - answer.lower, answer.N) / 10, 1)))
-    about = float(step * round(answer.N / step))
-    return about if answer.lower <= about <= answer.upper else answer.N
 
 
 def _counted(size: float, settings: Settings) -> str:

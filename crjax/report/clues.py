@@ -58,14 +58,16 @@ class _Unseen(NamedTuple):
         return bool(np.isfinite(self.size) and self.on_log_scale[1] <= _MOST_VARIANCE)
 
 
-def find_clues(findings: Findings) -> Clues | Lack:
-    """For the default models, on a table that is not complete."""
-    data, plain = findings.data, _unseen_in(_plain_row(findings), findings.data.n)
-    if lack := lack_in_counts(data):
+def find_clues(findings: Findings) -> Clues | Lack | None:
+    """None unless the default models were fitted, and have unseen units to estimate."""
+    data = findings.data
+    if findings.settings.models is not None or data.complete or not (findings.fits and data.n):
+        return None
+    if lack := _lack_in_counts(data):
         return lack
     if findings.diagnosis._verdict.lacks_depletion:
         return Lack.DEPLETION
-    bound = _chaos_bound(findings)
+    bound, plain = _chaos_bound(findings), _unseen_in(_plain_row(findings), data.n)
     if bound is None and not plain.is_told:
         if isinstance(data, Removals):
             return Lack.DEPLETION
@@ -87,12 +89,12 @@ def find_clues(findings: Findings) -> Clues | Lack:
     return Clues(data.n, start, variance, average - start, response, float(unevenness), is_blind)
 
 
-def lack_in_counts(data: Data) -> Lack | None:
+def _lack_in_counts(data: Data) -> Lack | None:
     if data.n == 1:
         return Lack.ONE_UNIT
     if not isinstance(data, Histories | Frequencies):
         return None
-    return {0.0: Lack.SINGLETONS, float(data.n): Lack.RECAPTURES}.get(_seen(data, 1))
+    return {0.0: Lack.SINGLETONS, float(data.n): Lack.RECAPTURES}.get(units_seen(data, 1))
 
 
 def _has_two_occasions(data: Data) -> bool:
@@ -112,12 +114,12 @@ def _by_covariates(findings: Findings) -> _Unseen | None:
     ]
     least = min((row["aic"] for row in rows), default=np.nan)
     near = [row for row in rows if row["aic"] <= least + NOT_RULED_OUT]
-    if not near or not all(getattr(findings.forms[row["model"]], "covariates", ()) for row in near):
+    if not near or not all(findings.covariates_in([row["model"]]) for row in near):
         return None
     return _unseen_in(min(near, key=lambda row: np.fmin(row["N"], np.inf)), findings.data.n)
 
 
-def _seen(data: Histories | Frequencies, times: int) -> float:
+def units_seen(data: Histories | Frequencies, times: int) -> float:
     """NaN if an open-ended class hides it."""
     return float((data.frequencies() if isinstance(data, Histories) else data).units(times))
 
@@ -146,7 +148,7 @@ def _chaos_bound(findings: Findings) -> _Unseen | None:
     data = findings.data
     if not isinstance(data, Histories | Frequencies):
         return None
-    once, twice = _seen(data, 1), _seen(data, 2)
+    once, twice = units_seen(data, 1), units_seen(data, 2)
     if gaps_in(data):
         factor, spread = _factor_with_gaps(findings), 4.0
     elif isinstance(data, Histories):

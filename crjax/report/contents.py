@@ -36,7 +36,7 @@ def document(
     checked: "Study | None",
 ) -> Document:
     data, settings, ordered = findings.data, findings.settings, findings.ordered
-    paragraph = methods.methods(findings, checks, checked is not None)
+    paragraph = methods.methods(findings, grounds, checks, checked is not None)
     sections = [
         reading_notes(data),
         Section("Models", model_tables.blocks(findings, grounds, answer)),
@@ -51,7 +51,7 @@ def document(
         Section("To repeat this", repetition(provenance(data, settings, ordered))),
     ]
     warnings = [*findings.cautions, *(check.warning for check in checks if check.warning)]
-    used = answer_words.covariates_in(findings, findings.forms)
+    used = findings.covariates_in(findings.forms)
     has_forest = answer.kind not in ("known", "none")
     return Document(
         title=settings.title or title(data),
@@ -148,7 +148,7 @@ def _diagnostics(findings: Findings) -> list[Block]:
         for name, test in diagnosis.tests.items()
         if name not in ("ratios", "log_ratios", "residuals", "gradient")
     ]
-    has_covariates = bool(answer_words.covariates_in(findings, findings.forms))
+    has_covariates = bool(findings.covariates_in(findings.forms))
     # Its estimate is left out, since the answer has weighed more than these tests.
     return [
         Paragraph(diagnosis.summary[0] + " These tests use no covariates." * has_covariates),

@@ -103,7 +103,7 @@ class Document:
     headline: str
     answer: Sequence[Block]
     sections: Sequence[Section]
-    opening: Sequence[Block] | None = None
-    """What follows the answer on the first page. If None, the first section does."""
+    opening: Sequence[Block]
+    """What follows the answer on the first page."""
     is_titled: bool = False
     """Whether the title is the user's, and so heads the text too."""

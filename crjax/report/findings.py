@@ -1,5 +1,6 @@
 """What `analyze` computes: which models and estimators, and their results."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from crjax.common.formatting import Record
 from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals, as_frequencies, gaps_in
-from crjax.data.ordering import samples_seem_ordered, seems_ordered
 from crjax.estimators.registry import applicable, usual_for
 from crjax.inference.closed_form.doubts import no_doubletons
 from crjax.inference.closed_form.result import estimate, estimator_row
@@ -34,6 +34,7 @@ from crjax.report.covariates import (
 )
 from crjax.report.diagnosis import Diagnosis, diagnose_with
 from crjax.report.fisheries import has_many_samples, unequal_model
+from crjax.report.naming import seems_in_time_order
 from crjax.report.verdict import model_row
 from crjax.selection.result import SUPPORT, Search
 from crjax.selection.searching import MOST_LISTS, search
@@ -89,7 +90,7 @@ class Findings:
         return (*self.data.cautions(), *no_doubletons(self.data), *left_out)
 
     def _unread(self) -> list[str]:
-        if any(getattr(model, "covariates", ()) for model in self.forms.values()):
+        if self.covariates_in(self.forms):
             return []
         unread = (
             "None of these models uses the covariates. To have them used, name no model, or give "
@@ -109,6 +110,11 @@ class Findings:
     def has(self, name: str | None, trait: Trait) -> bool:
         model = self.forms.get(name or "")
         return model is not None and isinstance(model.traits, Trait) and trait in model.traits
+
+    def covariates_in(self, labels: Iterable[str]) -> list[str]:
+        """The columns that any of these models reads."""
+        each = (getattr(self.forms.get(label), "covariates", ()) for label in labels)
+        return list(dict.fromkeys(name for names in each for name in names))
 
     @cached_property
     def rivals(self) -> list[Record]:
@@ -174,18 +180,12 @@ def is_ordered(data: Data, settings: Settings) -> bool | None:
     """None where the order of the columns chooses no model."""
     if not isinstance(data, Histories) or settings.models is not None:
         return None
-    return _seems_ordered(data) if settings.ordered is None else settings.ordered
+    return seems_in_time_order(data) if settings.ordered is None else settings.ordered
 
 
 def _takes_more(data: Data, settings: Settings) -> bool:
     """Whether anything is added to the models' fits."""
     return settings.models is None and not (data.complete or gaps_in(data))
-
-
-def _seems_ordered(data: Histories) -> bool:
-    if data._origin.layout == "registers":
-        return False
-    return (samples_seem_ordered if data._is_of_species else seems_ordered)(data.names)
 
 
 def main_models(data: Data) -> list[str | Model]:

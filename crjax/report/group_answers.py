@@ -21,7 +21,7 @@ from crjax.data.grouping import (
 from crjax.inference.compare.rows import resolved
 from crjax.report import answer_words, methods, plausible_words
 from crjax.report.answer import NO_ANSWER, Answer, belief_in, decide, find_grounds, known_answer
-from crjax.report.checks.running import run_checks
+from crjax.report.checks.running import warnings_of_checks
 from crjax.report.findings import Settings, find, is_ordered
 from crjax.report.group_total import total_answer, why_no_total
 from crjax.report.plausible import Belief
@@ -149,10 +149,10 @@ def _answer(group: Group, settings: Settings) -> GroupAnswer:
         return _refused(labels, part.n, error)
     grounds = find_grounds(findings)
     answer = decide(findings, grounds)
-    is_calibrated = answer.kind != "known" and np.isfinite(answer.best)
+    belief = belief_in(grounds, answer)
     warnings = [
-        *(findings.cautions or [plausible_words.why_no_number(findings)]),
-        *(check.warning for check in run_checks(findings, answer)),
+        *(findings.cautions or [plausible_words.why_no_number(grounds)]),
+        *warnings_of_checks(findings, answer),
         *answer_words.why_no_model(findings, grounds, answer),
     ]
     return GroupAnswer(
@@ -163,9 +163,9 @@ def _answer(group: Group, settings: Settings) -> GroupAnswer:
         tuple(dict.fromkeys(filter(None, warnings))),
         answer_words.condition(findings, answer) if answer.kind == "conditional" else "",
         tuple(methods.assumptions(findings)),
-        belief=belief_in(findings, answer) if is_calibrated else None,
-        kind_of_study=plausible_words.kind_of(findings) if is_calibrated else "",
-        method=plausible_words.method(findings),
+        belief=belief,
+        kind_of_study=plausible_words.kind_of(findings) if belief else "",
+        method=plausible_words.method(findings, grounds),
     )
 
 

@@ -8,7 +8,7 @@ from crjax.data import BatchMarks, Histories, Removals, gaps_in
 from crjax.estimators.registry import ESTIMATORS
 from crjax.models.contract import Trait
 from crjax.report import plausible_words
-from crjax.report.answer import AS_GOOD, BY_BIC, is_plainest
+from crjax.report.answer import AS_GOOD, BY_BIC, Grounds, is_plainest
 from crjax.report.answer_words import named
 from crjax.report.checks.check import Check
 from crjax.report.findings import NOT_RULED_OUT, Findings
@@ -98,10 +98,10 @@ def _about_order(findings: Findings) -> list[str]:
     return [f"The occasions are in time order, for {', '.join(ordered)}."] * bool(ordered)
 
 
-def methods(findings: Findings, checks: Sequence[Check], is_checked: bool) -> str:
+def methods(findings: Findings, grounds: Grounds, checks: Sequence[Check], is_checked: bool) -> str:
     sentences = [
         *_fitting(findings),
-        *filter(None, [plausible_words.method(findings)]),
+        *filter(None, [plausible_words.method(findings, grounds)]),
         *_checks(findings),
         *(check.method for check in checks if check.method),
     ]

@@ -26,10 +26,10 @@ _OF_EACH_ALONE = (
 def blocks(findings: Findings, grounds: Grounds, answer: Answer) -> list[Block]:
     if not findings.models:
         return []
-    rivals = [row for row in findings.rivals if row["model"] in set(answer.supported)]
+    starred = set(answer.supported)
+    rivals = [row for row in findings.rivals if row["model"] in starred]
     shown = _telling(rivals, answer)
     models = labelled(findings, findings.models + shown)
-    starred = set(answer.supported)
     marked = [row | {"label": row["label"] + " *" * (row["model"] in starred)} for row in models]
     closed_forms = [
         row | {"label": named(findings, row["estimator"]).short} for row in findings.estimators

@@ -5,9 +5,15 @@ from collections.abc import Callable
 from crjax.common import shell
 from crjax.common.model_names import Name, name_of, parts_of
 from crjax.data import BatchMarks, Data, Histories, Removals
-from crjax.data.ordering import seems_ordered
+from crjax.data.ordering import samples_seem_ordered, seems_ordered
 
 Namer = Callable[[str], Name]
+
+
+def seems_in_time_order(data: Histories) -> bool:
+    if data._origin.layout == "registers":
+        return False
+    return (samples_seem_ordered if data._is_of_species else seems_ordered)(data.names)
 
 
 def lists_in(data: Data, ordered: bool | None = None) -> tuple[str, ...]:
@@ -15,7 +21,7 @@ def lists_in(data: Data, ordered: bool | None = None) -> tuple[str, ...]:
     if not isinstance(data, Histories) or data._is_of_species:
         return ()
     if ordered is None:
-        ordered = data._origin.layout != "registers" and seems_ordered(data.names)
+        ordered = seems_in_time_order(data)
     return () if ordered else tuple(data.names)
 
 

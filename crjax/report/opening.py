@@ -7,11 +7,12 @@ import numpy as np
 
 from crjax.common.doubts import mostly_extrapolated
 from crjax.common.formatting import listed, plural
-from crjax.data import BatchMarks, Histories, Removals
+from crjax.data import BatchMarks, Removals
 from crjax.models.contract import Trait
 from crjax.report import answer_words, plausible_words
 from crjax.report.answer import Answer, Grounds, lower_limit
 from crjax.report.checks.check import Check
+from crjax.report.clues import units_seen
 from crjax.report.findings import Findings
 from crjax.report.next_steps import next_steps
 
@@ -50,7 +51,7 @@ def opening(
     least = answer_words.at_least(findings, grounds, answer) if is_default or is_limit else []
     if is_default and is_limit:
         # With nothing to extrapolate from, a model's figure would only compete with the limit.
-        by_model, why = [], [plausible_words.why_no_number(findings) or _seen(findings)]
+        by_model, why = [], [plausible_words.why_no_number(grounds) or _seen(findings)]
     else:
         by_model, why = answer_words.by_model(findings, grounds, answer), [_seen(findings)]
         is_far = mostly_extrapolated(answer.best, findings.data.n)
@@ -85,9 +86,9 @@ def _finding(findings: Findings, answer: Answer) -> str:
     """The diagnosis sees neither covariates nor a response to capture, which the models may."""
     if answer.supported and all(findings.has(one, Trait.RESPONSE) for one in answer.supported):
         return "In every supported model, being caught changes the chance of being caught again."
-    each = [answer_words.covariates_in(findings, [label]) for label in answer.supported]
+    each = [findings.covariates_in([label]) for label in answer.supported]
     if findings.settings.models is None and each and all(each):
-        names = listed(answer_words.covariates_in(findings, answer.supported))
+        names = listed(findings.covariates_in(answer.supported))
         return f"Every supported model uses covariates: {names}."
     return answer_words.finding(findings)
 
@@ -119,14 +120,10 @@ def _seen(findings: Findings) -> str:
         last = np.count_nonzero(~np.isnan(data.catches), axis=1) - 1
         late = np.take_along_axis(data._counts, last[:, None], axis=1).sum()
         return f"Of {these}, {_so_many(late, data.n)} came on the last pass."
-    once = _seen_once(data) if isinstance(data, Histories) else data.units(1)  # type: ignore[union-attr]
+    once = units_seen(data, 1)  # type: ignore[arg-type]
     if np.isnan(once):
         return f"In all, {data.n:,} {units} were seen."
     return f"Of {these}, {_so_many(once, data.n)} {_were(once)} seen only once."
-
-
-def _seen_once(data: Histories) -> float:
-    return float(data.counts[(data.cells == 1).sum(axis=1) == 1].sum())
 
 
 def _so_many(count: float, whole: int) -> str:

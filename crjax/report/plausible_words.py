@@ -1,7 +1,8 @@
 """What the plausible range is, its record on studies of the same kind, and why there is none."""
 
 from crjax.data import BatchMarks, Histories, Removals
-from crjax.report.clues import Lack, find_clues
+from crjax.report.answer import Grounds
+from crjax.report.clues import Clues, Lack
 from crjax.report.findings import Findings
 from crjax.report.plausible import DEGREES_OF_FREEDOM, calibration
 
@@ -54,22 +55,14 @@ def record_of(kind: str, level: float) -> list[str]:
     return sentences
 
 
-def _applies(findings: Findings) -> bool:
-    data = findings.data
-    return findings.settings.models is None and not data.complete and bool(findings.fits and data.n)
-
-
-def why_no_number(findings: Findings) -> str:
+def why_no_number(grounds: Grounds) -> str:
     """Empty if there is one, or if none was sought."""
-    if not _applies(findings):
-        return ""
-    clues = find_clues(findings)
-    return _WHY_NONE[clues] if isinstance(clues, Lack) else ""
+    return _WHY_NONE[grounds.clues] if isinstance(grounds.clues, Lack) else ""
 
 
-def method(findings: Findings) -> str:
+def method(findings: Findings, grounds: Grounds) -> str:
     """Empty if there is no plausible range."""
-    if not _applies(findings) or why_no_number(findings):
+    if not isinstance(grounds.clues, Clues):
         return ""
     is_fished = isinstance(findings.data, Removals | BatchMarks)
     start = (

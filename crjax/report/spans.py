@@ -55,6 +55,13 @@ def rounded(best: float, lower: float, upper: float, seen: int) -> tuple[float, 
     return min(max(about, low), high), low, high
 
 
+def rounded_within(size: float, lower: float, upper: float) -> float:
+    """For limits that are shown as they are."""
+    step = _step(size, upper - lower)
+    about = step * round(size / step)
+    return about if lower <= about <= upper else size
+
+
 def _step(size: float, width: float) -> float:
     """Two significant figures, or more if the range is narrow."""
     return float(10 ** floor(log10(max(min(size, width) / 10, 1))))

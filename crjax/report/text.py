@@ -55,7 +55,7 @@ def plain(renderable: RenderableType, encoding: str | None = None) -> str:
 
 def report(document: Document) -> RenderableType:
     """All but the charts. The headline ends it too, since the start will have scrolled away."""
-    parts = _first_page(document, document.opening or ())
+    parts = _first_page(document)
     for section in document.sections:
         if blocks := list(_blocks(section.blocks)):
             parts += [Text(), _literal(section.title.upper(), "bold"), *blocks]
@@ -64,13 +64,12 @@ def report(document: Document) -> RenderableType:
 
 def in_brief(document: Document, more: str = "") -> RenderableType:
     """The first page. `more` says how to see the rest."""
-    opening = document.sections[0].blocks if document.opening is None else document.opening
     closing = [Text(), _literal(more, "dim")] * bool(more)
-    return Group(*_first_page(document, opening), *closing)
+    return Group(*_first_page(document), *closing)
 
 
-def _first_page(document: Document, opening: Sequence[Block]) -> list[RenderableType]:
-    seen, *how = document.understood
+def _first_page(document: Document) -> list[RenderableType]:
+    (seen, *how), opening = document.understood, document.opening
     # A page has a plot between its facts. Without that, they are one grid.
     facts = [fact for block in opening if isinstance(block, Facts) for fact in block.labelled]
     others = [block for block in opening if not isinstance(block, Facts)]

@@ -12,7 +12,7 @@ from test_reading_layouts import tally
 import crjax
 from crjax import DataError
 from crjax.data.grouping import split
-from crjax.report.findings import _seems_ordered
+from crjax.report.naming import seems_in_time_order
 
 REMOVALS = {"layout": "removals"}
 POOLED = {"layout": "species-rows", "tally": "captures"}
@@ -126,9 +126,9 @@ def test_codes_add_nothing_to_the_counts():
 
 
 def test_plots_are_in_no_order_but_dates_are():
-    assert not _seems_ordered(read("wide_table.csv", layout="species-columns"))
+    assert not seems_in_time_order(read("wide_table.csv", layout="species-columns"))
     visits = io.StringIO("species,2024-05-01,2024-05-08\nfox,1,0\nowl,1,1\n")
-    assert _seems_ordered(crjax.read(visits, layout="species-rows"))
+    assert seems_in_time_order(crjax.read(visits, layout="species-rows"))
 
 
 def with_formula(header, stored, *, to_be_calculated=True):

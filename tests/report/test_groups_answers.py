@@ -150,6 +150,16 @@ def test_what_no_group_can_take_is_refused_for_its_own_reason_and_not_the_empty_
         crjax.analyze(crjax.read(LONG), "Mt", by="site")
 
 
+def test_a_group_keeps_the_warning_of_its_checks():
+    spare = [1] * 380 + [2] * 24 + [3] * 20 + [4] * 12 + [5] * 8
+    table = pd.DataFrame({"captures": spare + SITES["plain"], "site": ["a"] * 444 + ["b"] * 25})
+    inflated, plain, _ = crjax.analyze(
+        crjax.read(table, covariates=["site"]), by="site"
+    ).table.warnings
+    assert "excess of singletons" in " ".join(inflated)
+    assert "excess of singletons" not in " ".join(plain)
+
+
 def test_what_has_no_meaning_by_group_is_refused():
     with pytest.raises(ValueError, match="takes no by="):
         crjax.analyze(crjax.read(LONG), by="site", check_coverage=True)

@@ -8,14 +8,13 @@ import pandas as pd
 from crjax.data.records import Records
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import Column, columns_of, first_filled
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, first_filled
 from crjax.reading.layouts.labels import group_labels, is_place, other_labels
 from crjax.reading.parsed import Log
 
 NO_GROUP = -1
 # Of the recaptures. Where more are elsewhere, the places are traps within one population.
 _FEW_MOVES = 0.2
-_COLUMNS_TRIED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +80,7 @@ def other_groups_of(reading: Reading) -> list[Groups]:
     # An occasions table with rows for each group has said it all.
     if log is None or reading.parsed.design:
         return []
-    columns = columns_of(records.table, records.table.names[:_COLUMNS_TRIED])
+    columns = columns_of(records.table, records.table.names[:COLUMNS_TRIED])
     found = (_of_table(one, records) for one in other_labels(columns, reading.request))
     return [
         one

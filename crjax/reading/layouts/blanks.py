@@ -16,7 +16,7 @@ from crjax.data import DataError
 from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
 from crjax.data.visits import Visits
-from crjax.reading.columns import Column, columns_of, joint_codes
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, joint_codes
 from crjax.reading.layouts.fates import are_too_many, tells_fate
 from crjax.reading.layouts.flags import DOT, EMPTY
 from crjax.reading.layouts.labels import group_labels
@@ -26,7 +26,6 @@ from crjax.reading.request import LOST, NOT_SEEN, UNSURVEYED, Request, as_typed
 
 _SEVERAL_ROWS = 3
 _MANY_ENDINGS = 5
-_COLUMNS_TRIED = 40
 _COLUMNS_CROSSED = 6
 
 
@@ -52,7 +51,7 @@ def with_gaps(
     is_open = request.blank in (None, LOST)
     if is_open:
         sheet.refuse_gaps_for_misses()
-    others = [name for name in table.names if name not in used][:_COLUMNS_TRIED]
+    others = [name for name in table.names if name not in used][:COLUMNS_TRIED]
     design, label = sheet.design(columns_of(table, others), request)
     rest = gaps & ~design & ~(sheet.after & sheet.lost[:, None]) & sheet.is_held[:, None]
     ended = sheet.ended(rest, is_told=request.blank == LOST)

@@ -3,12 +3,11 @@
 from crjax.common.formatting import Record
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, count_distinct
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, count_distinct
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 from crjax.reading.vocabulary import named
 
-_COLUMNS_TRIED = 40
 _LEAST_SPECIES = 3
 _INDIVIDUALS: dict[str, Record] = {"each row is one individual": {"tally": "captures"}}
 _PRESENCES: dict[str, Record] = {
@@ -29,9 +28,9 @@ def community_layout(table: Table, request: Request, lists: list[str]) -> str | 
     if request.columns is not None:
         is_long = named(names[:1], words.SPECIES_LIKE) and names[1:]
         return "long" if is_long and named(names, *words.WHERE) == names[1:] else None
-    if not (request.tally or named(names[:_COLUMNS_TRIED], words.SPECIES_LIKE)):
+    if not (request.tally or named(names[:COLUMNS_TRIED], words.SPECIES_LIKE)):
         return None
-    columns = columns_of(table, names[:_COLUMNS_TRIED])
+    columns = columns_of(table, names[:COLUMNS_TRIED])
     if has_tags(columns) or named(names, words.PASS):
         return None
     columns = [one for one in columns if not is_place(one)]
@@ -68,12 +67,12 @@ def is_place(column: Column) -> bool:
     if column.is_named(words.SAMPLE, words.PLOT) or not column.is_numeric:
         return True
     names = column.table.names
-    return bool(named(names[names.index(column.name) :][:_COLUMNS_TRIED], words.SPECIES_LIKE))
+    return bool(named(names[names.index(column.name) :][:COLUMNS_TRIED], words.SPECIES_LIKE))
 
 
 def are_rows_places(table: Table) -> bool:
     """As in a table with a column for each species."""
-    names = table.names[:_COLUMNS_TRIED]
+    names = table.names[:COLUMNS_TRIED]
     return any(map(is_place, columns_of(table, names))) and not named(names, words.SPECIES_LIKE)
 
 
@@ -89,7 +88,7 @@ def _wide(table: Table, request: Request, values: int, lists: int) -> str | None
 def _long(table: Table, request: Request, species: Column, values: list[Column]) -> str | None:
     places = [
         one
-        for one in columns_of(table, table.names[:_COLUMNS_TRIED])
+        for one in columns_of(table, table.names[:COLUMNS_TRIED])
         if is_place(one) or one.name in request.covariates
     ]
     # A column named sample is an occasion, and so makes a log.

@@ -6,13 +6,12 @@ from crjax.common.formatting import Record, listed
 from crjax.data import DataError
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, count_distinct
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, count_distinct
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
 
 Keys = tuple[Column, Column | None]
 
-_COLUMNS_TRIED = 40
 _FEW_ROWS = 3
 _WEAK = "id|name|code"
 _TIMES_FINER = 5
@@ -56,7 +55,7 @@ def find_keys(table: Table, request: Request, names: list[str]) -> Keys:
         choices = choices_of_keys(pairs) | _joint_choice(pairs)
         raise Question(_which(pairs), choices, exhaustive=True)
     unit, occasion = pairs[0]
-    others = [name for name in names[:_COLUMNS_TRIED] if name != unit.name]
+    others = [name for name in names[:COLUMNS_TRIED] if name != unit.name]
     return _best_unit(unit, occasion, columns_of(table, others)), occasion
 
 
@@ -85,8 +84,8 @@ def _joint_choice(pairs: list[Keys]) -> dict[str, Record]:
 def possible_keys(table: Table, names: list[str]) -> list[Keys]:
     """By their names or, where none says, by their cells."""
     ids, times = named_keys(names)
-    columns = {name: Column(table, name) for name in {*names[:_COLUMNS_TRIED], *ids, *times}}
-    tried = [columns[name] for name in names[:_COLUMNS_TRIED]]
+    columns = {name: Column(table, name) for name in {*names[:COLUMNS_TRIED], *ids, *times}}
+    tried = [columns[name] for name in names[:COLUMNS_TRIED]]
     units = _unlike([columns[name] for name in ids])
     # A record's number would give no recaptures.
     if not all(one.is_unique for one in units):

@@ -10,7 +10,7 @@ from crjax.data.parts import Parts
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.data.visits import Visits
-from crjax.reading.columns import Column, columns_of, first_rows, joint_codes
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, first_rows, joint_codes
 from crjax.reading.layouts.communities import has_tags, is_time
 from crjax.reading.layouts.count_column import captures_by_row, find_count
 from crjax.reading.layouts.ids import rows_of_units, unit_codes
@@ -37,8 +37,6 @@ from crjax.reading.vocabulary import (
     WHERE,
     named,
 )
-
-_COLUMNS_TRIED = 40
 
 
 def read_long(table: Table, request: Request) -> Parsed:
@@ -90,7 +88,7 @@ def _species_in_plots(table: Table, request: Request, names: list[str]) -> Colum
     if request.columns is not None:
         is_nested = len(names) > 2 and named(names[:1], SPECIES_LIKE) and named(names, *WHERE)
         return Column(table, names[0]) if is_nested and request.occasions is None else None
-    columns = columns_of(table, names[:_COLUMNS_TRIED])
+    columns = columns_of(table, names[:COLUMNS_TRIED])
     times = [one for one in columns if is_time(one) or one.is_named(OCCASION, PASS)]
     # Under a layout that was given, an id is the unit even if it only numbers the rows.
     may_number = request.layout is None or request.tally != "captures"

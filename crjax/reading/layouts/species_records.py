@@ -10,7 +10,7 @@ from crjax.data.parts import NONE, Parts, Samples
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, count_distinct, joint_codes
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, count_distinct, joint_codes
 from crjax.reading.layouts.communities import TALLIES, is_time
 from crjax.reading.layouts.count_column import captures_by_row
 from crjax.reading.layouts.empty_samples import note_empty, says_nothing
@@ -22,8 +22,6 @@ from crjax.reading.parsed import Log, Parsed, as_incidence, as_tallies, exact, o
 from crjax.reading.questions import Question
 from crjax.reading.request import Request, spelt
 
-_COLUMNS_TRIED = 40
-
 
 def read_species_records(
     species: Column, occasion: Column | None, count: str | None, request: Request
@@ -32,7 +30,7 @@ def read_species_records(
     request.refuse("a record of species", "occasion_covariates", "blank", "repeated")
     table = species.table
     others = table.only([name for name in table.names if name not in (species.name, count)])
-    columns = columns_of(table, others.names[:_COLUMNS_TRIED])
+    columns = columns_of(table, others.names[:COLUMNS_TRIED])
     rows = _rows_of_species(species, columns, count, request)
     named = Column(table if len(rows) == len(table) else table.take(rows), species.name)
     unit, captures = np.full(len(table), NONE), np.zeros(len(table), np.int64)

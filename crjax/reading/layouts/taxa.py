@@ -6,11 +6,10 @@ import pandas as pd
 from crjax.common.formatting import listed
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, count_distinct, joint_codes
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, count_distinct, joint_codes
 from crjax.reading.layouts.ids import note_near_twins
 from crjax.reading.request import Request
 
-_COLUMNS_TRIED = 40
 _INDIVIDUAL = r"(animal|individual|indiv|person|patient|subject|case|unit|record|victim)(_.*)?"
 _DIVIDES_SPECIES = (
     *words.WHERE, words.STRATUM, words.OCCASION, words.YEAR, words.TRAIT,
@@ -20,7 +19,7 @@ _DIVIDES_SPECIES = (
 
 def species_column(table: Table, request: Request) -> Column | None:
     """The one that names each row's unit: an OTU's id, say, and not its genus."""
-    names = [name for name in table.names[:_COLUMNS_TRIED] if name not in request.covariates]
+    names = [name for name in table.names[:COLUMNS_TRIED] if name not in request.covariates]
     if words.named(list(request.covariates), words.SPECIES_LIKE, words.UNIT):
         return None
     found = columns_of(table, words.named(names, words.SPECIES_LIKE, "name|code"))
@@ -34,7 +33,7 @@ def species_column(table: Table, request: Request) -> Column | None:
 
 def _by_cells(table: Table, request: Request) -> Column | None:
     """Under any name, the words that come once at each site, and at more than one."""
-    columns = columns_of(table, table.names[:_COLUMNS_TRIED])
+    columns = columns_of(table, table.names[:COLUMNS_TRIED])
     places = [one for one in columns if _divides(one, request)]
     worded = [one for one in columns if one not in places and one.may_be_id and not one.is_numeric]
     finest = max(worded, key=lambda one: len(one.values), default=None)
@@ -76,7 +75,7 @@ def repeated_species(table: Table, request: Request) -> np.ndarray | None:
     note_near_twins(species, spellings, folded)
     codes = np.where(species.missing, len(table) + np.arange(len(table)), folded[species.codes])
     others = columns_of(
-        table, [name for name in table.names[:_COLUMNS_TRIED] if name != species.name]
+        table, [name for name in table.names[:COLUMNS_TRIED] if name != species.name]
     )
     # Two genera can share an epithet.
     codes = joint_codes(codes, *(one.codes for one in others if one.is_named("genus")))

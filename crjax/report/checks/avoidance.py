@@ -1,20 +1,20 @@
 """Do two lists avoid one another, so that a lower bound can fail?"""
 
 from crjax.common.formatting import number, p_phrase, shortened, to_json_ready
-from crjax.data import gaps_in
+from crjax.data import Histories, gaps_in
 from crjax.diagnostics.avoidance import least_overlap
 from crjax.report.answer import Answer
 from crjax.report.checks.check import Check
-from crjax.report.checks.designs import registers_of
 from crjax.report.document import Paragraph, Section
 from crjax.report.findings import Findings
+from crjax.report.naming import lists_in
 from crjax.report.verdict import STRICT_ALPHA
 
 
 def check_avoidance(findings: Findings, answer: Answer) -> Check | None:
-    data, units = registers_of(findings), findings.settings.units
+    data, units = findings.data, findings.settings.units
     # A list that did not operate would seem to avoid the others.
-    if data is None or gaps_in(data):
+    if not (isinstance(data, Histories) and lists_in(data, findings.ordered)) or gaps_in(data):
         return None
     if (least := least_overlap(data)) is None or least.p_value >= STRICT_ALPHA:
         return None

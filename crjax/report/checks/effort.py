@@ -7,14 +7,16 @@ from crjax.effort.curve import Bands, Curve
 from crjax.effort.rarefaction import rarefy
 from crjax.report.answer import Answer
 from crjax.report.checks.check import Check
-from crjax.report.checks.designs import registers_of
 from crjax.report.document import Chart, Charts, Listing, Notes, Paragraph, Section
 from crjax.report.findings import Findings
+from crjax.report.naming import lists_in
 
 
 def check_effort(findings: Findings, answer: Answer) -> Check | None:
     data, settings = findings.data, findings.settings
-    if not isinstance(data, Frequencies | Histories) or gaps_in(data) or registers_of(findings):
+    if not isinstance(data, Frequencies | Histories) or gaps_in(data):
+        return None
+    if lists_in(data, findings.ordered):
         return None
     try:
         curve = Curve.of(data, Bands(settings.level, 0, settings.seed))

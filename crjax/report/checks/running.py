@@ -14,13 +14,12 @@ from crjax.report.findings import Findings
 
 _Checks = tuple[Callable[[Findings, Answer], Check | None], ...]
 
-_OF_ASSUMPTIONS: _Checks = (check_singletons, check_closure, check_avoidance, check_sensitivity)
+_THAT_WARN: _Checks = (check_singletons, check_closure, check_avoidance)
+_OF_ASSUMPTIONS: _Checks = (*_THAT_WARN, check_sensitivity)
 _OF_MORE_EFFORT: _Checks = (check_effort, check_next_pass)
 
 
 def run_checks(findings: Findings, answer: Answer) -> tuple[Check, ...]:
-    if findings.settings.models is not None or answer.kind in ("known", "none"):
-        return ()
     found = _run(_OF_ASSUMPTIONS, findings, answer)
     # False singletons, or a population that changes, would spoil any forecast.
     if any(check.warning for check in found):
@@ -28,6 +27,13 @@ def run_checks(findings: Findings, answer: Answer) -> tuple[Check, ...]:
     return found + _run(_OF_MORE_EFFORT, findings, answer)
 
 
+def warnings_of_checks(findings: Findings, answer: Answer) -> list[str]:
+    """For a group's row, which shows nothing else of them."""
+    return [check.warning for check in _run(_THAT_WARN, findings, answer) if check.warning]
+
+
 def _run(checks: _Checks, findings: Findings, answer: Answer) -> tuple[Check, ...]:
+    if findings.settings.models is not None or answer.kind in ("known", "none"):
+        return ()
     found = (check(findings, answer) for check in checks)
     return tuple(check for check in found if check is not None)

@@ -7,9 +7,9 @@ from crjax.data import Histories, gaps_in
 from crjax.report import listings
 from crjax.report.answer import Answer
 from crjax.report.checks.check import Check
-from crjax.report.checks.designs import registers_of
 from crjax.report.document import Chart, Charts, Listing, Paragraph, Section
 from crjax.report.findings import Findings
+from crjax.report.naming import lists_in
 from crjax.selection.odds_ratios import Sensitivity, sensitivity
 
 _RATIOS = (0.25, 0.5, 1.0, 2.0, 4.0)
@@ -20,8 +20,10 @@ _LEAST_MOVE = 0.01
 
 
 def check_sensitivity(findings: Findings, answer: Answer) -> Check | None:
-    data = registers_of(findings)
-    if data is None or (model := _base_model(findings, data)) is None:
+    data = findings.data
+    if not (isinstance(data, Histories) and lists_in(data, findings.ordered)):
+        return None
+    if (model := _base_model(findings, data)) is None:
         return None
     found = sensitivity(data, model, odds_ratios=_RATIOS, level=findings.settings.level)
     sizes = np.array([row["N"] for row in found._rows])
