@@ -15,12 +15,12 @@ import numpy as np
 from scipy import optimize, stats
 
 import crjax
-from crjax.report import plausible
-from crjax.report.answer import Answer, Grounds, decide, find_grounds
-from crjax.report.clues import Clues
+from crjax.report.answer import plausible
+from crjax.report.answer.clues import Clues
+from crjax.report.answer.plausible import DEGREES_OF_FREEDOM, Belief, Constants
+from crjax.report.answer.plausible_words import kind_of
+from crjax.report.answer.rules import Answer, Grounds, decide, find_grounds
 from crjax.report.findings import Findings, Settings, find
-from crjax.report.plausible import DEGREES_OF_FREEDOM, Belief, Constants
-from crjax.report.plausible_words import kind_of
 
 KNOWN = Path(__file__).parent / "known"
 

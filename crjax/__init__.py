@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from crjax.posterior.sampling import sample
     from crjax.reading.entry import read
     from crjax.report.analysis import analyze
-    from crjax.report.diagnosis import diagnose
+    from crjax.report.diagnosis.result import diagnose
     from crjax.selection.odds_ratios import sensitivity
     from crjax.selection.searching import search
     from crjax.studies.entry import load_study, study
@@ -75,7 +75,7 @@ _HOMES = {
     "average": "inference.compare.averaging",
     "catch_curve": "estimators.catch_curve",
     "compare": "inference.entry",
-    "diagnose": "report.diagnosis",
+    "diagnose": "report.diagnosis.result",
     "enable_cache": "numerics.cache",
     "estimate": "inference.closed_form.result",
     "fit": "inference.entry",

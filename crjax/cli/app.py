@@ -100,7 +100,7 @@ def analyze(
     as_json: AsJson = False,
 ) -> None:
     """Fit the main models, and say what N the data support."""
-    from crjax.report.document import REPORT_SUFFIXES
+    from crjax.report.layout.document import REPORT_SUFFIXES
 
     with bad_input_exits():
         for path in report or ():
@@ -199,8 +199,8 @@ def fit(
         note_terms(data, chosen)
 
         from crjax.inference.compare.groups import group_rows
-        from crjax.report.groups import GroupsReport
-        from crjax.report.single import FitReport
+        from crjax.report.commands.by_group import GroupsReport
+        from crjax.report.commands.fit import FitReport
 
         if by:
             with machine.working():

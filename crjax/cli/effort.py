@@ -56,7 +56,7 @@ def rarefy(
 
         from crjax.common.options import check_choice
         from crjax.effort.rarefaction import PLOTS
-        from crjax.report.effort import RarefactionReport
+        from crjax.report.commands.effort import RarefactionReport
 
         check_choice("--kind", kind, PLOTS)
         wanted = None if sizes is None else _sizes(sizes)
@@ -147,7 +147,7 @@ def plan(
         if model is None and isinstance(data, crjax.Removals):
             chosen = settings.build("removal")
 
-        from crjax.report.effort import PlanReport
+        from crjax.report.commands.effort import PlanReport
 
         with machine.working():
             start = chosen if data is None else crjax.fit(data, chosen)

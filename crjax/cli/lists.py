@@ -75,7 +75,7 @@ def search(
             covariates=covariate,
         )
 
-        from crjax.report.searches import GroupSearchesReport, SearchReport
+        from crjax.report.commands.search import GroupSearchesReport, SearchReport
 
         if by:
             with machine.in_use():
@@ -125,7 +125,7 @@ def sensitivity(
         data = source.read()
 
         from crjax.models.registry import build
-        from crjax.report.odds_ratios import SensitivityReport
+        from crjax.report.commands.sensitivity import SensitivityReport
 
         note_terms(data, build(model))
         with machine.working():

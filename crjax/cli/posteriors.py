@@ -55,7 +55,7 @@ def sample(
         named = settings.build(model) if model else None
         data, (by,) = source.read_with(getattr(named, "covariates", settings.columns()), by)
 
-        from crjax.report.posterior import GroupPosteriorsReport, PosteriorReport, usual_model
+        from crjax.report.commands.sample import GroupPosteriorsReport, PosteriorReport, usual_model
 
         chosen = named or settings.build(usual_model(data, settings.formula))
         note_terms(data, chosen)

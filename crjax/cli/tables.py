@@ -27,7 +27,7 @@ from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
 if TYPE_CHECKING:
     from crjax.data import Data
     from crjax.models import Model
-    from crjax.report.tables import TableReport
+    from crjax.report.commands.tables import TableReport
 
 Models = Annotated[
     list[str] | None,
@@ -65,7 +65,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Fit several models, and rank them by AICc."""
-    from crjax.report import tables
+    from crjax.report.commands import tables
 
     with bad_input_exits():
         check_output("--table", table, (".csv",), source.file)
@@ -98,7 +98,7 @@ def average(
     as_json: AsJson = False,
 ) -> None:
     """Average N over several models, by their weights."""
-    from crjax.report import tables
+    from crjax.report.commands import tables
 
     with bad_input_exits():
         check_output("--table", table, (".csv",), source.file)
@@ -137,7 +137,7 @@ def estimate(
 ) -> None:
     """Estimate N by a closed form."""
     from crjax.inference.closed_form.result import detailed_row
-    from crjax.report import tables
+    from crjax.report.commands import tables
 
     with bad_input_exits():
         check_output("--table", table, (".csv",), source.file)
@@ -175,7 +175,7 @@ def petersen(
 ) -> None:
     """Estimate N from three numbers: marked, caught and recaptured."""
     from crjax.inference.closed_form.result import detailed_row
-    from crjax.report import tables
+    from crjax.report.commands import tables
 
     with bad_input_exits():
         if min(marked, caught) < max(recaptured, 1) or recaptured < 0:
@@ -195,7 +195,7 @@ def petersen(
 
 def closure(source: Source, by: By = None, as_json: AsJson = False) -> None:
     """Test whether units came or went during the study."""
-    from crjax.report import tables
+    from crjax.report.commands import tables
 
     with bad_input_exits():
         data, (groups,) = source.read_with((), by)

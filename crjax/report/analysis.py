@@ -11,19 +11,21 @@ from crjax.data import Data, DataError, Histories, Successes, check_is_data
 from crjax.data.summary import header
 from crjax.inference.compare.rows import Models
 from crjax.models import Model
-from crjax.report import answer_words, charts, contents, coverage, methods
-from crjax.report.answer import Answer, Grounds, decide, find_grounds
+from crjax.report import coverage
+from crjax.report.answer import answer_words
+from crjax.report.answer.rules import Answer, Grounds, decide, find_grounds
 from crjax.report.checks.check import Check
 from crjax.report.checks.running import run_checks
-from crjax.report.diagnosis import Diagnosis
-from crjax.report.document import Document
+from crjax.report.diagnosis.result import Diagnosis
 from crjax.report.findings import Findings, Settings, find, with_comparisons
-from crjax.report.forms import Report
-from crjax.report.group_analysis import GroupAnalysis
-from crjax.report.group_answers import find_by_group
-from crjax.report.opening import Opening, opening
-from crjax.report.provenance import provenance
-from crjax.report.spreadsheet import spreadsheet
+from crjax.report.groups.answers import find_by_group
+from crjax.report.groups.result import GroupAnalysis
+from crjax.report.layout.document import Document
+from crjax.report.layout.forms import Report
+from crjax.report.sections import charts, contents, methods
+from crjax.report.sections.opening import Opening, opening
+from crjax.report.sections.provenance import provenance
+from crjax.report.sections.spreadsheet import spreadsheet
 from crjax.selection.result import Search
 
 if TYPE_CHECKING:

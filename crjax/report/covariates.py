@@ -22,7 +22,7 @@ from crjax.models.loglinear.notation import crossed, quoted
 from crjax.models.registry import build
 from crjax.models.row_by_row import form_for
 from crjax.reading import vocabulary
-from crjax.report.fisheries import has_many_samples
+from crjax.report.diagnosis.fisheries import has_many_samples
 from crjax.selection.result import Search
 
 if TYPE_CHECKING:

@@ -13,10 +13,10 @@ from crjax.common.caveats import Code, has
 from crjax.common.formatting import Record, percent
 from crjax.inference.fit.result import Fit
 from crjax.models.contract import Trait
-from crjax.report.answer import Answer
-from crjax.report.answer_words import named
-from crjax.report.document import Block, Chart, Charts, Notes, Paragraph
+from crjax.report.answer.answer_words import named
+from crjax.report.answer.rules import Answer
 from crjax.report.findings import Findings
+from crjax.report.layout.document import Block, Chart, Charts, Notes, Paragraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -32,10 +32,10 @@ from crjax.report.covariates import (
     usable_covariates,
     with_measurements,
 )
-from crjax.report.diagnosis import Diagnosis, diagnose_with
-from crjax.report.fisheries import has_many_samples, unequal_model
+from crjax.report.diagnosis.fisheries import has_many_samples, unequal_model
+from crjax.report.diagnosis.result import Diagnosis, diagnose_with
+from crjax.report.diagnosis.verdict import model_row
 from crjax.report.naming import seems_in_time_order
-from crjax.report.verdict import model_row
 from crjax.selection.result import SUPPORT, Search
 from crjax.selection.searching import MOST_LISTS, search
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from rich.console import RenderableType
 
 from crjax.common.files import replacing
-from crjax.report import text
-from crjax.report.csv_rows import as_csv
-from crjax.report.document import Block, Listing, Notes, Paragraph
-from crjax.report.listings import Rows
+from crjax.report.layout import text
+from crjax.report.layout.csv_rows import as_csv
+from crjax.report.layout.document import Block, Listing, Notes, Paragraph
+from crjax.report.layout.listings import Rows
 from crjax.studies.result import Study, figures
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import pytest
 from test_cli import run
 
 import crjax
-from crjax.report.diagnosis import Diagnosis
+from crjax.report.diagnosis.result import Diagnosis
 
 
 @pytest.fixture

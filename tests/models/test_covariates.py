@@ -18,7 +18,7 @@ from scipy import stats
 import crjax
 from crjax.inference.bootstrap.units import without_each
 from crjax.models import Chao, Geometric, Huggins, NegativeBinomial, Poisson, Zelterman
-from crjax.report.single import FitReport
+from crjax.report.commands.fit import FitReport
 
 slow = pytest.mark.slow
 TERMS = "x + sex"

@@ -9,7 +9,7 @@ from places import DATA
 from scipy.optimize import brentq
 
 import crjax
-from crjax.report.document import Charts
+from crjax.report.layout.document import Charts
 
 THREE_LISTS = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 1, 1]]
 

@@ -18,9 +18,9 @@ from crjax import Frequencies, Removals
 from crjax.common.model_names import name_of
 from crjax.models.registry import MODELS, WITH_FORMULA
 from crjax.plots.studies import plot_measure
-from crjax.report import listings, spans
+from crjax.report.diagnosis.verdict import passed
+from crjax.report.layout import listings, spans
 from crjax.report.naming import as_options
-from crjax.report.verdict import passed
 
 NAMES = ["hares", "hepatitis", "lungworm"]
 LISTS = ("police", "clinic", "ngo")

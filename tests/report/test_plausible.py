@@ -12,9 +12,9 @@ from scipy.special import expit
 
 import crjax
 from crjax import BatchMarks, Frequencies, Histories, Removals
-from crjax.report import plausible
-from crjax.report.clues import Clues, find_clues
-from crjax.report.plausible import Belief, Constants
+from crjax.report.answer import plausible
+from crjax.report.answer.clues import Clues, find_clues
+from crjax.report.answer.plausible import Belief, Constants
 
 CASES = {facts["case"]: facts for facts in calibration.listed()}
 DAYS = [f"day{day}" for day in range(1, 7)]

@@ -3,12 +3,12 @@
 from crjax.common.formatting import number, p_phrase, shortened, to_json_ready
 from crjax.data import Histories, gaps_in
 from crjax.diagnostics.avoidance import least_overlap
-from crjax.report.answer import Answer
+from crjax.report.answer.rules import Answer
 from crjax.report.checks.check import Check
-from crjax.report.document import Paragraph, Section
+from crjax.report.diagnosis.verdict import STRICT_ALPHA
 from crjax.report.findings import Findings
+from crjax.report.layout.document import Paragraph, Section
 from crjax.report.naming import lists_in
-from crjax.report.verdict import STRICT_ALPHA
 
 
 def check_avoidance(findings: Findings, answer: Answer) -> Check | None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from crjax.common.formatting import Record
-from crjax.report.document import Section
+from crjax.report.layout.document import Section
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from crjax.data import Histories, gaps_in
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.diagnostics.closure import ClosureTest, closure_test
 from crjax.models.contract import Trait
-from crjax.report.answer import AS_GOOD, Answer
+from crjax.report.answer.rules import AS_GOOD, Answer
 from crjax.report.checks.check import Check
-from crjax.report.document import Block, Listing, Notes, Paragraph, Section
+from crjax.report.diagnosis.verdict import ALPHA
 from crjax.report.findings import Findings
-from crjax.report.verdict import ALPHA
+from crjax.report.layout.document import Block, Listing, Notes, Paragraph, Section
 
 _LOSSES, _ADDITIONS = "NMvsJS", "NRvsJS"
 _STRONG = 0.001

@@ -5,10 +5,10 @@ from crjax.data import DataError, Frequencies, Histories, gaps_in
 from crjax.effort import rarefaction_words as words
 from crjax.effort.curve import Bands, Curve
 from crjax.effort.rarefaction import rarefy
-from crjax.report.answer import Answer
+from crjax.report.answer.rules import Answer
 from crjax.report.checks.check import Check
-from crjax.report.document import Chart, Charts, Listing, Notes, Paragraph, Section
 from crjax.report.findings import Findings
+from crjax.report.layout.document import Chart, Charts, Listing, Notes, Paragraph, Section
 from crjax.report.naming import lists_in
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from crjax.common.formatting import number
 from crjax.data import Removals
-from crjax.report.answer import Answer
+from crjax.report.answer.rules import Answer
 from crjax.report.checks.check import Check
-from crjax.report.document import Paragraph, Section
 from crjax.report.findings import Findings
+from crjax.report.layout.document import Paragraph, Section
 
 _LEAST_CATCH = 1.5
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from crjax.report.answer import Answer
+from crjax.report.answer.rules import Answer
 from crjax.report.checks.avoidance import check_avoidance
 from crjax.report.checks.check import Check
 from crjax.report.checks.closure import check_closure

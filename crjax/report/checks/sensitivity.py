@@ -4,11 +4,11 @@ import numpy as np
 
 from crjax.common.formatting import number, percent
 from crjax.data import Histories, gaps_in
-from crjax.report import listings
-from crjax.report.answer import Answer
+from crjax.report.answer.rules import Answer
 from crjax.report.checks.check import Check
-from crjax.report.document import Chart, Charts, Listing, Paragraph, Section
 from crjax.report.findings import Findings
+from crjax.report.layout import listings
+from crjax.report.layout.document import Chart, Charts, Listing, Paragraph, Section
 from crjax.report.naming import lists_in
 from crjax.selection.odds_ratios import Sensitivity, sensitivity
 

@@ -8,11 +8,11 @@ from crjax.inference.compare.rows import fit_all, summary_row
 from crjax.inference.fit.result import Fit
 from crjax.inference.profile.result import Profile
 from crjax.models import Geometric, Poisson
-from crjax.report import listings
-from crjax.report.answer import Answer
+from crjax.report.answer.rules import Answer
 from crjax.report.checks.check import Check
-from crjax.report.document import Listing, Paragraph, Section
 from crjax.report.findings import Findings
+from crjax.report.layout import listings
+from crjax.report.layout.document import Listing, Paragraph, Section
 
 # A one-inflated negative binomial has too flat a likelihood to profile quickly.
 _FAMILIES = {"Poisson": Poisson, "Geometric": Geometric}

@@ -1,0 +1,1 @@
+"""From the findings to one answer: the rules, the plausible range, and their words."""

@@ -1,0 +1,1 @@
+"""What each command but `analyze`, `diagnose` and `study` prints, saves and draws."""

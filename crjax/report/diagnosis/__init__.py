@@ -1,0 +1,1 @@
+"""`diagnose`: the tests for each kind of data, and the rules that read them."""

@@ -1,0 +1,1 @@
+"""`analyze(by=)`: an answer for each group, and their total."""
