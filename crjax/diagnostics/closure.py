@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from crjax.common.formatting import Record, listed, plural, printable, with_warnings
+from crjax.common.refusals import attempt, refused_row
 from crjax.data import Data, DataError, Histories, as_kind, gaps_in
-from crjax.data.grouping import checked_by, split
+from crjax.data.grouping import GroupError, checked_by, split
 from crjax.data.ordering import seems_ordered
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.diagnostics.closure_statistics import (
@@ -168,20 +169,13 @@ def _doubts_about(otis: OtisTest) -> list[str]:
 def _by_group(data: Histories, by: str | Sequence[str]) -> "pd.DataFrame":
     import pandas as pd
 
-    names = checked_by(by, _COLUMNS)
-    rows = [(*labels.values(), *_figures(part)) for labels, part in split(data, names)]
-    return pd.DataFrame(rows, columns=[*names, *_COLUMNS])
+    groups = split(data, checked_by(by, _COLUMNS))
+    return pd.DataFrame([labels | _row(part) for labels, part in groups])
 
 
-def _figures(part: Data | DataError) -> tuple[object, ...]:
-    """A group's values of `_COLUMNS`. One that cannot be tested does not stop the others."""
-    n: float = np.nan
-    if isinstance(part, Histories):
-        try:
-            test = _test(part)
-        except DataError as error:
-            n, part = part.n, error
-        else:
-            otis = test.otis.statistic, test.otis.p_value
-            return test.n, test.statistic, test.df, test.p_value, *otis, test.warnings
-    return n, np.nan, 0, np.nan, np.nan, np.nan, (str(part),)
+def _row(part: Data | GroupError) -> Record:
+    test = attempt(closure_test, part, DataError)
+    if isinstance(test, DataError):
+        return refused_row(_COLUMNS, part.n, test, df=0)
+    figures = test.n, test.statistic, test.df, test.p_value, test.otis.statistic, test.otis.p_value
+    return dict(zip(_COLUMNS, (*figures, test.warnings), strict=True))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -25,6 +25,7 @@ from crjax.common.options import (
     require_replicates,
     require_whole,
 )
+from crjax.common.refusals import attempt, refused_row
 from crjax.data import Data, DataError, check_is_data
 from crjax.data.grouping import Group, checked_by, likeliest_cause, pooled, split
 from crjax.data.summary import header
@@ -295,15 +296,12 @@ def _sites(data: Data, by: str | Sequence[str] | None, bands: Bands) -> list[Sit
         groups = split(data, checked_by(by, {*COLUMNS, *SITE_COLUMNS}))
     sites, errors = [], []
     for place, (labels, part) in enumerate([*groups, *(pooled(data, groups) if by else ())]):
-        try:
-            if isinstance(part, DataError):
-                raise part
-            curve = Curve.of(part, bands)
+        curve = attempt(partial(Curve.of, bands=bands), part, DataError)
+        if isinstance(curve, DataError):
+            errors.append(curve)
+            sites.append(Site(labels, None, refused_row(SITE_COLUMNS, part.n, curve)))
+        else:
             sites.append(Site(labels, curve, curve.summary(), place == len(groups)))
-        except DataError as error:
-            errors.append(error)
-            figures = np.nan, part.n, np.nan, np.nan, coded(Code.DATA, [str(error)])
-            sites.append(Site(labels, None, dict(zip(SITE_COLUMNS, figures, strict=True))))
     if len(errors) == len(sites):
         raise likeliest_cause(errors)
     return sites

@@ -6,13 +6,13 @@ import numpy as np
 
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record, listed
+from crjax.common.refusals import attempt, refused_row
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories
 from crjax.data.grouping import GroupError, checked_by, split, total_labels
 from crjax.selection.result import Search
 
 _COLUMNS = ("model", "n", "N", "se", "lower", "upper", "status", "warnings")
-_STATUSES = {code.text: code for code in Status}
 
 
 def group_rows(
@@ -47,12 +47,9 @@ def _fewer_lists(part: Histories) -> str:
 def _row(
     part: Data | GroupError, search: Callable[[Data], Search], replicates: int, seed: int
 ) -> Record:
-    if isinstance(part, DataError):
-        return _without_estimate(part.n, part)
-    try:
-        found = search(part)
-    except DataError as error:
-        return _without_estimate(part.n, error)
+    found = attempt(search, part, DataError)
+    if isinstance(found, DataError):
+        return refused_row(_COLUMNS, part.n, found, model="")
     resampled = found.bootstrap(replicates, seed=seed)
     figures = found.model, found.n, found.N, found._columns["se"][0]
     warnings = (*found.warnings, *resampled.warnings)
@@ -62,16 +59,11 @@ def _row(
     return dict(zip(_COLUMNS, (*figures, *limits, found.status, warnings), strict=True))
 
 
-def _without_estimate(n: int, error: DataError) -> Record:
-    figures = "", n, np.nan, np.nan, float(n), np.inf, Status.NOT_IDENTIFIED.text
-    return dict(zip(_COLUMNS, (*figures, coded(Code.DATA, [str(error)])), strict=True))
-
-
 def _total(rows: list[Record], names: list[str]) -> Record:
     """The groups are independent, so on each side their distances to a limit add in quadrature.
     Adding their replicates instead would count each group's bias twice."""
     n, size, se, lower, upper = (np.array([row[key] for row in rows]) for key in _COLUMNS[1:6])
-    status = max(_STATUSES[row["status"]] for row in rows)
+    status = max(Status.named(row["status"]) for row in rows)
     known = np.isfinite(size)
     least = size[known].sum() - np.linalg.norm((size - lower)[known]) + lower[~known].sum()
     most = size.sum() + np.linalg.norm(upper - size) if known.all() else np.inf

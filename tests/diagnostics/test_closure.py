@@ -289,3 +289,11 @@ def test_by_must_name_a_column(sites):
     for by, message in ([], "needs the name"), ("df", "Rename"):
         with pytest.raises(ValueError, match=message):
             closure_test(sites, by=by)
+
+
+def test_a_group_of_one_occasion_keeps_its_number_seen(sites):
+    rows = sites._records.outcomes
+    sites._records = replace(sites._records, outcomes=rows | in_south(sites)[:, None])
+    table = closure_test(with_gap(sites, in_south(sites), range(1, 6)), by="site")
+    assert table.df.tolist() == [8, 0]
+    assert table.n.tolist() == [68, in_south(sites).sum()]

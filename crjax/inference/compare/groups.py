@@ -6,10 +6,9 @@ from statistics import mode
 
 import numpy as np
 
-from crjax.common.caveats import Code, coded
 from crjax.common.doubts import without_width
 from crjax.common.formatting import Record
-from crjax.common.status import Status
+from crjax.common.refusals import attempt, refused_row
 from crjax.data import BatchMarks, Data, DataError, Histories, Removals, gaps_in
 from crjax.data.grouping import GroupError, checked_by, split
 from crjax.inference.compare.rows import Models, checked_models, fit_row, resolved, summary_row
@@ -20,7 +19,12 @@ from crjax.models.contract import Model, Params
 from crjax.models.registry import label
 from crjax.numerics.threads import in_threads
 
-_FIGURES = ("N", "se", "lower_bound", "lower", "upper", "deviance", "df", "aic", "bic")
+_COLUMNS = (
+    "model", "n", "N", "se", "lower_bound", "lower", "upper", "deviance", "df", "aic", "bic",
+    "status", "warnings",
+)  # fmt: skip
+# A group's column may be named like one of these, which then gains a _.
+_LAST_COLUMNS = ("parameters", "aicc")
 
 
 def group_rows(
@@ -35,7 +39,7 @@ def group_rows(
 ) -> list[Record]:
     """The groups in the order of their labels, and the models in their own order within each.
     `finish` is given each group's rows."""
-    by = checked_by(by, {"model", "n", "status", "warnings", *_FIGURES})
+    by = checked_by(by, _COLUMNS)
     groups, wide = split(data, by), cache(lambda: split(data, by, whole_width=True))
     parts, like = [part for _, part in groups], data
     usable = (part for part in parts if not isinstance(part, DataError))
@@ -93,14 +97,15 @@ def _rows(
         else {}
     )
 
+    def fitted_row(part: Data) -> Record:
+        fitted = fit_one(part, model, method, fixed=fixed)
+        return summary_row(fitted, fitted.profile(level=level, kind=kind))
+
     def alone(index: int) -> Record:
-        if isinstance(part := parts[index], DataError):
-            return _without_fit(model, part.n, part)
-        try:
-            fitted = fit_one(part, model, method, fixed=fixed)
-            return summary_row(fitted, fitted.profile(level=level, kind=kind))
-        except DataError as error:
-            return _without_fit(model, part.n, error)
+        row = attempt(fitted_row, parts[index], DataError)
+        if isinstance(row, DataError):
+            return refused_row(_COLUMNS + _LAST_COLUMNS, parts[index].n, row, model=label(model))
+        return row
 
     rest = [index for index in range(len(parts)) if index not in done]
     done |= zip(rest, in_threads(alone, rest), strict=True)
@@ -140,17 +145,3 @@ def _like_samples(parts: dict[int, Data]) -> dict[int, Data]:
     }
     commonest = mode(passes.values()) if passes else 0
     return {index: parts[index] for index, count in passes.items() if count == commonest}
-
-
-def _without_fit(model: Model, n: int, error: DataError) -> Record:
-    figures = dict.fromkeys(_FIGURES, np.nan) | {"lower": float(n), "upper": np.inf}
-    status = Status.NOT_IDENTIFIED.text
-    return {
-        "model": label(model),
-        "n": n,
-        **figures,
-        "status": status,
-        "warnings": coded(Code.DATA, [str(error)]),
-        "parameters": np.nan,
-        "aicc": np.nan,
-    }

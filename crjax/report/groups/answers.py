@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record, group_name, listed
 from crjax.common.progress import progress_bar
+from crjax.common.refusals import attempt
 from crjax.data import BatchMarks, Data, DataError
 from crjax.data.grouping import (
     Group,
-    GroupError,
     checked_by,
     likeliest_cause,
     pooled,
@@ -149,12 +150,10 @@ def _with_a_limit(group: GroupAnswer, settings: Settings) -> Answer:
 
 def _answer(group: Group, settings: Settings) -> GroupAnswer:
     labels, part = group
-    if isinstance(part, GroupError):
-        return _refused(labels, part.n, part)
-    try:
-        findings = find(part, settings)
-    except DataError as error:
-        return _refused(labels, part.n, error)
+    findings = attempt(partial(find, settings=settings), part, DataError)
+    if isinstance(findings, DataError):
+        why = coded(Code.DATA, [str(findings)])
+        return GroupAnswer(labels, part.n, NO_ANSWER, answer_words.NO_SIZE, why, refusal=findings)
     grounds = find_grounds(findings)
     answer = decide(findings, grounds)
     belief = belief_in(grounds, answer)
@@ -175,8 +174,3 @@ def _answer(group: Group, settings: Settings) -> GroupAnswer:
         kind_of_study=plausible_words.kind_of(findings) if belief else "",
         method=plausible_words.method(findings, grounds),
     )
-
-
-def _refused(labels: Record, n: int, error: DataError) -> GroupAnswer:
-    why = coded(Code.DATA, [str(error)])
-    return GroupAnswer(labels, n, NO_ANSWER, answer_words.NO_SIZE, why, refusal=error)
