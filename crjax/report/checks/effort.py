@@ -27,10 +27,10 @@ def check_effort(findings: Findings, answer: Answer) -> Check | None:
         return None
     sizes = sorted({max(curve.effort // 2, 1), curve.effort, 2 * curve.effort})
     found = rarefy(data, sizes, level=settings.level, seed=settings.seed)
-    named = found._nouns
+    named, rows = found._survey.nouns, found._survey.rows
     if settings.units != "units":
         named = named._replace(units=settings.units)
-    now, doubled = found._rows[-2:]
+    now, doubled = rows[-2:]
     gain = doubled["richness"] - data.n
     more = f"about {number(gain, 0)} more {named.units}" if gain >= 1.5 else "one more, or none"
     outlook = f"Doubling the {named.effort}, to {doubled['size']:,}, would probably add {more}"
@@ -40,7 +40,7 @@ def check_effort(findings: Findings, answer: Answer) -> Check | None:
         f"{named.units} already seen. It is not the share of the {named.units} that were seen, "
         f"which is lower if some are rarely found. {outlook}."
     )
-    figures = words.curve_columns(found._rows, settings.level, named)
+    figures = words.curve_columns(rows, settings.level, named)
     chart = Chart(
         words.TITLES["richness"],
         "The dot is this study. A curve that is still steep there has much left to find.",
@@ -50,7 +50,7 @@ def check_effort(findings: Findings, answer: Answer) -> Check | None:
     doubts = [Notes.bulleted(curve.doubts)] * bool(curve.doubts)
     return Check(
         key="effort",
-        content={"coverage": now["coverage"], "gain_if_doubled": gain, "rows": found._rows},
+        content={"coverage": now["coverage"], "gain_if_doubled": gain, "rows": rows},
         section=Section(
             "What more effort would find", [Paragraph(summary), listing, *doubts, Charts([chart])]
         ),

@@ -11,7 +11,8 @@ from crjax.common.formatting import Record, group_name, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.effort import planning_words, rarefaction_words
-from crjax.effort.rarefaction import Rarefaction, cautions
+from crjax.effort.rarefaction import Rarefaction
+from crjax.effort.survey import Survey
 from crjax.report.layout import listings, text
 from crjax.report.layout.csv_rows import save_csv
 from crjax.report.layout.document import Block, Listing, Notes, Paragraph
@@ -28,6 +29,7 @@ _COVERAGE = "Coverage is the share of all {} that belong to the {} already seen.
 @dataclass(frozen=True)
 class RarefactionReport:
     result: Rarefaction
+    survey: Survey
     reached: Sequence[tuple[str, float, Rows]]
     """Each goal, and the sites' rows at it."""
     kind: str
@@ -38,9 +40,10 @@ class RarefactionReport:
     ) -> "RarefactionReport":
         """Sites are compared at one coverage unasked."""
         goals = [("coverage", one) for one in coverages] + [("share", one) for one in shares]
-        if result._by and result._sizes is None and not goals:
-            goals = [("coverage", result._common_coverage)]
-        return cls(result, [(*goal, result._reaching(*goal)) for goal in goals], kind)
+        survey = result._survey
+        if survey.by and survey.sizes is None and not goals:
+            goals = [("coverage", survey.common_coverage)]
+        return cls(result, survey, [(*goal, survey.reaching(*goal)) for goal in goals], kind)
 
     def to_dict(self) -> Record:
         reached = [{name: value, "rows": rows} for name, value, rows in self.reached]
@@ -48,11 +51,11 @@ class RarefactionReport:
 
     def save(self, path: Path) -> None:
         reached = [(f"{name} {value}", rows) for name, value, rows in self.reached]
-        general = tuple(cautions(self.result._data))
-        column = "goal_" if "goal" in self.result._by else "goal"
+        general = self.survey.cautions
+        column = "goal_" if "goal" in self.survey.by else "goal"
         rows = [
             row | {"warnings": general + row["warnings"]} | ({column: goal} if reached else {})
-            for goal, own in [("", self.result._rows), *reached]
+            for goal, own in [("", self.survey.rows), *reached]
             for row in own
         ]
         save_csv(path, rows)
@@ -61,17 +64,17 @@ class RarefactionReport:
         return cast("Figure", self.result.plot(kind=self.kind).figure)
 
     def __rich__(self) -> RenderableType:
-        result, named = self.result, self.result._nouns
-        shown = [] if result._by and result._sizes is None else result._shown
+        survey = self.survey
+        named, shown = survey.nouns, survey.shown
         reached = [row for *_, rows in self.reached for row in rows]
-        every = [*result._summaries, *shown, *reached]
+        every = [*survey.summaries, *shown, *reached]
         notes = listings.notes_of(every)
         blocks: list[Block]
-        if result._by:
-            figures = rarefaction_words.site_columns(result._summaries, named)
-            blocks = [self._listing(result._summaries, figures, notes, "The samples")]
+        if survey.by:
+            figures = rarefaction_words.site_columns(survey.summaries, named)
+            blocks = [self._listing(survey.summaries, figures, notes, "The samples")]
         else:
-            blocks = [Paragraph(rarefaction_words.sample(result._summaries[0], named))]
+            blocks = [Paragraph(rarefaction_words.sample(survey.summaries[0], named))]
         if shown:
             blocks.append(self._curve(shown, notes, "At less effort, and at more"))
         for name, value, rows in self.reached:
@@ -79,16 +82,16 @@ class RarefactionReport:
             goal = f"a coverage of {share}" if name == "coverage" else f"{share} of Chao's N"
             blocks.append(self._curve(rows, notes, f"The effort for {goal}"))
         blocks += [Paragraph(_COVERAGE.format(named.records, named.units)), Notes.numbered(notes)]
-        return text.under_data(result._data, [*blocks, Notes.warning(cautions(result._data))])
+        return text.under_data(survey.data, [*blocks, Notes.warning(survey.cautions)])
 
     def _curve(self, rows: Rows, notes: Sequence[str], caption: str) -> Listing:
-        figures = rarefaction_words.curve_columns(rows, self.result.level, self.result._nouns)
+        figures = rarefaction_words.curve_columns(rows, self.result.level, self.survey.nouns)
         return self._listing(rows, figures, notes, caption)
 
     def _listing(
         self, rows: Rows, figures: dict[str, list[str]], notes: Sequence[str], caption: str
     ) -> Listing:
-        by = self.result._by
+        by = self.survey.by
         names = {f"{', '.join(by)} ": [group_name(by, row) for row in rows]} if by else {}
         bases = {"basis": [row["basis"] for row in rows]} if "basis" in rows[0] else {}
         columns = names | figures | bases | listings.marks(rows, notes)
