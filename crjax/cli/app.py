@@ -199,13 +199,13 @@ def fit(
         note_terms(data, chosen)
 
         from crjax.inference.compare.groups import group_rows
-        from crjax.report.commands.by_group import GroupsReport
+        from crjax.report.commands.by_group import GroupFitsReport
         from crjax.report.commands.fit import FitReport
 
         if by:
             with machine.working():
                 rows = group_rows(data, [chosen], by, method, level, profile, held)
-            grouped = GroupsReport(data, by, rows, level)
+            grouped = GroupFitsReport(data, by, rows, level)
             return show(grouped.to_dict() if as_json else grouped)
         with machine.working():
             fitted = crjax.fit(data, chosen, method=method, fixed=held)

@@ -75,7 +75,8 @@ def search(
             covariates=covariate,
         )
 
-        from crjax.report.commands.search import GroupSearchesReport, SearchReport
+        from crjax.report.commands.by_group import GroupSearchesReport
+        from crjax.report.commands.search import SearchReport
 
         if by:
             with machine.in_use():

@@ -1,7 +1,7 @@
 """The command that draws a posterior."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,6 +18,9 @@ from crjax.cli.options import (
     path_option,
 )
 from crjax.cli.outputs import IMAGE_SUFFIXES, check_output, deliver, plotting
+
+if TYPE_CHECKING:
+    from crjax.data import Data
 
 
 def sample(
@@ -55,9 +58,10 @@ def sample(
         named = settings.build(model) if model else None
         data, (by,) = source.read_with(getattr(named, "covariates", settings.columns()), by)
 
-        from crjax.report.commands.sample import GroupPosteriorsReport, PosteriorReport, usual_model
+        from crjax.report.commands.by_group import GroupPosteriorsReport
+        from crjax.report.commands.sample import PosteriorReport
 
-        chosen = named or settings.build(usual_model(data, settings.formula))
+        chosen = named or settings.build(_usual_model(data, settings.formula))
         note_terms(data, chosen)
         options: dict[str, Any] = {"draws": draws, "warmup": warmup, "chains": chains}
         options |= {"priors": priors, "target_accept": target_accept, "level": level, "seed": seed}
@@ -71,3 +75,16 @@ def sample(
     report = PosteriorReport(data, posterior)
     files = [(save, posterior.save), (plot, plotting(report.plot))]
     deliver(posterior.to_dict() if as_json else report, files)
+
+
+def _usual_model(data: "Data", formula: str | None) -> str:
+    """One that lets units differ, wherever the data can show that they do."""
+    if isinstance(data, crjax.Removals | crjax.BatchMarks):
+        return "removal" if isinstance(data, crjax.Removals) else "independence"
+    if formula is not None:
+        return "huggins" if isinstance(data, crjax.Histories) else "negative-binomial"
+    if isinstance(data, crjax.Frequencies):
+        return "negative-binomial" if data.occasions is None else "Mh-darroch"
+    if isinstance(data, crjax.Histories):
+        return "independence" if data.occasions == 2 else "logistic-normal"
+    return "multivariate-logit-normal"

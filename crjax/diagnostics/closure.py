@@ -56,6 +56,9 @@ class ClosureTest:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
+        return with_warnings(self._figures(), self.warnings)
+
+    def _figures(self) -> str:
         lines = [
             f"Closure tests, {plural(self.n, 'unit')}",
             f"  Stanley and Burnham: {ChiSquare(self.statistic, self.df, self.p_value)}",
@@ -63,7 +66,7 @@ class ClosureTest:
         if self.df or any(test.df for test in self.components.values()):
             for name, test in self.components.items():
                 lines.append(f"    {f'{COMPONENTS[name]} ({name}):':<40} {test}")
-        return with_warnings("\n".join([*lines, f"  Otis et al.: {self.otis}"]), self.warnings)
+        return "\n".join([*lines, f"  Otis et al.: {self.otis}"])
 
 
 @overload

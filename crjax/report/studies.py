@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
 
-from crjax.common.files import replacing
 from crjax.report.layout import text
-from crjax.report.layout.csv_rows import as_csv
+from crjax.report.layout.csv_rows import save_csv
 from crjax.report.layout.document import Block, Listing, Notes, Paragraph
 from crjax.report.layout.listings import Rows
 from crjax.studies.result import Study, figures
@@ -31,8 +30,7 @@ class StudyReport:
         rows = self.study._rows
         if not rows:
             raise ValueError("No block of this study has finished, so there is no table to save.")
-        with replacing(path) as partial:
-            partial.write_bytes(as_csv(list(rows[0]), rows).encode())
+        save_csv(path, rows)
 
     def plot(self) -> "Figure":
         import matplotlib.pyplot as plt

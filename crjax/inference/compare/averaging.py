@@ -97,13 +97,15 @@ class Average:
         return pd.concat([seen, pd.DataFrame(rows, seen.index)], axis=1)
 
     def __repr__(self) -> str:
+        return with_warnings(self._headline(), self.warnings)
+
+    def _headline(self) -> str:
         how = f"{plural(len(self._rows), 'model')} by {criterion_name(self.criterion, self.c_hat)}"
-        headline = (
+        return (
             f"Average of {how}: N = {number(self.N)} (se {number(self.se)}) "
             f"from {self.n:,} seen; {percent(self.level)} interval {number(self.lower)} to "
             f"{number(self.upper)}; {self.status}"
         )
-        return with_warnings(headline, self.warnings)
 
 
 def average(

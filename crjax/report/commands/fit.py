@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, to_json_ready
+from crjax.common.formatting import Record, number, p_phrase, percent, to_json_ready
 from crjax.data import Data
 from crjax.data.summary import header
 from crjax.data.units import table_of
@@ -18,8 +18,9 @@ from crjax.inference.fit.overdispersion import Overdispersion
 from crjax.inference.fit.probabilities import Probabilities
 from crjax.inference.fit.result import Fit
 from crjax.inference.profile.result import Profile
-from crjax.report.layout import text
+from crjax.report.layout import listings, text
 from crjax.report.layout.csv_rows import save_csv
+from crjax.report.layout.document import Block, Facts, Notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,12 +63,20 @@ class FitReport:
         return dict(to_json_ready({**header(self._data), **self._content}))
 
     def __rich__(self) -> RenderableType:
-        return text.single_fit(
-            self._data,
-            self._content,
-            self.shows_coefficients
-            or bool(getattr(self.fit._estimate.problem.data, "predictors", ())),
-        )
+        result, level = self._content, self.profile.level
+        facts = _facts(result)
+        tables: list[Block] = []
+        if self.shows_coefficients or getattr(self.fit._estimate.problem.data, "predictors", ()):
+            tables.append(listings.coefficients(result["coefficients"], level))
+        else:
+            for name, value in (result["params"] or {}).items():
+                facts.append((name, "  ".join(f"{item:.3f}" for item in np.ravel(value))))
+        if rows := result.get("strata"):
+            tables.append(listings.strata(self.strata_by or ["stratum"], rows, level, self.per))
+        if rows := result.get("probabilities"):
+            tables.append(listings.probabilities(rows, level))
+        blocks = Facts(facts), *tables, Notes.warning(result["warnings"])
+        return text.under_data(self._data, blocks)
 
     @cached_property
     def _content(self) -> Record:
@@ -94,8 +103,7 @@ class FitReport:
         if self.fit.fixed:
             content["fixed"] = self.fit.fixed
         if self.bootstrap is not None:
-            content["bootstrap"] = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
-            content["bootstrap"]["replicates"] = len(self.bootstrap.replicates)
+            content["bootstrap"] = bootstrap_content(self.bootstrap)
             content["warnings"] += tuple(f"Bootstrap: {w}" for w in self.bootstrap.warnings)
         if self.probabilities is not None:
             content["probabilities"] = self.probabilities.table.to_dict("records")
@@ -118,3 +126,31 @@ class FitReport:
         figure, ax = plt.subplots(figsize=(8.0, 4.2), layout="constrained")
         (self.probabilities or self.profile).plot(ax)
         return figure
+
+
+def bootstrap_content(resampled: Bootstrap, *more: str) -> Record:
+    """For JSON, which has the number of replicates and not their values."""
+    content = {key: getattr(resampled, key) for key in (*_BOOTSTRAP_KEYS, *more)}
+    return content | {"replicates": len(resampled.replicates)}
+
+
+def _facts(result: Record) -> list[tuple[str, str]]:
+    level = percent(result["level"])
+    error = f" (se {number(result['se'])})" if result["se"] > 0 else ""
+    facts = {
+        "model": f"{result['model']}, {result['method']} fit",
+        "status": result["status"],
+        "N": listings.size(result) + error,
+        f"{level} profile": listings.limits(result),
+    }
+    if resampled := result.get("bootstrap"):
+        how = "{interval}, {resample}, {replicates:,} replicates, seed {seed}".format(**resampled)
+        facts[f"{level} bootstrap"] = f"{listings.limits(resampled)} ({how})"
+    if not np.isnan(float(result["df"])):
+        facts["G2"] = f"{number(result['deviance'], 2)} on {listings.degrees(result['df'])} df"
+    facts["AIC, BIC"] = f"{number(result['aic'])}, {number(result['bic'])}"
+    facts["AICc"] = f"{number(result['aicc'])}, with {result['parameters']} parameters"
+    if extra := result.get("c_hat"):
+        how = f"p {p_phrase(extra['p_value'])}, {extra['replicates']:,} replicates"
+        facts["c-hat"] = f"{number(extra['c_hat'], 2)} ({how}, seed {extra['seed']})"
+    return list(facts.items())

@@ -1,22 +1,19 @@
 """A search, with its bootstrap if any, for the terminal or as JSON."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, group_name, to_json_ready
-from crjax.data import Data
-from crjax.data.summary import header
+from crjax.common.formatting import Record, to_json_ready
+from crjax.report.commands.fit import bootstrap_content
 from crjax.report.layout import listings, text
-from crjax.report.layout.document import Notes
+from crjax.report.layout.document import Notes, Paragraph
 from crjax.selection.reselection import SearchBootstrap
 from crjax.selection.result import Search
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_BOOTSTRAP_KEYS = ("resample", "interval", "seed", "lower", "upper", "status_counts", "selected")
 
 
 @dataclass(frozen=True)
@@ -28,9 +25,7 @@ class SearchReport:
     def to_dict(self) -> Record:
         content = self.search.to_dict() | {"warnings": self._warnings()}
         if self.bootstrap is not None:
-            resampled = {key: getattr(self.bootstrap, key) for key in _BOOTSTRAP_KEYS}
-            replicates = len(self.bootstrap.replicates)
-            content["bootstrap"] = to_json_ready(resampled | {"replicates": replicates})
+            content["bootstrap"] = to_json_ready(bootstrap_content(self.bootstrap, "selected"))
         return content
 
     def plot(self) -> "Figure":
@@ -48,30 +43,9 @@ class SearchReport:
                 f"{resampled.seed}) gives a {resampled._headline()}."
             )
         table = listings.ranked_models(search._rows(self.top), search.criterion, search.level)
-        return text.search(search._data, table, self._warnings(), [chosen, [interval]])
+        prose = Paragraph(" ".join(chosen)), Paragraph(interval)
+        return text.under_data(search._data, [table, Notes.warning(self._warnings()), *prose])
 
     def _warnings(self) -> list[str]:
         resampled = () if self.bootstrap is None else self.bootstrap.warnings
         return [*self.search.warnings, *(f"Bootstrap: {warning}" for warning in resampled)]
-
-
-@dataclass(frozen=True)
-class GroupSearchesReport:
-    data: Data
-    by: list[str]
-    rows: list[Record]
-    level: float
-
-    def to_dict(self) -> Record:
-        *groups, total = self.rows
-        content = {"level": self.level, "by": self.by, "groups": groups, "total": total}
-        return dict(to_json_ready(header(self.data) | content))
-
-    def __rich__(self) -> RenderableType:
-        notes = listings.notes_of(self.rows)
-        named = [{**row, "label": None, "group": group_name(self.by, row)} for row in self.rows]
-        caption = f"A search in each {' and '.join(self.by)}. The limits allow for the choice."
-        table = listings.estimates("group", named, self.level, notes, caption)
-        models = {"group": table.columns["group"], "model": [row["model"] for row in self.rows]}
-        table = replace(table, columns=models | dict(table.columns))
-        return text.under_data(self.data, [table, Notes.numbered(notes)])

@@ -25,17 +25,8 @@ if TYPE_CHECKING:
     from crjax.inference.compare.averaging import Average
 
 _OF_AVERAGE = (
-    "n",
-    "N",
-    "se",
-    "lower",
-    "upper",
-    "level",
-    "status",
-    "warnings",
-    "criterion",
-    "c_hat",
-)
+    "n", "N", "se", "lower", "upper", "level", "status", "warnings", "criterion", "c_hat"
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -73,7 +64,7 @@ def averaged(data: Data, found: "Average", by: Sequence[str], method: str) -> Ta
     if by:
         content |= {"strata_by": by, "strata": strata}
         blocks.append(listings.strata(by, strata, level))
-    blocks += [Paragraph(repr(found).partition("\n")[0]), Notes.warning(found.warnings)]
+    blocks += [Paragraph(found._headline()), Notes.warning(found.warnings)]
     # In the CSV, a stratum is named in one column, since its own may be named like a figure.
     parts = [
         {"model": "average", "stratum": group_name(by, row)}
@@ -110,8 +101,8 @@ def plot_lines(results: Sequence["ClosedForm"]) -> "Figure":
 
 
 def closure(data: Data, test: "ClosureTest") -> TableReport:
-    figures = repr(test).partition("\n  ! ")[0]
-    return TableReport(data, to_json_ready(test), [Code(figures), Notes.warning(test.warnings)], [])
+    blocks = Code(test._figures()), Notes.warning(test.warnings)
+    return TableReport(data, to_json_ready(test), blocks, [])
 
 
 def closure_by_group(data: Data, rows: Rows, by: Sequence[str]) -> TableReport:

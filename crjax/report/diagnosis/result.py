@@ -28,6 +28,7 @@ from crjax.estimators.robust_turing import robust_turing_table
 from crjax.inference.closed_form.result import estimate
 from crjax.inference.entry import fit
 from crjax.report.diagnosis import fisheries
+from crjax.report.diagnosis.evidence import evidence
 from crjax.report.diagnosis.verdict import (
     Verdict,
     judge_counts,
@@ -36,6 +37,7 @@ from crjax.report.diagnosis.verdict import (
     normal_effect_test,
 )
 from crjax.report.layout import text
+from crjax.report.layout.document import Notes, Paragraph
 from crjax.report.naming import namer
 
 if TYPE_CHECKING:
@@ -43,7 +45,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SIMULATIONS = 10_000
-_CURVES = ("ratios", "log_ratios", "residuals", "gradient")
+CURVES = ("ratios", "log_ratios", "residuals", "gradient")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +82,7 @@ class Diagnosis:
             replace(residuals, model=namer(self._data)("independence").short).plot(ax)
             return figure
         figure, axes = plt.subplots(2, 2, figsize=(12.0, 8.0), layout="constrained")
-        for name, ax in zip(_CURVES, axes.flat, strict=True):
+        for name, ax in zip(CURVES, axes.flat, strict=True):
             if name == "ratios" and not np.isfinite(self.tests[name].log_se).any():
                 ax.set_axis_off()
                 ax.text(0.5, 0.5, "No ratio: no two neighbouring classes hold units.", ha="center")
@@ -113,7 +115,9 @@ class Diagnosis:
         }
 
     def __rich__(self) -> RenderableType:
-        return text.diagnosis(self._data, self.tests, self.warnings, self.summary)
+        results = [evidence(name, test) for name, test in self.tests.items()]
+        closing = Notes.warning(self.warnings), Paragraph(" ".join(self.summary))
+        return text.diagnosis(self._data, results, closing)
 
     def __repr__(self) -> str:
         return text.plain(self)

@@ -173,6 +173,16 @@ def strata(by: Sequence[str], rows: Rows, level: float, per: str | None = None) 
     )
 
 
+def medians(key: str, rows: Rows, level: float, **more: list[str]) -> Listing:
+    """Of posteriors. `key` names each row, and `more` are further columns of words."""
+    figures = {
+        **({"seen": [f"{row['n']:,}" for row in rows]} if "n" in rows[0] else {}),
+        "N": [number(row["N"], 0) for row in rows],
+        f"{percent(level)} interval": [limits(row, 0) for row in rows],
+    }
+    return Listing({key: [row[key] for row in rows], **figures, **more}, frozenset(figures))
+
+
 def parameters(rows: Rows, level: float) -> Listing:
     figures = {
         "median": [number(row["median"], 3) for row in rows],

@@ -2,10 +2,9 @@
 
 import io
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from rich import box
 from rich.console import Console, ConsoleOptions, Group, RenderableType
 from rich.measure import Measurement
@@ -13,11 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from crjax.common.encodings import encodable, encoding_of
-from crjax.common.formatting import Record, group_name, number, p_phrase, percent, printable
+from crjax.common.formatting import printable
 from crjax.data import Data
 from crjax.data.summary import understood
-from crjax.report.diagnosis.evidence import evidence
-from crjax.report.layout import listings
 from crjax.report.layout.document import (
     Block,
     Charts,
@@ -28,10 +25,8 @@ from crjax.report.layout.document import (
     Notes,
     Paragraph,
 )
-from crjax.report.layout.listings import Rows, degrees, limits, size
 
 _STATUS_STYLES = {"ok": "green", "boundary": "yellow"}
-_PARAMETERS_SHOWN = 24
 _HEADLINE = "bold cyan"
 
 
@@ -98,84 +93,15 @@ def titled(title: str, blocks: Sequence[Block]) -> RenderableType:
     return Group(_literal(title, "bold"), *_blocks(blocks))
 
 
-def under_data(data: Data, blocks: Sequence[Block]) -> RenderableType:
-    return Group(_understood(understood(data)), *_blocks(blocks))
+def under_data(data: Data, blocks: Sequence[Block], done: str = "") -> RenderableType:
+    """`done` says what was done with the data."""
+    return Group(_understood([*understood(data), *[done] * bool(done)]), *_blocks(blocks))
 
 
-def search(
-    data: Data, table: Listing, warnings: Sequence[str], paragraphs: Sequence[Sequence[str]]
-) -> RenderableType:
-    prose = [Paragraph(" ".join(sentences)) for sentences in paragraphs]
-    return under_data(data, [table, Notes.warning(warnings), *prose])
-
-
-def groups(data: Data, by: Sequence[str], rows: Rows, level: float) -> RenderableType:
-    notes = listings.notes_of(rows)
-    named = [{**row, "label": None, "group": group_name(by, row)} for row in rows]
-    title = _literal(f"{rows[0]['model']}, fitted to each {' and '.join(by)}")
-    blocks: list[Block] = [listings.estimates("group", named, level, notes), Notes.numbered(notes)]
-    return Group(_understood(understood(data)), title, *_blocks(blocks))
-
-
-def diagnosis(
-    data: Data, tests: Record, warnings: Sequence[str], summary: Sequence[str]
-) -> RenderableType:
-    findings = (_Encodable(Text(evidence(name, test))) for name, test in tests.items())
-    shown = [part for finding in findings for part in (Text(), finding)]
-    closing = _blocks([Notes.warning(warnings), Paragraph(" ".join(summary))])
-    return Group(_understood(understood(data)), *shown, *closing)
-
-
-def single_fit(data: Data, result: Record, with_errors: bool) -> RenderableType:
-    level = result["level"]
-    facts = _facts_grid()
-    facts.add_row("model", _literal(f"{result['model']}, {result['method']} fit"))
-    facts.add_row("status", _status(result["status"]))
-    error = f" (se {number(result['se'])})" if result["se"] > 0 else ""
-    facts.add_row("N", size(result) + error)
-    facts.add_row(f"{percent(level)} profile", limits(result))
-    if resampled := result.get("bootstrap"):
-        how = "{interval}, {resample}, {replicates:,} replicates, seed {seed}".format(**resampled)
-        facts.add_row(f"{percent(level)} bootstrap", f"{limits(resampled)} ({how})")
-    if not np.isnan(float(result["df"])):
-        facts.add_row("G2", f"{number(result['deviance'], 2)} on {degrees(result['df'])} df")
-    facts.add_row("AIC, BIC", f"{number(result['aic'])}, {number(result['bic'])}")
-    facts.add_row("AICc", f"{number(result['aicc'])}, with {result['parameters']} parameters")
-    if extra := result.get("c_hat"):
-        how = f"p {p_phrase(extra['p_value'])}, {extra['replicates']:,} replicates"
-        facts.add_row("c-hat", f"{number(extra['c_hat'], 2)} ({how}, seed {extra['seed']})")
-    blocks: list[Block] = []
-    if with_errors:
-        blocks.append(listings.coefficients(result["coefficients"], level))
-    else:
-        for name, value in (result["params"] or {}).items():
-            facts.add_row(_literal(name), "  ".join(f"{item:.3f}" for item in np.ravel(value)))
-    if rows := result.get("strata"):
-        blocks.append(
-            listings.strata(result["strata_by"] or ["stratum"], rows, level, result.get("per"))
-        )
-    if rows := result.get("probabilities"):
-        blocks.append(listings.probabilities(rows, level))
-    blocks.append(Notes.warning(result["warnings"]))
-    return Group(_understood(understood(data)), "", facts, *_blocks(blocks))
-
-
-def posterior(data: Data, result: Record, facts: Mapping[str, str]) -> RenderableType:
-    """`result` has NaN where its JSON has null."""
-    grid = _facts_grid()
-    grid.add_row("model", _literal(result["model"]))
-    grid.add_row("status", _status(result["status"]))
-    grid.add_row("N", f"{number(result['N'], 0)} (posterior median)")
-    grid.add_row(f"{percent(result['level'])} interval", limits(result, decimals=0))
-    for title, fact in facts.items():
-        grid.add_row(title, _literal(fact))
-    grid.add_row("draws", "{chains} x {draws:,}, seed {seed}".format(**result, **result["sampler"]))
-
-    rows = result["parameters"][1:]
-    table = _table(listings.parameters(rows[:_PARAMETERS_SHOWN], result["level"]))
-    more = [f"and {len(rows) - _PARAMETERS_SHOWN} more in --json"] * (len(rows) > _PARAMETERS_SHOWN)
-    notes = _blocks([Notes.warning(result["warnings"])])
-    return Group(_understood(understood(data)), "", grid, "", table, *more, *notes)
+def diagnosis(data: Data, results: Sequence[str], closing: Sequence[Block]) -> RenderableType:
+    """Unlike a `Code`, each test's result wraps."""
+    shown = [part for result in results for part in (Text(), _Encodable(Text(result)))]
+    return Group(_understood(understood(data)), *shown, *_blocks(closing))
 
 
 def _blocks(blocks: Sequence[Block]) -> Iterator[RenderableType]:
@@ -222,16 +148,11 @@ def _notes(marked: Sequence[tuple[str, str]]) -> Table:
 
 
 def _facts(labelled: Sequence[tuple[str, str]]) -> Table:
-    grid = _facts_grid()
-    for label, said in labelled:
-        grid.add_row(_literal(label), _literal(said))
-    return grid
-
-
-def _facts_grid() -> Table:
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="bold", no_wrap=True)
     grid.add_column(overflow="fold")
+    for label, said in labelled:
+        grid.add_row(_literal(label), _status(said) if label == "status" else _literal(said))
     return grid
 
 

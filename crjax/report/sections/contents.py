@@ -15,6 +15,7 @@ from crjax.report.answer.answer_words import named
 from crjax.report.answer.rules import Answer, Grounds
 from crjax.report.checks.check import Check
 from crjax.report.diagnosis.evidence import evidence
+from crjax.report.diagnosis.result import CURVES
 from crjax.report.findings import Findings, Settings
 from crjax.report.layout import listings
 from crjax.report.layout.document import Block, Code, Document, Facts, Notes, Paragraph, Section
@@ -146,11 +147,7 @@ def _search(findings: Findings) -> list[Block]:
 
 def _diagnostics(findings: Findings) -> list[Block]:
     diagnosis = findings.diagnosis
-    tests = [
-        evidence(name, test)
-        for name, test in diagnosis.tests.items()
-        if name not in ("ratios", "log_ratios", "residuals", "gradient")
-    ]
+    tests = [evidence(name, test) for name, test in diagnosis.tests.items() if name not in CURVES]
     has_covariates = bool(findings.covariates_in(findings.forms))
     # Its estimate is left out, since the answer has weighed more than these tests.
     return [
