@@ -45,9 +45,10 @@ class Band:
     def _describe(self, name: str) -> str:
         if not self.values.size:
             return f"{self._title(name)}: undefined"
+        count = int(self.excludes_zero.sum())
         return (
             f"{self._title(name)}: the {percent(self.level)} band excludes zero at "
-            f"{self.excludes_zero.sum():,} of {plural(self.values.size, 'point')}"
+            f"{f'{count:,}' if count else 'none'} of {plural(self.values.size, 'point')}"
         )
 
 

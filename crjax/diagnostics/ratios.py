@@ -89,7 +89,7 @@ class RatioPlot:
             lines.append(f"  {'x':>9} {'ratio':>9}   {percent(self.level)} limits")
         rows = zip(self.x[:_MOST_ROWS_SHOWN], self.ratios, self.lower, self.upper, strict=False)
         lines += [
-            f"  {x:>9,} {_figure(ratio):>9}   {_figure(lower)} to {_figure(upper)}"
+            f"  {x:>9,} {_figure(ratio):>9}   {_span(lower, upper)}"
             for x, ratio, lower, upper in rows
         ]
         if len(self.x) > _MOST_ROWS_SHOWN:
@@ -289,6 +289,10 @@ def _draw(plots: Mapping[Any, RatioPlot], ax: "Axes | None", **options: bool) ->
 
 def _title(kernel: str) -> str:
     return f"Ratio plot, {kernel.replace('-', ' ').replace('poisson', 'Poisson')} kernel"
+
+
+def _span(lower: float, upper: float) -> str:
+    return _figure(lower) + (" and up" if np.isinf(upper) else f" to {_figure(upper)}")
 
 
 def _figure(value: float) -> str:

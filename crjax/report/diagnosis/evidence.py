@@ -1,6 +1,5 @@
 """Each diagnostic test's result, in a line or a few."""
 
-import re
 from typing import Any
 
 from crjax.common.formatting import number, p_text
@@ -16,11 +15,6 @@ _QUESTIONS = {
 
 
 def evidence(name: str, test: Any) -> str:
-    said = _result(name, test)
-    return re.sub(r" to inf\b", " and up", said).replace(" at 0 of ", " at none of ")
-
-
-def _result(name: str, test: Any) -> str:
     if name in _QUESTIONS:
         return f"{_QUESTIONS[name]}: {test}"
     if name != "robust_turing":
