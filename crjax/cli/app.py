@@ -21,6 +21,7 @@ from crjax.cli.options import (
     Level,
     Method,
     Plot,
+    ProfileKind,
     Replicates,
     SimulationSeed,
     Strata,
@@ -138,7 +139,7 @@ def fit(
     ] = None,
     method: Method = "conditional",
     level: Level = 0.95,
-    profile: Annotated[str, typer.Option(help="The kind of profile: G2 or multinomial.")] = "G2",
+    profile: ProfileKind = "G2",
     by: By = None,
     strata: Strata = None,
     per: Annotated[
@@ -191,11 +192,9 @@ def fit(
         if model is None and settings.formula is None:
             raise ValueError("Give a model with --model, or a formula of capture with --formula.")
         held, points = held_values(fixed or []), named_values("--at", at)
-        chosen = settings.build(model or "capture")
-        columns = [*getattr(chosen, "covariates", ()), *filter(None, [per])]
+        columns = [*getattr(settings.build(model), "covariates", ()), *filter(None, [per])]
         data, (by, strata) = source.read_with(columns, by, strata)
-        if model is None and isinstance(data, crjax.Removals):
-            chosen = settings.build("removal")
+        chosen = settings.build(model, data)
         note_terms(data, chosen)
 
         from crjax.inference.compare.groups import group_rows

@@ -142,10 +142,8 @@ def plan(
                 "With no FILE, the options for reading one do not apply. Give the numbers of "
                 "occasions to try with --from and --to."
             )
-        chosen = settings.build(model or ("capture" if settings.formula else "M0"))
-        data = source.read(getattr(chosen, "covariates", ())) if files else None
-        if model is None and isinstance(data, crjax.Removals):
-            chosen = settings.build("removal")
+        data = source.read(getattr(settings.build(model), "covariates", ())) if files else None
+        chosen = settings.build(model, data)
 
         from crjax.report.commands.effort import PlanReport
 

@@ -16,7 +16,7 @@ from typer import Argument, Option
 import crjax
 from crjax.cli.arguments import named_file, named_files, with_home
 from crjax.cli.console import tell, waiting
-from crjax.cli.options import given, split_names
+from crjax.cli.options import family_of_formula, given, split_names
 
 if TYPE_CHECKING:
     from crjax.data import Data
@@ -208,10 +208,14 @@ class ModelSettings:
         formulas = parse_each(self.formula).values() if self.formula else ()
         return tuple(dict.fromkeys(name for one in formulas for name in one.columns))
 
-    def build(self, name: str) -> "Model":
-        """An option that is None, or a flag that is off, was not given."""
+    def build(self, name: str | None, data: "Data | None" = None) -> "Model":
+        """Without a name, the plainest model that takes the formula, and any `data`. An option
+        that is None, or a flag that is off, was not given."""
         from crjax.models.registry import build
 
+        if name is None:
+            is_plain = self.formula is None and not isinstance(data, crjax.Removals)
+            name = "M0" if is_plain else family_of_formula(data)
         chosen = {key: value for key, value in given(**asdict(self)).items() if value is not False}
         off = {key: False for key in ("time", "saturated") if chosen.pop(f"no_{key}", False)}
         return build(name, **chosen, **off)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import crjax
 from crjax.cli.arguments import with_home
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ Plot = Annotated[Path | None, path_option("Save the plots to this .png, .pdf or 
 Table = Annotated[Path | None, path_option("Save the table to this .csv file.")]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 Method = Annotated[str, typer.Option(help="conditional, unconditional or integer.")]
+ProfileKind = Annotated[str, typer.Option(help="The kind of profile: G2 or multinomial.")]
 By = Annotated[
     list[str] | None,
     typer.Option(help="Take each group in these columns apart. With commas, or repeated."),
@@ -87,6 +89,11 @@ def _named(
             raise ValueError(f"{option} is given twice for {name}.")
         named[name] = text
     return named
+
+
+def family_of_formula(data: "Data | None") -> str:
+    """What a formula is of, if no model is named. It is of capture until the data are read."""
+    return "removal" if isinstance(data, crjax.Removals) else "capture"
 
 
 def note_terms(data: "Data", *models: "Model") -> None:

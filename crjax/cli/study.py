@@ -37,8 +37,8 @@ def study(
 ) -> None:
     """Simulate data whose N is known, and measure bias and coverage."""
     with bad_input_exits():
-        check_output("--table", table, (".csv",), str(plan))
-        check_output("--plot", plot, IMAGE_SUFFIXES, str(plan))
+        check_output("--table", table, (".csv",), [str(plan)])
+        check_output("--plot", plot, IMAGE_SUFFIXES, [str(plan)])
 
         from crjax.report.studies import StudyReport
 

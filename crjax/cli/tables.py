@@ -15,8 +15,10 @@ from crjax.cli.options import (
     By,
     Level,
     Method,
+    ProfileKind,
     Strata,
     Table,
+    family_of_formula,
     given,
     named_values,
     note_terms,
@@ -59,7 +61,7 @@ def compare(
     method: Method = "conditional",
     c_hat: CHat = 1.0,
     level: Level = 0.95,
-    profile: Annotated[str, typer.Option(help="The kind of profile: G2 or multinomial.")] = "G2",
+    profile: ProfileKind = "G2",
     by: By = None,
     table: Table = None,
     as_json: AsJson = False,
@@ -211,15 +213,16 @@ def _read_for(
     source: Source, names: list[str] | None, formulas: list[str] | None, by: list[str] | None
 ) -> tuple["Data", list[str], list["Model"]]:
     """(the data, the columns of `by`, the models). The data tell what a bare formula is of."""
-    covariates = _covariates(_built(names, formulas, "capture"))
+    covariates = _covariates(_built(names, formulas, None))
     data, (groups,) = source.read_with(covariates, by)
-    family = "removal" if isinstance(data, crjax.Removals) else "capture"
-    models = _built(names, formulas, family)
+    models = _built(names, formulas, data)
     note_terms(data, *models)
     return data, groups, models
 
 
-def _built(names: list[str] | None, formulas: list[str] | None, family: str) -> list["Model"]:
+def _built(
+    names: list[str] | None, formulas: list[str] | None, data: "Data | None"
+) -> list["Model"]:
     from crjax.models.registry import build
 
     named = (re.fullmatch(r"\s*([\w-]+)\s*~(.*)", name, re.DOTALL) or name for name in names or ())
@@ -228,7 +231,7 @@ def _built(names: list[str] | None, formulas: list[str] | None, family: str) -> 
             build(one) if isinstance(one, str) else build(one[1], formula=one[2].strip())
             for one in named
         ),
-        *(build(family, formula=formula) for formula in formulas or ()),
+        *(build(family_of_formula(data), formula=formula) for formula in formulas or ()),
     ]
 
 
