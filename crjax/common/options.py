@@ -10,8 +10,16 @@ import numpy as np
 
 
 def check_level(level: float) -> None:
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+    check_fraction("level", level, "0.95")
+
+
+def check_alpha(alpha: float) -> None:
+    check_fraction("alpha", alpha, "0.05")
+
+
+def check_fraction(name: str, value: float, example: str) -> None:
+    if not (isinstance(value, Real) and 0 < value < 1):
+        raise ValueError(f"{name} must be between 0 and 1, such as {example}, not {value!r}.")
 
 
 def check_choice(name: str, value: str, choices: Collection[str]) -> None:
@@ -51,11 +59,6 @@ def require_switch(name: str, value: object, error: type[ValueError] = ValueErro
     if not isinstance(value, bool | np.bool_):
         raise error(f"{name} must be True or False, not {value!r}.")
     return bool(value)
-
-
-def check_alpha(alpha: float) -> None:
-    if not (isinstance(alpha, Real) and 0 < alpha < 1):
-        raise ValueError(f"alpha must be between 0 and 1, such as 0.05, not {alpha!r}.")
 
 
 def require_positive(name: str, value: object) -> float:

@@ -40,6 +40,11 @@ def chi_square(statistic: float, df: int) -> ChiSquare:
     return ChiSquare(statistic, int(df), float(chdtrc(df, statistic)))
 
 
+def are_too_small(expected: np.ndarray) -> bool:
+    """For a chi-square p-value to be accurate, by Cochran's rule."""
+    return bool(expected.min() < 1 or np.mean(expected < 5) > 0.2)
+
+
 def simulated_p_value(as_extreme: np.ndarray) -> float:
     """Counting the data among the draws keeps the test's size at or below its level."""
     return (int(np.count_nonzero(as_extreme)) + 1) / (len(as_extreme) + 1)

@@ -11,7 +11,7 @@ from crjax.data import Histories, Removals
 from crjax.data.checks import read_only
 from crjax.data.removals import lacks_depletion
 from crjax.diagnostics import removal_distribution as exact
-from crjax.diagnostics.chi_square_tests import ChiSquare, simulated_p_value
+from crjax.diagnostics.chi_square_tests import ChiSquare, are_too_small, simulated_p_value
 from crjax.diagnostics.removal_effort import PassTest, among_passes
 from crjax.estimators.passes import made_passes
 
@@ -185,8 +185,7 @@ def _sparse_passes(pearson: PassTest, effort: np.ndarray) -> list[str]:
     notes = []
     if len(pearson.runs) < np.count_nonzero(effort.any(axis=0)):
         notes.append("Passes that expect a catch below 1 were joined to their neighbours.")
-    # Cochran's rule.
-    if pearson.runs.min() < 1 or np.mean(pearson.runs < 5) > 0.2:
+    if are_too_small(pearson.runs):
         notes.append("Some expected catches are small, so the p-value is rough.")
     return notes
 

@@ -10,7 +10,12 @@ import numpy as np
 from crjax.common.formatting import plural, with_warnings
 from crjax.common.options import require_replicates, resolve_seed
 from crjax.data import DataError, Histories, Removals
-from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square, simulated_p_value
+from crjax.diagnostics.chi_square_tests import (
+    ChiSquare,
+    are_too_small,
+    chi_square,
+    simulated_p_value,
+)
 from crjax.diagnostics.removal_effort import among_samples
 from crjax.diagnostics.removal_later_stages import later_stage
 from crjax.estimators.passes import is_fished_alike, made_passes
@@ -252,8 +257,7 @@ def _warnings(
         notes.append(f"The totals fix the catches at stage {', '.join(fixed)}: there is no test.")
     columns = caught.sum(axis=0)
     expected = np.outer(caught.sum(axis=1), columns[columns > 0] / columns.sum())
-    # Cochran's rule.
-    if expected.min() < 1 or np.mean(expected < 5) > 0.2:
+    if are_too_small(expected):
         advice = "; prefer the exact or simulated ones" if contingency.replicates else ""
         notes.append(f"Some expected catches are small, so chi-square p-values are rough{advice}.")
     if np.nanmin([contingency.p_value, stages[0].p_value]) < 0.025:

@@ -11,7 +11,7 @@ import numpy as np
 from crjax._version import __version__
 from crjax.common.caveats import Code, coded, has
 from crjax.common.formatting import FORMAT_VERSION, Record, aligned, to_json_ready, with_warnings
-from crjax.common.options import one_or_many, require_replicates, require_whole
+from crjax.common.options import check_fraction, one_or_many, require_replicates, require_whole
 from crjax.data import Removals, gaps_in
 from crjax.data.checks import MAX_OCCASIONS
 from crjax.effort import planning_words as words
@@ -116,8 +116,7 @@ def plan(
         seed: fixes whatever is simulated.
     """
     lengths = _checked_lengths(occasions)
-    if not (isinstance(cv, Real) and 0 < cv < 1):
-        raise ValueError(f"cv must be between 0 and 1, such as 0.1 for 10%, not {cv!r}.")
+    check_fraction("cv", cv, "0.1 for 10%")
     seed = require_whole("seed", seed, least=0)
     replicates = None if replicates is None else require_replicates(replicates, least=0)
     pilot = _pilot(fit, params, N)

@@ -62,11 +62,7 @@ def plot_forest(
     """The answer stands first, and is shaded behind the rest. An interval with no upper limit runs
     to the edge, and ends in an arrow."""
     rows = [answer, *intervals]
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(figsize=(8.2, 1.3 + 0.26 * len(rows)), layout="constrained")
-    prepare(ax, "", x_label, "")
+    ax = prepare(ax, "", x_label, "", (8.2, 1.3 + 0.26 * len(rows)))
     reach = answer.upper if np.isfinite(answer.upper) else answer.lower
     low, high = _span(rows, seen, (answer.lower, answer.upper), _BEYOND * reach)
     _scale(ax, low, high)
@@ -101,11 +97,7 @@ def plot_groups(
 ) -> Axes:
     """Any rows after the first `groups` are of the whole, and stand below a rule. `labels` are
     of the two axes, and `height` is that of a new figure, in inches."""
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(figsize=(6.4, height), layout="constrained")
-    prepare(ax, "", *labels)
+    ax = prepare(ax, "", *labels, (6.4, height))
     seen = np.array([one.seen or np.nan for one in intervals])
     low, high = _group_span(intervals)
     _scale(ax, low, high)

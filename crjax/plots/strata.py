@@ -33,14 +33,11 @@ def plot_strata(table: "pd.DataFrame", per: str | None, level: float, ax: Axes |
         place = np.argsort(np.argsort(-np.bincount(place, np.nan_to_num(middle, posinf=1e99))))[
             place
         ]
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        height = 1.4 + len(names) * (0.12 + 0.08 * len(labels)) if is_named else 4.5
-        _, ax = plt.subplots(figsize=(6.4, max(height, 2.5)), layout="constrained")
+    height = 1.4 + len(names) * (0.12 + 0.08 * len(labels)) if is_named else 4.5
     what, by = f"N / {per}" if per else "N", ", ".join(map(str, filter(None, index.names)))
     y_label = by if is_named else f"{by}, by rank"
-    prepare(ax, "", printable(f"{what}, with {percent(level)} limits"), printable(y_label))
+    x_label = f"{what}, with {percent(level)} limits"
+    ax = prepare(ax, "", printable(x_label), printable(y_label), (6.4, max(height, 2.5)))
 
     finite = np.concatenate([middle, lower, upper])
     edge = 1.05 * (finite[np.isfinite(finite)].max(initial=0) or 1)

@@ -20,11 +20,18 @@ SERIES = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", SKY, "#000000")
 _NAME_MARK = "\N{ZERO WIDTH SPACE}"
 
 
-def prepare(ax: Axes | None, title: str, x_label: str, y_label: str) -> Axes:
+def prepare(
+    ax: Axes | None,
+    title: str,
+    x_label: str,
+    y_label: str,
+    inches: tuple[float, float] = (6.4, 4.0),
+) -> Axes:
+    """`inches` are those of a new figure, if there is no `ax`."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        _, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
+        _, ax = plt.subplots(figsize=inches, layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     # A dollar sign in a user's name for something would otherwise start mathematical notation.
     ax.set_title(title, loc="left", fontsize="medium", parse_math=False)

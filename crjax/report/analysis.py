@@ -15,7 +15,7 @@ from crjax.report import coverage
 from crjax.report.answer import answer_words
 from crjax.report.answer.rules import Answer, Grounds, decide, find_grounds
 from crjax.report.checks.check import Check
-from crjax.report.checks.running import run_checks
+from crjax.report.checks.running import all_warnings, run_checks
 from crjax.report.diagnosis.result import Diagnosis
 from crjax.report.findings import Findings, Settings, find, with_comparisons
 from crjax.report.groups.answers import find_by_group
@@ -220,7 +220,7 @@ def analyze(
         headline=answer_words.headline(findings, answer),
         summary=first.sentences,
         answer=answer,
-        warnings=(*findings.cautions, *(check.warning for check in checks if check.warning)),
+        warnings=all_warnings(findings, checks),
         diagnosis=findings.diagnosis,
         searches=findings.searches,
         coverage=checked,

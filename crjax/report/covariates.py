@@ -16,14 +16,10 @@ from crjax.models import (
     Removal,
 )
 from crjax.models.contract import Model
-from crjax.models.loglinear.interactions import generators, members_of
-from crjax.models.loglinear.list_terms import with_heterogeneity
-from crjax.models.loglinear.notation import crossed, quoted
-from crjax.models.registry import build
+from crjax.models.loglinear.notation import quoted
 from crjax.models.row_by_row import form_for
 from crjax.reading import vocabulary
 from crjax.report.diagnosis.fisheries import has_many_samples
-from crjax.selection.result import Search
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,13 +153,3 @@ def covariate_models(data: Data, covariates: Covariates, is_ordered: bool) -> li
             Capture(formula, random_effect=True),
         )
     ]
-
-
-def with_measurements(found: Search, covariates: Covariates) -> str:
-    """The search's best model, in which every list also differs with each covariate."""
-    names = [quoted(name) for name in found._data.names]
-    links = build(found.model).bound_to(found._data).written.terms  # type: ignore[attr-defined]
-    groups = (members_of(term, len(names)) for term in generators(links, len(names)))
-    parts = ["*".join(names[place] for place in group) for group in groups]
-    parts += [crossed(term, names) for term in covariates.of_units]
-    return with_heterogeneity(" + ".join(parts), found._rule.family.heterogeneity)

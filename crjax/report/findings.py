@@ -16,6 +16,7 @@ from crjax.inference.compare.rows import (
     default_models,
     fit_all,
     fit_row,
+    model_row,
     summary_row,
 )
 from crjax.inference.fit.residuals import Residuals
@@ -30,17 +31,16 @@ from crjax.report.covariates import (
     Covariates,
     covariate_models,
     usable_covariates,
-    with_measurements,
 )
 from crjax.report.diagnosis.fisheries import has_many_samples, unequal_model
 from crjax.report.diagnosis.result import Diagnosis, diagnose_with
-from crjax.report.diagnosis.verdict import model_row
 from crjax.report.naming import seems_in_time_order
 from crjax.selection.result import SUPPORT, Search
 from crjax.selection.searching import MOST_LISTS, search
 
 NOT_RULED_OUT = 10.0
 """The greatest gap in AIC at which a model still counts."""
+USUAL_LEVEL = 0.95
 # One of each kind of assumption: every model costs a compilation, and `compare` has them all.
 _MODELS = (
     "M0", "independence", "ho2", "serial", "ho2-serial", "Mb", "Mtb", "logistic-normal",
@@ -208,7 +208,7 @@ def _models(
         names = [name for name in names if Trait.TIME_ORDER not in resolve(name).traits]
     if searches:
         best = searches[0].model
-        measured = [with_measurements(one, covariates) for one in searches if covariates.measured]
+        measured = [one._best_with(covariates.of_units) for one in searches if covariates.measured]
         return [*names, *[best] * _is_new(best, searches[0]._data), *measured]
     added = covariate_models(data, covariates, bool(ordered)) if names else []
     return [*names[:1], *added, *names[1:]] if isinstance(data, Removals) else [*names, *added]

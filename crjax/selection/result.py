@@ -1,5 +1,6 @@
 """The result of `search`, and what a reader of it must know."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,8 @@ from crjax.inference.bootstrap.result import BootstrapOptions
 from crjax.inference.fit.fitting import fit_one
 from crjax.inference.fit.result import Fit
 from crjax.inference.maxima.explain import misfit
+from crjax.models.loglinear.interactions import Terms, in_order
+from crjax.models.loglinear.notation import quoted
 from crjax.selection.reselection import SearchBootstrap, reselect
 from crjax.selection.strategies import TIE, Rule
 
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
 # Within this of the best, the evidence against a model is not strong (Burnham and Anderson 2002;
 # Kass and Raftery 1995).
 SUPPORT = {"aic": 4.0, "bic": 6.0}
-_DISAGREEMENT = 1.5
+DISAGREEMENT = 1.5
 _MOST_WEIGHT_LEFT_OUT = 0.05
 
 Columns = dict[str, np.ndarray]
@@ -63,6 +66,7 @@ class Search:
     _columns: Columns = field(kw_only=True)
     _order: np.ndarray = field(kw_only=True)
     """Where each row's model stands among all those fitted."""
+    _best: Terms = field(kw_only=True)
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -119,6 +123,15 @@ class Search:
     def _fitted(self) -> Fit:
         return fit_one(self._data, self.model)
 
+    def _best_with(self, covariates: Sequence[str]) -> str:
+        """The chosen links among the lists, with every list differing with each covariate."""
+        names = tuple(map(quoted, self._data.names))
+        family = replace(
+            self._rule.family, covariates=tuple(covariates), names=names, left_out=frozenset()
+        )
+        links = (term for term in self._best if not term >> family.lists)
+        return family.name(in_order([*links, *family.by_covariate]))
+
     def _content(self, count: int | None) -> Record:
         settings: Record = {
             "max_order": self._rule.family.max_order,
@@ -145,8 +158,9 @@ class Search:
 
 
 def summarise(
-    data: Histories, rule: Rule, columns: Columns, order: np.ndarray, level: float, notes: list[str]
+    rule: Rule, best: Terms, columns: Columns, order: np.ndarray, level: float, notes: list[str]
 ) -> Search:
+    data = rule.counts.data
     sizes, gaps = columns["N"], _gaps(columns[rule.criterion])
     weights = np.exp(-gaps / 2) / np.exp(-gaps / 2).sum()
     is_ranked = rule.strategy != "overlap"
@@ -175,6 +189,7 @@ def summarise(
         _rule=rule,
         _columns=columns,
         _order=order,
+        _best=best,
     )
 
 
@@ -254,7 +269,7 @@ def _disagreement(close: np.ndarray, gaps: np.ndarray, weight_left_out: float) -
         return []
     if np.ptp(np.nan_to_num(close[gaps < TIE], posinf=0)) > 0.01 * close[0]:
         warnings.append("Models with another N tie with the best, so the choice is arbitrary.")
-    if finite.max() > _DISAGREEMENT * finite.min():
+    if finite.max() > DISAGREEMENT * finite.min():
         warnings.append(
             "Models that fit about as well disagree on N, and the seen units cannot say which is "
             "right. Report their range, and the search's bootstrap interval."

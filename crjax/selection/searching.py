@@ -184,8 +184,9 @@ def _searched(rule: Rule, level: float) -> Search:
     ranked = {name: values[order] for name, values in {"model": np.array(names), **columns}.items()}
     if gaps_in(data) and ranked["status"][0] == Status.BOUNDARY.text:
         _confirm_best(data, ranked)
-    notes = _overlooked_heterogeneity(rule, models[order[0]], ranked[rule.criterion][0], level)
-    return summarise(data, rule, ranked, order, level, notes + _overlooked_covariates(rule))
+    best = models[order[0]]
+    notes = _overlooked_heterogeneity(rule, best, ranked[rule.criterion][0], level)
+    return summarise(rule, best, ranked, order, level, notes + _overlooked_covariates(rule))
 
 
 def _confirm_best(data: Histories, ranked: dict[str, np.ndarray]) -> None:

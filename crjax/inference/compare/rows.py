@@ -74,6 +74,11 @@ def fit_all(
     return list(in_threads(run, chosen))
 
 
+def model_row(data: Data, model: str | Model, level: float) -> Record:
+    fitted = fit_one(data, model)
+    return summary_row(fitted, fitted.profile(level=level))
+
+
 def summary_row(fitted: Fit, interval: Profile) -> Record:
     # A profile without a curve only repeats what the fit has said.
     extra = interval.warnings if len(interval.values) else ()

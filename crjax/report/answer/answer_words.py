@@ -8,15 +8,14 @@ from crjax.data import BatchMarks, Histories, Removals
 from crjax.models import Removal
 from crjax.models.contract import Trait
 from crjax.report.answer.rules import Answer, Grounds, lacks_depletion, lower_limit, upper_limit
-from crjax.report.findings import Findings, Settings
+from crjax.report.findings import USUAL_LEVEL, Findings, Settings
 from crjax.report.layout import spans
 from crjax.report.layout.spans import figure
 from crjax.report.naming import lists_in, namer
 
 NO_SIZE = "These data give no population size"
 _FOR_A_DESIGN = "For a design that supports it, "
-_NOTABLY = 1.05
-_USUAL_LEVEL = 0.95
+NOTABLY = 1.05
 
 
 def headline(findings: Findings, answer: Answer) -> str:
@@ -31,7 +30,7 @@ def in_a_line(answer: Answer, seen: int, settings: Settings, holds_if: str = "")
         return NO_SIZE
     if np.isfinite(answer.best):
         about, lower, upper = rounded(answer, seen)
-        level = f"{percent(settings.level)} " * (settings.level != _USUAL_LEVEL)
+        level = f"{percent(settings.level)} " * (settings.level != USUAL_LEVEL)
         within = f"{level}plausible range {spans.span(lower, upper)}"
         within = within if lower < upper else "probably none was missed"
         return f"About {_counted(about, settings)} ({within})"
@@ -230,7 +229,7 @@ def _subject(name: Name) -> str:
 def _rival(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     others = [row for row in grounds.supported if row["model"] != answer.model]
     reach = max(others, key=upper_limit, default=None)
-    if reach is None or (limit := upper_limit(reach)) <= _NOTABLY * answer.upper:
+    if reach is None or (limit := upper_limit(reach)) <= NOTABLY * answer.upper:
         return []
     allows = f"allows up to {figure(limit)}" if np.isfinite(limit) else "sets no upper limit"
     return [f"Another supported model, {named(findings, reach['model']).short}, {allows}."]

@@ -4,7 +4,7 @@ from crjax.data import BatchMarks, Histories, Removals
 from crjax.report.answer.clues import Clues, Lack
 from crjax.report.answer.plausible import DEGREES_OF_FREEDOM, calibration
 from crjax.report.answer.rules import Grounds
-from crjax.report.findings import Findings
+from crjax.report.findings import USUAL_LEVEL, Findings
 
 _ENOUGH_STUDIES = 5
 _WHY_NONE = {
@@ -39,7 +39,7 @@ def record(findings: Findings) -> list[str]:
 
 def record_of(kind: str, level: float) -> list[str]:
     whole, own = (calibration()["record"][name] for name in ("all", kind))
-    at_level = "it" if level == 0.95 else "its 95% form"
+    at_level = "it" if level == USUAL_LEVEL else "its 95% form"
     sentences = [
         "The plausible range is calibrated on past studies whose true number is known, and is not "
         "a confidence interval under a model.",

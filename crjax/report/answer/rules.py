@@ -16,12 +16,11 @@ from crjax.report.answer.clues import Clues, Lack, find_clues, has_collapsed
 from crjax.report.answer.plausible import Belief, Constants
 from crjax.report.diagnosis.verdict import fits_poorly
 from crjax.report.findings import NOT_RULED_OUT, Findings
-from crjax.selection.result import SUPPORT
+from crjax.selection.result import DISAGREEMENT, SUPPORT
 
 AS_GOOD = SUPPORT["aic"]
 BY_BIC = SUPPORT["bic"]
 _ON_TRUST = 2.0
-DISAGREEMENT = 1.5
 TOO_WIDE = 4.0
 
 

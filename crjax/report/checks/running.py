@@ -1,6 +1,6 @@
 """Which checks a study gets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from crjax.report.answer.rules import Answer
 from crjax.report.checks.avoidance import check_avoidance
@@ -25,6 +25,11 @@ def run_checks(findings: Findings, answer: Answer) -> tuple[Check, ...]:
     if any(check.warning for check in found):
         return found
     return found + _run(_OF_MORE_EFFORT, findings, answer)
+
+
+def all_warnings(findings: Findings, checks: Sequence[Check]) -> tuple[str, ...]:
+    """Those that stand beside the headline."""
+    return (*findings.cautions, *(check.warning for check in checks if check.warning))
 
 
 def warnings_of_checks(findings: Findings, answer: Answer) -> list[str]:

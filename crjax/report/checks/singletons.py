@@ -8,6 +8,7 @@ from crjax.inference.compare.rows import fit_all, summary_row
 from crjax.inference.fit.result import Fit
 from crjax.inference.profile.result import Profile
 from crjax.models import Geometric, Poisson
+from crjax.models.registry import label
 from crjax.report.answer.rules import Answer
 from crjax.report.checks.check import Check
 from crjax.report.findings import Findings
@@ -23,10 +24,7 @@ def check_singletons(findings: Findings, answer: Answer) -> Check | None:
     if test is None or not test.are_in_excess:
         return None
     units, level = findings.settings.units, findings.settings.level
-    models = [
-        family(one_inflated=when) for family in _FAMILIES.values() for when in (None, "before")
-    ]
-    rows = [_row(*pair) for pair in fit_all(findings.data, models, "conditional", level, "G2")]
+    rows = _plain_and_inflated(findings)
     finding = (
         f"There is an excess of singletons: {test.observed:,} {units} were seen once, where the "
         f"other counts suggest {_about(test.expected)} (p {p_phrase(test.p_value)})."
@@ -55,6 +53,18 @@ def check_singletons(findings: Findings, answer: Answer) -> Check | None:
         warning=warning,
         advice=f"Check the records of the {units} seen once for misread marks and missed matches.",
     )
+
+
+def _plain_and_inflated(findings: Findings) -> list[Record]:
+    """For each family in turn. The plain ones are among the main models, and so already fitted."""
+    models = [
+        family(one_inflated=when) for family in _FAMILIES.values() for when in (None, "before")
+    ]
+    fits = {pair[0].model: pair for pair in findings.fits}
+    others = [model for model in models if label(model) not in fits]
+    found = fit_all(findings.data, others, "conditional", findings.settings.level, "G2")
+    fits |= zip(map(label, others), found, strict=True)
+    return [_row(*fits[label(model)]) for model in models]
 
 
 def _row(fit: Fit, interval: Profile) -> Record:

@@ -7,6 +7,7 @@ from crjax.common.formatting import Record, number, percent
 from crjax.data import BatchMarks, Removals
 from crjax.diagnostics.chi_square_tests import ChiSquare, chi_square
 from crjax.estimators.catch_curve import catch_curve
+from crjax.inference.compare.rows import model_row
 from crjax.inference.entry import fit
 from crjax.models import Removal
 from crjax.report.diagnosis.verdict import (
@@ -14,7 +15,6 @@ from crjax.report.diagnosis.verdict import (
     STRICT_ALPHA,
     Verdict,
     fits_poorly,
-    model_row,
     normal_effect_test,
     passed,
     rejects,

@@ -26,6 +26,7 @@ from crjax.data.summary import header
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.estimators.robust_turing import robust_turing_table
 from crjax.inference.closed_form.result import estimate
+from crjax.inference.compare.rows import model_row
 from crjax.inference.entry import fit
 from crjax.report.diagnosis import fisheries
 from crjax.report.diagnosis.evidence import evidence
@@ -33,7 +34,6 @@ from crjax.report.diagnosis.verdict import (
     Verdict,
     judge_counts,
     judge_gaps,
-    model_row,
     normal_effect_test,
 )
 from crjax.report.layout import text

@@ -13,10 +13,7 @@ from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.diagnostics.ratios import RatioPlot
 from crjax.estimators.robust_turing import RobustTuringTable
 from crjax.inference.closed_form.result import estimate, estimator_row
-from crjax.inference.compare.rows import summary_row
-from crjax.inference.entry import fit
 from crjax.inference.fit.result import Fit
-from crjax.models import Model
 from crjax.report.layout.spans import figure, span
 from crjax.report.naming import Namer, namer
 
@@ -214,11 +211,6 @@ def _is_contaminated(data: Frequencies, table: RobustTuringTable) -> bool:
     """k = 1 is not evidence: any two classes fit a Poisson."""
     above = data.n - data.units(np.arange(1, table.chosen + 2)).sum()
     return bool(table.chosen >= 2 and 0 < above <= _MOST_CONTAMINATION * data.n)
-
-
-def model_row(data: Data, model: str | Model, level: float) -> Record:
-    fitted = fit(data, model)
-    return summary_row(fitted, fitted.profile(level=level))
 
 
 def _follow_up(row: Record, lower_bound: bool, level: float, name: Namer) -> str:

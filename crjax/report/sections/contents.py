@@ -14,6 +14,7 @@ from crjax.report.answer import answer_words
 from crjax.report.answer.answer_words import named
 from crjax.report.answer.rules import Answer, Grounds
 from crjax.report.checks.check import Check
+from crjax.report.checks.running import all_warnings
 from crjax.report.diagnosis.evidence import evidence
 from crjax.report.diagnosis.result import CURVES
 from crjax.report.findings import Findings, Settings
@@ -54,7 +55,7 @@ def document(
         Section("Methods", [Paragraph(paragraph), Notes.bulleted(methods.references(paragraph))]),
         Section("To repeat this", repetition(provenance(data, settings, ordered))),
     ]
-    warnings = [*findings.cautions, *(check.warning for check in checks if check.warning)]
+    warnings = all_warnings(findings, checks)
     used = findings.covariates_in(findings.forms)
     has_forest = answer.kind not in ("known", "none")
     return Document(

@@ -16,8 +16,6 @@ from crjax.report.checks.check import Check
 from crjax.report.findings import Findings
 from crjax.report.sections.next_steps import next_steps
 
-_NOTABLY = 1.05
-
 
 @dataclass(frozen=True)
 class Opening:
@@ -137,9 +135,9 @@ def _were(count: float) -> str:
 def _beyond_the_models(findings: Findings, grounds: Grounds, answer: Answer) -> list[str]:
     """Why the answer is not simply the best model's."""
     sizes = grounds.sizes
-    is_above = bool(sizes) and answer.best > _NOTABLY * max(sizes)
+    is_above = bool(sizes) and answer.best > answer_words.NOTABLY * max(sizes)
     least = min(sizes or [lower_limit(row) for row in grounds.supported], default=0)
-    if is_above or answer.best * _NOTABLY < least:
+    if is_above or answer.best * answer_words.NOTABLY < least:
         return [
             f"The figure is {'above' if is_above else 'below'} the models' own, as it allows for "
             "how far they missed in past studies."

@@ -11,10 +11,9 @@ from crjax.common.formatting import Record
 from crjax.data import Data
 from crjax.data.origin import Origin
 from crjax.reading.request import flags
-from crjax.report.findings import Settings
+from crjax.report.findings import USUAL_LEVEL, Settings
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
-_DEFAULT_LEVEL = 0.95
 
 
 def provenance(
@@ -49,7 +48,7 @@ def _command(origin: Origin, settings: Settings, by: Sequence[str]) -> str | Non
     words += flags(dict(origin.options))
     words += [word for name in by for word in ("--by", name)]
     words += [word for model in models for word in ("--model", str(model))]
-    words += ["--level", str(settings.level)] * (settings.level != _DEFAULT_LEVEL)
+    words += ["--level", str(settings.level)] * (settings.level != USUAL_LEVEL)
     if settings.ordered is not None:
         words.append("--ordered" if settings.ordered else "--unordered")
     words += [word for name, said in _wording(settings).items() for word in (f"--{name}", said)]
