@@ -2,25 +2,24 @@
 
 from collections.abc import Callable, Iterable
 from math import inf, nan
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record
 from crjax.common.status import Status
 
-Part = TypeVar("Part")
 Result = TypeVar("Result")
 Refusal = TypeVar("Refusal", bound=Exception)
 
 
 def attempt(
-    work: Callable[[Part], Result], part: Part | Refusal, refusal: type[Refusal]
+    work: Callable[[Any], Result], part: object, refusal: type[Refusal]
 ) -> Result | Refusal:
     """The result, or why there is none. A group that has no data is already such a reason."""
     if isinstance(part, refusal):
         return part
     try:
-        return work(part)  # type: ignore[arg-type]
+        return work(part)
     except refusal as error:
         return error
 

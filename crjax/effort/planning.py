@@ -134,7 +134,7 @@ def plan(
         model=pilot.name,
         N=size,
         cv=float(cv),
-        occasions=chosen and chosen["occasions"],
+        occasions=chosen["occasions"] if chosen else None,
         summary=words.summary(pilot.name, size, float(cv), rows, chosen, pilot.effort),
         seed=seed,
         warnings=coded(

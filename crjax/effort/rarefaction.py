@@ -90,9 +90,8 @@ class Rarefaction:
         """
         if (coverage is None) == (share is None):
             raise ValueError("Give coverage= or share=, such as coverage=0.99; not both.")
-        rows = self._survey.reaching(
-            *(("coverage", coverage) if share is None else ("share", share))
-        )
+        goal = ("coverage", coverage) if share is None else ("share", share)
+        rows = self._survey.reaching(*goal)
         if self._survey.by:
             return _frame(rows)
         (row,) = rows

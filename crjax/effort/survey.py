@@ -100,9 +100,8 @@ class Survey:
     def cautions(self) -> tuple[str, ...]:
         """Those of the whole table. What is doubtful about its counts, each curve says."""
         data = self.data
-        return coded(
-            Code.DATA, [*data._source_cautions, *(data.cautions() if data.complete else ())]
-        )
+        if_complete = data.cautions() if data.complete else ()
+        return coded(Code.DATA, [*data._source_cautions, *if_complete])
 
     @property
     def warnings(self) -> tuple[str, ...]:

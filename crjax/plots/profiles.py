@@ -37,7 +37,7 @@ def plot_profile(
     if is_size:
         # A curve that has levelled off need not be followed all the way out.
         limits = [limit for piece in pieces for limit in piece if np.isfinite(limit)]
-        high = min(high, 1000 * np.nanmax([*limits, estimate if np.isfinite(estimate) else 0]))
+        high = min(high, 1000 * max(*limits, estimate if np.isfinite(estimate) else 0, 1))
 
     for index, (start, stop) in enumerate(pieces):
         label = None if index else "confidence set"

@@ -75,3 +75,10 @@ def test_a_plot_that_cannot_be_drawn_does_not_cost_the_result(tmp_path, monkeypa
     result = run("diagnose", "lungworm", "--plot", tmp_path / "a.png")
     assert (result.exit_code, result.stdout) == (2, run("diagnose", "lungworm").stdout)
     assert "a.png: ZeroDivisionError" in result.stderr
+
+
+def test_a_studys_table_never_replaces_its_plan(tmp_path):
+    (plan := tmp_path / "plan.csv").write_text("N = [80]")
+    result = run("study", plan, "--table", plan)
+    assert (result.exit_code, plan.read_text()) == (2, "N = [80]")
+    assert "it holds the data" in result.stderr

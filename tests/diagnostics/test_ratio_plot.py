@@ -289,3 +289,9 @@ def test_wrong_data(hares):
         ratio_plot({1: 5, 2: 3})
     with pytest.raises(ValueError, match="Choose one kernel"):
         ratio_plot({"hares": hares, "muscle": load("dystrophin")})
+
+
+def test_a_limit_that_is_open_reads_as_words():
+    printed = repr(ratio_plot(Frequencies({1: 1, 4: 1})))
+    assert " and up" in printed
+    assert " inf" not in printed.replace(" informative", "")

@@ -66,7 +66,8 @@ class FitReport:
         result, level = self._content, self.profile.level
         facts = _facts(result)
         tables: list[Block] = []
-        if self.shows_coefficients or getattr(self.fit._estimate.problem.data, "predictors", ()):
+        has_formula = bool(getattr(self.fit._estimate.problem.data, "predictors", ()))
+        if self.shows_coefficients or has_formula:
             tables.append(listings.coefficients(result["coefficients"], level))
         else:
             for name, value in (result["params"] or {}).items():

@@ -74,9 +74,8 @@ def _of_chains(result: Record, facts: Mapping[str, str]) -> list[Block]:
 
 def _graphs(rows: list[Record], level: float) -> Listing:
     shown = [rows[0], *(row for row in rows[1:_GRAPHS_SHOWN] if row["probability"] >= 0.0005)]
-    table = listings.medians(
-        "graph", shown, level, probability=[f"{r['probability']:.3f}" for r in shown]
-    )
+    chances = [f"{row['probability']:.3f}" for row in shown]
+    table = listings.medians("graph", shown, level, probability=chances)
     caption = (
         f"The likeliest of the {len(rows)} graphs; --json has them all. Lists whose numbers stand "
         "together depend on one another."
