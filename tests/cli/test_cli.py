@@ -8,12 +8,12 @@ import crjax
 from crjax.cli.app import app
 
 
-def run(*arguments):
-    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+def run(*arguments, **options):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], **options)
 
 
-def run_json(*arguments):
-    result = run(*arguments, "--json")
+def run_json(*arguments, **options):
+    result = run(*arguments, "--json", **options)
     assert (result.exit_code, result.stderr) == (0, "")
     content = json.loads(result.stdout, parse_constant=pytest.fail)
     assert content["format_version"] == 1

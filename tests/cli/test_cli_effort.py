@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 from places import ROOT
-from test_tables import run, run_json
+from test_cli import run, run_json
 
 import crjax
 

@@ -3,16 +3,11 @@
 import json
 
 import pytest
-from typer.testing import CliRunner
+from test_cli import run
 
 import crjax
-from crjax.cli.app import app
 
 CATCHES = [131, 69, 99, 78, 56, 76, 49]
-
-
-def run(*arguments):
-    return CliRunner().invoke(app, [str(argument) for argument in arguments])
 
 
 def rows(*arguments):

@@ -2,8 +2,8 @@
 
 import pandas as pd
 import pytest
+from test_cli import run, run_json
 from test_hierarchical_strata import FORMULA, read, registers
-from test_tables import run, run_json
 
 import crjax
 

@@ -6,19 +6,14 @@ import shlex
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
+from test_cli import run
 
 import crjax
-from crjax.cli.app import app
 from crjax.cli.option_groups import Source
 from crjax.reading.request import flags
 
 # 40 and 30 people, of whom 10 are in both.
 CHAPMAN = 41 * 31 / 11 - 1
-
-
-def run(*arguments, **options):
-    return CliRunner().invoke(app, list(arguments), **options)
 
 
 @pytest.fixture(autouse=True)

@@ -1,29 +1,16 @@
 """The commands of a trapping study give what the library gives."""
 
-import json
-
 import pandas as pd
 import pytest
 from places import ROOT
-from typer.testing import CliRunner
+from test_cli import run, run_json
 
 import crjax
-from crjax.cli.app import app
 from crjax.models import Capture
 
 LOG, NIGHTS = ROOT / "examples" / "mice.csv", ROOT / "examples" / "nights.csv"
 MICE = (LOG, "--occasion-covariates", NIGHTS)
 FORMULA = "sex + temperature + behaviour"
-
-
-def run(*arguments, **options):
-    return CliRunner().invoke(app, [str(argument) for argument in arguments], **options)
-
-
-def run_json(*arguments, **options):
-    result = run(*arguments, "--json", **options)
-    assert result.exit_code == 0, result.output
-    return json.loads(result.stdout, parse_constant=pytest.fail)
 
 
 @pytest.fixture(scope="module")

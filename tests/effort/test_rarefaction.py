@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from places import PEERS
+from samples import tallied
 
 import crjax
 from crjax import Frequencies
@@ -33,12 +34,6 @@ LONG = pd.DataFrame(
     columns=["site", "species", "count"],
 )
 spectra = st.dictionaries(st.integers(1, 30), st.integers(1, 25), min_size=1, max_size=6)
-
-
-def tallied(counts, occasions=None):
-    counts = np.asarray(counts)
-    classes = zip(*np.unique(counts[counts > 0], return_counts=True), strict=True)
-    return Frequencies(dict(classes), occasions=occasions)
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import samples
 from matplotlib.figure import Figure
 from places import DATA
 from scipy.optimize import brentq
@@ -32,10 +33,7 @@ def read(name):
 
 
 def trapped(logits, response=0.0):
-    rng, caught = np.random.default_rng(1), np.zeros(logits.shape, bool)
-    for day in range(6):
-        odds = np.exp(logits[:, day] + response * caught.any(axis=1))
-        caught[:, day] = rng.random(len(logits)) < odds / (1 + odds)
+    caught = samples.trapped(np.random.default_rng(1), logits, response)
     return crjax.Histories(caught[caught.any(axis=1)], names=[f"day{n}" for n in range(1, 7)])
 
 

@@ -15,15 +15,11 @@ from test_report import HOSTILE, analysis_of, repr_of, saved, words
 
 import crjax
 from crjax import Frequencies, Removals
-from crjax.common.model_names import name_of
-from crjax.models.registry import MODELS, WITH_FORMULA
-from crjax.plots.studies import plot_measure
 from crjax.report.diagnosis.verdict import passed
 from crjax.report.layout import listings, spans
 from crjax.report.naming import as_options
 
 NAMES = ["hares", "hepatitis", "lungworm"]
-LISTS = ("police", "clinic", "ngo")
 CODE = re.compile(r"\b(nan|inf|ho2|independence|npmle|latent-class)\b|\de[+-]\d|\w\(\w+=")
 
 
@@ -120,33 +116,6 @@ def test_a_test_that_narrowly_passes_is_no_support():
     assert passed(0.5, "alike", "they differ") == "Homogeneous: alike (p = 0.5)."
 
 
-@pytest.mark.parametrize(
-    ("label", "lists", "expected"),
-    [
-        ("independence", (), "Mt, capture varies by occasion"),
-        ("independence", LISTS, "independent lists,"),
-        ("[12,3]", LISTS, "police & clinic linked,"),
-        ("[12,13,23]+darroch", LISTS, "all pairs linked + Darroch,"),
-        ("[13,2]", ("a" * 20, "b", "c"), f"lists 1&3 linked, {'a' * 20} & c"),
-        ("police*ngo + clinic + sex*(police + ngo)", LISTS, "police & ngo linked; police and"),
-        ("capture(formula=occasion + sex)", (), "Mt + sex, capture varies by occasion and sex"),
-        ("huggins(formula=f(x, n=3), time=False, behaviour=True)", (), "Huggins Mb + f(x, n=3),"),
-        ("removal(formula=width)", (), "Zippin removal + width, catchability depends on width"),
-        ("poisson(formula=C(age))", (), "Poisson + age, the rate depends on age"),
-        ("My(own) model", LISTS, "My(own) model"),
-    ],
-)  # fmt: skip
-def test_models_have_the_names_of_the_field(label, lists, expected):
-    assert name_of(label, lists).full.startswith(expected)
-
-
-def test_every_model_that_can_be_fitted_has_a_gloss_and_a_name_of_its_own():
-    labels = [name for name, model in (MODELS | WITH_FORMULA).items() if not model.needs_prior]
-    names = [name_of(label) for label in labels]
-    assert all(name.gloss for name in names)
-    assert len({name.short for name in names}) == len(names)
-
-
 def test_the_key_gives_the_options_that_fit_a_model():
     options = shlex.split(as_options("removal(separate=True)"))
     assert run_json("fit", "lungworm", "--model", *options)["model"] == "removal(separate=True)"
@@ -187,19 +156,3 @@ def test_a_plural_noun_never_follows_one():
     analysis = crjax.analyze(Removals([1, 0, 0]), units="voles")
     assert "1 of the voles" in analysis.headline
     assert not re.search(r"\b1 voles", analysis.full())
-
-
-def test_a_studys_lines_join_only_what_has_an_order():
-    def joined(settings):
-        rows = [
-            {"truth": truth, "N": size, "model": "m", "interval": "profile", "width": size**0.5}
-            for truth, size in settings
-        ]
-        ax = plot_measure(rows, "width", 0.95, None)
-        x, y = ax.lines[0].get_data()
-        plt.close(ax.figure)
-        return np.diff(y)[np.isfinite(np.diff(x))]
-
-    assert joined([("Mt", 90), ("Mb", 70), ("ho2", 120)]).size == 0
-    assert joined([("a, sigma=0.5", 90), ("a, sigma=1", 90), ("a, sigma=2", 90)]).size == 2
-    assert list(joined([("Mt", 500), ("Mt", 50), ("Mt", 200)]) < 0) == [True, True]

@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from samples import tallied
 from test_cli import run, run_json
 
 import crjax
@@ -38,10 +39,6 @@ OF_ANSWER = ["kind", "N", "lower", "upper", "at_least", "model"]
 CALIBRATED = ["best", "plausible_lower", "plausible_upper"]
 NAMES = ["$\\bad{$", "<script>alert(1)</script>", "=1+1", "L" * 300 + "1", "_x[red]\x1b[2J"]
 CATCHES = [[60, 30, 14], [0, 0, 0], [5, 9, 12], [100, 5, 40], [40, 21, 9]]
-
-
-def tallied(counts):
-    return Frequencies(pd.Series(counts).loc[lambda k: k > 0].value_counts().to_dict())
 
 
 @cache

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from places import DATA
+from samples import trapped
 from scipy import stats
-from scipy.special import expit
 
 import crjax
 from crjax import BatchMarks, Frequencies, Histories, Removals
@@ -148,13 +148,6 @@ def test_in_a_total_chance_evens_out_and_the_methods_miss_does_not():
     total = Belief.of_total([site] * 9)
     assert total.best == pytest.approx(9 * 70)
     assert (total.chance, total.miss) == pytest.approx((0.6 * 21 * 3 / 181, 0.3))
-
-
-def trapped(rng, logits, response=0.0):
-    caught = np.zeros(logits.shape, bool)
-    for day in range(logits.shape[1]):
-        caught[:, day] = rng.random(len(logits)) < expit(logits[:, day] + response * caught.any(1))
-    return caught
 
 
 @pytest.mark.slow
