@@ -162,11 +162,11 @@ class Units:
     def names(self) -> tuple[str, ...]:
         return getattr(self.source, "names", ())
 
-    @property
+    @cached_property
     def captures(self) -> np.ndarray:
         """For each cell, counting an open-ended class at its start."""
         if isinstance(self.source, Histories):
-            return np.count_nonzero(self.cells, axis=1)
+            return np.einsum("ij->i", self.cells > 0, dtype=np.int64)
         return self.cells[:, 0]
 
     def all_cells(self) -> np.ndarray:

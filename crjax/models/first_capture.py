@@ -1,7 +1,7 @@
 """Models of whole histories, and those whose occasions are independent after a first capture."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from crjax.data import Histories
 from crjax.models.cells import FEW_CELLS, Draw, Grouped, check_drawn_singly, unconditional_log_prob
 from crjax.models.contract import Arrays, Model, Params
-from crjax.numerics.arrays import Numbers, namespace
-from crjax.numerics.special import expit, logsumexp
+from crjax.numerics.arrays import Numbers, Value, namespace, scan
+from crjax.numerics.special import peak
 
 SURVEYED = "surveyed"
 """Beside the coordinates of a `LogitModel`: on which occasions a unit was sought. With it, a
@@ -40,9 +40,11 @@ class Chances(NamedTuple):
     def of(cls, first_logits: Numbers, later_logits: Numbers, shares: Numbers) -> "Chances":
         """`shares` are the classes' shares of the units seen."""
         xp = namespace(first_logits)
-        log_first = first_logits - xp.cumsum(xp.logaddexp(0, first_logits), axis=1)
-        first = xp.exp(log_first - logsumexp(log_first)[:, None])
-        return cls(shares[:, None] * first, expit(later_logits))
+        missed = xp.cumprod(_chance(-first_logits), axis=1)
+        # The chances are scaled up, since all of them may be too small for a float.
+        first = _chance(first_logits, log_scale=xp.minimum(peak(first_logits), 0))
+        first = first * xp.concatenate([xp.ones_like(missed[:, :1]), missed[:, :-1]], axis=1)
+        return cls(first * (shares / first.sum(axis=1))[:, None], _chance(later_logits))
 
     def draw(self, rng: np.random.Generator, units: int) -> tuple[np.ndarray, np.ndarray]:
         check_drawn_singly(units)
@@ -59,21 +61,25 @@ class Chances(NamedTuple):
         later = np.asarray(self.later).reshape(-1, occasions)
         return _histories(rng, first, later, kind + classes * np.arange(units))
 
-    def by_score(self, most: int, loss: float = 0.0) -> np.ndarray:
+    def by_score(self, most: int, loss: Value = 0.0) -> Numbers:
         """P(S = s | seen) for s = 1..most, along the first axis, if each capture has this chance
         of being a unit's last."""
-        firsts, laters = (np.ascontiguousarray(part.T) for part in self)
-        so_far = np.zeros((most + 1, *firsts.shape[1:]))
-        lost = np.zeros_like(so_far)
-        for done, (first, later) in enumerate(zip(firsts, laters, strict=True)):
-            top = min(done, most)
-            caught = np.concatenate([first[None], so_far[:top] * later])
-            so_far[:top] -= caught[1:]
-            if loss:
-                lost[: top + 1] += loss * caught
-                caught *= 1 - loss
-            so_far[: top + 1] += caught
-        return np.asarray((so_far + lost)[:most].sum(axis=1))
+        xp = namespace(*self)
+
+        def occasion(state: Numbers, chances: Numbers) -> Numbers:
+            (at_large, lost), (first, later) = state, chances
+            caught = xp.concatenate([first[None], at_large * later])[:most]
+            return xp.stack([at_large * (1 - later) + (1 - loss) * caught, lost + loss * caught])
+
+        by_occasion = xp.stack([self.first.T, self.later.T], axis=1)
+        nobody = xp.zeros((2, most, *by_occasion.shape[2:]))
+        return scan(occasion, nobody, by_occasion)[0].sum(axis=(0, 2))
+
+
+def _chance(logits: Numbers, log_scale: Value = 0.0) -> Numbers:
+    """expit(logits) / exp(log_scale), without a logarithm, which is slow on many units."""
+    xp = namespace(logits)
+    return xp.exp(xp.minimum(logits, 0) - log_scale) / (1 + xp.exp(-xp.abs(logits)))
 
 
 def _histories(
@@ -99,11 +105,19 @@ class FirstCaptureModel(HistoryModel):
 
     def grouped(self, coordinates: Arrays, data: Histories) -> Grouped:
         by_score = self.chances(coordinates, data.occasions).by_score(data.occasions)
-        return Grouped(data.frequencies().counts, by_score, 0)
+        return Grouped(data.frequencies().counts, np.asarray(by_score), 0)
 
 
 class LogitModel(FirstCaptureModel):
     """Each capture is a trial with a logit of its own, so any of them can be left out."""
+
+    is_linear: ClassVar[bool] = False
+    """Whether it has one class, whose `logits` are linear in the coordinates, and all move alike
+    with its first parameter."""
+
+    def logits(self, coordinates: Arrays, occasions: Numbers) -> tuple[Numbers, Numbers]:
+        """With one class: of a first capture and of a recapture, on each occasion."""
+        raise NotImplementedError
 
     @abstractmethod
     def class_logits(self, coordinates: Arrays, occasions: int) -> np.ndarray:

@@ -1,8 +1,10 @@
 """Predictors as the arrays that a kernel takes, and the linear predictor that follows from them."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from crjax.data.occasion_predictor import OccasionPredictor
@@ -32,6 +34,10 @@ class ByUnit(NamedTuple):
         """For each cell."""
         return self.offset + slopes @ self.x
 
+    def rates(self, basis: Basis | None) -> Numbers:
+        """The derivatives of `eta`, by state, slope, occasion and cell."""
+        return self.x[None, :, None]
+
 
 class ByOccasion(NamedTuple):
     by_row: Numbers
@@ -48,6 +54,11 @@ class ByOccasion(NamedTuple):
         xp = namespace(coefficients, self.by_row)
         parts = xp.einsum("kvst,kc->vstc", coefficients * basis.by_occasion, self.by_row)
         return parts[0] + (parts[1:] * self.by_visit).sum(axis=0)
+
+    def rates(self, basis: Basis | None) -> Numbers:
+        assert basis is not None
+        moving = partial(self.eta, basis=basis._replace(fixed=0 * basis.fixed))
+        return jax.vmap(moving, out_axes=1)(np.eye(self.width(basis)))
 
 
 Columns = ByUnit | ByOccasion

@@ -20,11 +20,12 @@ from crjax.models.first_capture import SURVEYED, Chances, FirstCaptureModel
 from crjax.models.linear import Basis, Columns, as_arrays
 from crjax.numerics.arrays import Numbers, Tree, Value, bucket, namespace, pad_rows, take
 from crjax.numerics.compiling import jit_small
+from crjax.numerics.threads import in_threads
 
 Result = TypeVar("Result")
 
 SLOPES = "slopes"
-_NUMBERS_AT_ONCE = 2**19
+_NUMBERS_AT_ONCE = 2**18
 _CLASSES_AT_ONCE = 64
 _FEW_ROWS = 256
 _MOST_CLASSES = 30
@@ -40,7 +41,7 @@ class Rows(NamedTuple):
     surveyed: Numbers | None
 
     def padded(self) -> "Rows":
-        return jax.tree.map(lambda part: np.ascontiguousarray(pad_rows(part.T).T), self)
+        return jax.tree.map(lambda part: pad_rows(part, axis=-1), self)
 
 
 class Shared(NamedTuple):
@@ -219,9 +220,8 @@ class UnitLaws:
         """The expected share of the units with 1, 2, ... captures, short of a last class."""
         source, counts = self.units.source, self.units.cell_counts
         if isinstance(self.by_row.family, FirstCaptureModel):
-            most = min(self.units.cells.shape[1], _MOST_SCORES) - 1
-            loss = self.units.exposure.loss if self.units.exposure else 0.0
-            parts = (chances.by_score(most, loss).T for chances in self._chances())
+            loss = np.array(self.units.exposure.loss if self.units.exposure else 0.0)
+            parts = self._in_chunks(_by_score, loss, self._chances_width)
         elif isinstance(source, Frequencies):
             most = min(source.possible_cells - 1, _MOST_CLASSES)
             parts = (part[:, :most] for part in self._listed(class_cells(_MOST_CLASSES, False)))
@@ -271,8 +271,12 @@ class UnitLaws:
         return np.column_stack([np.minimum(captures, top), captures >= top])
 
     def _chances(self) -> Iterator[Chances]:
-        occasions = self.units.cells.shape[1]
-        return self._in_chunks(_chances, None, occasions * _CLASSES_AT_ONCE)
+        return self._in_chunks(_chances, None, self._chances_width)
+
+    @property
+    def _chances_width(self) -> int:
+        integral = self.by_row.family.integral(self.units.source)
+        return int(self.units.cells.shape[1]) * max(integral.nodes if integral else 1, _MOST_SCORES)
 
     def _listed(self, records: np.ndarray) -> Iterator[np.ndarray]:
         padded = pad_rows(records).astype(float)
@@ -288,13 +292,18 @@ class UnitLaws:
         slopes = _padded_slopes(self.coordinates, slope_count(rows, shared))
         coordinates = {**self.coordinates, SLOPES: slopes}
         kernel = jit_small(function, static=1, brief=count <= _FEW_ROWS)
-        for first in range(0, count, length):
-            places = np.minimum(np.arange(first, first + length), count - 1)
-            chunk = jax.tree.map(lambda part, places=places: part[..., places], rows)
+
+        def of_run(first: int) -> Result:
+            places: slice | np.ndarray = slice(first, first + length)
+            if first + length > count:
+                places = np.minimum(np.arange(first, first + length), count - 1)
+            chunk = jax.tree.map(lambda part: np.ascontiguousarray(part[..., places]), rows)
             with jax.enable_x64(True):
                 found = kernel(self.by_row, coordinates, shared, chunk, records)
             by_cell = jax.tree.map(lambda part: np.moveaxis(np.asarray(part), -1, 0), found)
-            yield take(by_cell, slice(count - first))
+            return take(by_cell, slice(count - first))
+
+        return (in_threads if count > length else map)(of_run, range(0, count, length))
 
 
 def _own(by_row: ByRow, coordinates: Arrays, shared: Shared, rows: Rows, _: None) -> Tree:
@@ -306,6 +315,12 @@ def _listed(by_row: ByRow, coordinates: Arrays, shared: Shared, rows: Rows, reco
         return by_row.family.log_prob_given_seen(own, shared.family, records)[0]
 
     return by_row.each(of_row, coordinates, shared, rows)
+
+
+def _by_score(by_row: ByRow, coordinates: Arrays, shared: Shared, rows: Rows, loss: Array) -> Tree:
+    chances = _chances(by_row, coordinates, shared, rows, None)
+    by_unit = Chances(*(jnp.moveaxis(part, -1, 0) for part in chances))
+    return by_unit.by_score(min(len(rows.records), _MOST_SCORES) - 1, loss)
 
 
 def _chances(by_row: ByRow, coordinates: Arrays, shared: Shared, rows: Rows, _: None) -> Chances:

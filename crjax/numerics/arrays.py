@@ -20,6 +20,8 @@ Tree: TypeAlias = Any
 Shape = tuple[int, ...]
 State = TypeVar("State")
 
+_FEW_ROWS = 64
+
 
 def namespace(*values: object) -> ModuleType:
     """`jax.numpy` if any value is JAX's, else NumPy, which has nothing to compile."""
@@ -51,15 +53,26 @@ def take(rows: State, index: np.ndarray | slice | int) -> State:
     return jax.tree.map(lambda leaf: leaf[index], rows)
 
 
+def rows_at(values: np.ndarray, index: Any) -> np.ndarray:
+    """`values[index]`, which NumPy is several times slower at than `take`."""
+    if isinstance(index, np.ndarray) and index.ndim == 1 and len(index) > _FEW_ROWS:
+        return values.take(np.flatnonzero(index) if index.dtype == bool else index, axis=0)
+    return values[index]
+
+
 def bucket(size: int) -> int:
     """A padded length, shared by inputs of similar size so that they share a kernel."""
     return max(64, 1 << (size - 1).bit_length())
 
 
-def pad_rows(rows: np.ndarray) -> np.ndarray:
+def pad_rows(rows: np.ndarray, axis: int = 0) -> np.ndarray:
     """Repeat the last row up to the bucket size: unlike zeros, it is a valid input."""
-    extra = bucket(len(rows)) - len(rows)
-    return np.concatenate([rows, np.repeat(rows[-1:], extra, axis=0)])
+    count, shape = rows.shape[axis], list(rows.shape)
+    shape[axis] = bucket(count) if count else 0
+    padded = np.empty(shape, rows.dtype)
+    given, filled = np.moveaxis(rows, axis, 0), np.moveaxis(padded, axis, 0)
+    filled[:count], filled[count:] = given, given[-1:]
+    return padded
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.numerics import devices, newton
-from crjax.numerics.arrays import Numbers, Tree
+from crjax.numerics import devices, newton, secant
+from crjax.numerics.arrays import Numbers, Tree, namespace
 from crjax.numerics.compiling import jit_small
 from crjax.numerics.jobs import Jobs
 from crjax.numerics.newton import Limits, Minimum, Search
+
+# A gradient needs far less room than a Hessian.
+_APPROACHED_PER_LANE = 8
 
 
 class _State(NamedTuple):
@@ -32,40 +35,85 @@ class _State(NamedTuple):
 
 
 def minimize(jobs: Jobs) -> Minimum[np.ndarray]:
-    data = np.column_stack([jobs.scales, jobs.rows])
-    lanes, capacity = _geometry(jobs.starts.shape[1], jobs.rows.shape[1])
-    kernel, parts = jit_small(_drain, static=3, rows=(0, 1)), []
-    queues, settings = len(devices.current()), (jobs.shared, jobs.free, jobs.limits)
+    """Jobs that are on the device stay there, and all their minima come back in one fetch."""
+    xp, size = namespace(jobs.starts), jobs.starts.shape[1]
+    lanes, capacity = _geometry(size, jobs.rows.shape[1], jobs.nodes)
+    drain = jit_small(_drain, static=3, rows=(0, 1))
+    approach = jit_small(_approach, static=3, rows=(0, 1))
+    at_once, logs, lengths = len(devices.current()) * capacity, [], []
     with jax.enable_x64(True):
-        for first in range(0, len(jobs.starts), queues * capacity):
-            some = slice(first, first + queues * capacity)
-            shares = np.array_split(np.hstack([jobs.starts[some], data[jobs.owners[some]]]), queues)
-            counts = np.array([len(share) for share in shares])
-            queue = np.zeros((queues, capacity, shares[0].shape[1]))
-            for place, share in enumerate(shares):
-                queue[place, : len(share)] = share
-            log = kernel(jobs.function, lanes, jobs.outputs, queue, counts, *settings)
-            tickets, minima = jax.tree.map(np.asarray, log)
-            firsts = range(0, len(tickets), capacity + lanes)
-            order = np.concatenate(
-                [
-                    start + np.argsort(tickets[start : start + count])
-                    for start, count in zip(firsts, counts, strict=True)
-                ]
-            )
-            parts.append(Minimum(*(field.take(order, axis=0) for field in minima)))
+        data = xp.column_stack([jobs.scales, jobs.rows])
+        table = xp.hstack([jobs.starts, xp.take(data, jobs.owners, axis=0)])
+        for first in range(0, len(table), at_once):
+            queues, counts = _dealt(table[first : first + at_once], capacity)
+            if jobs.guide is not None:
+                together = min(_APPROACHED_PER_LANE * lanes, capacity)
+                queues = approach(
+                    jobs.function, together, size, queues, counts, jobs.shared, jobs.guide
+                )
+            settings = (jobs.shared, jobs.free, jobs.limits)
+            logs.append(drain(jobs.function, lanes, jobs.outputs, queues, counts, *settings))
+            lengths.append(counts)
+        parts = list(map(_in_order, devices.fetch(logs), lengths))
     return parts[0] if len(parts) == 1 else Minimum(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _geometry(size: int, row_length: int) -> tuple[int, int]:
+def _dealt(table: Numbers, capacity: int) -> tuple[Numbers, np.ndarray]:
+    """A padded queue of the rows for each device, and how many are in each."""
+    xp, queues, (count, width) = namespace(table), len(devices.current()), table.shape
+    share = -(-count // queues)
+    if count < queues * capacity:
+        table = xp.concatenate([table, xp.zeros((queues * share - count, width))])
+        room = xp.zeros((queues, capacity - share, width))
+        table = xp.concatenate([table.reshape(queues, share, width), room], axis=1)
+    counts = np.clip(count - share * np.arange(queues), 0, share)
+    return table.reshape(queues, capacity, width), counts
+
+
+def _in_order(
+    log: tuple[np.ndarray, Minimum[np.ndarray]], counts: np.ndarray
+) -> Minimum[np.ndarray]:
+    tickets, minima = log
+    order, room, done = np.empty(counts.sum(), int), len(tickets) // len(counts), 0
+    for device, count in enumerate(counts):
+        places = np.arange(device * room, device * room + count)
+        order[done + tickets[places]] = places
+        done += count
+    return Minimum(*(field.take(order, axis=0) for field in minima))
+
+
+def _geometry(size: int, row_length: int, nodes: int = 1) -> tuple[int, int]:
     """(lanes, queue capacity). A CPU wants the lanes to fit its cache; a GPU wants many."""
     width, footprint = devices.width(), size * size + row_length
-    lanes = width * int(np.clip(_power_of_two_below(2400 / footprint), 2, 32))
+    most = min(2400 / footprint, max(512 / nodes, 8))
+    lanes = width * int(np.clip(_power_of_two_below(most), 2, 32))
     return lanes, int(np.clip(_power_of_two_below(width * 2**18 / footprint), lanes, width * 1024))
 
 
 def _power_of_two_below(value: float) -> float:
     return float(2 ** np.floor(np.log2(value)))
+
+
+def _approach(
+    function: Callable[[Array, Array, Tree], tuple[Numbers, Numbers]],
+    together: int,
+    size: int,
+    queues: Array,
+    counts: Array,
+    shared: Tree,
+    guide: Array,
+) -> Array:
+    """One device's queue, with each start moved nearer to its minimum."""
+
+    def nearer(job: Array) -> Array:
+        start, scale, row = job[:size], job[size], job[size + 1 :]
+        return secant.approach(lambda x: function(x, row, shared)[0] / scale, start, guide)
+
+    def move(group: Array, queue: Array) -> Array:
+        jobs = lax.dynamic_slice_in_dim(queue, group * together, together)
+        return lax.dynamic_update_slice(queue, jax.vmap(nearer)(jobs), (group * together, 0))
+
+    return lax.fori_loop(0, -(-counts[0] // together), move, queues[0])[None]
 
 
 def _drain(

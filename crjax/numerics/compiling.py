@@ -22,10 +22,12 @@ MOST_KEPT = 64
 """Each kernel holds megabytes and hundreds of memory maps, of which a process has only so many."""
 
 # On a CPU these cut the time to compile by about a third, and keep tiny reductions out of a
-# library whose calls cost more than they save. Not every version of JAX knows them.
+# library whose calls cost more than they save. The widest vectors take a fifth off an integral,
+# where the processor has them. Not every version of JAX knows these options.
 _CPU_OPTIONS: Options = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
 }
 _UNOPTIMISED: Options = {
     "xla_backend_optimization_level": 0,
@@ -120,7 +122,7 @@ def _slot(key: Hashable) -> _Slot:
 def _shape_and_type(leaf: Tree) -> tuple[Hashable, ...]:
     if not hasattr(leaf, "dtype"):
         return (type(leaf).__name__,)
-    return leaf.shape, leaf.dtype.name, getattr(leaf, "weak_type", False)
+    return leaf.shape, leaf.dtype.str, getattr(leaf, "weak_type", False)
 
 
 @cache

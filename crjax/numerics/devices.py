@@ -6,6 +6,9 @@ from contextvars import ContextVar
 from typing import Any
 
 import jax
+import numpy as np
+
+from crjax.numerics.arrays import Tree
 
 Devices = tuple[Any, ...]
 
@@ -46,15 +49,24 @@ def current() -> Devices:
     return chosen() or tuple(jax.local_devices())
 
 
+def is_accelerator() -> bool:
+    return bool(current()[0].platform != "cpu")
+
+
+def fetch(arrays: Tree) -> Tree:
+    """The arrays in NumPy. An accelerator sends them all at once, and a CPU only lends them."""
+    return jax.device_get(arrays) if is_accelerator() else jax.tree.map(np.asarray, arrays)
+
+
 def width() -> int:
     """How many times a CPU's batch each device should take at once.
 
     The limit is the memory that JAX may use, which by default is 75% of the card's.
     """
-    device = current()[0]
-    if device.platform == "cpu":
+    if not is_accelerator():
         return 1
-    memory = (device.memory_stats() or {}).get("bytes_limit", _ACCELERATOR_WIDTH * _BYTES_PER_WIDTH)
+    stats = current()[0].memory_stats() or {}
+    memory = stats.get("bytes_limit", _ACCELERATOR_WIDTH * _BYTES_PER_WIDTH)
     return min(_ACCELERATOR_WIDTH, 1 << max(int(memory // _BYTES_PER_WIDTH).bit_length() - 1, 0))
 
 

@@ -11,6 +11,8 @@ from crjax.numerics.newton import Limits
 
 
 class Jobs(NamedTuple):
+    """For the batch engine, the arrays that run over jobs or rows may be on the device."""
+
     function: Callable[[Array, Array, Tree], tuple[Numbers, Numbers]]
     """(point, a job's row of data, `shared`) -> (value, outputs). It must be hashable."""
     outputs: int
@@ -23,3 +25,7 @@ class Jobs(NamedTuple):
     free: np.ndarray
     """Which coordinates may move."""
     limits: Limits = Limits()
+    nodes: int = 1
+    """How many times over the function's terms are worked out, as for an integral."""
+    guide: np.ndarray | None = None
+    """Roughly each job's inverse Hessian, times its scale, if that is known."""

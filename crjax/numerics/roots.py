@@ -26,7 +26,10 @@ def find_crossings(
     nearer = np.abs(heights).argmin(axis=0), which
     last, last_height, roots = ends[nearer] * 1.0, heights[nearer], np.full(len(which), np.nan)
     with np.errstate(all="ignore"):
-        point = last - last_height / slopes[nearer]
+        # Along the parabola that has the nearer end's slope, and meets the other end.
+        span, rise = ends[::-1][nearer] - last, heights[::-1][nearer] - last_height
+        bend = (span - rise / slopes[nearer]) / rise**2
+        point = last - last_height / slopes[nearer] + bend * last_height**2
         chord = inner + (outer - inner) * heights[0] / (heights[0] - heights[1])
         point = np.where((point - inner) * (outer - point) > 0, point, chord)
     earlier_steps = np.full((2, len(which)), np.inf)

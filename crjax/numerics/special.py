@@ -1,5 +1,7 @@
 """Special functions in the forms that keep their accuracy, and their speed, under autodiff."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -73,6 +75,22 @@ def _sigmoid(x: Array) -> Array:
 
 softplus.defjvps(lambda change, _, x: change * _sigmoid(x))
 _sigmoid.defjvps(lambda change, value, x: change * (value * _sigmoid(-x)))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def softplus_sum(x: Numbers, axis: int) -> Array:
+    """The sum of `softplus` along an axis, with one logarithm for all its terms."""
+    if x.shape[axis] >= jnp.finfo(jnp.result_type(x)).maxexp:  # The product could overflow.
+        return softplus(x).sum(axis=axis)
+    small, axes = jnp.exp(jnp.where(x > 0, -x, x)), [axis % x.ndim]
+    # The product of 1 + small, less 1.
+    excess = lax.reduce(small, np.zeros((), small.dtype), lambda a, b: a + b + a * b, axes)
+    return jnp.where(x > 0, x, 0).sum(axis=axis) + jnp.log1p(excess)
+
+
+@softplus_sum.defjvp
+def _softplus_sum_change(axis: int, at: tuple[Array], by: tuple[Array]) -> tuple[Array, Array]:
+    return softplus_sum(at[0], axis), jnp.sum(by[0] * _sigmoid(at[0]), axis=axis)
 
 
 def inverse_softplus(value: Value) -> Numbers:

@@ -40,7 +40,9 @@ OWN = "formula"
 INTERVALS = (*PROFILES, *FROM_SE, *BOOTSTRAPS, OWN)
 
 # A block is what a worker takes and what is saved, so it should take seconds.
-_BATCHED, _WITH_SLOW_PARTS, _ONE_BY_ONE = 1024, 64, 8
+_BATCHED, _WITH_SLOW_PARTS, _ONE_BY_ONE = 4096, 64, 8
+# But there should be blocks enough to share among the cores.
+_FEWEST_BLOCKS, _LEAST_BATCHED = 8, 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ def make_plan(
     fitted = _fitted(models, estimators, _listed("intervals", intervals))
     _check_resample(resample, fitted)
     settings = [
-        Setting(truth, size, _block_size(truth, size, fitted))
+        Setting(truth, size, _block_size(truth, size, fitted, replicates))
         for truth in true
         for size in _sizes(truth, N)
     ]
@@ -205,9 +207,10 @@ def _check_resample(resample: str | None, fitted: list[Fitted]) -> None:
     check_choice(name, str(resample), CLOSED_FORM_SCHEMES if has_formulas else SCHEMES)
 
 
-def _block_size(truth: Truth, size: int, fitted: list[Fitted]) -> int:
+def _block_size(truth: Truth, size: int, fitted: list[Fitted], replicates: int) -> int:
     """Also tries each model on this shape of data, so that a misfit stops the study at once."""
-    like, block = truth.like, _BATCHED
+    like, shares = truth.like, replicates // (_FEWEST_BLOCKS * _LEAST_BATCHED)
+    block = min(_LEAST_BATCHED * max(shares, 1), _BATCHED)
     for one in fitted:
         try:
             block = min(block, _own_block_size(one, like))

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import crjax
 from crjax import Histories
-from crjax.inference.bootstrap.refit import Refitter
+from crjax.inference.bootstrap.refit import refitter
 from crjax.inference.bootstrap.resampling import SCHEMES
 from crjax.inference.problem.solutions import Samples
 
@@ -39,7 +39,7 @@ def test_a_refit_equals_a_fit_from_scratch(hares, name):
     found = crjax.fit(hares, name)._estimate
     counts = np.random.default_rng(0).multinomial(68, hares.counts / 68, 25)
     samples = Samples(found.problem.model.tally(hares.matrix, counts), counts.sum(axis=1) * 1.0)
-    sizes, _ = Refitter.of(found)(found.problem, samples)
+    sizes, _ = refitter(found)(found.problem, samples)
     expected = [crjax.fit(Histories(hares.matrix, row), name).N for row in counts]
     assert sizes == pytest.approx(expected, rel=1e-5, nan_ok=True)
 

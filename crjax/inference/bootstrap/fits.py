@@ -9,7 +9,7 @@ from crjax.common.normal import chi_square_cutoff
 from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.inference.bootstrap import limits, units
-from crjax.inference.bootstrap.refit import Refit, refitter
+from crjax.inference.bootstrap.refit import Refit, guided, refitter
 from crjax.inference.bootstrap.resampling import SCHEMES, Resampler, leave_one_out
 from crjax.inference.bootstrap.result import Bootstrap, BootstrapOptions, Replicates
 from crjax.inference.bootstrap.running import check_options, in_batches, no_replicates
@@ -18,7 +18,7 @@ from crjax.inference.maxima.explain import only_a_bound
 from crjax.inference.maxima.search import HORIZON
 from crjax.numerics import devices
 
-_BATCH_SIZE = 1024
+_BATCH_SIZE, _LARGE_BATCH_SIZE = 1024, 4096
 # Where replicates are solved one by one, a small batch only keeps the progress bar moving.
 _FEW = 16
 
@@ -38,7 +38,7 @@ def run_bootstrap(found: Estimate, conditional: Estimate, options: BootstrapOpti
         )
     # Under a free mixing distribution, each replicate is its own table's lower bound.
     size = n + found.bound.answer.least if found.bound else found.N
-    found = replace(found, problem=problem, N=size)
+    found = guided(replace(found, problem=problem, N=size))
     if problem.data.complete or found.status == Status.NOT_CONVERGED:
         cause = "N is known in a complete table" if size > 0 else "The fit did not converge"
         warnings.append(f"{cause}, so nothing was resampled.")
@@ -73,10 +73,10 @@ def _replicate(
     def solve(start: int, stop: int) -> Replicates:
         samples = resampler.draw(start, stop)
         sizes, status = refit(resampler.problem, samples)
-        return sizes, samples.n, status
+        return sizes, np.asarray(samples.n), status
 
-    width = resampler.problem.observed.tally.shape[1]
-    batch = devices.total_width() * int(np.clip(2**20 // width, 1, _BATCH_SIZE))
+    most = _LARGE_BATCH_SIZE if found.problem.guide is not None else _BATCH_SIZE
+    batch = devices.total_width() * int(np.clip(2**20 // resampler.width, 1, most))
     batch = min(batch, _FEW) if found.bound else batch
     return in_batches(solve, total, batch, options.chunk_size or batch, options.progress)
 

@@ -1,9 +1,10 @@
 """Estimates for many tables that are close to one already fitted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
+import jax
 import numpy as np
 
 from crjax.common.status import Status
@@ -12,73 +13,56 @@ from crjax.inference.maxima.mixing_search import MixingSearch
 from crjax.inference.maxima.search import maximize
 from crjax.inference.problem.problem import REFIT_TOLERANCE, Problem
 from crjax.inference.problem.solutions import Samples
+from crjax.numerics.arrays import namespace
 
 Refit = Callable[[Problem, Samples], tuple[np.ndarray, np.ndarray]]
 """Gives (N, status) for each sample. One with no unit in it identifies nothing."""
 
-_MAX_PREDICTED_MOVE = 1.5
-
-
-@dataclass(frozen=True, eq=False)
-class Refitter:
-    found: Estimate
-    identified: bool
-    """False where the model is known to identify N for no counts on these cells."""
-    sensitivity: np.ndarray | None
-    """The derivative of the estimate in each sufficient statistic, where that is a safe guide.
-    With covariates they are too many, and it has no rows."""
-
-    @classmethod
-    def of(cls, found: Estimate) -> "Refitter":
-        problem = found.problem
-        model, tally = problem.model, problem.observed.tally
-        if found.status != Status.OK or model.multimodal:
-            return cls(found, not problem.theory.unidentified, None)
-        if problem.has_covariates:
-            return cls(found, True, np.zeros((0, len(found.theta))))
-        if not model.has_fixed_tally:
-            return cls(found, True, None)
-        count, nudge = tally.shape[1], 1e-4 * np.sqrt(problem.data.n)
-        # The first row is not nudged: with whole N, the fit is not quite the continuous maximum.
-        nudged = problem.repeated(count + 1)._replace(
-            tally=tally + nudge * np.eye(count + 1, count, -1)
-        )
-        starts = np.broadcast_to(found.theta, (count + 1, 1, len(found.theta)))
-        solved = problem.solve(nudged, starts, unconditional=found.method != "conditional")
-        sensitivity = (solved.theta[1:] - solved.theta[0]) / nudge
-        return cls(found, True, sensitivity if solved.converged.all() else None)
-
-    def __call__(self, problem: Problem, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-        sizes = np.full(len(samples.n), np.nan)
-        status = np.full(len(samples.n), Status.NOT_IDENTIFIED, dtype=np.int8)
-        usable = np.flatnonzero(samples.n > 0)
-        if usable.size and self.identified:
-            samples = samples.take(usable)
-            starts = self._starts(problem, samples)
-            maxima = maximize(
-                problem, samples, starts, method=self.found.method, tolerance=REFIT_TOLERANCE
-            )
-            sizes[usable], status[usable] = maxima.N, maxima.status
-        return sizes, status
-
-    def _starts(self, problem: Problem, samples: Samples) -> np.ndarray:
-        theta, observed = self.found.theta, self.found.problem.observed
-        if self.sensitivity is None:
-            # A mixture has several maxima, and a fit on an edge stays stationary when resampled.
-            return problem.with_own_starts(np.broadcast_to(theta, (len(samples.n), 1, len(theta))))
-        if not len(self.sensitivity):
-            return np.broadcast_to(theta, (len(samples.n), 1, len(theta)))
-        # To first order, this is the Newton step that every refit would otherwise begin with.
-        change = samples.tally * (observed.n / samples.n)[:, None] - observed.tally
-        move = np.einsum("ij,jk->ik", change, self.sensitivity)
-        length = np.abs(move).max(axis=1, keepdims=True)
-        return (theta + move / np.maximum(1, length / _MAX_PREDICTED_MOVE))[:, None]
-
 
 def refitter(found: Estimate) -> Refit:
     if found.bound is None:
-        return Refitter.of(found)
+        return partial(_maxima, found)
     return partial(_least_sizes, found.method, found.bound.answer.best.beta)
+
+
+def guided(found: Estimate) -> Estimate:
+    """With a problem that knows the curvature to expect in the resampled tables."""
+    problem = found.problem
+    # A regression's criterion works out its Hessian whether or not that is wanted.
+    if problem.has_covariates or not (problem.is_large_batch and _is_start_enough(found)):
+        return found
+    return replace(found, problem=problem.guided(found.covariance()))
+
+
+def _is_start_enough(found: Estimate) -> bool:
+    """A mixture has several maxima, and a fit on an edge stays stationary when resampled."""
+    problem = found.problem
+    is_plain = found.status == Status.OK and not (problem.model.multimodal or found.bound)
+    return is_plain and (problem.has_covariates or problem.model.has_fixed_tally)
+
+
+def _maxima(found: Estimate, problem: Problem, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """The samples may be on the device, and are then solved where they are."""
+    count, xp = len(samples.n), namespace(samples.n)
+    is_hopeless = found.status != Status.OK and found.problem.theory.unidentified
+    if is_hopeless or (xp is np and not samples.n.any()):
+        return np.full(count, np.nan), np.full(count, Status.NOT_IDENTIFIED, np.int8)
+    starts = np.vstack([found.theta, *([] if _is_start_enough(found) else problem.starts)])
+    with jax.enable_x64(True):
+        usable, starts = _without_empty(samples), xp.broadcast_to(starts, (count, *starts.shape))
+    maxima = maximize(problem, usable, starts, method=found.method, tolerance=REFIT_TOLERANCE)
+    is_empty = np.asarray(samples.n) == 0
+    maxima.status[is_empty] = Status.NOT_IDENTIFIED
+    return np.where(is_empty, np.nan, maxima.N), maxima.status
+
+
+def _without_empty(samples: Samples) -> Samples:
+    """The largest sample stands in for any that has no unit, so that no shape changes."""
+    xp, (tally, n) = namespace(samples.n), samples
+    if xp is np and n.all():
+        return samples
+    largest = xp.where(n > 0, xp.arange(len(n)), n.argmax())
+    return Samples(xp.take(tally, largest, axis=0), xp.maximum(xp.take(n, largest), 1))
 
 
 def _least_sizes(

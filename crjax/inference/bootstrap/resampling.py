@@ -1,26 +1,34 @@
 """Resampled tables, as sufficient statistics.
 
-Drawing happens on the host: NumPy's multinomial costs the same however many units there are,
-and has nothing to compile.
+A CPU draws them with NumPy, whose multinomial costs the same however many units there are, and
+has nothing to compile. An accelerator draws its own, where it also solves them.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
+import jax
 import numpy as np
 
+from crjax.inference.bootstrap.on_device import draw_counts
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Samples
 from crjax.models.cells import FEW_CELLS, Draw
 from crjax.models.contract import SharedEffects
+from crjax.numerics import devices
+from crjax.numerics.arrays import Tree
 from crjax.numerics.special import expit
 
 SCHEMES = ("buckland-garthwaite", "parametric", "conditional")
 
 # Picking this many units costs about as much as one cell of a multinomial draw.
 _UNITS_PER_DRAW = 8
+# BLAS shares a larger product among threads, which would spin against the solver's.
+_ONE_THREAD = 2**18
+# JAX's binomial takes differences of logarithms, which lose their digits in a vast population.
+_MOST_ON_DEVICE = 1e11
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +49,8 @@ class Resampler:
     """The cell of each observed unit. Replaces `probabilities` when cells hold few units."""
     draw_table: Callable[[np.random.Generator, int], np.ndarray] | None = None
     """Draws a whole population over `cells`, when its units are not independent."""
+    has_own_solver: bool = False
+    """Whether the tables go to a solver in NumPy."""
 
     @classmethod
     def of(cls, found: Estimate, scheme: str, seed: int) -> "Resampler":
@@ -73,17 +83,40 @@ class Resampler:
             draw_units,
             unit_cells,
             draw_table,
+            found.bound is not None,
         )
 
     @property
     def block_size(self) -> int:
         return 1 if self.draw_units else stream_length(len(self.cells))
 
+    @property
+    def is_on_device(self) -> bool:
+        is_plain = self.draw_units is None and self.draw_table is None and not self.has_own_solver
+        is_countable = (self.population or self.problem.data.n) < _MOST_ON_DEVICE
+        is_small = len(self.cells) <= FEW_CELLS and self.problem.is_in_lanes
+        return devices.is_accelerator() and is_plain and is_countable and is_small
+
+    @property
+    def width(self) -> int:
+        """The numbers that a batch holds for each replicate."""
+        return max(self.problem.observed.tally.shape[1], len(self.cells) * self.is_on_device)
+
     def draw(self, start: int, stop: int) -> Samples:
+        if self.is_on_device:
+            return self._on_device(start, stop)
         first, size = start // self.block_size, self.block_size
         blocks = [self._block(index) for index in range(first, -(-stop // size))]
         joined = Samples(*map(np.concatenate, zip(*blocks, strict=True)))
         return joined.take(slice(start - first * size, stop - first * size))
+
+    def _on_device(self, start: int, stop: int) -> Samples:
+        law = (self.problem.data.n, 1.0)
+        law = law if self.population is None else (round(self.population), self.seen_chance)
+        with jax.enable_x64(True):
+            counts = draw_counts(self.seed, start, stop - start, *law, self.probabilities)
+            drawn: Tree = self.problem.model.tally(self.cells, counts), counts.sum(axis=1)
+        return Samples(*drawn)
 
     def _block(self, index: int) -> Samples:
         rng = np.random.default_rng([self.seed, index])
@@ -98,9 +131,19 @@ class Resampler:
             cells, counts = self.cells, _pick_units(rng, seen, self.unit_cells, len(self.cells))
         else:
             cells, counts = self.cells, rng.multinomial(seen, self.probabilities)
-        return Samples(
-            np.asarray(self.problem.model.tally(cells, np.atleast_2d(counts))), 1.0 * seen
-        )
+        if self._of_one_unit is not None:
+            return Samples((1.0 * counts) @ self._of_one_unit, 1.0 * seen)
+        tally = self.problem.model.tally(cells, np.atleast_2d(counts))
+        return Samples(np.asarray(tally), 1.0 * seen)
+
+    @cached_property
+    def _of_one_unit(self) -> np.ndarray | None:
+        """The tally of a unit in each cell, if a block's product with it is small."""
+        cells = len(self.cells)
+        work = max(self.block_size, cells) * cells * self.problem.observed.tally.shape[1]
+        if self.draw_units or work > _ONE_THREAD:
+            return None
+        return np.asarray(self.problem.model.tally(self.cells, np.eye(cells)))
 
     def _seen(self, rng: np.random.Generator) -> np.ndarray:
         n = self.problem.data.n
@@ -128,7 +171,7 @@ def _pick_units(
     rng: np.random.Generator, seen: np.ndarray, unit_cells: np.ndarray, cells: int
 ) -> np.ndarray:
     """Counts by cell, for tables of `seen[i]` units picked with replacement."""
-    picked = unit_cells[rng.integers(len(unit_cells), size=seen.sum())]
+    picked = unit_cells.take(rng.integers(len(unit_cells), size=seen.sum()))
     picked += np.repeat(cells * np.arange(len(seen)), seen)
     return np.bincount(picked, minlength=cells * len(seen)).reshape(-1, cells)
 

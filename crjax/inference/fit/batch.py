@@ -13,7 +13,7 @@ from crjax.inference.fit.fitting import checked_problem, fit_one, reported
 from crjax.inference.fit.result import Fit
 from crjax.inference.fit.tables import Tables
 from crjax.inference.maxima.checks import integrals_agree, thorough_starts
-from crjax.inference.maxima.estimate import Estimate
+from crjax.inference.maxima.estimate import Estimate, cleared_if_curved
 from crjax.inference.maxima.search import Maxima, maximize
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Samples
@@ -44,15 +44,17 @@ class Batch:
         planned: int | None = None,
     ) -> None:
         self._model, self._tables, self._method, self._fixed = model, tables, method, fixed
-        self.members = np.empty(0, int)
+        self.members, self._alone = np.empty(0, int), 1
         if (shared := self._shared_problem()) is None:
             return
-        self._problem = problem = shared[0].for_samples(_SEARCHES * (planned or len(tables)))
+        searches = _SEARCHES * (planned or len(tables))
+        self._problem = problem = shared[0].for_samples(searches)
+        if problem.is_in_lanes and problem.model.has_fixed_tally:
+            # A sample that is fitted alone can then use the batch's kernel, which is far quicker.
+            self._alone = searches
         seen = np.flatnonzero(tables.n)
         samples = Samples.of(problem.model, problem.data.cells, shared[1][seen])
-        given_n = found = maximize(
-            problem, samples, _starts(problem, samples), method="conditional"
-        )
+        given_n = found = _conditional_maxima(problem, samples)
         plain = self._is_plain(given_n, samples, seen)
         if method != "conditional":
             found = maximize(problem, samples, given_n.solutions.theta[:, None], method=method)
@@ -76,10 +78,13 @@ class Batch:
         """The fit of any sample. `data` stands in for its table, to keep where that came from."""
         given = self._tables[index] if data is None else data
         if index not in self._places:
-            return fit_one(given, self._model, self._method, fixed=self._fixed)
-        own, place = Problem.of(self._model, given, self._fixed), self._places[index]
+            return fit_one(given, self._model, self._method, fixed=self._fixed, planned=self._alone)
+        own, place = self._problem_of(given), self._places[index]
         found = Estimate.of(own, self._method, self.maxima, place)
         return reported(found, Estimate.of(own, "conditional", self._given_n, place))
+
+    def _problem_of(self, data: Data) -> Problem:
+        return Problem.of(self._model, data, self._fixed).for_samples(self._alone)
 
     @cached_property
     def _places(self) -> dict[int, int]:
@@ -104,12 +109,16 @@ class Batch:
 
     def _is_plain(self, maxima: Maxima, samples: Samples, seen: np.ndarray) -> np.ndarray:
         problem, status = self._problem, maxima.status
-        on_edge = problem.on_edge(maxima.solutions.theta).any(axis=1)
-        plain = (status != Status.NOT_CONVERGED) & ((status != Status.BOUNDARY) | on_edge)
+        plain = (status != Status.NOT_CONVERGED) & ~maxima.has_rival
         for place in np.flatnonzero(plain & ~(problem.model.log_linear & (status == Status.OK))):
             known = problem.theory_of(problem.model.prepare(self._tables[seen[place]]))
             plain[place] = not (known.unidentified or known.any_size or known.limit is not None)
-        return plain & ~maxima.has_rival & integrals_agree(problem, samples, maxima, "conditional")
+        on_edge = problem.on_edge(maxima.solutions.theta).any(axis=1)
+        for place in np.flatnonzero(plain & (status == Status.BOUNDARY) & ~on_edge):
+            own = self._problem_of(self._tables[seen[place]])
+            found = Estimate.of(own, "conditional", maxima, place)
+            plain[place] = cleared_if_curved(found).status == Status.BOUNDARY
+        return plain & integrals_agree(problem, samples, maxima, "conditional")
 
 
 def is_batched(model: Model, like: Data) -> bool:
@@ -123,21 +132,23 @@ def is_batched(model: Model, like: Data) -> bool:
     return integral is None or integral.exact is None
 
 
-def _starts(problem: Problem, samples: Samples) -> np.ndarray:
+def _conditional_maxima(problem: Problem, samples: Samples) -> Maxima:
     typical = problem.solve(problem.observed, problem.starts[None])
     # A maximum on its way to infinity is a poor start.
-    start = typical.theta if typical.curvature[0] > 0.1 else problem.starts[:1]
+    is_clear = typical.curvature[0] > 0.1
+    start = typical.theta if is_clear else problem.starts[:1]
     starts = np.broadcast_to(start, (len(samples.n), *start.shape))
-    if problem.model.log_linear:
-        return starts
-    return np.concatenate([starts, thorough_starts(problem, samples)], axis=1)
+    if not problem.model.log_linear:
+        starts = np.concatenate([starts, thorough_starts(problem, samples)], axis=1)
+    elif is_clear and problem.is_large_batch:
+        problem = problem.guided(np.linalg.inv(typical.hessian[0]) * problem.free)
+    return maximize(problem, samples, starts, method="conditional")
 
 
 def _clear_errors(maxima: Maxima, n: np.ndarray) -> np.ndarray:
     """`Estimate.standard_error`, for the maxima that are curved in every direction."""
     errors, is_clear = np.full(len(n), np.nan), maxima.status == Status.OK
     clear = maxima.solutions.take(is_clear)
-    gradient, unseen = clear.unseen_gradient, clear.unseen
-    direction = np.linalg.solve(clear.hessian, gradient[..., None])[..., 0]
+    gradient, unseen, direction = clear.unseen_gradient, clear.unseen, clear.size_direction()
     errors[is_clear] = np.sqrt((1 + unseen / n[is_clear]) * unseen + (gradient * direction).sum(1))
     return errors

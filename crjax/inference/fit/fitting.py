@@ -30,8 +30,10 @@ def fit_one(
     method: str = "conditional",
     start: Params | None = None,
     fixed: Params | None = None,
+    planned: int = 1,
 ) -> Fit:
-    problem = checked_problem(resolve(model), data, method, fixed)
+    """`planned` is the number of fits in any job that this is part of."""
+    problem = checked_problem(resolve(model), data, method, fixed).for_samples(planned)
     if isinstance(problem.model, MixingModel):
         if start is not None:
             raise ValueError(f"The {problem.model.name} model finds its maximum without a start.")

@@ -248,9 +248,14 @@ def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimat
             return _at_limit(found, theory.limit)
     if found.status == Status.NOT_IDENTIFIED and _only_singles_ran(found):
         return _at_limit(found, Status.UNBOUNDED)
+    return cleared_if_curved(found)
+
+
+def cleared_if_curved(found: Estimate) -> Estimate:
+    """A slight curvature passes for a boundary until it has been tried."""
     is_at_a_limit = found.on_edge.any() or found.sees_everyone()
     if found.status == Status.BOUNDARY and not is_at_a_limit:
-        is_level = found.flat_directions().shape[1] > theory.level
+        is_level = found.flat_directions().shape[1] > found.problem.theory.level
         return found if is_level else replace(found, status=Status.OK)
     return found
 

@@ -13,6 +13,7 @@ from crjax.inference.problem import binomial
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Index, Samples, Solutions, tie
 from crjax.models.contract import Model
+from crjax.numerics.devices import fetch
 
 HORIZON = Model.horizon
 
@@ -47,7 +48,10 @@ def maximize(
     method: str,
     tolerance: float = _FOR_ERRORS,
 ) -> Maxima:
-    """Estimate N for each sample, from starts shaped samples by starts by coordinates."""
+    """Estimate N for each sample, from starts shaped samples by starts by coordinates.
+
+    For a batch in lanes, the samples and starts may be on the device.
+    """
     if (known := problem.known_unseen(len(samples.n))) is not None:
         solutions = problem.solve(samples, starts, unseen=known)
         status = _local_status(problem, solutions._replace(unseen=1 + 0 * known), samples.n)
@@ -57,6 +61,7 @@ def maximize(
     tries = problem.solve(
         samples, starts, unconditional=unconditional, tolerance=tolerance, best=False
     )
+    samples = fetch(samples)
     solutions = tries.best_of(starts.shape[1], samples.n)
     stalled = np.flatnonzero(~solutions.converged)
     if stalled.size:
@@ -83,7 +88,7 @@ def maximize(
     if unconditional and failed.size:
         # The full likelihood stalls where the conditional one is flat, which is then the answer.
         given_n = maximize(
-            problem, samples.take(failed), starts[failed], method="conditional"
+            problem, samples.take(failed), np.asarray(starts)[failed], method="conditional"
         ).status
         status[failed] = np.where(given_n > Status.BOUNDARY, given_n, Status.NOT_CONVERGED)
     if method == "integer":
@@ -96,6 +101,8 @@ def maximize(
 
 
 def _has_rival(tries: Solutions, best: Solutions, n: np.ndarray, method: str) -> np.ndarray:
+    if len(tries.loss) == len(n):
+        return np.zeros(len(n), bool)
     loss, unseen, converged = (
         field.reshape(len(n), -1).T for field in (tries.loss, tries.unseen, tries.converged)
     )

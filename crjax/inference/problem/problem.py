@@ -20,7 +20,7 @@ from crjax.models.row_by_row import form_for
 from crjax.models.rows import SLOPES, slope_count
 from crjax.models.sample_sizes import OwnSizes
 from crjax.numerics import batch_engine, host_engine
-from crjax.numerics.arrays import Layout, Numbers, Tree
+from crjax.numerics.arrays import Layout, Numbers, Tree, namespace
 from crjax.numerics.jobs import Jobs
 from crjax.numerics.newton import STRIDE, TOLERANCE, Limits
 
@@ -31,6 +31,8 @@ REFIT_TOLERANCE = 1e-6
 _CAUTIOUS_STRIDE = 0.5
 # From this many searches, a kernel that holds the whole solver repays its compiling.
 _BATCH = 200
+# From this many, so does a second one, which takes each start most of the way by gradients alone.
+_LARGE_BATCH = 20_000
 # Up to this much work in one evaluation, optimising a few fits' kernel takes longer than it saves.
 _LIGHT_WORK = 100_000
 _MOST_IN_LANES = 2**11
@@ -49,7 +51,12 @@ class Problem:
     observed: Samples
     fixed: dict[str, float] = field(default_factory=dict)
     """The held entries, by label. Every start has them in place, and no search moves them."""
-    is_batch: bool = False
+    planned: int = 1
+    """How many searches the whole job makes, which decides what is worth compiling for it."""
+    guide: np.ndarray | None = None
+    """Roughly the covariance of theta in any sample, times its n."""
+    is_alone: bool = False
+    """Whether each sample of the job has a design of its own, so that none can share lanes."""
 
     @classmethod
     def of(
@@ -216,12 +223,30 @@ class Problem:
         """The problem for other units, whose covariates are on the scale of this one's."""
         observed = Samples.of(self.model, units.cells, units.cell_counts[None])
         design = self.model.design(units, units.cells)
-        return replace(self, data=units, design=design, observed=observed)
+        return replace(self, data=units, design=design, observed=observed, is_alone=True)
 
     def for_samples(self, count: int) -> "Problem":
         """With the engine that suits this many fits. It never depends on what is compiled."""
-        searches = count * (len(self.starts) if self.model.multimodal else 1)
-        return replace(self, is_batch=searches >= _BATCH)
+        searches = count * (len(self.starts) if self.model.multimodal and count > 1 else 1)
+        return replace(self, planned=max(searches, self.planned))
+
+    def guided(self, covariance: np.ndarray) -> "Problem":
+        """For a large batch whose maxima are near the observed one's, which has this covariance."""
+        return replace(self, guide=covariance * self.data.n)
+
+    @property
+    def is_batch(self) -> bool:
+        return self.planned >= _BATCH
+
+    @property
+    def is_large_batch(self) -> bool:
+        return self.planned >= _LARGE_BATCH
+
+    @property
+    def is_in_lanes(self) -> bool:
+        """Whether the batch engine solves it."""
+        is_small = self._work <= _MOST_IN_LANES and not (self.model.costly or self.is_alone)
+        return self.is_batch and (is_small if self.has_covariates else not self.is_heavy)
 
     @cached_property
     def integral(self) -> Integral:
@@ -256,22 +281,23 @@ class Problem:
 
     @property
     def is_heavy(self) -> bool:
-        """Whether an evaluation costs so much that lanes of them would gain nothing."""
-        is_large = self.observed.tally.shape[1] * self.integral.nodes > _MOST_IN_LANES
-        return (
-            self.model.costly
-            or self.has_covariates
-            or (is_large and isinstance(self.model, OwnSizes))
-        )
+        """Whether evaluations may cost so much that few should be made."""
+        is_large = self._work > _MOST_IN_LANES and isinstance(self.model, OwnSizes)
+        return self.model.costly or self.has_covariates or is_large
 
     @cached_property
     def is_light(self) -> bool:
-        size, work = self.layout.size, self.observed.tally.shape[1] * self.integral.nodes
-        if self.has_covariates:  # Each row has the family's whole work, for every padded slope.
+        size, work = self.layout.size, self._work
+        if self.has_covariates:
             size += self._slope_count - self.layout.owners.count(SLOPES)
-            work *= self.data.cells.shape[1]
         work *= len(self.starts) if self.model.multimodal else 1
         return size**2 * work <= _LIGHT_WORK and not (self.model.costly or self.is_batch)
+
+    @cached_property
+    def _work(self) -> int:
+        """The terms in one evaluation. With covariates, each row has the family's whole work."""
+        work = self.observed.tally.shape[1] * self.integral.nodes
+        return int(work * self.data.cells.shape[1] if self.has_covariates else work)
 
     def criterion(self, unconditional: bool = False) -> Criterion:
         if self.has_covariates and unconditional:
@@ -322,9 +348,15 @@ class Problem:
         for first in range(0, count, step):
             some = slice(first, first + step)
             held = None if unseen is None else unseen[some]
-            jobs = self.jobs(samples.take(some), starts[some], held, unconditional)
+            with jax.enable_x64(True):
+                own = (samples, starts) if count <= step else (samples.take(some), starts[some])
+                jobs = self.jobs(*own, held, unconditional)
             limits = jobs.limits._replace(tolerance=tolerance, floor=floor)
-            parts.append(self._run(jobs._replace(free=jobs.free & move, limits=limits)))
+            jobs = jobs._replace(free=jobs.free & move, limits=limits)
+            if self.guide is not None and move and unseen is None and tries == 1:
+                guide = self._padded(self._padded(self.guide).T)
+                jobs = jobs._replace(guide=self._term_size * guide)
+            parts.append(self._run(jobs))
         found = parts[0] if len(parts) == 1 else Solutions.joining(parts)
         if unseen is not None:
             loss = found.loss + self.criterion().completion(samples.n, unseen).repeat(tries)
@@ -355,31 +387,37 @@ class Problem:
     def jobs(
         self, samples: Samples, starts: np.ndarray, unseen: np.ndarray | None, unconditional: bool
     ) -> Jobs:
-        count, tries, size = starts.shape
-        held = np.full(count, -1.0) if unseen is None else unseen
+        (count, tries, size), xp = starts.shape, namespace(samples.n)
+        held = xp.full(count, -1.0) if unseen is None else unseen
         return Jobs(
             function=self.criterion(unconditional),
             outputs=OUTPUTS,
             shared=self._with_strata if unconditional else self._shared,
-            rows=np.column_stack([samples.n, held, samples.tally]),
-            owners=np.arange(count).repeat(tries),
+            rows=xp.column_stack([samples.n, held, samples.tally]),
+            owners=xp.arange(count).repeat(tries),
             scales=self._term_size * samples.n,
-            starts=self._padded(starts.reshape(-1, size)),
+            starts=self._padded(xp.asarray(starts).reshape(-1, size)),
             free=self._padded(self.free),
             limits=Limits(stride=_CAUTIOUS_STRIDE if self.is_approximate else STRIDE),
+            nodes=self.integral.nodes,
         )
 
     def _run(self, jobs: Jobs) -> Solutions:
-        if self.is_batch and not self.is_heavy:
+        if self.is_in_lanes:
             return Solutions.of(batch_engine.minimize(jobs), self.places)
         # Unoptimised, an integral is ten times as slow, and a profile takes hundreds of them.
         brief = self.is_light and self.integral.nodes == 1
         return Solutions.of(host_engine.minimize(jobs, brief=brief), self.places)
 
     def _padded(self, values: np.ndarray) -> np.ndarray:
-        padded = np.zeros((*values.shape[:-1], self._kernel_chart.layout.size), values.dtype)
-        padded[..., self.places] = values
-        return padded
+        """With a 0 for each of the kernel's coordinates that theta lacks."""
+        size, own = self._kernel_chart.layout.size, self.layout.size
+        if size == own and isinstance(self.places, slice):
+            return values
+        xp, sources = namespace(values), np.full(size, own)
+        sources[self.places] = np.arange(own)
+        nothing = xp.zeros((*values.shape[:-1], 1), values.dtype)
+        return np.take(xp.concatenate([values, nothing], axis=-1), sources, axis=-1)
 
     @cached_property
     def places(self) -> np.ndarray | slice:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from crjax.models.contract import Model
+from crjax.numerics.arrays import rows_at
 from crjax.numerics.newton import Minimum
 
 Index = np.ndarray | slice | int
@@ -26,7 +27,7 @@ class Samples(NamedTuple):
         n = self.n[index]
         if len(self.n) == 1:  # One tally can be too long to copy for every fit of it.
             return Samples(np.broadcast_to(self.tally, (len(n), self.tally.shape[1])), n)
-        return Samples(self.tally[index], n)
+        return Samples(rows_at(self.tally, index), n)
 
 
 class Solutions(NamedTuple):
@@ -66,11 +67,18 @@ class Solutions(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, index: Index | None) -> "Solutions":
-        return Solutions(*(field[index] for field in self))
+        return Solutions(*(rows_at(field, index) for field in self))
 
     def put(self, index: np.ndarray, other: "Solutions") -> None:
         for field, values in zip(self, other, strict=True):
             field[index] = values
+
+    def size_direction(self) -> np.ndarray:
+        """The covariance of theta with N, for maxima that are curved in every direction."""
+        try:
+            return np.linalg.solve(self.hessian, self.unseen_gradient[..., None])[..., 0]
+        except np.linalg.LinAlgError:
+            return np.full_like(self.theta, np.nan)
 
     def best_of(self, tries: int, n: np.ndarray) -> "Solutions":
         """Of each run of `tries`. One that stalled must beat one that converged by a margin."""

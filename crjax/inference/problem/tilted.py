@@ -10,6 +10,7 @@ where the multiplier r makes them sum to m, and the log likelihood gains
 At the estimate r = 1, and the gain is 0. Without covariates, this is the G2 profile.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from jax import Array, lax
 
 from crjax.inference.problem.binomial import LOG_ODDS_CAP
 from crjax.inference.problem.criteria import Criterion
+from crjax.models.logit_sums import Pull, Sums, has_formulas, logit_sums
 from crjax.models.predictors import Regression, UnitDesign
 from crjax.models.rows import Rows
 from crjax.models.sample_sizes import OwnSizes
@@ -60,37 +62,36 @@ class TiltedCriterion(Criterion):
             coordinates = self.chart.coordinates(theta)
             return model.by_row.log_probs(coordinates, shared, rows, units > 0)
 
-        log_odds = chunked_map(
-            lambda chunk: rows_at(at, *chunk)[1], (all_rows, units), length, used * is_held
-        )
-        tilt = _tilt(log_odds, units, held)
+        def tilted(turn: Array, _: Tilt) -> Tilt:
+            # The turn is 0. Without it, the compiler would move this work out of the loop.
+            log_odds = chunked_map(
+                lambda chunk: rows_at(at, *chunk)[1], (all_rows, units), length, used + turn
+            )
+            return _tilt(log_odds, units, held)
 
-        def expansion(chunk: tuple[Rows, Array, Array]) -> Tree:
+        # A loop of one turn or none is skipped even in lanes, where a branch would not be.
+        zero, zeros = jnp.zeros(()), jnp.zeros_like(units)
+        nothing = Tilt(zero, zeros, zero, zeros)
+        tilt = lax.fori_loop(0, 1 * is_held, tilted, nothing)
+
+        def expansion(chunk: tuple[Rows, Array, Array]) -> Sums:
             rows, units, if_held = chunk
 
-            def local(theta: Numbers) -> Tree:
-                log_probs, log_odds = rows_at(theta, rows, units)
-                fixed = lax.stop_gradient(log_odds)
-                a = jnp.where(is_held, if_held, jnp.exp(jnp.minimum(fixed, LOG_ODDS_CAP)))
-                b, change = jnp.where(is_held, tilt.one_less_r * a, 0), log_odds - fixed
-                gain = b * change * (1 + (1 + b) * change / 2)
-                fit = jnp.sum(units * log_probs)
-                unseen = jnp.sum(units * (a + a * (1 + b) * change))
-                return fit + jnp.sum(units * gain), (fit, unseen, jnp.sum(units * a * (1 + a)))
+            def pull(log_odds: Array) -> tuple[Array, Array]:
+                a = jnp.where(is_held, if_held, jnp.exp(jnp.minimum(log_odds, LOG_ODDS_CAP)))
+                return a, tilt.one_less_r * a
 
-            def first_order(theta: Numbers) -> Tree:
-                gradient, (fit, unseen, spread) = jax.grad(local, has_aux=True)(theta)
-                return (gradient, unseen), (fit, gradient, unseen, spread)
+            if has_formulas(model.by_row, shared, rows):
+                return logit_sums(model.by_row, self.chart.layout, at, shared, rows, units, pull)
+            return _by_autodiff(lambda theta: rows_at(theta, rows, units), at, units, pull)
 
-            return jax.jacfwd(first_order, has_aux=True)(at)
-
-        (hessian, slope), (fit, gradient, unseen, spread) = chunked_sum(
+        fit, gradient, hessian, unseen, slope, spread = chunked_sum(
             expansion, (all_rows, units, tilt.stands_for), length, used
         )
         # r follows the parameters, which costs this much more curvature.
         hessian -= jnp.where(is_held, slope[:, None] * (slope / (spread + _TINY)), 0)
-        move, gain = x - at, jnp.where(is_held, tilt.gain, 0)
-        value = fit + gain + jnp.sum(move * (gradient + hessian @ move / 2))
+        move = x - at
+        value = fit + tilt.gain + jnp.sum(move * (gradient + hessian @ move / 2))
         rise, fit_rise = jnp.sum(slope * move), jnp.sum(gradient * move)
         log_odds = jnp.log(unseen / units.sum() + _TINY) + rise / (unseen + _TINY)
         return -value, jnp.stack([fit + fit_rise, log_odds, unseen + jnp.where(is_held, 0, rise)])
@@ -130,6 +131,26 @@ class SampleCriterion(TiltedCriterion):
         mean = found.mean_log_odds
         unseen = n * jnp.exp(jnp.minimum(mean, LOG_ODDS_CAP))
         return -found.total - gain, jnp.stack([found.total, mean, unseen])
+
+
+def _by_autodiff(
+    rows_at: Callable[[Array], tuple[Array, Array]], at: Numbers, units: Array, pull: Pull
+) -> Sums:
+    def local(theta: Array) -> Tree:
+        log_probs, log_odds = rows_at(theta)
+        fixed = lax.stop_gradient(log_odds)
+        (a, b), change = pull(fixed), log_odds - fixed
+        gain = b * change * (1 + (1 + b) * change / 2)
+        fit = jnp.sum(units * log_probs)
+        unseen = jnp.sum(units * (a + a * (1 + b) * change))
+        return fit + jnp.sum(units * gain), (fit, unseen, jnp.sum(units * a * (1 + a)))
+
+    def first_order(theta: Array) -> Tree:
+        gradient, (fit, unseen, spread) = jax.grad(local, has_aux=True)(theta)
+        return (gradient, unseen), (fit, gradient, unseen, spread)
+
+    (hessian, slope), (fit, gradient, unseen, spread) = jax.jacfwd(first_order, has_aux=True)(at)
+    return Sums(fit, gradient, hessian, unseen, slope, spread)
 
 
 def _tilt(log_odds: Numbers, units: Numbers, held: Numbers) -> Tilt:

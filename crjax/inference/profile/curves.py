@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crjax.numerics.arrays import rows_at
 from crjax.numerics.roots import find_crossings
 
 _MAX_SWEEPS = 12
@@ -23,7 +24,7 @@ class Points(NamedTuple):
     """Of the loss in the held quantity, or NaN."""
 
     def take(self, index: np.ndarray) -> "Points":
-        return Points(*(field[index] for field in self))
+        return Points(*(rows_at(field, index) for field in self))
 
     def put(self, index: np.ndarray, other: "Points") -> None:
         for field, values in zip(self, other, strict=True):
@@ -82,7 +83,8 @@ class Curves:
     def at(self, owner: np.ndarray, values: np.ndarray, effort: Effort = Effort.EXACT) -> Points:
         """The points at these values. Each that is new starts from its two neighbours."""
         wanted = owner + 1j * values
-        keys, new = self._keys(), np.unique(wanted)
+        keys, new = self._keys(), np.sort(wanted)
+        new = new[np.append(True, new[1:] != new[:-1])[: len(new)]]
         place = np.searchsorted(keys, new)
         if (is_new := keys[np.minimum(place, len(keys) - 1)] != new).any():
             owner, values, place = new.real[is_new].astype(int), new.imag[is_new], place[is_new]

@@ -13,11 +13,12 @@ from crjax.common.status import Status
 from crjax.inference.maxima.estimate import FALSE_GAIN, Estimate
 from crjax.inference.maxima.search import HORIZON, Maxima, multinomial_excess
 from crjax.inference.problem.problem import Problem
-from crjax.inference.problem.solutions import Samples
+from crjax.inference.problem.solutions import Samples, Solutions
 from crjax.inference.profile.curves import Curves, Effort, Points, Solver
 from crjax.inference.profile.result import Profile, cut, stalls, without_curve
 from crjax.inference.profile.rivals import with_rival_starts
 from crjax.inference.profile.walk import NEAR_CUTOFF, Path, Terrain, floor_for, rough_tie, walk
+from crjax.numerics.newton import STRIDE
 
 _NEAR_STEP, _FAR_STEP = 0.7, 4.0
 # Beyond this many times n, a curve changes slowly. Beyond the next, a fit is a poor start.
@@ -155,12 +156,25 @@ def _traced(
         terrain,
         least=solutions.loss if kind == "G2" and not model.costly else first.loss,
         rise=rise,
+        drift=_first_drift(solutions, np.where(is_clear, errors, np.nan), step, terrain),
         open_above=~np.isfinite(size),
         is_rough=partial(_is_rough, problem, kind) if model.costly else None,
     )
     is_unsound = np.bincount(curves.owner, ~curves.points.converged) > 0
     curves.settle((is_unsound | terrain.is_rugged) & (not model.costly))
     return curves
+
+
+def _first_drift(
+    solutions: Solutions, errors: np.ndarray, step: np.ndarray, terrain: Terrain
+) -> np.ndarray:
+    """The regression of theta on the position, where that is a safe guide for one step."""
+    drift, known = np.zeros_like(solutions.theta), np.flatnonzero(errors > 0)
+    if terrain.smooth and known.size:
+        clear = solutions.take(known)
+        drift[known] = clear.size_direction() * ((1 + clear.unseen) / errors[known] ** 2)[:, None]
+    is_short = np.abs(drift).max(axis=1, initial=0) * step <= min(terrain.smooth, STRIDE)
+    return np.where(is_short[:, None], drift, 0)
 
 
 def _is_rough(

@@ -69,6 +69,7 @@ def walk(
     *,
     least: np.ndarray,
     rise: float,
+    drift: np.ndarray | None = None,
     open_above: np.ndarray | None = None,
     is_rough: Callable[[np.ndarray, Points, np.ndarray], np.ndarray] | None = None,
 ) -> None:
@@ -76,6 +77,7 @@ def walk(
 
     Args:
         least: the least loss known beforehand.
+        drift: how each sample's theta moves with the value at first, if that is known.
         open_above: the samples whose curves must be followed upward to the end.
         is_rough: for (values, points, heights above the cut-off), which cannot be computed. The
             walk upward ends there, which leaves that side open.
@@ -86,7 +88,7 @@ def walk(
     values = curves.values[owner]
     last = curves.points.take(owner)
     least = np.fmin(least, curves.loss)
-    drift, found = 0 * last.theta, []
+    drift, found = 0 * last.theta if drift is None else np.tile(drift, (2, 1)), []
     while owner.size:
         # Well above the cut-off, a valley that reached below it would have to be a wide one.
         haste = 1 + np.clip(np.nan_to_num(last.loss - least[owner] - rise) // NEAR_CUTOFF, 0, 2)

@@ -1,6 +1,5 @@
 """Models in which a first capture changes a unit's behaviour for good."""
 
-from abc import abstractmethod
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,7 +14,7 @@ from crjax.models.first_capture import SURVEYED, Chances, LogitModel
 from crjax.models.loglinear.score import marginal_logits
 from crjax.models.parameters import UNIT, Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers, namespace
-from crjax.numerics.special import expit, log1mexp, logsumexp, softplus
+from crjax.numerics.special import expit, log1mexp, logsumexp, softplus_sum
 
 # The logit where nobody looked.
 _NEVER = -1e3
@@ -31,10 +30,6 @@ class _Response(LogitModel):
 
     multimodal = False
     has_fixed_tally = True
-
-    @abstractmethod
-    def logits(self, coordinates: Arrays, occasions: Numbers) -> tuple[Numbers, Numbers]:
-        """Of a first capture and of a recapture, on each occasion."""
 
     def design(self, data: Histories, cells: np.ndarray) -> OccasionDesign:
         return OccasionDesign(np.arange(cells.shape[-1], dtype=float))
@@ -56,7 +51,7 @@ class _Response(LogitModel):
         self, coordinates: Arrays, design: OccasionDesign, cells: Numbers
     ) -> tuple[Numbers, Numbers]:
         first, later = self._where_sought(coordinates, design.occasions)
-        log_missed = -softplus(first).sum()
+        log_missed = -softplus_sum(first, -1)
         log_seen = log1mexp(log_missed)
         if later is first:
             return jnp.sum(cells * first, axis=-1) + log_missed - log_seen, log_missed - log_seen
@@ -64,7 +59,8 @@ class _Response(LogitModel):
             is_lost, cells = cells == LOST, jnp.minimum(cells, 1)
             later = jnp.where(jnp.cumsum(is_lost, axis=-1) > is_lost, _NEVER, later)
         logits = jnp.where(jnp.cumsum(cells, axis=-1) > cells, later, first)
-        return jnp.sum(cells * logits - softplus(logits), axis=-1) - log_seen, log_missed - log_seen
+        log_probs = jnp.sum(cells * logits, axis=-1) - softplus_sum(logits, -1)
+        return log_probs - log_seen, log_missed - log_seen
 
     def chances(self, coordinates: Arrays, occasions: int) -> Chances:
         first, later = self._where_sought(coordinates, np.arange(occasions))
@@ -133,6 +129,7 @@ class Logits(_Response):
     """
 
     parameters = (occasion_effects(), interaction("response"), interaction("behaviour"))
+    is_linear = True
 
     def __init__(self, time: bool, response: str | None) -> None:
         self._time, self._response = time, response
