@@ -35,9 +35,11 @@ def as_array(values: Any, what: str, if_ragged: str = "") -> np.ndarray:
 
 
 def whole_counts(
-    values: np.ndarray, locate: Locate, written: np.ndarray | None = None
+    values: np.ndarray, locate: Locate, written: Callable[[], np.ndarray] | None = None
 ) -> np.ndarray:
     """Counts as int64, or a DataError on the first that is not a whole number from 0 up."""
+    if values.dtype.kind == "i" and _are_counts(values):
+        return values.astype(np.int64)
     numbers = as_numbers(values)
     for wrong, fix in (
         (np.isnan(numbers), "Give a whole number, or 0 if there were none."),
@@ -45,7 +47,8 @@ def whole_counts(
         (numbers > MAX_UNITS, f"A count cannot exceed {MAX_UNITS:,}. Is it an identifier?"),
         (numbers != np.floor(numbers), "Give whole numbers of units, not weights or proportions."),
     ):
-        refuse_cells(wrong, values if written is None else written, locate, fix)
+        if wrong.any():
+            refuse_cells(wrong, written() if written else values, locate, fix)
     if values.dtype.kind in "OUT":
         grouped = np.strings.endswith(np.strings.strip(values.astype(str)), ".000") & (numbers > 0)
         refuse_cells(grouped, values, locate, "Is the dot a thousands separator? Use digits only.")
@@ -55,6 +58,11 @@ def whole_counts(
             "identifiers or measurements, and not numbers of units?"
         )
     return numbers.astype(np.int64)
+
+
+def _are_counts(integers: np.ndarray) -> bool:
+    is_in_range = integers.min(initial=0) >= 0 and int(integers.max(initial=0)) <= MAX_UNITS
+    return bool(is_in_range and integers.sum(dtype=float) <= MAX_UNITS)
 
 
 def zeros_and_ones(values: np.ndarray, locate: Locate) -> np.ndarray:

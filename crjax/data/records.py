@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.data.checks import DataError
+from crjax.data.coding import first_rows, joint_codes
 from crjax.data.fishing import Fishing
-from crjax.data.numerals import is_missing
 from crjax.data.visits import Visits
 
 if TYPE_CHECKING:
@@ -96,16 +96,11 @@ class Records:
 
     def grouped(self, names: Sequence[str]) -> tuple[np.ndarray, Any]:
         """Each row's group, and the groups' labels in order, as an Index."""
-        import pandas as pd
-
-        # Labels are worked out once for each distinct row, of perhaps a million.
-        same = np.zeros(len(self.units), np.int64)
         for name in names:
-            codes, distinct = self.table.coded(name)
-            self._refuse_gaps(name, np.array(list(map(is_missing, distinct)), bool)[codes])
-            same = pd.factorize(same * len(distinct) + codes)[0]
-        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(same), prepend=-1))
-        groups = self.take(firsts).labels(names).groupby(list(names), observed=True)
+            self._refuse_gaps(name, self.table.missing(name))
+        # Labels are worked out once for each distinct row, of perhaps a million.
+        same = joint_codes(*(self.table.coded(name)[0] for name in names))
+        groups = self.take(first_rows(same)).labels(names).groupby(list(names), observed=True)
         return groups.ngroup().to_numpy()[same], groups.size().index
 
     def labels(self, names: Sequence[str]) -> "pd.DataFrame":

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import listed, plural, shortened
-from crjax.data.checks import DataError, whole_counts
-from crjax.data.numerals import DecimalMark, Numbers, is_missing, parse
+from crjax.data.checks import MAX_UNITS, DataError, whole_counts
+from crjax.data.coded import Coded, Coding
+from crjax.data.numerals import DecimalMark, Numbers, parse
 from crjax.data.suppression import IF_SUPPRESSED, is_suppressed
 
 _ROWS_SAMPLED = 2000
@@ -28,6 +30,12 @@ class Table:
     """What was found on the way that biases any estimate."""
     why_missing: Mapping[str, str] = field(default_factory=dict)
     """For a column with gaps, what to say if it is used, where the rows alone would not tell."""
+    coding: Coding | None = field(default=None, repr=False)
+    """It counts only while it is of this very frame, so a table given another starts afresh."""
+
+    def __post_init__(self) -> None:
+        if self.coding is None or self.coding.frame is not self.frame:
+            object.__setattr__(self, "coding", Coding(self.frame))
 
     @classmethod
     def without_columns(cls, rows: int) -> "Table":
@@ -45,10 +53,13 @@ class Table:
             if name not in self.frame.columns:
                 raise DataError(f"No column is named {name!r}. There are: {listed(self.names)}.")
 
+    def column(self, name: str) -> Coded:
+        return self._coding.column(name)
+
     def coded(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """(each row's code, the distinct values in order of appearance)."""
-        codes, distinct = pd.factorize(self.frame[name], use_na_sentinel=False)
-        return codes, distinct.to_numpy(object)
+        column = self.column(name)
+        return column.codes, column.values
 
     def numbers(self, name: str) -> np.ndarray:
         """The column, with NaN for whatever is not a number."""
@@ -71,8 +82,10 @@ class Table:
         return table.take(present[:_ROWS_SAMPLED])
 
     def missing(self, name: str) -> np.ndarray:
-        codes, distinct = self.coded(name)
-        return np.array([is_missing(value) for value in distinct], bool)[codes]
+        if self.frame[name].dtype.kind in "biuf":
+            return np.asarray(np.isnan(self.numbers(name)))
+        column = self.column(name)
+        return column.each_row(column.blanks)
 
     def refuse_suppressed(self, name: str, otherwise: str = "", marks: Sequence[str] = ()) -> None:
         """For a column of counts, which may have `marks` of its own beside the usual ones."""
@@ -89,29 +102,25 @@ class Table:
 
     def counts(self, names: Sequence[str], *, signed: bool = False) -> np.ndarray:
         self.check_names(names)
-        cells = self.frame[list(names)].to_numpy()
-        numbers = cells
-        if cells.dtype.kind not in "biuf":
-            codes, distinct = pd.factorize(cells.astype(object).ravel(), use_na_sentinel=False)
-            parsed = parse(distinct, self.decimal, whole=True)
-            self._refuse_doubt(parsed.doubtful[codes].reshape(cells.shape), names)
-            numbers = parsed.values[codes].reshape(cells.shape)
-            for column in np.flatnonzero(np.isnan(numbers).any(axis=0)).tolist():
-                self.refuse_suppressed(names[column])
-            if parsed.example:
-                self.note(f"The mark in counts such as {parsed.example} separates thousands.")
+        if (coded := self._coding.row_by_row(names)) is None:
+            numbers = self.frame[list(names)].to_numpy()
+        else:
+            numbers = self._as_counts(coded, names)
         sizes = whole_counts(
-            np.abs(numbers.astype(float)) if signed else numbers,
+            np.abs(numbers.astype(float)) if signed and not (numbers >= 0).all() else numbers,
             lambda i, j: self.cell(i, names[j]),
-            written=cells,
+            written=lambda: self.frame[list(names)].to_numpy(),
         )
-        return np.where(numbers < 0, -sizes, sizes) if signed else sizes
+        return np.where(numbers < 0, -sizes, sizes) if signed and (numbers < 0).any() else sizes
 
     def take(self, rows: np.ndarray) -> "Table":
-        return replace(self, frame=self.frame.iloc[rows])
+        return self._with(self._coding.take(rows))
 
     def only(self, names: Sequence[str]) -> "Table":
-        return replace(self, frame=self.frame[list(names)])
+        return self._with(self._coding.only(names))
+
+    def renamed(self, names: Mapping[str, str]) -> "Table":
+        return self._with(replace(self._coding, frame=self.frame.rename(columns=names)))
 
     def row(self, position: int) -> str:
         return f"{self.row_word} {self.frame.index[position]}"
@@ -129,13 +138,33 @@ class Table:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
+    @property
+    def _coding(self) -> Coding:
+        return cast(Coding, self.coding)
+
+    def _with(self, coding: Coding) -> "Table":
+        return replace(self, frame=coding.frame, coding=coding)
+
+    def _as_counts(self, coded: Coded, names: Sequence[str]) -> np.ndarray:
+        """Integers if all are whole, since those are quicker to check."""
+        parsed, shape = parse(coded.values, self.decimal, whole=True), (len(self), len(names))
+        self._refuse_doubt(coded.each_row(parsed.doubtful).reshape(shape), names)
+        is_odd = coded.each_row(np.isnan(parsed.values)).reshape(shape)
+        for column in np.flatnonzero(is_odd.any(axis=0)).tolist():
+            self.refuse_suppressed(names[column])
+        if parsed.example:
+            self.note(f"The mark in counts such as {parsed.example} separates thousands.")
+        values = parsed.values
+        is_whole = ((np.abs(values) <= MAX_UNITS) & (values == np.floor(values))).all()
+        return coded.each_row(values.astype(np.int64) if is_whole else values).reshape(shape)
+
     def _parsed(self, name: str) -> Numbers:
         column = self.frame[name]
         if column.dtype.kind in "biuf":
             return Numbers(column.to_numpy(float, na_value=np.nan), np.zeros(len(self), bool))
-        codes, distinct = self.coded(name)
-        parsed = parse(distinct, self.decimal)
-        return Numbers(parsed.values[codes], parsed.doubtful[codes])
+        coded = self.column(name)
+        parsed = parse(coded.values, self.decimal)
+        return Numbers(coded.each_row(parsed.values), coded.each_row(parsed.doubtful))
 
     def _refuse_doubt(self, doubtful: np.ndarray, names: Sequence[str]) -> None:
         if doubtful.any():

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from crjax.data.numerals import is_missing
+from crjax.data.coded import Coded
+from crjax.data.coding import count_distinct
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
@@ -37,22 +37,22 @@ class Column:
     # The cells.
 
     @cached_property
-    def _coded(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.table.coded(self.name)
+    def coded(self) -> Coded:
+        return self.table.column(self.name)
 
-    @property
+    @cached_property
     def codes(self) -> np.ndarray:
         """Equal cells have equal codes, which run from 0 in order of appearance."""
-        return self._coded[0]
+        return self.coded.codes
 
     @property
     def values(self) -> np.ndarray:
         """The cell behind each code."""
-        return self._coded[1]
+        return self.coded.values
 
     @cached_property
     def missing(self) -> np.ndarray:
-        return np.asarray(np.array(list(map(is_missing, self.values)), bool)[self.codes])
+        return self.table.missing(self.name)
 
     @cached_property
     def numbers(self) -> np.ndarray:
@@ -192,18 +192,6 @@ def numeric_names(table: Table, names: list[str]) -> list[str]:
     return [name for name in names if Column(table, name).is_numeric]
 
 
-def joint_codes(*codes: np.ndarray) -> np.ndarray:
-    """A code from 0 for each combination, in order of appearance."""
-    joint = np.zeros(len(codes[0]), np.int64)
-    for part in codes:
-        joint = pd.factorize(joint * (int(part.max(initial=0)) + 2) + part)[0]
-    return joint
-
-
-def count_distinct(*codes: np.ndarray) -> int:
-    return int(joint_codes(*codes).max(initial=-1)) + 1
-
-
 def largest_in_each(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Both are whole numbers from 0."""
     largest = np.zeros(groups.max() + 1, int)
@@ -218,8 +206,3 @@ def first_filled(groups: np.ndarray, filled: np.ndarray, when: np.ndarray | int 
     least = np.full(groups.max() + 1, never)
     np.minimum.at(least, groups, ranks)
     return np.where(least < never, least % rows, -1)
-
-
-def first_rows(codes: np.ndarray) -> np.ndarray:
-    """Where each code first comes."""
-    return np.unique(codes, return_index=True)[1]

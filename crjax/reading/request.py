@@ -1,7 +1,7 @@
 """What the caller of `read` said about the file."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Literal
 
@@ -135,7 +135,7 @@ class Request:
         }
         for stem in set(self._stems(table)) - set(spellings.values()):
             spellings |= {one: stem + one[len(stem) :] for one in series_of(table.names, stem)}
-        return replace(table, frame=table.frame.rename(columns=spellings))
+        return table.renamed(spellings)
 
     def matched(self, table: Table, of_occasions: Sequence[str] = ()) -> Table:
         """`respelt`, once every name is found in it or among the covariates `of_occasions`."""

@@ -3,10 +3,11 @@
 import numpy as np
 
 from crjax.data import DataError, Removals
+from crjax.data.coding import count_distinct
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.mark_status import recaptures_in, shows_recaptures
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import Column, count_distinct
+from crjax.reading.columns import Column
 from crjax.reading.layouts.batch.totals import PUT_BACK, column_of_marks, counts_marks, marks_in
 from crjax.reading.questions import Question
 from crjax.reading.request import as_typed

@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from crjax.data import DataError, Removals
+from crjax.data.coding import joint_codes
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import Column, joint_codes
+from crjax.reading.columns import Column
 from crjax.reading.layouts.removal.effort import DERIVED, series_among
 
 _TIME = r"((pass|run|p)_?\d+_?)?time(_?\d+)?"

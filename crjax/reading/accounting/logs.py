@@ -5,9 +5,10 @@ from typing import cast
 import numpy as np
 
 from crjax.common.formatting import plural
+from crjax.data.coding import count_distinct, joint_codes
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import Column, count_distinct, joint_codes
+from crjax.reading.columns import Column
 from crjax.reading.layouts.fates import tells_fate
 from crjax.reading.layouts.flags import flag_columns
 from crjax.reading.layouts.keys import choices_of_keys, is_timed

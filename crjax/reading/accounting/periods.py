@@ -9,11 +9,12 @@ import numpy as np
 from crjax.common.formatting import listed, plural
 from crjax.common.shell import command_line
 from crjax.data import Histories
+from crjax.data.coding import count_distinct, first_rows
 from crjax.data.ordering import seems_ordered
 from crjax.data.origin import Periods
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import columns_of, count_distinct, first_rows
+from crjax.reading.columns import columns_of
 from crjax.reading.dates import block_names, blocks, closest_dates
 from crjax.reading.layouts.labels import group_labels
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import Record, listed, shortened
+from crjax.data.coding import count_distinct, joint_codes
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import Column, count_distinct, joint_codes
+from crjax.reading.columns import Column
 from crjax.reading.layouts.taxa import repeated_species, species_column
 from crjax.reading.questions import Question
 from crjax.reading.vocabulary import PLACE, SPECIES, STRATUM, UNIT
@@ -58,11 +59,10 @@ def repeated_taxa(reading: Reading) -> None:
 
 def _folded(unit: Column) -> np.ndarray:
     """In any letter case. Each row without an id is a unit of its own."""
-    texts = np.array([str(value).lower() for value in unit.values], object)
-    rows = len(unit.codes)
-    if len(set(texts)) == rows:
+    folded, rows = unit.coded.texts.lower().codes, len(unit.codes)
+    if folded.max() + 1 == rows:
         return unit.codes
-    return np.where(unit.missing, rows + np.arange(rows), pd.factorize(texts)[0][unit.codes])
+    return np.where(unit.missing, rows + np.arange(rows), folded[unit.codes])
 
 
 def _ask(reading: Reading, unit: Column, codes: np.ndarray, with_label: str) -> None:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from crjax.common.formatting import Record, listed
+from crjax.data.coding import count_distinct
 from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import count_distinct
 from crjax.reading.design.groups import NO_GROUP, Groups, groups_of, other_groups_of
 from crjax.reading.layouts.labels import is_place
 from crjax.reading.parsed import Parsed

@@ -10,10 +10,11 @@ import numpy as np
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
+from crjax.data.coding import first_rows
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
-from crjax.reading.columns import Column, columns_of, first_rows
+from crjax.reading.columns import Column, columns_of
 from crjax.reading.dates import closest_dates
 from crjax.reading.design.occasion_rows import not_surveyed
 from crjax.reading.layouts.joint_occasions import with_joint_occasion

@@ -1,14 +1,12 @@
 """Delimited text as a grid of cells."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import Any
 
 from crjax.data import DataError
 from crjax.reading.files.grid import Grid
+from crjax.reading.files.splitting import row_reader, split
 from crjax.reading.limits import check_shape
 
 # In a tie the earlier wins: a comma may well be a decimal mark, and a space part of a name.
@@ -29,7 +27,7 @@ def read_delimited(text: str, key: str | None = None) -> tuple[Grid, str]:
         delimiter = _NO_DELIMITER
     else:
         delimiter = _find_delimiter(text)
-    return Grid.of(_rows(_lines(text), delimiter)), delimiter
+    return Grid.of(split(text, delimiter)), delimiter
 
 
 def usual_width(start: str) -> int:
@@ -53,45 +51,6 @@ def _is_only_column(text: str, key: str) -> bool:
     return not (is_labelled or is_title)
 
 
-def _lines(text: str) -> Iterator[str]:
-    """In blocks, since a text stream takes four bytes a letter."""
-    start = 0
-    while start < len(text):
-        stop = text.find("\n", start + _LETTERS_SAMPLED) + 1 or len(text)
-        yield from io.StringIO(text[start:stop], newline="")
-        start = stop
-
-
-def _reader(lines: Iterable[str], delimiter: str) -> Any:
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader, line = _reader(lines, delimiter), 1
-    try:
-        for fields in reader:
-            if reader.line_num > line:
-                _refuse_swallowed_rows(fields, delimiter, line)
-            yield line, fields
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise DataError(f"Line {line} cannot be read: {error}. Is a quotation left open?") from None
-
-
-def _refuse_swallowed_rows(fields: list[str], delimiter: str, line: int) -> None:
-    """A remark may span lines, but a stray quotation mark takes whole rows into one cell."""
-    for field in fields:
-        inner = field.splitlines()[1:]
-        has_rows = any(part.count(delimiter) >= len(fields) - 1 for part in inner)
-        if inner and (has_rows or delimiter == " ") and (line > 1 or len(inner) > 1):
-            raise DataError(
-                f"A quotation that opens in line {line} runs on over further rows, which would be "
-                "lost. Close it, or remove the quotation mark."
-            )
-
-
 def _find_delimiter(text: str) -> str:
     """The one that splits the most lines into the same number of fields."""
     start = re.split(r"[\r\n]+", text[:_LETTERS_SAMPLED], maxsplit=_LINES_SAMPLED)[:_LINES_SAMPLED]
@@ -113,6 +72,6 @@ def _agreeing(lines: list[str], delimiter: str) -> int:
 
 def _widths(lines: list[str], delimiter: str) -> list[int]:
     try:
-        return [len(next(_reader([line], delimiter), [])) for line in lines]
+        return [len(next(row_reader([line], delimiter), [])) for line in lines]
     except csv.Error:
         return []

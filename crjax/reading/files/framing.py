@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
+from crjax.data.coded import Coding
 from crjax.data.numerals import DecimalMark, is_missing
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
@@ -62,8 +62,9 @@ def frame(
         [_heading(grid, column) for column in used.tolist()] if headed else range(1, len(used) + 1)
     )
     body = grid.take(slice(int(headed), None))
-    cells = pd.DataFrame(body.texts[body.codes[:, used]], body.lines, dtype=object, copy=False)
-    return Table(cells.set_axis(column_names(names), axis=1), row_word, decimal, headed, notes)
+    cells = body.codes if len(used) == body.codes.shape[1] else body.codes[:, used]
+    coding = Coding.of_file(cells, body.texts, body.lines, column_names(names))
+    return Table(coding.frame, row_word, decimal, headed, notes, coding=coding)
 
 
 def _row_with(grid: Grid, key: str) -> int | None:

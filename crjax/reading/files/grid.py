@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from crjax.data.coding import compact
+from crjax.data.spans import Spans, packed, unpacked
+from crjax.reading.files.fields import Fields
 from crjax.reading.limits import check_shape
 
-_CELLS_AT_ONCE = 500_000
 # Invisible characters go, and no-break spaces and full-width forms become plain.
 _PLAIN = {
     **dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")),
@@ -25,40 +26,39 @@ class Grid:
     """Rows that hold anything. Each distinct text is kept once, and code 0 is the empty one."""
 
     codes: np.ndarray
+    """Rows by columns, stored by column."""
     texts: np.ndarray
     lines: np.ndarray
     widths: np.ndarray
     """How many fields each row had."""
 
     @classmethod
-    def of(cls, rows: Iterable[tuple[int, Sequence[str]]]) -> "Grid":
-        """From (line number, fields)."""
-        lines, widths, cells, parts = [], [], [""], []
-        for line, fields in rows:
-            lines.append(line)
-            widths.append(len(fields))
-            cells += fields
-            if len(cells) > _CELLS_AT_ONCE:
-                check_shape(len(lines), len(fields))
-                parts.append(_coded(cells))
-                cells = []
-        parts.append(_coded(cells))
-        sizes = np.array(widths, int)
-        check_shape(len(sizes), int(sizes.max(initial=0)))
-        flat, texts = _joined(parts)
-        codes = np.zeros((len(sizes), sizes.max(initial=0)), np.int32)
-        codes[np.arange(codes.shape[1]) < sizes[:, None]] = flat[1:]
-        return cls(codes, texts, np.array(lines, int), sizes).take(
-            np.flatnonzero(codes.any(axis=1))
-        )
+    def of(cls, blocks: Iterable[Fields]) -> "Grid":
+        """Each block is cut down to its distinct texts, and then those of all are merged."""
+        parts, distinct, rows, width = [], [packed([""])], 0, 0
+        for cells, widths, lines in blocks:
+            rows, width = rows + len(lines), max(width, int(widths.max(initial=0)))
+            check_shape(rows, width)
+            own, firsts = cells.coded()
+            parts.append((compact(own, len(firsts)), len(firsts), widths.astype(np.int32), lines))
+            distinct.append(_tidied(cells.take(firsts).packed()))
+        merged, texts = _merged(b"".join(distinct))
+        codes = np.zeros((rows, width), merged.dtype, order="F")
+        grid, row, start = cls(codes, texts, np.empty(rows, int), np.empty(rows, np.int32)), 0, 1
+        for own, size, widths, lines in parts:
+            at = slice(row, row + len(lines))
+            grid.lines[at], grid.widths[at] = lines, widths
+            _fill(codes[at], merged[start:].take(own), widths)
+            row, start = at.stop, start + size
+        holds_any = codes.any(axis=1)
+        return grid if holds_any.all() else grid.take(np.flatnonzero(holds_any))
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def take(self, rows: np.ndarray | slice) -> "Grid":
-        return replace(
-            self, codes=self.codes[rows], lines=self.lines[rows], widths=self.widths[rows]
-        )
+        codes = self.codes[rows] if isinstance(rows, slice) else np.asfortranarray(self.codes[rows])
+        return replace(self, codes=codes, lines=self.lines[rows], widths=self.widths[rows])
 
     def filled(self, row: int) -> list[str]:
         codes = self.codes[row]
@@ -81,17 +81,28 @@ def _whole(text: str) -> str:
     return text
 
 
-def _coded(cells: list[str]) -> tuple[np.ndarray, list[str]]:
-    codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    joined = "".join(distinct)
-    is_plain = joined.isascii() and '="' not in joined and "+" not in joined
-    clean = str.strip if is_plain else tidy
-    return codes.astype(np.int32), list(map(clean, distinct))
+def _tidied(data: bytes) -> bytes:
+    """Packed texts. Most blocks have nothing to tidy."""
+    if not data.isascii() or b"+" in data or b'"' in data:
+        return packed(list(map(tidy, unpacked(data))))
+    # Every space comes before "!", as does the end of a text.
+    is_low = np.frombuffer(b"\0" + data, np.uint8) <= ord(" ")
+    is_end = np.frombuffer(b"\0" + data, np.uint8) == 0
+    if (is_low[1:] & is_low[:-1] & (is_end[1:] != is_end[:-1])).any():
+        return packed(list(map(str.strip, unpacked(data))))
+    return data
 
 
-def _joined(parts: list[tuple[np.ndarray, list[str]]]) -> tuple[np.ndarray, np.ndarray]:
-    merged, texts = pd.factorize(np.array([t for _, part in parts for t in part], dtype=object))
-    starts = np.cumsum([0, *(len(part) for _, part in parts)])
-    merged = merged.astype(np.int32)
-    flat = [merged[start:][codes] for start, (codes, _) in zip(starts, parts, strict=False)]
-    return np.concatenate(flat), texts
+def _merged(data: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """(a code for each packed text, the distinct ones)."""
+    spans = Spans.of_packed(data)
+    codes, firsts = spans.coded()
+    texts = unpacked(spans.take(firsts).packed())
+    return compact(codes, len(texts)), np.fromiter(texts, object, len(texts))
+
+
+def _fill(rows: np.ndarray, cells: np.ndarray, widths: np.ndarray) -> None:
+    if len(cells) == rows.size:
+        rows[:] = cells.reshape(rows.shape)
+    else:
+        rows[np.arange(rows.shape[1]) < widths[:, None]] = cells

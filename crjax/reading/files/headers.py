@@ -44,7 +44,7 @@ def with_commented_header(grid: Grid, delimiter: str, wanted: Sequence[str]) -> 
     width = int(np.median(body.widths[:ROWS_SAMPLED]))
     for row in reversed(range(comments)):
         if names := _names_in_comment(grid, row, width, delimiter, wanted):
-            codes, widths = grid.codes.copy(), grid.widths.copy()
+            codes, widths = grid.codes.astype(np.uint32), grid.widths.copy()
             codes[row], widths[row] = 0, width
             codes[row, :width] = len(grid.texts) + np.arange(width)
             texts = np.append(grid.texts, np.array(names, object))

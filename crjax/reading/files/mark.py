@@ -1,27 +1,29 @@
 """Program MARK's .inp files, as a table with the columns ch, count, group, cov1, cov2, ..."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import shortened
 from crjax.data import DataError
+from crjax.data.coded import Coding
 from crjax.data.numerals import DecimalMark
 from crjax.data.table import Table
+from crjax.reading.files.fields import plain_breaks
 from crjax.reading.files.grid import Grid
 from crjax.reading.files.mark_groups import group_names
+from crjax.reading.files.mark_records import LABEL, split_records
 from crjax.reading.limits import check_shape
 
 _RECORD = re.compile(r"\s*[01.]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*([\r\n]|/\*|[01]{2,}[ \t]|$)")
 _LETTERS_OF_TITLE = 10_000
 _RECORD_START = re.compile(r"[01]{2}\s+-?\d")
-_LABEL = re.compile(r"\s*glabel\s*\(\s*(\d{1,4})\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)
 
 
 def looks_like_mark(text: str) -> bool:
-    return text.lstrip().startswith("/*") or bool(_RECORD.match(text) or _LABEL.match(text[:100]))
+    return text.lstrip().startswith("/*") or bool(_RECORD.match(text) or LABEL.match(text[:100]))
 
 
 def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -> Table:
@@ -29,7 +31,9 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
     check_shape(text.count(";"))
     labels: dict[int, str] = {}
     text, comments = _apart_from_comments(text)
-    grid = Grid.of(_records(text, labels, notes))
+    if text[text.rfind(";") + 1 :].strip():
+        notes.append("The last record lacks its semicolon. It was read: is the file complete?")
+    grid = Grid.of(split_records(text, labels))
     if not len(grid):
         raise DataError("The file holds no records, such as '0110 2;'.")
     _check_widths(grid)
@@ -37,9 +41,8 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
     names = group_names(grid, groups, labels, comments, notes)
     covariates = [f"cov{index + 1}" for index in range(numbers - len(names))]
     counted = [f"frequency {index + 1}" for index in range(len(names))]
-    cells = grid.texts[grid.codes[:, : numbers + 1]]
-    frame = pd.DataFrame(cells, grid.lines, ["ch", *counted, *covariates], object)
-    wide = Table(frame, "line", DecimalMark(".", stated=True))
+    coding = Coding.of_file(grid.codes, grid.texts, grid.lines, ["ch", *counted, *covariates])
+    wide = Table(coding.frame, "line", DecimalMark(".", stated=True), coding=coding)
     counts = wide.counts(counted, signed=True)
     rows, group = np.nonzero(counts)
     if not rows.size:
@@ -53,7 +56,7 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
 
 def _apart_from_comments(text: str) -> tuple[str, str]:
     """(the rest, the comments at the top). Line breaks stay, so that lines keep their numbers."""
-    text, parts, start = text.replace("\r\n", "\n").replace("\r", "\n"), [], 0
+    text, parts, start = plain_breaks(text), [], 0
     comments = re.match(r"(\s*/\*.*?\*/)*", text[:_LETTERS_OF_TITLE], re.DOTALL)
     while (opening := text.find("/*", start)) >= 0:
         closing = text.find("*/", opening + 2)
@@ -65,30 +68,6 @@ def _apart_from_comments(text: str) -> tuple[str, str]:
         parts += [text[start:opening], " " + "\n" * text.count("\n", opening, closing)]
         start = closing + 2
     return "".join([*parts, text[start:]]), comments[0] if comments else ""
-
-
-def _records(
-    text: str, labels: dict[int, str], notes: list[str]
-) -> Iterator[tuple[int, list[str]]]:
-    line, records = 1, text.split(";")
-    if records[-1].strip():
-        notes.append("The last record lacks its semicolon. It was read: is the file complete?")
-    for record in records:
-        body = record.lstrip()
-        line += record.count("\n", 0, len(record) - len(body))
-        if body[:1] in "gG" and (label := _LABEL.fullmatch(body)):
-            labels[int(label[1])] = label[2].strip()
-        elif "\n" in body and _runs_on(body):
-            raise DataError(f"The record in line {line} does not end in a semicolon. Add one.")
-        elif body:
-            yield line, body.split()
-        line += body.count("\n")
-
-
-def _runs_on(record: str) -> bool:
-    """A record may span lines, but no further line starts with a history."""
-    first, *rest = (line.split()[0] for line in record.splitlines() if line.strip())
-    return len(first) > 2 and any(len(word) == len(first) and not word.strip("01") for word in rest)
 
 
 def _check_widths(grid: Grid) -> None:

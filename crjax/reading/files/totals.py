@@ -1,13 +1,13 @@
 """Rows of totals, which would count every unit twice."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
+from crjax.data.coded import Coded
 from crjax.data.numerals import parse
 from crjax.data.table import Table
 from crjax.reading.vocabulary import (
@@ -64,7 +64,7 @@ def without_totals(table: Table) -> Table:
         return table
     where = listed(table.frame.index[is_total].tolist())
     table.note(f"Skipped {table.row_word} {where} as a total.")
-    return replace(table, frame=table.frame[~is_total])
+    return table.take(np.flatnonzero(~is_total))
 
 
 def _without_summaries(table: Table) -> Table:
@@ -84,16 +84,18 @@ def _without_summaries(table: Table) -> Table:
 def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
     sure, perhaps = np.zeros((2, len(table)), bool)
     names = table.names[:_COLUMNS_CHECKED]
-    for column in (table.frame.index.to_flat_index(), *(table.frame[name] for name in names)):
-        if column.dtype.kind != "O":
-            continue
-        labels = [value for value in column.unique().tolist() if isinstance(value, str)]
+    columns = [table.column(name) for name in names if table.frame[name].dtype.kind == "O"]
+    if (index := table.frame.index.to_flat_index()).dtype.kind == "O":
+        codes, labels = pd.factorize(index, use_na_sentinel=False)
+        columns.append(Coded.of(codes, labels.to_numpy(object)))
+    for column in columns:
         # A quick sieve, since a column may hold a million names.
-        if not _has_total_part("\n".join(labels)):
-            continue
-        short = [label for label in labels if _has_total_part(label[:_LONGEST_LABEL])]
+        labels = {at: column.values[at] for at in column.texts.lower().may_hold(_TOTAL_PARTS)}
+        labels = {at: text for at, text in labels.items() if _has_total_part(text)}
         for found, pattern in ((sure, _SURE_TOTAL), (perhaps, _PERHAPS_TOTAL)):
-            found |= np.asarray(column.isin([text for text in short if is_named(text, pattern)]))
+            is_label = np.zeros(len(column.values), bool)
+            is_label[list(labels)] = [is_named(text, pattern) for text in labels.values()]
+            found |= column.each_row(is_label)
     # In a row with an id of its own, "total" is a remark or a diagnosis.
     if ids := named(names, UNIT):
         rows = np.flatnonzero(sure)
@@ -103,8 +105,9 @@ def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return sure, perhaps
 
 
-def _has_total_part(text: str) -> bool:
-    return any(map(text.lower().__contains__, _TOTAL_PARTS))
+def _has_total_part(value: object) -> bool:
+    start = value[:_LONGEST_LABEL].lower() if isinstance(value, str) else ""
+    return any(part in start for part in _TOTAL_PARTS)
 
 
 def _ends_unlabelled(table: Table) -> bool:

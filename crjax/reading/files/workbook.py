@@ -10,6 +10,7 @@ from typing import Any
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
+from crjax.reading.files.fields import in_blocks
 from crjax.reading.files.grid import Grid
 from crjax.reading.limits import check_bytes, check_shape
 from crjax.reading.vocabulary import SUMMARY, TOTAL, is_named
@@ -44,7 +45,7 @@ def read_workbook(raw: bytes, sheet: str | None, name: str, notes: list[str]) ->
             if has_formulas:
                 formulas = load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)
                 _refuse_uncomputed(chosen, formulas[chosen.title], is_stale)
-            return Grid.of(_rows(chosen))
+            return Grid.of(in_blocks(_rows(chosen)))
     except DataError:
         raise
     # A damaged archive can fail in any of the libraries that open it.

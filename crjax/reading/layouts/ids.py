@@ -7,9 +7,12 @@ import pandas as pd
 
 from crjax.common.formatting import listed, plural, shortened
 from crjax.data import DataError
+from crjax.data.coding import first_rows, joint_codes
 from crjax.data.numerals import is_missing
 from crjax.data.ordering import seems_ordered
-from crjax.reading.columns import Column, columns_of, first_rows, joint_codes
+from crjax.data.spans import END
+from crjax.data.texts import Texts
+from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.fates import untagged_losses
 from crjax.reading.questions import Question
 from crjax.reading.request import Request
@@ -23,8 +26,11 @@ _NO_ID = (
 # Such an animal may have had a tag, and so be a unit seen before.
 _ILLEGIBLE = r"(un|not_?|no_?)(known|read(able)?)|unk"
 # These may be real ids, so it takes more than their look to doubt them.
-STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
+_STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
 _DIGIT = re.compile(r"\d")
+_ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d+")
+_LAST_MARKS = re.compile(f"(?<![.,;*])[.,;*]++{END}")
+_FIRST_ZEROS = re.compile(f"{END}00*")
 _MOST_STAND_INS = 2
 _LEAST_REPEATS = 3
 _TIMES_THE_REST = 5
@@ -34,7 +40,7 @@ def rows_of_units(
     unit: Column, occasion: Column | None, request: Request
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """(the rows to keep, those of units that died untagged, the columns that say so)."""
-    blank = np.array([is_no_id(str(value).strip()) for value in unit.values])
+    blank = unit.coded.where(lambda value: is_no_id(str(value).strip()))
     is_trusted = request.skip_no_id is False or unit.is_named(SPECIES_LIKE)
     no_id = blank if is_trusted else blank | _stand_ins(unit, occasion, blank)
     without = no_id[unit.codes]
@@ -97,54 +103,64 @@ def _stand_ins(unit: Column, occasion: Column | None, blank: np.ndarray) -> np.n
     records = np.bincount(unit.codes)
     firsts = first_rows(joint_codes(unit.codes, occasion.codes) if occasion else unit.codes)
     repeats = np.where(blank, 0, records - np.bincount(unit.codes[firsts], minlength=len(records)))
-    texts = [str(value).strip() for value in unit.values]
-    looks = np.array([bool(STAND_IN.fullmatch(text)) for text in texts]) & ~blank
-    # So is a word, where the ids are numbers.
-    is_word = np.array([not _DIGIT.search(text) for text in texts]) & ~blank
-    looks |= is_word * (is_word.sum() <= _MOST_STAND_INS < (~is_word & ~blank).sum())
+    looks = odd_looks(unit.values, unit.coded.texts, blank)[0]
     usual = repeats[~looks].max(initial=0)
     doubtful = looks & (repeats > (usual if occasion else 2 * usual + 1))
-    negative = [code for code in np.flatnonzero(looks) if texts[code].startswith("-")]
-    doubtful[negative] |= len(negative) <= _MOST_STAND_INS < len(texts)
+    negative = [at for at in np.flatnonzero(looks) if str(unit.values[at]).strip()[:1] == "-"]
+    doubtful[negative] |= len(negative) <= _MOST_STAND_INS < len(blank)
     # With no other way to write it, any id that has nearly all the repeats may mean no tag.
-    if occasion and len(texts) > _TIMES_THE_REST and not (doubtful | blank).any():
+    if occasion and len(blank) > _TIMES_THE_REST and not (doubtful | blank).any():
         others = repeats.sum() - repeats
         doubtful = repeats >= np.maximum(_LEAST_REPEATS, _TIMES_THE_REST * others)
     return np.asarray(doubtful)
 
 
+def odd_looks(ids: np.ndarray, texts: Texts, blank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(those that look like stand-ins, those that are words)."""
+    # Only one with a sign, or with no digit from 1 to 8, need be tried.
+    has_digit, first = texts.sieve("1", "8")
+    is_tried = (~has_digit | (first < ord("0")) | (first > ord("z"))) & ~blank
+    tried = [str(value).strip() for value in ids[is_tried]]
+    looks, is_word = np.zeros((2, len(ids)), bool)
+    looks[is_tried] = [bool(_STAND_IN.fullmatch(text)) for text in tried]
+    is_word[is_tried] = [not _DIGIT.search(text) for text in tried]
+    # A word stands out where the ids are numbers.
+    looks |= is_word * (is_word.sum() <= _MOST_STAND_INS < (~is_word & ~blank).sum())
+    return looks, is_word
+
+
 def unit_codes(unit: Column, request: Request) -> np.ndarray:
     """Each row's unit, numbered from 0. Ids are text, so 007 and 7 differ."""
-    ids = [" ".join(str(value).split()) for value in unit.values]
-    exact_ids = pd.factorize(np.array(ids, dtype=object))[0]
-    folded = pd.factorize(np.array([text.lower() for text in ids], dtype=object))[0]
-    if request.match_case is None and folded.max() < exact_ids.max():
+    ids = unit.coded.texts.single_spaced()
+    folded = ids.lower()
+    if request.match_case is None and folded.codes.max() < ids.codes.max():
         raise Question(
-            f"In column {unit.name!r}, are {twins_among(ids, folded)} one unit?",
+            f"In column {unit.name!r}, are {twins_among(ids.tolist(), folded.codes)} one unit?",
             {"they are": {"match_case": False}, "they are not": {"match_case": True}},
         )
-    if rounded := next(
-        (text for text in ids if "+" in text and re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text)), None
-    ):
+    if "+" in ids.joined and (rounded := next(filter(_ROUNDED.fullmatch, ids.tolist()), None)):
         raise DataError(
             f"Column {unit.name!r} holds {rounded!r}. Long ids were stored as numbers, which "
             "rounds different ones alike. Export them again, as text."
         )
-    note_near_twins(unit, ids, folded)
-    return np.asarray((exact_ids if request.match_case else folded)[unit.codes])
+    note_near_twins(unit, folded)
+    return unit.coded.each_row((ids if request.match_case else folded).codes)
 
 
-def note_near_twins(unit: Column, ids: list[str], folded: np.ndarray) -> None:
+def note_near_twins(unit: Column, folded: Texts) -> None:
     """A slip of the pen makes a unit that was seen once, and so raises N."""
-    bare = pd.factorize(np.array([bare_id(text) for text in ids], dtype=object))[0]
-    if bare.max() < folded.max():
-        twins = twins_among([text.lower() for text in ids], bare)
+    if (bare := bare_codes(folded)).max() < folded.codes.max():
+        twins = twins_among(folded.tolist(), bare)
         unit.table.note(f"Ids such as {twins} are different units.")
 
 
-def bare_id(text: str) -> str:
-    text = text.lower().removesuffix(".0").rstrip(".,;*")
-    return text.replace(" ", "").replace("-", "").lstrip("0")
+def bare_codes(folded: Texts) -> np.ndarray:
+    """Equal for ids that differ only in leading zeros, spaces, dashes or a last full stop."""
+    text = folded.joined
+    if any(mark in text for mark in ".,;*"):
+        text = _LAST_MARKS.sub(END, text.replace(".0" + END, END))
+    text = END + text.replace(" ", "").replace("-", "")
+    return folded.rewritten(_FIRST_ZEROS.sub(END, text)[1:]).codes
 
 
 def twins_among(ids: list[str], groups: np.ndarray) -> str:

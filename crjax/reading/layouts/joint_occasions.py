@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from crjax.data import DataError
+from crjax.data.coding import first_rows, joint_codes
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, first_rows, joint_codes
+from crjax.reading.columns import Column, columns_of
 
 _CALENDAR = (words.YEAR, "month|mo", "day|dy")
 

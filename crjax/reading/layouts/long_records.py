@@ -6,11 +6,12 @@ import numpy as np
 
 from crjax.common.formatting import listed, plural
 from crjax.data import DataError
+from crjax.data.coding import first_rows, joint_codes
 from crjax.data.parts import Parts
 from crjax.data.records import Records
 from crjax.data.table import Table
 from crjax.data.visits import Visits
-from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, first_rows, joint_codes
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of
 from crjax.reading.layouts.communities import has_tags, is_time
 from crjax.reading.layouts.count_column import captures_by_row, find_count
 from crjax.reading.layouts.ids import rows_of_units, unit_codes

@@ -2,9 +2,10 @@
 
 from crjax.common.formatting import Record, listed
 from crjax.data import DataError
+from crjax.data.coding import count_distinct
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, count_distinct
+from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.communities import are_rows_places
 from crjax.reading.layouts.keys import Keys, choices_of_keys, is_timed, possible_keys
 from crjax.reading.layouts.removal.pass_columns import choices_of_series, series_of_counts

@@ -7,8 +7,9 @@ import re
 
 import numpy as np
 
+from crjax.data.coding import count_distinct, first_rows, joint_codes
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, count_distinct, first_rows, joint_codes, largest_in_each
+from crjax.reading.columns import Column, largest_in_each
 
 # Shares: of the ids that could come under a second label, and of those up to a label's last.
 _LEAST_SHARED = 0.4

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from crjax.data.coding import first_rows
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, first_rows
+from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.removal.places import is_area
 
 

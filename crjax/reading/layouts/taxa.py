@@ -1,12 +1,12 @@
 """Rows that are of one species, as when it has a row for each site."""
 
 import numpy as np
-import pandas as pd
 
 from crjax.common.formatting import listed
+from crjax.data.coding import count_distinct, joint_codes
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of, count_distinct, joint_codes
+from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of
 from crjax.reading.layouts.ids import note_near_twins
 from crjax.reading.request import Request
 
@@ -68,11 +68,10 @@ def repeated_species(table: Table, request: Request) -> np.ndarray | None:
     species = species_column(table, request)
     if species is None:
         return None
-    spellings = [" ".join(str(value).lower().split()) for value in species.values]
-    if len(set(spellings)) == len(table):
+    spellings = species.coded.texts.lower().single_spaced()
+    if (folded := spellings.codes).max() + 1 == len(table):
         return None
-    folded = pd.factorize(np.array(spellings, object))[0]
-    note_near_twins(species, spellings, folded)
+    note_near_twins(species, spellings)
     codes = np.where(species.missing, len(table) + np.arange(len(table)), folded[species.codes])
     others = columns_of(
         table, [name for name in table.names[:COLUMNS_TRIED] if name != species.name]

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import listed
+from crjax.data.coding import first_rows
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, first_filled, first_rows
+from crjax.reading.columns import Column, columns_of, first_filled
 from crjax.reading.dates import closest_dates
 from crjax.reading.layouts.fates import is_fate_at_capture, tells_fate
 from crjax.reading.parsed import Log

@@ -1,10 +1,9 @@
 """Signs that ids were not matched as they should be. Each missed match raises N."""
 
 import numpy as np
-import pandas as pd
 
 from crjax.common.formatting import listed, plural
-from crjax.reading.layouts.ids import bare_id
+from crjax.reading.layouts.ids import bare_codes
 from crjax.reading.registers.matching import Matched, few
 
 _NAMED = 3
@@ -38,7 +37,7 @@ def _duplicates(matched: Matched) -> list[str]:
 
 def _near_twins(matched: Matched) -> list[str]:
     """A register that holds both 007 and 7 tells them apart, so they are in no doubt."""
-    group = pd.factorize(np.array([bare_id(text) for text in matched.ids], object))[0]
+    group = bare_codes(matched.texts.lower())
     sizes = np.bincount(group)
     most = np.max([np.bincount(group, column) for column in matched.matrix.T], axis=0)
     if not (split := np.flatnonzero((sizes > 1) & (most == 1))).size:

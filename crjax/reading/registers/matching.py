@@ -10,9 +10,10 @@ import pandas as pd
 
 from crjax.common.formatting import listed, plural, shortened
 from crjax.data import DataError
+from crjax.data.coding import first_rows, joint_codes
 from crjax.data.numerals import as_text, is_missing
-from crjax.reading.columns import first_rows, joint_codes
-from crjax.reading.layouts.ids import STAND_IN, is_no_id, twins_among
+from crjax.data.texts import Texts
+from crjax.reading.layouts.ids import is_no_id, odd_looks, twins_among
 from crjax.reading.questions import Question
 from crjax.reading.registers.opening import Register
 from crjax.reading.request import Request
@@ -21,10 +22,8 @@ _ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 # R writes 100000 so, and has lost nothing.
 _ROUND_IN_R = re.compile(r"[1-9]e\+0\d")
 _AS_FLOAT = re.compile(r"-?\d+[.,]0")
-_DIGIT = re.compile(r"\d")
 _MOST_DIGITS = 18
 _ENOUGH_IDS = 5
-_MOST_WORDS = 2
 _GAPS_APART = 20
 _ROWS_NAMED = 5
 
@@ -49,6 +48,10 @@ class Matched:
         matrix = np.zeros((len(self.ids), len(self.registers)), np.int8)
         matrix[self.unit, self.register] = 1
         return matrix
+
+    @cached_property
+    def texts(self) -> Texts:
+        return Texts.of(self.ids)
 
     def row(self, row: int) -> str:
         return self.registers[self.register[row]].row(self.position[row])
@@ -134,9 +137,7 @@ def _without_nameless(matched: Matched, skip: bool | None) -> tuple[Matched, lis
 def _stand_ins(matched: Matched, blank: np.ndarray) -> np.ndarray:
     """Such as 0, -9 or 'pending', where it repeats more than any true id, or lies far from them."""
     ids = matched.ids
-    is_word = np.array([not _DIGIT.search(text) for text in ids]) & ~blank
-    looks = np.array([bool(STAND_IN.fullmatch(text)) for text in ids]) & ~blank
-    looks |= is_word * (is_word.sum() <= _MOST_WORDS < (~is_word & ~blank).sum())
+    looks, is_word = odd_looks(ids, matched.texts, blank)
     if not looks.any():
         return looks
     pairs = joint_codes(matched.unit, matched.register)
@@ -161,7 +162,7 @@ def _stand_ins(matched: Matched, blank: np.ndarray) -> np.ndarray:
 
 
 def _in_any_case(matched: Matched, request: Request) -> Matched:
-    folded = pd.factorize(np.array([text.lower() for text in matched.ids], object))[0]
+    folded = matched.texts.lower().codes
     if folded.max() + 1 == len(folded):
         return matched
     if request.match_case is None:

@@ -103,7 +103,7 @@ def _spelt_alike(registers: list[Register], request: Request) -> list[Register]:
     def respelt(table: Table) -> Table:
         uses = Counter(name.lower() for name in table.names)
         names = {name: spellings[name.lower()] for name in table.names if uses[name.lower()] == 1}
-        return replace(table, frame=table.frame.rename(columns=names))
+        return table.renamed(names)
 
     return [replace(one, table=respelt(one.table)) for one in registers]
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from crjax.data.coding import count_distinct, first_rows, joint_codes
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, count_distinct, first_rows, joint_codes
+from crjax.reading.columns import Column
 
 _SPECIES = r"fish|(fisch|tier)?art|esp[eè]ce|esp[eé]cie|specie|(vis)?soort|laji|gatunek"
 # Each of these could head a count as well.

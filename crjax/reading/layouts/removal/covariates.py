@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from crjax.data import DataError
+from crjax.data.coding import count_distinct, first_rows, joint_codes
 from crjax.data.sites import EFFORT, PASS
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, count_distinct, first_rows, joint_codes
+from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.removal.classes import is_kind
 from crjax.reading.layouts.removal.places import is_area
 from crjax.reading.layouts.removal.samples import Samples, find_samples

@@ -6,9 +6,10 @@ import numpy as np
 
 from crjax.common.formatting import listed, plural
 from crjax.data import DataError
+from crjax.data.coding import count_distinct, first_rows, joint_codes
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import columns_of, count_distinct, first_rows, joint_codes
+from crjax.reading.columns import columns_of
 from crjax.reading.layouts.removal.assembly import as_removals
 from crjax.reading.layouts.removal.classes import is_species
 from crjax.reading.layouts.removal.covariates import samples_with_covariates

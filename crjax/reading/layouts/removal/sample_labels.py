@@ -4,9 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
+from crjax.data.coding import count_distinct, first_rows, joint_codes
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, count_distinct, first_rows, joint_codes
+from crjax.reading.columns import Column
 from crjax.reading.layouts.removal.classes import is_kind
 from crjax.reading.layouts.removal.steps import is_numbered
 from crjax.reading.questions import Question

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import listed, plural
+from crjax.data.coding import first_rows, joint_codes
 from crjax.data.table import Table
 from crjax.data.visits import NO_ROW, Sheet
 from crjax.reading import vocabulary as words
-from crjax.reading.columns import Column, columns_of, first_filled, first_rows, joint_codes
+from crjax.reading.columns import Column, columns_of, first_filled
 from crjax.reading.layouts.removal.classes import is_kind
 from crjax.reading.layouts.removal.survey import Survey
 from crjax.reading.request import Request

@@ -1,0 +1,47 @@
+"""Equal things numbered alike, so that a column is examined once for each distinct value."""
+
+import numpy as np
+
+_SMALL = 1 << 16
+
+
+def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(a code for each key, in order of appearance; where each first comes). None is negative."""
+    size = int(keys.max(initial=0)) + 1
+    if size > min(max(4 * len(keys), _SMALL), 64 * len(keys)):
+        import pandas as pd
+
+        codes = pd.factorize(keys)[0]
+        return codes, first_rows(codes)
+    # Looking up is several times quicker than hashing.
+    keys = keys.astype(np.intp, copy=False)
+    firsts = np.sort(first_rows(keys))
+    code_of = np.empty(size, np.intp)
+    code_of[keys[firsts]] = np.arange(len(firsts))
+    return code_of.take(keys), firsts
+
+
+def first_rows(codes: np.ndarray) -> np.ndarray:
+    """Where each code first comes, from the least code to the greatest."""
+    rows, least = len(codes), codes.min(initial=0)
+    firsts = np.full(codes.max(initial=0) - least + 1, rows)
+    np.minimum.at(firsts, codes - least if least else codes, np.arange(rows))
+    return firsts[firsts < rows]
+
+
+def joint_codes(*codes: np.ndarray) -> np.ndarray:
+    """A code from 0 for each combination, in order of appearance."""
+    joint = np.zeros(1, np.int64)
+    for part in codes:
+        least = int(part.min(initial=0))
+        joint = numbered(joint * (int(part.max(initial=0)) - least + 1) - least + part)[0]
+    return joint
+
+
+def count_distinct(*codes: np.ndarray) -> int:
+    return int(joint_codes(*codes).max(initial=-1)) + 1
+
+
+def compact(codes: np.ndarray, size: int) -> np.ndarray:
+    """To be stored, in the fewest bytes that hold codes below `size`."""
+    return codes.astype(np.min_scalar_type(size), copy=False)
