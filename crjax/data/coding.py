@@ -23,10 +23,19 @@ def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def first_rows(codes: np.ndarray) -> np.ndarray:
     """Where each code first comes, from the least code to the greatest."""
-    rows, least = len(codes), codes.min(initial=0)
-    firsts = np.full(codes.max(initial=0) - least + 1, rows)
+    rows, least = len(codes), int(codes.min(initial=0))
+    firsts = np.full(int(codes.max(initial=0)) - least + 1, rows)
     np.minimum.at(firsts, codes - least if least else codes, np.arange(rows))
     return firsts[firsts < rows]
+
+
+def totals_by(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(the first row of each key, from the least key to the greatest; the sum of its weights)."""
+    if keys.dtype.kind in "iu" and 0 <= keys.min(initial=0) <= keys.max(initial=0) < _SMALL:
+        firsts = first_rows(keys)
+        return firsts, np.bincount(keys.astype(np.intp, copy=False), weights)[keys[firsts]]
+    _, firsts, ranks = np.unique(keys, return_index=True, return_inverse=True)
+    return firsts, np.bincount(ranks, weights)
 
 
 def joint_codes(*codes: np.ndarray) -> np.ndarray:

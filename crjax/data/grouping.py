@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 
 from crjax.data import BatchMarks, Data, DataError, Frequencies, Histories, Removals
+from crjax.data.coding import totals_by
 from crjax.data.fishing import Fishing
 from crjax.data.origin import Origin
 from crjax.data.parts import Joined, Parts
@@ -117,9 +118,9 @@ def from_records(like: Data, records: Records) -> Data:
 
 def tallied(records: Records, occasions: int | None) -> Frequencies:
     """Each outcome is (captures, whether open-ended)."""
-    keys, cell = np.unique(2 * records.outcomes[:, 0] + records.outcomes[:, 1], return_inverse=True)
-    labels = [f"{key // 2}{'+' * (key % 2)}" for key in keys.tolist()]
-    units = np.bincount(cell, records.units, len(keys))
+    keys = 2 * records.outcomes[:, 0] + records.outcomes[:, 1]
+    firsts, units = totals_by(keys, records.units)
+    labels = [f"{key // 2}{'+' * (key % 2)}" for key in keys[firsts].tolist()]
     return Frequencies(dict(zip(labels, units, strict=True)), occasions=occasions)
 
 

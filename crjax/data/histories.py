@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from crjax.common.formatting import plural
 from crjax.data.cautions import Gaps, recapture_cautions
 from crjax.data.checks import MAX_OCCASIONS, DataError, as_array, zeros_and_ones
-from crjax.data.coding import first_rows
+from crjax.data.coding import totals_by
 from crjax.data.frequencies import Frequencies
 from crjax.data.origin import Derived
 from crjax.data.removals import Removals
@@ -209,24 +209,17 @@ def _check_shape(table: np.ndarray) -> None:
 
 def _merge(rows: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows that hold any unit, and their totals."""
-    keys = _keys(rows)
-    if keys.dtype.itemsize <= 2:
-        first, group = first_rows(keys), keys
-        totals = np.bincount(group, counts)[keys[first]].astype(np.int64)
-    else:
-        first, group = np.unique(keys, return_index=True, return_inverse=True)[1:]
-        totals = np.bincount(group, counts).astype(np.int64)
-    return rows.take(first[totals > 0], axis=0), totals[totals > 0]
+    firsts, totals = totals_by(_keys(rows), counts)
+    return rows.take(firsts[totals > 0], axis=0), totals[totals > 0].astype(np.int64)
 
 
 def _keys(rows: np.ndarray) -> np.ndarray:
     """They sort as the rows do, and are integers where those suffice."""
-    width = rows.shape[1]
-    if width <= 16:
-        return np.asarray(np.einsum("ij,j->i", rows.view(np.uint8), _BITS[-width:]))
-    packed = np.zeros((len(rows), max(8, -(-width // 8))), np.uint8)
-    packed[:, : -(-width // 8)] = np.packbits(rows, axis=1)
-    keys = (
-        packed.view(">u8").astype(np.uint64) if width <= 64 else packed.view(f"V{packed.shape[1]}")
-    )
-    return keys.ravel()
+    if rows.shape[1] <= len(_BITS):
+        return np.asarray(np.einsum("ij,j->i", rows.view(np.uint8), _BITS[-rows.shape[1] :]))
+    packed = np.packbits(rows, axis=1)
+    if (size := packed.shape[1]) > 8:
+        return np.ascontiguousarray(packed).view(f"V{size}").ravel()
+    keys = np.zeros((len(rows), 8), np.uint8)
+    keys[:, :size] = packed
+    return keys.view(">u8").ravel().astype(np.uint64)

@@ -12,6 +12,8 @@ _WORD = 8
 _MASKS = np.array([256**size - 1 for size in range(_WORD + 1)], np.uint64)
 # Beyond this many bytes, Python compares texts faster.
 _LONG = 40
+_AT_ONCE = 1 << 15
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def encoded(text: str) -> bytes:
@@ -43,7 +45,7 @@ class Spans:
 
     @classmethod
     def ending_at(cls, data: bytes, ends: np.ndarray) -> "Spans":
-        starts = np.zeros_like(ends)
+        starts = np.zeros(len(ends), ends.dtype)
         np.add(ends[:-1], 1, out=starts[1:])
         return cls(data, starts, ends - starts)
 
@@ -54,13 +56,16 @@ class Spans:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def take(self, chosen: np.ndarray) -> "Spans":
+    def take(self, chosen: np.ndarray | slice) -> "Spans":
         return Spans(self.data, self.starts[chosen], self.lengths[chosen])
 
     def packed(self) -> bytes:
         sizes = self.lengths + 1
-        gaps = self.starts - np.append(0, self.starts + sizes)[:-1]
-        kept = np.tile([False, True], len(self)).repeat(np.column_stack([gaps, sizes]).ravel())
+        # Texts that touch are copied as one run.
+        apart = np.flatnonzero(np.diff(self.starts) != sizes[:-1])
+        stops = np.append(self.starts[apart] + sizes[apart], self.starts[-1:] + sizes[-1:])
+        edges = np.column_stack([np.append(self.starts[:1], self.starts[apart + 1]), stops])
+        kept = np.tile([False, True], len(edges)).repeat(np.diff(edges.ravel(), prepend=0))
         data = np.frombuffer(self.data, np.uint8, len(kept))[kept]
         data[sizes.cumsum() - 1] = 0
         return data.tobytes()
@@ -71,9 +76,8 @@ class Spans:
         The first eight bytes are read as a number. Texts that tie on those and go on are then told
         apart four bytes at a time, so no two are ever taken as equal on a hash.
         """
-        words = np.ndarray(len(self.data), "<u8", self.data + bytes(_WORD), strides=(1,))
-        keys = words[self.starts] & _MASKS.take(self.lengths, mode="clip")
-        codes, firsts = numbered(keys)
+        words = self._words()
+        codes, firsts = numbered(words[self.starts] & _MASKS.take(self.lengths, mode="clip"))
         rows = np.flatnonzero(self.lengths > _WORD)
         if not rows.size:
             return codes, firsts
@@ -90,6 +94,42 @@ class Spans:
                 break
             rows, tied = rows[goes_on], tied[goes_on]
         return numbered(codes)
+
+    def coded_if_mostly_distinct(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same as `coded`, but quicker where few texts come twice."""
+        rows = self._may_repeat()
+        codes, firsts = self.take(rows).coded()
+        is_first = np.ones(len(self), bool)
+        is_first[rows] = False
+        is_first[rows[firsts]] = True
+        every = is_first.cumsum()
+        every -= 1
+        every[rows] = every[rows[firsts]][codes]
+        return every, np.flatnonzero(is_first)
+
+    def _may_repeat(self) -> np.ndarray:
+        """Those whose first and last bytes have another's hash. Sorting finds them soonest."""
+        words, shift = self._words(), np.uint64(len(self).bit_length())
+        keys = np.empty(len(self), np.uint64)
+        for start in range(0, len(self), _AT_ONCE):
+            part = self.take(slice(start, start + _AT_ONCE))
+            masks = _MASKS.take(part.lengths, mode="clip")
+            head = (words[part.starts] & masks) * _MIXER
+            tail = words[part.starts + np.maximum(part.lengths - _WORD, 0)] & masks
+            hashes = (head ^ head >> np.uint64(29) ^ tail) * _MIXER
+            rows = np.arange(start, start + len(part), dtype=np.uint64)
+            keys[start : start + _AT_ONCE] = hashes >> shift << shift | rows
+        keys.sort()
+        ties = np.flatnonzero((keys[1:] ^ keys[:-1]) < np.uint64(1) << shift)
+        is_tied = np.zeros(len(self), bool)
+        for side in (ties, ties + 1):
+            is_tied[keys[side].view(np.int64) & (1 << int(shift)) - 1] = True
+        return np.flatnonzero(is_tied)
+
+    def _words(self) -> np.ndarray:
+        """The eight bytes from each place on, as a number."""
+        data = self.data + bytes(_WORD)
+        return np.ndarray(len(data) - _WORD + 1, "<u8", data, strides=(1,))
 
     def _rests(self, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         seen: dict[bytes, int] = {}

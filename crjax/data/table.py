@@ -114,6 +114,8 @@ class Table:
         return np.where(numbers < 0, -sizes, sizes) if signed and (numbers < 0).any() else sizes
 
     def take(self, rows: np.ndarray) -> "Table":
+        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
+            return self
         return self._with(self._coding.take(rows))
 
     def only(self, names: Sequence[str]) -> "Table":

@@ -21,7 +21,8 @@ class Texts:
 
     @classmethod
     def of(cls, distinct: np.ndarray) -> "Texts":
-        texts, are_strings = [*distinct.tolist(), ""], True
+        texts, are_strings = distinct.tolist(), True
+        texts.append("")
         try:
             joined = END.join(texts)
         except TypeError:
@@ -52,7 +53,9 @@ class Texts:
     @cached_property
     def codes(self) -> np.ndarray:
         """Equal texts have equal codes, which run from 0 in order of appearance."""
-        return np.arange(self.size) if self.are_distinct else self._spans().coded()[0]
+        if self.are_distinct:
+            return np.arange(self.size)
+        return self._spans().coded_if_mostly_distinct()[0]
 
     def sieve(self, first: str, last: str) -> tuple[np.ndarray, np.ndarray]:
         """(whether each holds any ASCII character from `first` to `last`; its first byte)."""
@@ -62,10 +65,10 @@ class Texts:
         return np.logical_or.reduceat(is_within, spans.starts), letters.take(spans.starts)
 
     def may_hold(self, words: Sequence[str]) -> np.ndarray:
-        """The places of those that hold the first three bytes of any word, all of them letters."""
-        letters = np.frombuffer(encoded(self.joined), np.uint8)
-        is_letter = letters >= ord("A")
-        at = np.flatnonzero(is_letter[:-2] & is_letter[1:-1] & is_letter[2:])
+        """The places of those that, in lower case, hold the first three bytes of any word."""
+        letters = np.frombuffer(encoded(self.joined.lower()), np.uint8)
+        at = np.flatnonzero(letters >= ord("a"))
+        at = at[:-2][at[2:] - at[:-2] == 2]
         if not at.size:
             return at
         keys = letters[at].astype(np.int32) << 16 | letters[at + 1].astype(np.int32) << 8

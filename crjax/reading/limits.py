@@ -28,6 +28,12 @@ def check_shape(rows: int, columns: int = 1) -> None:
             raise DataError(f"The table has more than the limit of {limit:,} {what}. {advice}.")
 
 
+def check_rows(text: str, endings: str, spare: int = 0) -> None:
+    """By the commonest of the characters that may end a row, before any is parsed."""
+    if len(text) > MAX_ROWS:
+        check_shape(max(text.count(end) if end in text else 0 for end in endings) - spare)
+
+
 def check_histories(units: int, occasions: int) -> None:
     """Those that a record of each capture would make."""
     if units * occasions > MAX_CELLS:

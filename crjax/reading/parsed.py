@@ -92,7 +92,7 @@ def as_histories(
     records: Records, names: Sequence[str], used: Sequence[str | None], request: Request
 ) -> Parsed:
     histories = Histories(records.outcomes, records.units, names=names)
-    seen = records.outcomes.any(axis=1)
+    seen = holds_any(records.outcomes)
     if request.complete is None and histories.unseen is not None:
         first = int(np.argmax(~seen & (records.units > 0)))
         raise Question(
@@ -178,7 +178,14 @@ def as_incidence(parts: Parts, used: Sequence[str | None], request: Request) -> 
 
 def exact(captures: np.ndarray) -> np.ndarray:
     """Outcomes for numbers of captures of which none is open-ended."""
-    return np.column_stack([captures, np.zeros_like(captures)]).astype(np.int64)
+    outcomes = np.zeros((len(captures), 2), np.int64)
+    outcomes[:, 0] = captures
+    return outcomes
+
+
+def holds_any(cells: np.ndarray) -> np.ndarray:
+    """Of each row. NumPy's own `any` is five times slower on rows so short."""
+    return np.asarray(np.einsum("ij->i", cells > 0))
 
 
 def one_each(table: Table) -> np.ndarray:

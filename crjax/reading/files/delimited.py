@@ -7,7 +7,7 @@ from collections import Counter
 from crjax.data import DataError
 from crjax.reading.files.grid import Grid
 from crjax.reading.files.splitting import row_reader, split
-from crjax.reading.limits import check_shape
+from crjax.reading.limits import check_rows
 
 # In a tie the earlier wins: a comma may well be a decimal mark, and a space part of a name.
 _DELIMITERS = "\t;,| "
@@ -18,7 +18,7 @@ _LETTERS_SAMPLED = 4_000_000
 
 def read_delimited(text: str, key: str | None = None) -> tuple[Grid, str]:
     """(the grid, its delimiter). `key` is the name of a column that the table is known to have."""
-    check_shape(max(text.count("\n"), text.count("\r")) - 1)
+    check_rows(text, "\r\n", spare=1)
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=[\r\n])', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
         if delimiter == '"':

@@ -96,7 +96,7 @@ def _tidied(data: bytes) -> bytes:
 def _merged(data: bytes) -> tuple[np.ndarray, np.ndarray]:
     """(a code for each packed text, the distinct ones)."""
     spans = Spans.of_packed(data)
-    codes, firsts = spans.coded()
+    codes, firsts = spans.coded_if_mostly_distinct()
     texts = unpacked(spans.take(firsts).packed())
     return compact(codes, len(texts)), np.fromiter(texts, object, len(texts))
 

@@ -15,7 +15,7 @@ from crjax.reading.files.fields import plain_breaks
 from crjax.reading.files.grid import Grid
 from crjax.reading.files.mark_groups import group_names
 from crjax.reading.files.mark_records import LABEL, split_records
-from crjax.reading.limits import check_shape
+from crjax.reading.limits import check_rows
 
 _RECORD = re.compile(r"\s*[01.]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*([\r\n]|/\*|[01]{2,}[ \t]|$)")
 _LETTERS_OF_TITLE = 10_000
@@ -28,7 +28,7 @@ def looks_like_mark(text: str) -> bool:
 
 def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -> Table:
     """A record is a history, a frequency for each group, any covariates, and a semicolon."""
-    check_shape(text.count(";"))
+    check_rows(text, ";")
     labels: dict[int, str] = {}
     text, comments = _apart_from_comments(text)
     if text[text.rfind(";") + 1 :].strip():
@@ -47,11 +47,13 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
     rows, group = np.nonzero(counts)
     if not rows.size:
         raise DataError("Every frequency is 0, so there is nothing to analyse.")
-    table = wide.frame[["ch", *covariates]].iloc[rows].assign(count=counts[rows, group])
+    kept = wide.only(["ch", *covariates]).take(rows)
+    table = kept.frame.assign(count=counts[rows, group])
     if len(names) > 1:
         table["group"] = pd.Categorical.from_codes(group, names).remove_unused_categories()
         notes.append(f"The {len(names)} groups are pooled, unless fitted by 'group'.")
-    return Table(table, "line", notes=notes)
+    coding = Coding(table, known={0: kept.column("ch")})
+    return Table(table, "line", notes=notes, coding=coding)
 
 
 def _apart_from_comments(text: str) -> tuple[str, str]:

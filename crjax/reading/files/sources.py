@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import printable
@@ -97,6 +98,7 @@ def _read_file(path: Path) -> bytes | str:
                 for _ in _blocks(stream, name):
                     pass  # One past a limit is refused before any of it is kept.
                 stream.seek(0)
+                return stream.read()
             return _read_stream(stream, name)
     except OSError as error:
         raise DataError(f"Cannot read {name}: {error.strerror}.") from None
@@ -119,9 +121,14 @@ def _blocks(stream: Any, name: str) -> Iterator[Any]:
             width = usual_width(raw[:_BLOCK].decode("latin-1").replace("\0", ""))
         limits.check_bytes(size := size + len(block), name)
         if width:
-            lines += max(raw.count(b"\n"), raw.count(b"\r"))
+            lines += _count_lines(raw)
             limits.check_shape(lines - 1, width)
         yield block
+
+
+def _count_lines(raw: bytes) -> int:
+    letters = np.frombuffer(raw, np.uint8)
+    return max(int(np.count_nonzero(letters == end)) if end in raw else 0 for end in b"\r\n")
 
 
 def _from_bytes(raw: bytes, name: str, request: Request) -> tuple[Table, bool]:

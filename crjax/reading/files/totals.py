@@ -90,7 +90,7 @@ def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
         columns.append(Coded.of(codes, labels.to_numpy(object)))
     for column in columns:
         # A quick sieve, since a column may hold a million names.
-        labels = {at: column.values[at] for at in column.texts.lower().may_hold(_TOTAL_PARTS)}
+        labels = {at: column.values[at] for at in column.texts.may_hold(_TOTAL_PARTS)}
         labels = {at: text for at, text in labels.items() if _has_total_part(text)}
         for found, pattern in ((sure, _SURE_TOTAL), (perhaps, _PERHAPS_TOTAL)):
             is_label = np.zeros(len(column.values), bool)

@@ -20,7 +20,7 @@ from crjax.reading.layouts.occasion_columns import (
     in_order,
     occasion_columns,
 )
-from crjax.reading.parsed import Parsed, as_histories
+from crjax.reading.parsed import Parsed, as_histories, holds_any
 from crjax.reading.questions import Question
 from crjax.reading.request import LOG_OPTIONS, Request
 
@@ -47,7 +47,7 @@ def read_histories(table: Table, request: Request) -> Parsed:
     may_be_lost = (
         count and seems_ordered(names) and not np.isin(table.numbers(count), _UNKNOWN).any()
     )
-    signed = units_by_row(table, count, cells.max(axis=1) < 1, signed=bool(may_be_lost))
+    signed = units_by_row(table, count, ~holds_any(cells), signed=bool(may_be_lost))
     records, losses = with_losses(table, cells, signed, names, [*names, count], request)
     records, losses = with_gaps(records, losses, cells, names, [*names, count], request)
     if request.columns is None:
@@ -83,7 +83,7 @@ def _with_other_readings(
 def _refuse_lists_as_covariates(records: Records, occasions: list[str], request: Request) -> None:
     """Leaving out the units that only one list holds would change the answer."""
     table = records.table
-    unseen = ~records.outcomes.any(axis=1) & (records.units > 0)
+    unseen = ~holds_any(records.outcomes) & (records.units > 0)
     if request.complete is not None or request.columns is not None or not unseen.any():
         return
     given = [name for name in request.covariates if name in table.frame]

@@ -5,6 +5,7 @@ from collections import Counter
 from typing import NoReturn
 
 import numpy as np
+import pandas as pd
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
@@ -152,7 +153,8 @@ def _may_be_list(name: str, flag: FlagColumn) -> bool:
 
 def _is_identifier(table: Table, name: str) -> bool:
     """Ids 0 and 1 look like flags, but so does a list that happens to be named id."""
-    return Column(table, name).labels_rows and (len(table) <= 4 or table.frame[name].nunique() > 2)
+    column = Column(table, name)
+    return column.labels_rows and (len(table) <= 4 or pd.notna(column.values[:4]).sum() > 2)
 
 
 def _stand_among_covariates(

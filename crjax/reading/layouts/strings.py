@@ -100,7 +100,7 @@ def _cells(table: Table, name: str, occasions: int | None) -> np.ndarray:
         table.note(f"Short histories were padded with leading zeros to {width} occasions.")
     digits = np.frombuffer("".join(text.zfill(width) for text in texts).encode(), np.int8)
     cells = np.where(digits == ord("."), np.int8(DOT), digits - ord("0"))
-    return np.asarray(cells.reshape(len(texts), width)[codes])
+    return np.asarray(cells.reshape(len(texts), width).take(codes, axis=0))
 
 
 def _text(value: object) -> str:
@@ -121,6 +121,8 @@ def _refuse_live_and_dead(matrix: np.ndarray, units: np.ndarray) -> None:
     """MARK's live/dead format has two digits an occasion, and the second ends the history."""
     width, second = matrix.shape[1], matrix[:, 1::2]
     if width % 2 or width < 4 or units.sum() < _ENOUGH_TO_TELL or not second.any():
+        return
+    if (matrix[:, 1] > matrix[:, 0]).any():
         return
     last = width - 1 - matrix[:, ::-1].argmax(axis=1)
     if (matrix.argmax(axis=1) % 2 == 0).all() and (second.sum(axis=1) <= last % 2).all():
