@@ -217,7 +217,7 @@ def _part(whole: Data, records: Records, whole_width: bool) -> Data | GroupError
             return part
         surveyed, cautions = np.asarray(records.schedule.surveyed.any(0)), whole._source_cautions
         if (periods := whole._periods) is not None:
-            period, *others = records.table.frame[periods.column].unique()
+            period, *others = records.table.series(periods.column).unique()
             if not others:  # Units of one period were sought on its occasions alone.
                 surveyed = surveyed & periods.surveyed[period]
                 cautions = tuple(one for one in cautions if one != periods.caution)

@@ -83,7 +83,7 @@ class Records:
 
         table, columns = self.table, {}
         for name in names:
-            column = table.frame[name]
+            column = table.series(name)
             is_number = pd.api.types.is_numeric_dtype(column)
             self._refuse_gaps(name, np.asarray(column.isna()) if is_number else table.missing(name))
             if pd.api.types.is_object_dtype(column) or pd.api.types.is_string_dtype(column):
@@ -108,7 +108,7 @@ class Records:
         differ, and so do plots 2.1 and 2.10."""
         frame = self.complete_columns(names, as_labels=True)
         for name in names:
-            written = self.table.frame[name]
+            written = self.table.series(name)
             if written.dtype.kind == "O" and written.dtype.name != "category":
                 text = written.astype(str).str.strip().to_numpy()
                 if not (frame[name].astype(str).to_numpy() == text).all():

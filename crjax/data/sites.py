@@ -73,8 +73,8 @@ def _by_pass(data: Removals, names: tuple[str, ...]) -> Records:
             records_with(data, [name])
         columns[name] = _on_cells(variables[name], data)
     table = records.table.only([]).take(sample)
-    frame = pd.DataFrame(columns, range(len(sample))).set_axis(table.frame.index)
-    return Records(data.cells, np.ones(len(sample), np.int64), replace(table, frame=frame))
+    frame = pd.DataFrame(columns, range(len(sample))).set_axis(table.index)
+    return Records(data.cells, np.ones(len(sample), np.int64), table.with_frame(frame))
 
 
 def _on_cells(variable: Variable, data: Removals) -> object:

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import listed, plural, shortened
 from crjax.data.checks import MAX_UNITS, DataError, whole_counts
-from crjax.data.coded import Coded, Coding
+from crjax.data.coded import Coded
 from crjax.data.numerals import DecimalMark, Numbers, parse
+from crjax.data.storage import FileColumns, FrameColumns
 from crjax.data.suppression import IF_SUPPRESSED, is_suppressed
 
 _ROWS_SAMPLED = 2000
@@ -19,7 +20,7 @@ _ROWS_NAMED = 5
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    frame: pd.DataFrame
+    held: pd.DataFrame | FrameColumns | FileColumns
     row_word: str
     decimal: DecimalMark = field(default_factory=DecimalMark)
     headed: bool = True
@@ -30,36 +31,64 @@ class Table:
     """What was found on the way that biases any estimate."""
     why_missing: Mapping[str, str] = field(default_factory=dict)
     """For a column with gaps, what to say if it is used, where the rows alone would not tell."""
-    coding: Coding | None = field(default=None, repr=False)
-    """It counts only while it is of this very frame, so a table given another starts afresh."""
 
     def __post_init__(self) -> None:
-        if self.coding is None or self.coding.frame is not self.frame:
-            object.__setattr__(self, "coding", Coding(self.frame))
+        if isinstance(self.held, pd.DataFrame):
+            object.__setattr__(self, "held", FrameColumns(self.held))
 
     @classmethod
     def without_columns(cls, rows: int) -> "Table":
         return cls(pd.DataFrame(index=range(1, rows + 1)), "row")
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.index)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.held.names
 
     @property
     def names(self) -> list[str]:
-        return list(self.frame.columns)
+        return list(self.held.names)
+
+    @property
+    def index(self) -> pd.Index:
+        """What the user knows each row by."""
+        return self.held.index
+
+    @property
+    def is_empty(self) -> bool:
+        return not (len(self) and len(self.held.names))
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """Of a large file this is slow to make, so first take `only` the columns wanted."""
+        return self.held.frame
+
+    def series(self, name: str) -> pd.Series:
+        return self.held.series(name)
+
+    def dtype(self, name: str) -> Any:
+        return self.held.dtype(name)
 
     def check_names(self, names: Sequence[str]) -> None:
         for name in names:
-            if name not in self.frame.columns:
+            if name not in self:
                 raise DataError(f"No column is named {name!r}. There are: {listed(self.names)}.")
 
     def column(self, name: str) -> Coded:
-        return self._coding.column(name)
+        return self.held.coded(name)
 
     def coded(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """(each row's code, the distinct values in order of appearance)."""
         column = self.column(name)
         return column.codes, column.values
+
+    def distinct(self, names: Sequence[str]) -> np.ndarray:
+        """The values of several columns, each once."""
+        coded = self.held.row_by_row(names)
+        return (
+            pd.unique(self.only(names).frame.to_numpy().ravel()) if coded is None else coded.values
+        )
 
     def numbers(self, name: str) -> np.ndarray:
         """The column, with NaN for whatever is not a number."""
@@ -82,7 +111,7 @@ class Table:
         return table.take(present[:_ROWS_SAMPLED])
 
     def missing(self, name: str) -> np.ndarray:
-        if self.frame[name].dtype.kind in "biuf":
+        if self.dtype(name).kind in "biuf":
             return np.asarray(np.isnan(self.numbers(name)))
         column = self.column(name)
         return column.each_row(column.blanks)
@@ -102,30 +131,39 @@ class Table:
 
     def counts(self, names: Sequence[str], *, signed: bool = False) -> np.ndarray:
         self.check_names(names)
-        if (coded := self._coding.row_by_row(names)) is None:
-            numbers = self.frame[list(names)].to_numpy()
+        if (coded := self.held.row_by_row(names)) is None:
+            numbers = self.only(names).frame.to_numpy()
         else:
             numbers = self._as_counts(coded, names)
         sizes = whole_counts(
             np.abs(numbers.astype(float)) if signed and not (numbers >= 0).all() else numbers,
             lambda i, j: self.cell(i, names[j]),
-            written=lambda: self.frame[list(names)].to_numpy(),
+            written=lambda: self.only(names).frame.to_numpy(),
         )
         return np.where(numbers < 0, -sizes, sizes) if signed and (numbers < 0).any() else sizes
 
     def take(self, rows: np.ndarray) -> "Table":
         if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
             return self
-        return self._with(self._coding.take(rows))
+        return replace(self, held=self.held.take(rows))
 
     def only(self, names: Sequence[str]) -> "Table":
-        return self._with(self._coding.only(names))
+        return replace(self, held=self.held.only(names))
 
     def renamed(self, names: Mapping[str, str]) -> "Table":
-        return self._with(replace(self._coding, frame=self.frame.rename(columns=names)))
+        return replace(self, held=self.held.renamed(names)) if names else self
+
+    def with_frame(self, frame: pd.DataFrame) -> "Table":
+        return replace(self, held=frame)
+
+    def with_columns(self, columns: Mapping[str, object]) -> "Table":
+        frame = self.frame.copy(deep=False)
+        for name, cells in columns.items():
+            frame[name] = cells
+        return self.with_frame(frame)
 
     def row(self, position: int) -> str:
-        return f"{self.row_word} {self.frame.index[position]}"
+        return f"{self.row_word} {self.index[position]}"
 
     def name_rows(self, chosen: np.ndarray) -> str:
         """The first few rows that are marked true, as the user would find them."""
@@ -139,13 +177,6 @@ class Table:
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
-
-    @property
-    def _coding(self) -> Coding:
-        return cast(Coding, self.coding)
-
-    def _with(self, coding: Coding) -> "Table":
-        return replace(self, frame=coding.frame, coding=coding)
 
     def _as_counts(self, coded: Coded, names: Sequence[str]) -> np.ndarray:
         """Integers if all are whole, since those are quicker to check."""
@@ -161,9 +192,9 @@ class Table:
         return coded.each_row(values.astype(np.int64) if is_whole else values).reshape(shape)
 
     def _parsed(self, name: str) -> Numbers:
-        column = self.frame[name]
-        if column.dtype.kind in "biuf":
-            return Numbers(column.to_numpy(float, na_value=np.nan), np.zeros(len(self), bool))
+        if self.dtype(name).kind in "biuf":
+            numbers = self.frame[name].to_numpy(float, na_value=np.nan)
+            return Numbers(numbers, np.zeros(len(self), bool))
         coded = self.column(name)
         parsed = parse(coded.values, self.decimal)
         return Numbers(coded.each_row(parsed.values), coded.each_row(parsed.doubtful))
@@ -173,6 +204,6 @@ class Table:
             row, column = np.argwhere(doubtful)[0]
             raise DataError(
                 f"The value in {self.cell(row, names[column])} is "
-                f"{self.frame[names[column]].iloc[row]!r}. Does its mark separate thousands, or "
+                f"{self.series(names[column]).iloc[row]!r}. Does its mark separate thousands, or "
                 "decimals? Give the file's decimal mark with decimal= (--decimal): '.' or ','."
             )

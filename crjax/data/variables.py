@@ -6,7 +6,7 @@ cannot change has length 1.
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -149,5 +149,5 @@ class Variables:
 def _column(table: "Table", name: str) -> "pd.Series":
     """With text that is all numbers as numbers."""
     rows = np.ones(len(table), np.int64)
-    alone = replace(table, frame=table.frame[[name]])
-    return Records(rows, rows, alone).complete_columns([name])[name].set_axis(table.frame.index)
+    alone = table.only([name])
+    return Records(rows, rows, alone).complete_columns([name])[name].set_axis(table.index)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from crjax.data.coded import Coded
 from crjax.data.coding import count_distinct
@@ -89,7 +90,7 @@ class Column:
         """Of its numbers. 1.205 is left out, as it may be a thousand and more."""
         numbers = self._sampled_numbers
         broken = np.isfinite(numbers) & (numbers != np.floor(numbers))
-        cells = self._sample.frame[self.name].to_numpy(object)[broken]
+        cells = self._sample.series(self.name).to_numpy(object)[broken]
         if all(isinstance(cell, str) and _GROUPED.fullmatch(cell) for cell in cells):
             return 0.0
         return float(broken.mean())
@@ -103,6 +104,9 @@ class Column:
         """Whether it has several values, and each fills one run of two rows or more."""
         runs = 1 + np.count_nonzero(np.diff(self.codes))
         return bool(1 < len(self.values) == runs and np.bincount(self.codes).min() > 1)
+
+    def is_among(self, texts: list[str]) -> np.ndarray:
+        return self.coded.each_row(pd.Index(self.values, object).isin(texts))
 
     def numbers_rows(self, least: int = _LEAST_NUMBERED) -> bool:
         start = self.table.take(np.arange(min(len(self.table), _ROWS_NUMBERED))).numbers(self.name)

@@ -157,8 +157,8 @@ def _read_as(source: Source, nights: Table | None, request: Request) -> Data:
     table, is_mark = source.table(request.groups)
     table, request = _without_reserved(table, request)
     table = request.matched(table, () if nights is None else nights.names)
-    table = table if table.frame.empty else without_totals(table)
-    if table.frame.empty:
+    table = table if table.is_empty else without_totals(table)
+    if table.is_empty:
         raise DataError("The table has no rows of data.")
     layout = "mark" if is_mark else request.layout or detect(table, request)
     reading = Reading(table, request, layout, READERS[layout](table, request))
@@ -185,7 +185,7 @@ def _read_as(source: Source, nights: Table | None, request: Request) -> Data:
 def _without_reserved(table: Table, request: Request) -> tuple[Table, Request]:
     """The command line adds a formula's names to the covariates, and `pass` is none."""
     plain = replace(request, covariates=tuple(x for x in request.covariates if x not in RESERVED))
-    if plain != request and not table.frame.empty:
+    if plain != request and not table.is_empty:
         with suppress(DataError):
             trial = plain.matched(replace(table, notes=[], cautions=[]))
             if (request.layout or detect(trial, plain)) == "removals":

@@ -146,7 +146,7 @@ class Request:
         if self.tally or self._has_species(table) or table.names[:1] == [UNNAMED]:
             elsewhere.add(EACH_SITE)
         elsewhere &= set(self.covariates)
-        if absent := [x for x in self.named_columns if x not in elsewhere and x not in table.frame]:
+        if absent := [x for x in self.named_columns if x not in elsewhere and x not in table]:
             also = f" The occasions table has: {listed(of_occasions)}." * bool(of_occasions)
             raise DataError(
                 f"No column is named {absent[0]!r}. There are: {listed(table.names)}.{also}"

@@ -41,7 +41,7 @@ def _by_year(reading: Reading, data: Histories) -> bool:
         if not year.is_named(words.SURVEY) or year.is_constant:
             continue
         # Unless it follows the dates, it is a year of birth or the like.
-        if year.name not in records.table.frame or (is_dated and year.varies_within(log.occasion)):
+        if year.name not in records.table or (is_dated and year.varies_within(log.occasion)):
             continue
         if is_dated and _are_places(reading, records.table.coded(year.name)[0]):
             continue
@@ -71,10 +71,9 @@ def _by_date(reading: Reading, data: Histories) -> None:
     if _are_places(reading, period[first]):
         return
     names = np.array(block_names(days, period[block]), object)
-    column = words.EACH_PERIOD if words.EACH_PERIOD not in reading.table.frame else "(period)"
+    column = words.EACH_PERIOD if words.EACH_PERIOD not in reading.table else "(period)"
     table = data._records.table if data._records else records.table.only([])
-    frame = table.frame.assign(**{column: names[period[first]]})
-    data._records = replace(records, table=replace(table, frame=frame))
+    data._records = replace(records, table=table.with_columns({column: names[period[first]]}))
     surveyed = {name: period[block] == index for index, name in enumerate(names)}
     _warn(reading, data, column, surveyed, "blocks of dates far apart,")
 

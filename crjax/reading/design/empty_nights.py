@@ -142,7 +142,7 @@ def _as_unsurveyed(reading: Reading, parsed: Parsed, groups: Groups, taken: np.n
 def _of_everybody(reading: Reading, parsed: Parsed) -> Parsed:
     """Such an occasion is there because the user listed it, so it stays unless they say not."""
     data, records = parsed.data, parsed.records
-    caught = data.cell_counts @ data.cells
+    caught = np.einsum("i,ij->j", data.cell_counts, data.cells)
     if caught.all():
         return parsed
     sought = _at_risk(records).sum(axis=0)

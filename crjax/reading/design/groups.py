@@ -100,7 +100,7 @@ def _of_log(label: Column, records: Records, log: Log) -> Groups | None:
     moved = ~label.missing & (label.codes != home[log.unit])
     recaptures = len(log.unit) - len(home)
     if not (is_place(label) and 0 < moved.sum() <= _FEW_MOVES * recaptures):
-        return _unmoved(label, home, records) if label.name in records.table.frame else None
+        return _unmoved(label, home, records) if label.name in records.table else None
     where = np.where(moved, label.codes, home[log.unit])
     caught = np.zeros((len(label.values), records.outcomes.shape[1]))
     np.add.at(caught, (where[where >= 0], log.occasion[where >= 0]), 1)

@@ -42,7 +42,7 @@ def check_coverage(reading: Reading, has_warned: bool) -> None:
 def _fix(parsed: Parsed, cells: Cells) -> str:
     if parsed.log:
         return f"say where each list operated in {spelt('occasion_covariates')}"
-    is_wide = cells.name in parsed.records.table.frame
+    is_wide = cells.name in parsed.records.table
     gap = "write NA in those cells" if is_wide else "write a dot in those places"
     gap = "leave those cells blank" if is_wide and parsed.writes_misses else gap
     return f"{gap}, and read with {as_typed({'blank': UNSURVEYED})}"

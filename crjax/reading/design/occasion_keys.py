@@ -147,7 +147,7 @@ def _number(label: str) -> int | str:
 def _as_in_log(name: str, reading: Reading) -> list[str]:
     """The occasions under another of the log's columns, such as the date of each night."""
     log, occasions = reading.parsed.log, len(reading.parsed.names)
-    if log is None or name not in log.table.frame or name == log.occasion_column:
+    if log is None or name not in log.table or name == log.occasion_column:
         return []
     column, firsts = Column(log.table, name), first_rows(log.occasion)
     if len(column.values) != occasions or column.varies_within(log.occasion):

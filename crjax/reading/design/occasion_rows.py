@@ -53,7 +53,7 @@ def refuse_moves(nights: Table, shared: list[str], log: Log | None) -> None:
     """A unit follows the rows of one place."""
     if log is None:
         return
-    names = [name for name in nights.names if name in log.table.frame and name not in shared]
+    names = [name for name in nights.names if name in log.table and name not in shared]
     for place in filter(is_place, columns_of(log.table, names)):
         if (moved := place.changes_within(log.unit)).any():
             raise DataError(
@@ -64,7 +64,7 @@ def refuse_moves(nights: Table, shared: list[str], log: Log | None) -> None:
 
 
 def group_name(table: Table, names: list[str], row: int) -> str:
-    return " and ".join(f"{name} {str(table.frame[name].iloc[row])!r}" for name in names)
+    return " and ".join(f"{name} {str(table.series(name).iloc[row])!r}" for name in names)
 
 
 def used_twice(name: str) -> DataError:

@@ -55,17 +55,17 @@ def _with_shared_names(nights: Table, parsed: Parsed) -> tuple[Table, list[str]]
     own = [
         name for name in own if name != words.UNNAMED and not words.is_named(name, words.REMARKS)
     ]
-    folded = {name.lower(): name for name in own if name not in nights.frame}
+    folded = {name.lower(): name for name in own if name not in nights}
     frame = nights.frame.rename(columns=lambda name: folded.get(name.lower(), name))
-    return replace(nights, frame=frame), [name for name in frame if name in own]
+    return nights.with_frame(frame), [name for name in frame if name in own]
 
 
 def _with_blank_rows(nights: Table, occasions: int) -> Table:
     """A file's blank lines were skipped, but without a key they hold an occasion's place."""
-    lines = nights.frame.index
+    lines = nights.index
     if not nights.row_word.endswith(("line", "row")) or lines[-1] - lines[0] + 1 != occasions:
         return nights
-    return replace(nights, frame=nights.frame.reindex(range(lines[0], lines[-1] + 1)))
+    return nights.with_frame(nights.frame.reindex(range(lines[0], lines[-1] + 1)))
 
 
 def _by_position(nights: Table, group: np.ndarray, shared: list[str], parsed: Parsed) -> Match:
@@ -109,7 +109,7 @@ def _rows(
     visit = group * len(match.names) + match.places
     if (again := pd.Series(visit).duplicated().to_numpy()).any():
         row = int(again.argmax())
-        first = nights.frame.index[int(np.argmax(visit == visit[row]))]
+        first = nights.index[int(np.argmax(visit == visit[row]))]
         whose = f" for {occasion_rows.group_name(nights, shared, row)}" * bool(shared)
         raise DataError(
             f"Occasion {match.names[match.places[row]]!r}{whose} comes twice: in "

@@ -8,8 +8,8 @@ import numpy as np
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
-from crjax.data.coded import Coding
 from crjax.data.numerals import DecimalMark, is_missing
+from crjax.data.storage import FileColumns
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.files import headers
@@ -63,8 +63,8 @@ def frame(
     )
     body = grid.take(slice(int(headed), None))
     cells = body.codes if len(used) == body.codes.shape[1] else body.codes[:, used]
-    coding = Coding.of_file(cells, body.texts, body.lines, column_names(names))
-    return Table(coding.frame, row_word, decimal, headed, notes, coding=coding)
+    columns = FileColumns.of(cells, body.texts, body.lines, column_names(names))
+    return Table(columns, row_word, decimal, headed, notes)
 
 
 def _row_with(grid: Grid, key: str) -> int | None:

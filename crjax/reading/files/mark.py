@@ -8,8 +8,8 @@ import pandas as pd
 
 from crjax.common.formatting import shortened
 from crjax.data import DataError
-from crjax.data.coded import Coding
 from crjax.data.numerals import DecimalMark
+from crjax.data.storage import FileColumns, FrameColumns
 from crjax.data.table import Table
 from crjax.reading.files.fields import plain_breaks
 from crjax.reading.files.grid import Grid
@@ -41,8 +41,8 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
     names = group_names(grid, groups, labels, comments, notes)
     covariates = [f"cov{index + 1}" for index in range(numbers - len(names))]
     counted = [f"frequency {index + 1}" for index in range(len(names))]
-    coding = Coding.of_file(grid.codes, grid.texts, grid.lines, ["ch", *counted, *covariates])
-    wide = Table(coding.frame, "line", DecimalMark(".", stated=True), coding=coding)
+    columns = FileColumns.of(grid.codes, grid.texts, grid.lines, ["ch", *counted, *covariates])
+    wide = Table(columns, "line", DecimalMark(".", stated=True))
     counts = wide.counts(counted, signed=True)
     rows, group = np.nonzero(counts)
     if not rows.size:
@@ -52,8 +52,7 @@ def read_mark(text: str, groups: int | Sequence[str] | None, notes: list[str]) -
     if len(names) > 1:
         table["group"] = pd.Categorical.from_codes(group, names).remove_unused_categories()
         notes.append(f"The {len(names)} groups are pooled, unless fitted by 'group'.")
-    coding = Coding(table, known={0: kept.column("ch")})
-    return Table(table, "line", notes=notes, coding=coding)
+    return Table(FrameColumns(table, {"ch": kept.column("ch")}), "line", notes=notes)
 
 
 def _apart_from_comments(text: str) -> tuple[str, str]:

@@ -41,7 +41,7 @@ def _opened(source: Any, request: Request) -> Table:
         # A row that is all blank is an occasion still.
         table = Source(frame.assign(**{_KEEPS_ROW: 0}), request).table(None)[0]
         is_headed = list(frame.columns) != list(range(frame.shape[1]))
-        table = replace(table, frame=table.frame.drop(columns=_KEEPS_ROW), headed=is_headed)
+        table = replace(table.only([x for x in table.names if x != _KEEPS_ROW]), headed=is_headed)
     elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         table = Source(source, request).table(None)[0]
     else:
@@ -49,7 +49,7 @@ def _opened(source: Any, request: Request) -> Table:
             f"Give a path, a DataFrame or a dict such as {{'rain': [0, 4, 1]}}, not "
             f"{type(source).__name__}."
         )
-    if table.frame.empty:
+    if table.is_empty:
         raise DataError("The table has no rows of data.")
     if not table.headed:
         raise DataError("The table needs a first row that names its columns.")

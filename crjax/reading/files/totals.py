@@ -26,6 +26,7 @@ _MOST_TOTALS = 1000
 _MOST_SUMMARIES = 10
 _COLUMNS_CHECKED = 40
 _LONGEST_LABEL = 40
+_LAST_ROWS = 1000
 _TOTAL_PARTS = ["tot", "all", "both", "combined", "pooled", *re.findall(r"\w\w+", TOTAL)]
 # These mark a total only where the row adds up: a site may be called All Saints or Sum Lake.
 _PERHAPS_TOTAL = rf"(all|both)(_.*)?|overall|combined|pooled|(.*_)?({TOTAL})(_.*)?"
@@ -62,7 +63,7 @@ def without_totals(table: Table) -> Table:
             is_total[row] = False
     if not is_total.any():
         return table
-    where = listed(table.frame.index[is_total].tolist())
+    where = listed(table.index[is_total].tolist())
     table.note(f"Skipped {table.row_word} {where} as a total.")
     return table.take(np.flatnonzero(~is_total))
 
@@ -71,23 +72,26 @@ def _without_summaries(table: Table) -> Table:
     """Rows such as Mean, under the data."""
     stop = len(table)
     while stop > max(2, len(table) - _MOST_SUMMARIES):
-        if not is_named(str(table.frame.iat[stop - 1, 0]), SUMMARY, r"(number|no)_of_.*"):
+        if not is_named(str(_first_cell(table, stop - 1)), SUMMARY, r"(number|no)_of_.*"):
             break
         stop -= 1
     if stop == len(table):
         return table
-    where = listed(table.frame.index[stop:].tolist())
-    table.note(f"Skipped {table.row_word} {where} as a summary: {table.frame.iat[stop, 0]!r}.")
+    where = listed(table.index[stop:].tolist())
+    table.note(f"Skipped {table.row_word} {where} as a summary: {_first_cell(table, stop)!r}.")
     return table.take(np.arange(stop))
+
+
+def _first_cell(table: Table, row: int) -> object:
+    return table.only(table.names[:1]).take(np.array([row])).frame.iat[0, 0]
 
 
 def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
     sure, perhaps = np.zeros((2, len(table)), bool)
     names = table.names[:_COLUMNS_CHECKED]
-    columns = [table.column(name) for name in names if table.frame[name].dtype.kind == "O"]
-    if (index := table.frame.index.to_flat_index()).dtype.kind == "O":
-        codes, labels = pd.factorize(index, use_na_sentinel=False)
-        columns.append(Coded.of(codes, labels.to_numpy(object)))
+    columns = [table.column(name) for name in names if table.dtype(name).kind == "O"]
+    if (index := table.index.to_flat_index()).dtype.kind == "O":
+        columns.append(Coded.of_values(index))
     for column in columns:
         # A quick sieve, since a column may hold a million names.
         labels = {at: column.values[at] for at in column.texts.may_hold(_TOTAL_PARTS)}
@@ -99,7 +103,7 @@ def _labelled(table: Table) -> tuple[np.ndarray, np.ndarray]:
     # In a row with an id of its own, "total" is a remark or a diagnosis.
     if ids := named(names, UNIT):
         rows = np.flatnonzero(sure)
-        keys = table.frame[list({names[0], *ids})].iloc[rows].to_numpy(object)
+        keys = table.take(rows).only(list({names[0], *ids})).frame.to_numpy(object)
         is_key = [any(is_named(str(cell), _SURE_TOTAL) for cell in cells) for cells in keys]
         sure[rows] = np.array(is_key, bool) | table.take(rows).missing(ids[0])
     return sure, perhaps
@@ -112,7 +116,8 @@ def _has_total_part(value: object) -> bool:
 
 def _ends_unlabelled(table: Table) -> bool:
     """Whether the last row is blank in a column that is otherwise full, or ends a 0/1 table."""
-    tail = table.frame.iloc[-1000:, :_COLUMNS_CHECKED]
+    rows = np.arange(max(len(table) - _LAST_ROWS, 0), len(table))
+    tail = table.take(rows).only(table.names[:_COLUMNS_CHECKED]).frame
     # A row whose id has come before is a record, whatever it adds up to.
     if any(
         tail[name].iloc[-1:].isin(tail[name].iloc[:-1]).any() for name in named(list(tail), UNIT)
@@ -123,7 +128,7 @@ def _ends_unlabelled(table: Table) -> bool:
         return False
     blank = (tail.isna() | (tail.astype(object) == "")).to_numpy(bool)
     above, last = (part.to_numpy(object).ravel() for part in (tail.iloc[:-1], tail.iloc[-1:]))
-    sums_flags = all(map(flag_word, above)) and not all(map(flag_word, last))
+    sums_flags = all(map(flag_word, set(map(str, above)))) and not all(map(flag_word, last))
     emptied = tail.loc[:, blank[-1] & ~blank[:-1].any(axis=0)]
     return len(table) > 2 and (sums_flags or not (emptied.empty or _ends_in_history(tail, emptied)))
 

@@ -202,7 +202,7 @@ class _Sheet:
         table = self.records.table
         row, at = divmod(int(cells.argmax()), cells.shape[1])
         name = self.occasions[at]
-        where = table.cell(row, name) if name in table.frame else f"{table.row(row)}, place {name}"
+        where = table.cell(row, name) if name in table else f"{table.row(row)}, place {name}"
         found = "a dot" if self.cells[row, at] == DOT else "missing"
         choices = {
             "such cells mean not seen": {"blank": NOT_SEEN},

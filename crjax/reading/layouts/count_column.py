@@ -1,7 +1,5 @@
 """The column whose name says that it gives the units in each row."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from crjax.data.table import Table
@@ -42,7 +40,7 @@ def units_by_row(
         return one_each(table)
     if unseen.any() and (unknown := unseen & _is_unknown(table, count)).any():
         table.note(f"Skipped {table.row(int(unknown.argmax()))}, the unknown number never seen.")
-        table = replace(table, frame=table.frame[[count]].astype(object).mask(unknown[:, None], 0))
+        table = table.with_frame(table.only([count]).frame.astype(object).mask(unknown[:, None], 0))
     return table.counts([count], signed=signed)[:, 0]
 
 
@@ -63,4 +61,4 @@ def captures_by_row(table: Table, count: str | None) -> np.ndarray:
 
 
 def _is_unknown(table: Table, count: str) -> np.ndarray:
-    return np.asarray(table.missing(count) | table.frame[count].isin(["*", "..", "..."]))
+    return np.asarray(table.missing(count) | Column(table, count).is_among(["*", "..", "..."]))

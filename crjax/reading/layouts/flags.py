@@ -16,6 +16,7 @@ DOT, EMPTY, _BLANK, _DASH, _OTHER = -1, -2, -3, -4, -5
 _GAPS = {".": DOT, **dict.fromkeys(["na", "n/a", "#n/a", "nan", "null", "<na>"], EMPTY)}
 _SPELLING_OF = {word: pair[0] for pair in SPELLINGS for word in pair}
 _MOST_SPELLINGS = 1000
+_ROWS_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -62,28 +63,36 @@ def read_flags(table: Table, names: Sequence[str]) -> np.ndarray:
 
 def read_cells(table: Table, names: Sequence[str]) -> tuple[np.ndarray, bool]:
     """(rows by `names`, as 0, 1, DOT and EMPTY; whether anything is written for not seen)."""
-    matrix = np.empty((len(table), len(names)), np.int8, order="F")
-    for index, name in enumerate(names):
-        codes, distinct = table.coded(name)
-        meanings = np.full(len(distinct), _OTHER, np.int8)
-        first = distinct[:_MOST_SPELLINGS]
-        meanings[:_MOST_SPELLINGS] = list(map(_meaning, first, _words(first)))
-        matrix[:, index] = meanings[codes]
+    columns = [table.column(name) for name in names]
+    meanings = [_meanings(column.values) for column in columns]
+    found = {meaning for each in meanings for meaning in each.tolist()}
     # Where nothing is written for "not seen", a blank can mean nothing else.
-    blank, dash, has_zeros = matrix == _BLANK, matrix == _DASH, bool((matrix == 0).any())
-    if blank.any() != dash.any() and not has_zeros:
-        matrix[blank | dash] = 0
-        table.note(f"{'Blank cells' if blank.any() else 'Dashes'} mean not seen.")
-    else:
-        matrix[blank] = EMPTY
-    _refuse(table, names, matrix <= _DASH)
-    return np.ascontiguousarray(matrix), has_zeros or bool(dash.any())
+    if is_unwritten := (_BLANK in found) != (_DASH in found) and 0 not in found:
+        table.note(f"{'Blank cells' if _BLANK in found else 'Dashes'} mean not seen.")
+    for each in meanings:
+        each[each == _BLANK] = 0 if is_unwritten else EMPTY
+        each[each == _DASH] = 0 if is_unwritten else _DASH
+    matrix = np.empty((len(table), len(names)), np.int8)
+    # In blocks, which stay in the cache while each column is written across their rows.
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        for index, (column, each) in enumerate(zip(columns, meanings, strict=True)):
+            matrix[rows, index] = each.take(column.stored[rows])
+    if any(each.min(initial=0) <= _DASH for each in meanings):
+        _refuse(table, names, matrix <= _DASH)
+    return matrix, 0 in found or _DASH in found
+
+
+def _meanings(distinct: np.ndarray) -> np.ndarray:
+    meanings, first = np.full(len(distinct), _OTHER, np.int8), distinct[:_MOST_SPELLINGS]
+    meanings[:_MOST_SPELLINGS] = list(map(_meaning, first, _words(first)))
+    return meanings
 
 
 def _refuse(table: Table, names: Sequence[str], wrong: np.ndarray) -> None:
     if wrong.any():
         row, column = divmod(int(np.argmax(wrong)), len(names))
-        value = table.frame[names[column]].iloc[[row]].to_numpy(object)
+        value = table.series(names[column]).iloc[[row]].to_numpy(object)
         fix = "Write 1 for seen and 0 for not seen, or yes and no."
         if str(value[0]).lstrip().startswith(("<", "≤")):
             table.refuse_suppressed(names[column], f"If the column is a list: {fix}")

@@ -158,7 +158,7 @@ def flat_run(table: Table) -> Table:
     """Every value, line by line, in a column named value."""
     table = _without_row_names(table)
     cells = table.frame.to_numpy(object).ravel()
-    lines = np.repeat(table.frame.index.to_numpy(), len(table.names))
+    lines = np.repeat(table.index.to_numpy(), len(table.names))
     # A short line is padded on the right. A blank before a value is a gap, to be reported.
     blank = (pd.isna(cells) | (cells.astype(str) == "")).reshape(table.frame.shape)
     kept = np.logical_or.accumulate(~blank[:, ::-1], axis=1)[:, ::-1].ravel()
@@ -221,7 +221,7 @@ def _classes(table: Table, name: str) -> np.ndarray:
         (match["a"] or match["b"] or str(int(match["over"][:20]) + 1)) if match else value
         for match, value in zip(matches, distinct, strict=True)
     ]
-    column = pd.DataFrame({name: np.array(starts, object)[codes]}, table.frame.index, dtype=object)
+    column = pd.DataFrame({name: np.array(starts, object)[codes]}, table.index, dtype=object)
     captures = Table(column, table.row_word, table.decimal, notes=table.notes).counts([name])[:, 0]
     is_open = np.array(list(map(bool, matches)))[codes]
     if (wrong := is_open & (captures == 0)).any():

@@ -86,7 +86,7 @@ def _refuse_lists_as_covariates(records: Records, occasions: list[str], request:
     unseen = ~holds_any(records.outcomes) & (records.units > 0)
     if request.complete is not None or request.columns is not None or not unseen.any():
         return
-    given = [name for name in request.covariates if name in table.frame]
+    given = [name for name in request.covariates if name in table]
     for name, flag in flag_columns(table, given).items():
         if flag.clean and flag.two_valued and seen_in(table, name)[unseen].all():
             others = tuple(one for one in request.covariates if one != name)

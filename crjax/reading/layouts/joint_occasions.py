@@ -1,7 +1,5 @@
 """An occasion that several columns give together, as a year, a month and a day do."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -43,7 +41,7 @@ def with_joint_occasion(table: Table, names: list[str]) -> tuple[Table, str]:
         labels = np.array(["/".join(one) for one in zip(*words_of, strict=True)], object)
         cells = pd.Categorical(labels[joint], pd.unique(labels[order]), ordered=True)
     name = "+".join(names)
-    return replace(table, frame=table.frame.assign(**{name: cells})), name
+    return table.with_columns({name: cells}), name
 
 
 def _ranks(part: Column) -> np.ndarray:

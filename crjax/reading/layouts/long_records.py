@@ -117,7 +117,7 @@ def _units(
     table, units, within = ids.table, unit_codes(ids, request), []
     if untagged.any():
         units = joint_codes(units, untagged * untagged.cumsum())
-    covariates = columns_of(table, [name for name in request.covariates if name in table.frame])
+    covariates = columns_of(table, [name for name in request.covariates if name in table])
     for covariate in covariates:
         if covariate.changes_within(units).any() and start_again(covariate, ids, units, times):
             if covariate.missing.any():

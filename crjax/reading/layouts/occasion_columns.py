@@ -181,7 +181,7 @@ def _refuse_samples_in_rows(table: Table, names: list[str], occasions: list[str]
     sites = [
         name
         for name in names
-        if name not in occasions and is_named(name, SAMPLE) and table.frame[name].is_unique
+        if name not in occasions and is_named(name, SAMPLE) and table.series(name).is_unique
     ]
     is_wide = len(occasions) > max(len(table), _MANY_COLUMNS)
     has_species = not seems_ordered(occasions) or is_named(

@@ -51,7 +51,7 @@ def order_occasions(
     """(each row's occasion, from 0; the names of the occasions)."""
     codes, distinct = table.coded(name)
     stated = request.occasions if isinstance(request.occasions, tuple) else ()
-    kind = table.frame[name].dtype
+    kind = table.dtype(name)
     if request.occasions is None and isinstance(kind, pd.CategoricalDtype) and kind.ordered:
         stated = tuple(" ".join(str(v).split()) for v in kind.categories if v in set(distinct))
     written = [" ".join(str(value).split()) for value in distinct]

@@ -1,7 +1,5 @@
 """The names of sites and species as a field sheet has them: left blank below, or spelt twice."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -35,9 +33,7 @@ def with_tidy_names(table: Table) -> Table:
 
 def with_cells_of(table: Table, name: str, rows: np.ndarray) -> Table:
     """With each cell of this column taken from another of its rows."""
-    frame = table.frame.copy(deep=False)
-    frame[name] = table.frame[name].array.take(rows)
-    return replace(table, frame=frame)
+    return table.with_columns({name: table.series(name).array.take(rows)})
 
 
 def _is_merged(column: Column) -> bool:

@@ -86,7 +86,7 @@ def _by_sample(
         for name in samples.names
         if (blank := samples.missing(name)).any()
     }
-    table = replace(species, frame=frame, why_missing=gaps)
+    table = replace(species.with_frame(frame), why_missing=gaps)
     records = Records(exact(cells[row, column]), one_each(table), table)
     is_added = request.tally == "captures"
     return Parts(records, unit[row], None if is_added else Samples(names, column, list(described)))
@@ -103,22 +103,32 @@ def _described(species: Table, samples: Table, names: list[str]) -> dict[str, Ex
 
 
 def _label(parts: Parts) -> str:
-    return EACH_SITE if EACH_SITE in parts.records.table.frame else EACH_SAMPLE
+    return EACH_SITE if EACH_SITE in parts.records.table else EACH_SAMPLE
 
 
 def _cells(table: Table, names: list[str]) -> np.ndarray:
     flags = flag_columns(table, names[:_COLUMNS_SAMPLED]).values()
     if any(column.spelling != "1" for column in flags):
         return read_flags(table, names)
-    cells = table.frame[names].to_numpy()
-    blank = pd.isna(cells)
-    blank[~blank] = cells[~blank] == "" if cells.dtype == object else False
     # Where no 0 is written, a blank can mean nothing else.
-    if blank.any() and "0" not in set(map(flag_word, pd.unique(cells[~blank]))):
-        filled = pd.DataFrame(np.where(blank, 0, cells), table.frame.index, names, cells.dtype)
-        table = replace(table, frame=filled)
-        table.note("Blank cells mean not seen.")
-    return table.counts(names)
+    if not _has_blanks_for_zeros(table, names):
+        return table.counts(names)
+    cells = table.only(names).frame.to_numpy()
+    filled = pd.DataFrame(np.where(_are_blank(cells), 0, cells), table.index, names, cells.dtype)
+    table.note("Blank cells mean not seen.")
+    return table.with_frame(filled).counts(names)
+
+
+def _has_blanks_for_zeros(table: Table, names: list[str]) -> bool:
+    written = table.distinct(names)
+    blank = _are_blank(written)
+    return bool(blank.any()) and "0" not in set(map(flag_word, written[~blank]))
+
+
+def _are_blank(cells: np.ndarray) -> np.ndarray:
+    blank = np.asarray(pd.isna(cells))
+    blank[~blank] = cells[~blank] == "" if cells.dtype == object else False
+    return blank
 
 
 def _sample_names(labels: Table) -> list[str]:

@@ -23,7 +23,8 @@ _DESCRIBES_SPECIES = r"(body_?)?(mass|weight|length|size)"
 def value_columns(table: Table, request: Request) -> list[str]:
     """All but the labels and totals. One number is enough, since the rest may be slips."""
     names = request.candidates(table)
-    start = table.frame[names].iloc[:: len(table) // _ROWS_SAMPLED + 1].to_numpy(object)
+    rows = np.arange(0, len(table), len(table) // _ROWS_SAMPLED + 1)
+    start = table.take(rows).only(names).frame.to_numpy(object)
     labels = [words.TOTAL, "total_.*", words.SUMMARY, words.CODE, words.REMARKS]
     if request.layout == "species-columns":
         labels += [*words.WHERE, words.OCCASION, words.SURVEY, _DESCRIBES_SAMPLE]

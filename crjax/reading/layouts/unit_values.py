@@ -29,11 +29,11 @@ def of_each_unit(log: Log, columns: list[Column], request: Request) -> Table:
         is_declared = column.name in request.covariates
         if not is_declared and (column.is_named(*_OF_ONE_CAPTURE) or tells_fate(column)):
             if not column.varies_within(log.unit):
-                values[column.name] = log.table.frame[column.name].array[firsts]
+                values[column.name] = log.table.series(column.name).array[firsts]
             continue
         source = first_filled(log.unit, ~column.missing, log.occasion)
         differs = (column.codes != column.codes[source][log.unit]) & ~column.missing
-        cells = log.table.frame[column.name].array[source]
+        cells = log.table.series(column.name).array[source]
         if differs.any():
             # A fate is bound to change, and is declared so as not to be read as one.
             keeps_first = request.repeated == "first" or is_fate_at_capture(column, log)
@@ -48,7 +48,7 @@ def of_each_unit(log: Log, columns: list[Column], request: Request) -> Table:
             filled.append(column.name)
         values[column.name] = cells
     _note(log.table, filled, changed, request)
-    return replace(log.table, frame=pd.DataFrame(values, log.table.frame.index[firsts]))
+    return log.table.with_frame(pd.DataFrame(values, log.table.index[firsts]))
 
 
 def settled_by_unit(log: Log, table: Table, request: Request) -> Table:
@@ -58,7 +58,7 @@ def settled_by_unit(log: Log, table: Table, request: Request) -> Table:
     columns = columns_of(log.table, table.names)
     own = of_each_unit(replace(log, occasion=_in_time(log, request)), columns, request).frame
     cells = {name: own[name].array[log.unit] for name in own}
-    return replace(table, frame=table.frame.assign(**cells))
+    return table.with_columns(cells)
 
 
 def _in_time(log: Log, request: Request) -> np.ndarray:

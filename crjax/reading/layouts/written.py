@@ -1,7 +1,6 @@
 """Counts among which some cells were left blank, or struck out."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ _STRUCK_OUT = ["-", "\u2013", "\u2014", "--", "ND", "nd", "x", "X"]
 
 
 def blanks_in(column: Column) -> np.ndarray:
-    return np.asarray(column.missing | column.table.frame[column.name].isin(_STRUCK_OUT).to_numpy())
+    return np.asarray(column.missing | column.is_among(_STRUCK_OUT))
 
 
 def counts_or_nan(table: Table, names: Sequence[str]) -> np.ndarray:
@@ -20,5 +19,5 @@ def counts_or_nan(table: Table, names: Sequence[str]) -> np.ndarray:
     table.check_names(names)
     blank = np.column_stack([blanks_in(Column(table, name)) for name in names])
     if blank.any():
-        table = replace(table, frame=table.frame[list(names)].astype(object).mask(blank, "0"))
+        table = table.with_frame(table.only(names).frame.astype(object).mask(blank, "0"))
     return np.where(blank, np.nan, table.counts(names))

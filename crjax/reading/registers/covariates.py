@@ -46,7 +46,7 @@ def unit_table(matched: Matched, names: Sequence[str], request: Request) -> Tabl
         if fault and name in request.covariates:
             raise DataError(fault)
         why_missing |= {name: fault} if fault else {}
-    return replace(table, frame=pd.DataFrame(cells, index, dtype=object), why_missing=why_missing)
+    return replace(table, held=pd.DataFrame(cells, index, dtype=object), why_missing=why_missing)
 
 
 class _Covariate:
@@ -91,7 +91,7 @@ class _Covariate:
         unit, filled = self.matched.unit, self.codes != _BLANK
         own = self.codes[first_filled(unit, filled)]
         cells = np.append(self.values, "")[own]
-        holders = [self.name in one.table.frame for one in self.matched.registers]
+        holders = [self.name in one.table for one in self.matched.registers]
         if (blanks := ~filled & np.array(holders)[self.matched.register] & (own[unit] >= 0)).any():
             self.note(
                 f"In {self.name!r}, {plural(int(blanks.sum()), 'blank')} took the value in "
@@ -131,7 +131,7 @@ class _Covariate:
         without = [
             str(one)
             for place, one in enumerate(matched.registers)
-            if matched.matrix[units, place].any() and self.name not in one.table.frame
+            if matched.matrix[units, place].any() and self.name not in one.table
         ]
         fix = IF_MISSING
         if without:
@@ -179,12 +179,12 @@ class _Covariate:
 def _cells(register: Register, name: str) -> np.ndarray:
     """As text, with None for no value."""
     table = register.table
-    if name not in table.frame:
+    if name not in table:
         return np.full(len(table), None, object)
     codes, values = table.coded(name)
     texts = np.array([None if is_missing(one) else as_text(one) for one in values], object)
     present = np.flatnonzero(pd.notna(texts))
-    if table.frame[name].dtype.kind != "O" or (
+    if table.dtype(name).kind != "O" or (
         table.decimal.mark == "." and not any("," in text for text in texts[present])
     ):
         return np.asarray(texts[codes])

@@ -18,7 +18,7 @@ def _duplicates(matched: Matched) -> list[str]:
     cautions = []
     for place, register in enumerate(matched.registers):
         own = matched.register == place
-        units, lines = matched.unit[own], register.table.frame.index[matched.position[own]]
+        units, lines = matched.unit[own], register.table.index[matched.position[own]]
         if not (repeated := np.flatnonzero(np.bincount(units) > 1)).size:
             continue
         word = register.table.row_word

@@ -84,7 +84,7 @@ def _ids(register: Register, key: str) -> np.ndarray:
     table = register.table
     codes, values = table.coded(key)
     texts = list(map(as_text, values))
-    dtype = table.frame[key].dtype
+    dtype = table.dtype(key)
     exact = 2**24 if str(dtype).lower().startswith("float32") else 2**53
     for code, (value, text) in enumerate(zip(values, texts, strict=True)):
         if "+" in text and _ROUND_IN_R.fullmatch(text):

@@ -50,7 +50,7 @@ def open_registers(sources: Mapping[Any, Any], request: Request) -> list[Registe
             request.refuse(f"these registers, none of which is a {kind}", option)
     registers = _spelt_alike([_register(*one, request) for one in opened.items()], request)
     if request.id is None:
-        shared = [x for x in registers[0].table.names if all(x in r.table.frame for r in registers)]
+        shared = [x for x in registers[0].table.names if all(x in r.table for r in registers)]
         raise DataError(
             f"Several files are joined on the id of each unit. Name its column with {spelt('id')}. "
             f"They all have: {listed(shared) or 'none'}."
@@ -110,7 +110,7 @@ def _spelt_alike(registers: list[Register], request: Request) -> list[Register]:
 
 def _with_ids(register: Register, key: str) -> Register:
     table = register.table
-    if key not in table.frame:
+    if key not in table:
         found = f"There are: {listed(table.names)}" if table.headed else "It has no header"
         raise DataError(
             f"Register {register} has no column named {key!r}. {found}. Give the column of ids "
@@ -129,7 +129,7 @@ def _with_ids(register: Register, key: str) -> Register:
 
 def _label_of_total(table: Table, key: str) -> str | None:
     """That of the last row, if it holds nothing else but numbers, and is no unit's own."""
-    last = {name: as_text(table.frame[name].iloc[-1]) for name in table.names}
+    last = {name: as_text(table.series(name).iloc[-1]) for name in table.names}
     cells = [cell for cell in last.values() if not is_missing(cell)]
     if not (cells and is_named(cells[0], TOTAL, "total_.*") and all(map(is_numeral, cells[1:]))):
         return None

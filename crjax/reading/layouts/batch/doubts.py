@@ -1,6 +1,5 @@
 """What a table of batch marks leaves in doubt: its deaths, and its closure."""
 
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -47,12 +46,12 @@ def warn_of_deaths(totals: Totals, samples: Samples, rest: list[Column]) -> None
 
 def with_periods(table: Table, request: Request) -> Table:
     """With a column for the blocks of dates, if the caller named it."""
-    if words.EACH_PERIOD not in request.covariates or words.EACH_PERIOD in table.frame:
+    if words.EACH_PERIOD not in request.covariates or words.EACH_PERIOD in table:
         return table
     if not (days := _dates(columns_of(table, table.names), request)):
         return table
     periods = np.array(block_names(days, blocks(days)), object)[blocks(days)]
-    return replace(table, frame=table.frame.assign(**{words.EACH_PERIOD: periods}))
+    return table.with_columns({words.EACH_PERIOD: periods})
 
 
 def warn_of_gaps(samples: Samples, rest: list[Column], request: Request) -> None:

@@ -36,8 +36,8 @@ def read_batch_marks(table: Table, request: Request) -> Parsed:
     if request.blank != NOT_SEEN:
         request.refuse("batch marks, unless it is 'not-seen'", "blank")
     if len(table) == 3 and len(names := request.candidates(table)) == 1:
-        frame = pd.DataFrame(table.counts(names).T, table.frame.index[-1:], _ROLES)
-        parsed = _read(replace(table, frame=frame), replace(request, columns=None))
+        frame = pd.DataFrame(table.counts(names).T, table.index[-1:], _ROLES)
+        parsed = _read(table.with_frame(frame), replace(request, columns=None))
         return replace(parsed, used=[*names, *_ROLES])
     return _read(with_periods(with_tidy_names(table), request), request)
 
@@ -193,12 +193,12 @@ def _row(table: Table, rows: np.ndarray, place: int) -> str:
 
 def _by_population(table: Table, columns: list[Column], code: np.ndarray) -> Table:
     cells = {
-        one.name: table.frame[one.name].array.take(first_filled(code, ~one.missing))
+        one.name: table.series(one.name).array.take(first_filled(code, ~one.missing))
         for one in columns
         if not one.changes_within(code).any()
     }
-    index = table.frame.index[first_rows(code)]
-    return replace(table, frame=pd.DataFrame(cells, range(len(index))).set_axis(index))
+    index = table.index[first_rows(code)]
+    return table.with_frame(pd.DataFrame(cells, range(len(index))).set_axis(index))
 
 
 def _note(table: Table, totals: Totals, found: Populations, data: BatchMarks) -> None:

@@ -41,7 +41,7 @@ def find_populations(
     table: Table, request: Request, used: list[str], recaptured: np.ndarray, marked: np.ndarray
 ) -> Populations:
     """`marked` is 0 throughout if the table does not give it."""
-    given = columns_of(table, [name for name in request.covariates if name in table.frame])
+    given = columns_of(table, [name for name in request.covariates if name in table])
     rest = columns_of(table, [x for x in table.names if x not in (*used, *request.covariates)])
     rest = [one for one in rest if not (one.is_constant or one.is_named(words.REMARKS))]
     times = [one for one in rest if one.is_dated or one.is_named(*_TIMES)]

@@ -47,7 +47,7 @@ def as_removals(survey: Survey, request: Request, first_age: int | None = None) 
     of_effort = found.columns if found is not None and effort is not None else []
     names = [name for name in survey.others if name not in of_effort or name in request.covariates]
     table = table_of_samples(survey, absent, sorted(names, key=lambda x: x not in survey.labels))
-    sheets = sheets_of_passes(survey, absent, [x for x in names if x not in table.frame], passes)
+    sheets = sheets_of_passes(survey, absent, [x for x in names if x not in table], passes)
     place = np.append(survey.place_of_sample, absent.place)
     is_implied = np.arange(len(place)) >= len(survey.place_of_sample)
     fishing = Fishing(place, None if effort is None else effort[rows], sheets, is_implied)

@@ -35,7 +35,7 @@ def samples_with_covariates(
         kept = tuple(name for name in request.covariates if name not in apart)
         return find_samples(told, replace(request, covariates=kept), step, catch, by_unit)
 
-    given = columns_of(table, [name for name in request.covariates if name in table.frame])
+    given = columns_of(table, [name for name in request.covariates if name in table])
     doubtful = [one for one in given if not _is_label(one)]
     describing = [one for one in doubtful if _is_condition(one)]
     if len(describing) < len(doubtful):

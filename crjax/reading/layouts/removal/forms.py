@@ -132,7 +132,7 @@ def _sample_in_each_column(table: Table, request: Request, step: str, names: lis
     kept = [name for name in table.names if name not in apart]
     frame = table.frame.melt(kept, names, label, words.EACH_CATCH, ignore_index=False)
     covariates = tuple(dict.fromkeys([*request.covariates, label]))
-    long = replace(table, frame=frame)
+    long = table.with_frame(frame)
     parsed = read_passes(
         long, Request(covariates=covariates, blank=request.blank), step, words.EACH_CATCH
     )

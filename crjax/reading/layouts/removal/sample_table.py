@@ -1,6 +1,6 @@
 """The covariates of each sample and pass, and the samples of species that a site lacked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -78,13 +78,13 @@ def table_of_samples(survey: Survey, absent: Absent, names: list[str]) -> Table:
     table, firsts = survey.table, first_rows(survey.sample)
     if len(firsts) == len(table) == survey.place.max() + 1 and not absent.place.size:
         return table.only(names).take(firsts)
-    index = table.frame.index[np.append(firsts, first_rows(survey.place)[absent.place])]
+    index = table.index[np.append(firsts, first_rows(survey.place)[absent.place])]
     cells = {
-        one.name: table.frame[one.name].array.take(_rows_of(one, survey, absent), allow_fill=True)
+        one.name: table.series(one.name).array.take(_rows_of(one, survey, absent), allow_fill=True)
         for one in columns_of(table, names)
         if not one.changes_within(survey.sample).any()
     }
-    return replace(table, frame=pd.DataFrame(cells, range(len(index))).set_axis(index))
+    return table.with_frame(pd.DataFrame(cells, range(len(index))).set_axis(index))
 
 
 def _rows_of(column: Column, survey: Survey, absent: Absent) -> np.ndarray:

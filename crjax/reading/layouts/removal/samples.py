@@ -1,6 +1,6 @@
 """Which rows of a table of removals make one sample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -46,7 +46,7 @@ def find_samples(
     table: Table, request: Request, step: str | None, catch: str | None, by_unit: bool
 ) -> Samples:
     table = _with_periods(table, request, step)
-    given = columns_of(table, [name for name in request.covariates if name in table.frame])
+    given = columns_of(table, [name for name in request.covariates if name in table])
     rest = [name for name in table.names if name not in (step, catch, *request.covariates)]
     labels = [one for one in columns_of(table, rest) if one.may_be_label]
     labels.sort(key=is_area)
@@ -82,7 +82,7 @@ def find_samples(
 
 def _with_periods(table: Table, request: Request, step: str | None) -> Table:
     """Passes that are months apart, in blocks, are of different surveys."""
-    if step is None or words.EACH_PERIOD in table.frame or request.columns is not None:
+    if step is None or words.EACH_PERIOD in table or request.columns is not None:
         return table
     column = Column(table, step)
     if not (days := closest_dates(column.values.tolist(), request.day_first)):
@@ -91,7 +91,7 @@ def _with_periods(table: Table, request: Request, step: str | None) -> Table:
     if not block.any() or np.bincount(block).min() < 2:
         return table
     periods = np.array(block_names(days, block), object)[block][column.codes]
-    return replace(table, frame=table.frame.assign(**{words.EACH_PERIOD: periods}))
+    return table.with_columns({words.EACH_PERIOD: periods})
 
 
 def _samples(table: Table, labels: list[Column], step: Column, times: np.ndarray) -> Samples:

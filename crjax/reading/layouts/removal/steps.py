@@ -49,8 +49,8 @@ def positions(step: Column, day_first: bool | None) -> np.ndarray:
         raise DataError(
             f"The value in {step.table.cell(int(step.missing.argmax()), step.name)} is missing."
         )
-    if getattr(step.table.frame[step.name].dtype, "ordered", False):
-        return np.asarray(step.table.frame[step.name].cat.codes.to_numpy(int) + 1)
+    if getattr(step.table.dtype(step.name), "ordered", False):
+        return np.asarray(step.table.series(step.name).cat.codes.to_numpy(int) + 1)
     if days := closest_dates(step.values.tolist(), day_first):
         # Passes on one day differ in their time.
         times = [
