@@ -87,10 +87,10 @@ def as_numbers(values: np.ndarray) -> np.ndarray:
     try:
         return values.astype(float)
     except (TypeError, ValueError, OverflowError):
-        return np.array([_as_number(value) for value in values.flat]).reshape(values.shape)
+        return np.array([as_number(value) for value in values.flat]).reshape(values.shape)
 
 
-def _as_number(value: Any) -> float:
+def as_number(value: Any) -> float:
     try:
         return float(value)
     except OverflowError:

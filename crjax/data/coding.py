@@ -40,15 +40,28 @@ def totals_by(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def joint_codes(*codes: np.ndarray) -> np.ndarray:
     """A code from 0 for each combination, in order of appearance."""
-    joint = np.zeros(1, np.int64)
-    for part in codes:
-        least = int(part.min(initial=0))
-        joint = numbered(joint * (int(part.max(initial=0)) - least + 1) - least + part)[0]
-    return joint
+    return numbered(_joint_keys(codes))[0]
 
 
 def count_distinct(*codes: np.ndarray) -> int:
-    return int(joint_codes(*codes).max(initial=-1)) + 1
+    return len(distinct(_joint_keys(codes)))
+
+
+def distinct(keys: np.ndarray) -> np.ndarray:
+    """In order. `np.unique` hashes whole numbers, which takes many times as long."""
+    keys = np.sort(keys)
+    return np.append(keys[:1], keys[1:][keys[1:] != keys[:-1]])
+
+
+def _joint_keys(codes: tuple[np.ndarray, ...]) -> np.ndarray:
+    keys, size = np.zeros(1, np.int64), 1
+    for part in codes:
+        least = int(part.min(initial=0))
+        width = int(part.max(initial=0)) - least + 1
+        if size * width >= 2**62:
+            keys, size = numbered(keys)[0], len(keys)
+        keys, size = (keys * width - least) + part, size * width
+    return keys
 
 
 def compact(codes: np.ndarray, size: int) -> np.ndarray:

@@ -6,6 +6,8 @@ from datetime import datetime, time
 
 import numpy as np
 
+from crjax.data.checks import as_number
+
 _SHEET_ERRORS = ["#n/a", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!"]
 MISSING = frozenset(["", "na", "n/a", "nan", "null", ".", "?", "<na>", "nat", *_SHEET_ERRORS])
 _LONG = 1000
@@ -104,12 +106,7 @@ def _needs_point(cells: np.ndarray) -> bool:
 
 def _number(cell: object, decimal: str) -> float:
     if not isinstance(cell, str):
-        try:
-            return float(cell)  # type: ignore[arg-type]
-        except OverflowError:
-            return np.inf
-        except (TypeError, ValueError):
-            return np.nan
+        return as_number(cell)
     text = cell.strip().replace("\u2212", "-")
     if _GRAMMARS[decimal].fullmatch(text):
         return float(text.translate(_PLAIN[decimal]))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from crjax.data.checks import MAX_OCCASIONS
+from crjax.data.coding import distinct
 from crjax.data.records import Records
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ class Parts:
         is_whole = are_all and NONE not in group
         place = group if is_whole else self.records.grouped(places)[0]
         of_row, width = self.samples.of_row, len(self.samples.names)
-        pairs = np.unique((place * width + of_row)[of_row != NONE])
+        pairs = distinct((place * width + of_row)[of_row != NONE])
         own = np.split(pairs % width, np.searchsorted(pairs // width, np.arange(place.max()) + 1))
         place_of = np.zeros(groups, int)
         place_of[group[group != NONE]] = place[group != NONE]
@@ -116,7 +117,7 @@ class Parts:
         unit = (np.cumsum(is_first) - 1)[is_seen]
         sample = np.searchsorted(samples, self.samples.of_row[rows[is_seen]])
         if width > MAX_OCCASIONS:
-            held = np.bincount(np.unique(unit * width + sample) // width, minlength=units)
+            held = np.bincount(distinct(unit * width + sample) // width, minlength=units)
             return np.column_stack([held, np.zeros_like(held)])
         histories = np.zeros((units, width), np.int8)
         histories[unit, sample] = 1

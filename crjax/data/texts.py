@@ -1,5 +1,6 @@
 """A column's distinct values as one string, so that a million ids are examined in a few calls."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,6 +43,16 @@ class Texts:
         if self.are_distinct and self.joined.isascii() and self.joined == self.joined.upper():
             return Texts(self.joined.lower(), self.size, are_distinct=True)
         return self.rewritten(self.joined.lower())
+
+    def casefold(self) -> "Texts":
+        return self.lower() if self.joined.isascii() else self.rewritten(self.joined.casefold())
+
+    def without_last(self, marks: str) -> "Texts":
+        """As `rstrip` leaves each."""
+        if not any(mark in self.joined for mark in marks):
+            return self
+        one = f"[{re.escape(marks)}]"
+        return self.rewritten(re.sub(f"{one}(?<!{one}{one}){one}*+{END}", END, self.joined))
 
     def single_spaced(self) -> "Texts":
         """With one space between words, and none at either end."""

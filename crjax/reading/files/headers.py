@@ -8,6 +8,7 @@ import numpy as np
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
+from crjax.data.coding import count_distinct
 from crjax.data.numerals import is_missing, is_numeral
 from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
@@ -193,7 +194,7 @@ def with_row_names(grid: Grid) -> Grid:
     is_short = len(grid) > 2 and (grid.widths[1:] == grid.widths[0] + 1).all()
     if not (is_short and grid.codes[1:, grid.widths[0]].all()):
         return grid
-    if len(np.unique(labels)) < len(labels) or all(map(flag_word, grid.texts[labels[:3]])):
+    if count_distinct(labels) < len(labels) or all(map(flag_word, grid.texts[labels[:3]])):
         return grid
     codes, widths = grid.codes.copy(), grid.widths.copy()
     codes[0], widths[0] = np.roll(header, 1), widths[0] + 1

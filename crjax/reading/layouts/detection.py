@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from crjax.data.coding import count_distinct
 from crjax.data.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
@@ -178,7 +179,7 @@ def _has_passes_of_fish(table: Table, names: list[str], lists: list[str]) -> boo
     if not (ids and any(1 < len(one.texts) < len(table) for one in steps)) or len(lists) > 1:
         return False
     present = (one.codes[~one.missing] for one in columns_of(table, ids))
-    return all(len(np.unique(codes)) == len(codes) for codes in present)
+    return all(count_distinct(codes) == len(codes) for codes in present)
 
 
 def _has_passes_of_species(table: Table, names: list[str]) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from crjax.common.formatting import listed, plural, shortened
 from crjax.data import DataError
-from crjax.data.coding import first_rows, joint_codes
+from crjax.data.coding import distinct
 from crjax.data.numerals import is_missing
 from crjax.data.ordering import seems_ordered
 from crjax.data.spans import END
@@ -29,7 +29,6 @@ _ILLEGIBLE = r"(un|not_?|no_?)(known|read(able)?)|unk"
 _STAND_IN = re.compile(r"0+(\.0)?|-\d+(\.0)?|9{2,}(\.0)?|x+|nt|um|ut", re.IGNORECASE)
 _DIGIT = re.compile(r"\d")
 _ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d+")
-_LAST_MARKS = re.compile(f"(?<![.,;*])[.,;*]++{END}")
 _FIRST_ZEROS = re.compile(f"{END}00*")
 _MOST_STAND_INS = 2
 _LEAST_REPEATS = 3
@@ -101,8 +100,9 @@ def is_no_id(text: str) -> bool:
 def _stand_ins(unit: Column, occasion: Column | None, blank: np.ndarray) -> np.ndarray:
     """An id such as 0 or -999 that comes again within an occasion, more than any true one does."""
     records = np.bincount(unit.codes)
-    firsts = first_rows(joint_codes(unit.codes, occasion.codes) if occasion else unit.codes)
-    repeats = np.where(blank, 0, records - np.bincount(unit.codes[firsts], minlength=len(records)))
+    width = len(occasion.values) if occasion else 1
+    visits = distinct(unit.codes * width + (occasion.codes if occasion else 0))
+    repeats = np.where(blank, 0, records - np.bincount(visits // width))
     looks = odd_looks(unit.values, unit.coded.texts, blank)[0]
     usual = repeats[~looks].max(initial=0)
     doubtful = looks & (repeats > (usual if occasion else 2 * usual + 1))
@@ -156,11 +156,9 @@ def note_near_twins(unit: Column, folded: Texts) -> None:
 
 def bare_codes(folded: Texts) -> np.ndarray:
     """Equal for ids that differ only in leading zeros, spaces, dashes or a last full stop."""
-    text = folded.joined
-    if any(mark in text for mark in ".,;*"):
-        text = _LAST_MARKS.sub(END, text.replace(".0" + END, END))
-    text = END + text.replace(" ", "").replace("-", "")
-    return folded.rewritten(_FIRST_ZEROS.sub(END, text)[1:]).codes
+    ids = folded.rewritten(folded.joined.replace(".0" + END, END)).without_last(".,;*")
+    text = END + ids.joined.replace(" ", "").replace("-", "")
+    return ids.rewritten(_FIRST_ZEROS.sub(END, text)[1:]).codes
 
 
 def twins_among(ids: list[str], groups: np.ndarray) -> str:

@@ -1,7 +1,6 @@
 """The names of sites and species as a field sheet has them: left blank below, or spelt twice."""
 
 import numpy as np
-import pandas as pd
 
 from crjax.data.coding import first_rows
 from crjax.data.table import Table
@@ -46,8 +45,10 @@ def _is_merged(column: Column) -> bool:
 
 def _spelt_twice(column: Column) -> tuple[str, np.ndarray] | None:
     """(a pair that differs only in case or a full stop, each row's first of any spelling)."""
-    plain = [str(value).casefold().rstrip(".") for value in column.values]
-    name = pd.factorize(np.array(plain, object))[0][column.codes]
+    plain = column.coded.texts.casefold().without_last(".").codes
+    if plain.max(initial=-1) + 1 == len(plain):
+        return None
+    name = plain[column.codes]
     firsts = first_rows(name)[name]
     for row in np.flatnonzero((column.codes != column.codes[firsts]) & ~column.missing)[:1]:
         first, other = column.values[column.codes[[firsts[row], row]]]
