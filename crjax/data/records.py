@@ -100,23 +100,36 @@ class Records:
             self._refuse_gaps(name, self.table.missing(name))
         # Labels are worked out once for each distinct row, of perhaps a million.
         same = joint_codes(*(self.table.coded(name)[0] for name in names))
-        groups = self.take(first_rows(same)).labels(names).groupby(list(names), observed=True)
-        return groups.ngroup().to_numpy()[same], groups.size().index
+        firsts = self.take(first_rows(same))
+        labels = firsts.labels(names)
+        groups = labels.groupby(list(names), observed=True)
+        group = groups.ngroup().to_numpy()
+        keys = [key for name in names for key in firsts._sort_keys(labels, name)]
+        order = np.lexsort([key[first_rows(group)] for key in reversed(keys)])
+        return np.argsort(order)[group][same], groups.size().index[order]
 
     def labels(self, names: Sequence[str]) -> "pd.DataFrame":
         """`complete_columns`, but with numbers only where that loses nothing: sites 01 and 1
         differ, and so do plots 2.1 and 2.10."""
         frame = self.complete_columns(names, as_labels=True)
         for name in names:
-            written = self.table.series(name)
-            if written.dtype.kind == "O" and written.dtype.name != "category":
-                text = written.astype(str).str.strip().to_numpy()
+            if self._is_text(name):
+                text = self.table.series(name).astype(str).str.strip().to_numpy()
                 if not (frame[name].astype(str).to_numpy() == text).all():
                     frame[name] = text
         return frame
 
     def name_rows(self, chosen: np.ndarray) -> str:
         return self.table.name_rows(chosen)
+
+    def _sort_keys(self, labels: "pd.DataFrame", name: str) -> list[np.ndarray]:
+        """Numbers that stay text, such as 01, still go by size, and before any words."""
+        ranks = labels.groupby(name, observed=True).ngroup().to_numpy()
+        return [self.table.numbers(name), ranks] if self._is_text(name) else [ranks]
+
+    def _is_text(self, name: str) -> bool:
+        dtype = self.table.dtype(name)
+        return bool(dtype.kind == "O" and dtype.name != "category")
 
     def _refuse_gaps(self, name: str, missing: np.ndarray) -> None:
         if missing.any():

@@ -176,7 +176,7 @@ def _read_as(source: Source, nights: Table | None, request: Request) -> Data:
         layout=layout,
         layout_words=LAYOUTS[layout],
         covariates=tuple(dict.fromkeys([*request.covariates, *reading.parsed.labels])),
-        ignored=tuple(one.name for one in reading.ignored),
+        ignored=tuple(x.name for x in reading.ignored if x.name not in reading.parsed.joined_by),
         notes=tuple(table.notes),
     )
     return data

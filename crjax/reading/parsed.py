@@ -62,6 +62,8 @@ class Parsed:
     design: Sequence[str] = ()
     """The columns of how the survey was made: its effort, or the groups of the occasions table."""
     losses: Losses = Losses()
+    joined_by: Sequence[str] = ()
+    """The columns by which several rows were found to be one species."""
 
     @property
     def names(self) -> tuple[str, ...]:

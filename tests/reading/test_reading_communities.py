@@ -286,3 +286,18 @@ def test_doubts_are_warnings(content, options, warning, read):
 def test_faults_are_named(content, fault, read):
     with pytest.raises(crjax.DataError, match=fault):
         read(content, **PRESENT)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("site,species,count\nN,fox,3\nN,owl,1\nS,fox,2\nS,elk,1\n", {}),
+        (
+            "site,species,p1,p2\nN,fox,3,0\nN,owl,1,2\nS,fox,2,0\nS,elk,0,1\n",
+            {"layout": "species-rows", "tally": "captures"},
+        ),
+    ],
+)
+def test_the_column_that_joins_rows_into_species_is_not_said_to_be_ignored(text, options):
+    data = crjax.read(io.StringIO(text), **options)
+    assert (data.n, data.ignored_columns) == (3, ("site",))

@@ -15,7 +15,7 @@ from crjax.reading.columns import Column, columns_of, numeric_names
 from crjax.reading.layouts.count_column import find_count, units_by_row
 from crjax.reading.layouts.empty_samples import empty_rows
 from crjax.reading.layouts.site_names import with_sites_filled
-from crjax.reading.layouts.taxa import species_codes, species_column
+from crjax.reading.layouts.taxa import naming_columns, species_codes, species_column
 from crjax.reading.parsed import Parsed, as_frequencies, as_tallies, exact, one_each
 from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import LOG_OPTIONS, Request
@@ -122,7 +122,7 @@ def read_abundance(table: Table, request: Request) -> Parsed:
         parts = Parts(replace(records, table=labels), np.where(is_empty, NONE, same))
         parsed = as_tallies(parts, [column], request, occasions=occasions)
         if same.max() + 1 < len(table):
-            return parsed
+            return replace(parsed, joined_by=naming_columns(labels, request))
     else:
         parsed = as_frequencies(
             records, [column], request, occasions=occasions, zeros_expected=True

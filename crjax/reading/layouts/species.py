@@ -15,7 +15,7 @@ from crjax.reading.layouts.communities import TALLIES
 from crjax.reading.layouts.flags import flag_columns, read_flags
 from crjax.reading.layouts.site_names import with_sites_filled
 from crjax.reading.layouts.species_columns import refuse_other_numbers, value_columns
-from crjax.reading.layouts.taxa import repeated_species
+from crjax.reading.layouts.taxa import naming_columns, repeated_species
 from crjax.reading.parsed import Parsed, as_incidence, as_tallies, exact, one_each
 from crjax.reading.questions import Question
 from crjax.reading.request import LOG_OPTIONS, Request
@@ -56,10 +56,11 @@ def read_species(layout: str, table: Table, request: Request) -> Parsed:
         labels = Table(pd.DataFrame(index=used), "column")
     unit = np.arange(len(cells)) if same is None else same
     parts = _by_sample(cells, unit, species, labels, names, request)
-    if request.tally != "captures":
-        return as_incidence(parts, used, request)
-    table.note(f"Without by={_label(parts)!r} (--by), the samples are added up.")
-    return as_tallies(parts, used, request)
+    if request.tally == "captures":
+        table.note(f"Without by={_label(parts)!r} (--by), the samples are added up.")
+    parsed = (as_tallies if request.tally == "captures" else as_incidence)(parts, used, request)
+    is_joined = unit.max() + 1 < len(unit)
+    return replace(parsed, joined_by=naming_columns(species, request) if is_joined else ())
 
 
 def _by_sample(

@@ -63,6 +63,12 @@ def species_codes(table: Table, request: Request) -> np.ndarray | None:
     return species.codes if same is None else same
 
 
+def naming_columns(table: Table, request: Request) -> list[str]:
+    """Those by which `repeated_species` knows a species."""
+    species = species_column(table, request)
+    return [] if species is None else [species.name, *words.named(table.names, "genus")]
+
+
 def repeated_species(table: Table, request: Request) -> np.ndarray | None:
     """Each row's species, if some have several rows and the other columns say why."""
     species = species_column(table, request)
