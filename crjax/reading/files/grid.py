@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crjax.data.coding import compact
+from crjax.data.coding import compact, distinct
 from crjax.data.spans import Spans, packed, unpacked
 from crjax.reading.files.fields import Fields
 from crjax.reading.limits import check_shape
@@ -35,14 +35,14 @@ class Grid:
     @classmethod
     def of(cls, blocks: Iterable[Fields]) -> "Grid":
         """Each block is cut down to its distinct texts, and then those of all are merged."""
-        parts, distinct, rows, width = [], [packed([""])], 0, 0
+        parts, pieces, rows, width = [], [packed([""])], 0, 0
         for cells, widths, lines in blocks:
             rows, width = rows + len(lines), max(width, int(widths.max(initial=0)))
             check_shape(rows, width)
             own, firsts = cells.coded()
             parts.append((compact(own, len(firsts)), len(firsts), widths.astype(np.int32), lines))
-            distinct.append(_tidied(cells.take(firsts).packed()))
-        merged, texts = _merged(b"".join(distinct))
+            pieces.append(_tidied(cells.take(firsts).packed()))
+        merged, texts = _merged(b"".join(pieces))
         codes = np.zeros((rows, width), merged.dtype, order="F")
         grid, row, start = cls(codes, texts, np.empty(rows, int), np.empty(rows, np.int32)), 0, 1
         for own, size, widths, lines in parts:
@@ -82,15 +82,18 @@ def _whole(text: str) -> str:
 
 
 def _tidied(data: bytes) -> bytes:
-    """Packed texts. Most blocks have nothing to tidy."""
-    if not data.isascii() or b"+" in data or b'"' in data:
-        return packed(list(map(tidy, unpacked(data))))
-    # Every space comes before "!", as does the end of a text.
-    is_low = np.frombuffer(b"\0" + data, np.uint8) <= ord(" ")
-    is_end = np.frombuffer(b"\0" + data, np.uint8) == 0
-    if (is_low[1:] & is_low[:-1] & (is_end[1:] != is_end[:-1])).any():
-        return packed(list(map(str.strip, unpacked(data))))
-    return data
+    """Packed texts. Only those with a space at an end, or an unusual character, can change."""
+    letters = np.frombuffer(data, np.uint8)
+    is_end = letters == 0
+    at_edge = np.roll(is_end, 1) | np.roll(is_end, -1)
+    is_odd = (letters > ord("~")) | (letters == ord("+")) | (letters == ord('"'))
+    is_odd |= (letters <= ord(" ")) & at_edge & ~is_end
+    if not is_odd.any():
+        return data
+    texts = unpacked(data)
+    for at in distinct(np.flatnonzero(is_end).searchsorted(np.flatnonzero(is_odd))).tolist():
+        texts[at] = tidy(texts[at])
+    return packed(texts)
 
 
 def _merged(data: bytes) -> tuple[np.ndarray, np.ndarray]:

@@ -44,7 +44,7 @@ def row_reader(lines: Iterable[str], delimiter: str) -> Any:
 
 
 def _at_once(block: str, delimiter: str, line: int) -> Fields | None:
-    """None unless each quotation is a whole field, on one line, with no quotation mark inside."""
+    """None unless each quotation is a whole field, and on one line."""
     is_spaced = delimiter == " "
     if not delimiter.isascii() or delimiter == "\r" or (is_spaced and has_rare_spaces(block)):
         return None
@@ -53,13 +53,10 @@ def _at_once(block: str, delimiter: str, line: int) -> Fields | None:
     letters = np.frombuffer(data, np.uint8)
     is_end = (letters == ord(delimiter)) | (letters == _BREAK)
     if has_quotes := _QUOTE in data:
-        is_quote = letters == _QUOTE
-        marks, is_inside = np.flatnonzero(is_quote), np.logical_xor.accumulate(is_quote)
-        # Before the first letter, index -1 finds the last line break.
-        is_whole = is_end[marks[::2] - 1].all() and is_end[marks[1::2] + 1].all()
-        if not is_whole or (is_inside & (letters == _BREAK)).any():
+        if (unquoted := _outside_quotations(letters, is_end)) is None:
             return None
-        is_end &= ~is_inside
+        letters, is_end = unquoted
+        data = letters.tobytes()
     ends = np.flatnonzero(is_end)
     cells, last = Spans.ending_at(data, ends), np.flatnonzero(letters.take(ends) == _BREAK)
     if cells.lengths.max() > csv.field_size_limit():
@@ -68,9 +65,24 @@ def _at_once(block: str, delimiter: str, line: int) -> Fields | None:
         is_word = cells.lengths > 0
         cells, last = cells.take(is_word), is_word.cumsum()[last] - 1
     if has_quotes:
-        is_quoted = is_quote[cells.starts]
+        is_quoted = letters.take(cells.starts) == _QUOTE
         cells = Spans(data, cells.starts + is_quoted, cells.lengths - 2 * is_quoted)
     return Fields(cells, np.diff(last, prepend=-1), np.arange(line, line + len(last)))
+
+
+def _outside_quotations(
+    letters: np.ndarray, is_end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """(the letters with each doubled quotation mark made single, where fields truly end)."""
+    is_quote = letters == _QUOTE
+    marks, is_inside = np.flatnonzero(is_quote), np.logical_xor.accumulate(is_quote)
+    # Before the first letter, index -1 finds the last line break.
+    before, after, may_adjoin = marks[::2] - 1, marks[1::2] + 1, is_end | is_quote
+    is_whole = may_adjoin[before].all() and may_adjoin[after].all()
+    if not is_whole or (is_inside & (letters == _BREAK)).any():
+        return None
+    doubled = after[is_quote[after]]
+    return np.delete(letters, doubled), np.delete(is_end & ~is_inside, doubled)
 
 
 class _RowByRow:
