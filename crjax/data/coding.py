@@ -7,6 +7,8 @@ _SMALL = 1 << 16
 
 def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(a code for each key, in order of appearance; where each first comes). None is negative."""
+    if (keys[1:] > keys[:-1]).all():
+        return np.arange(len(keys)), np.arange(len(keys))
     size = int(keys.max(initial=0)) + 1
     if size > min(max(4 * len(keys), _SMALL), 64 * len(keys)):
         import pandas as pd

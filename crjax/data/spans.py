@@ -60,15 +60,23 @@ class Spans:
         return Spans(self.data, self.starts[chosen], self.lengths[chosen])
 
     def packed(self) -> bytes:
+        if not len(self):
+            return b""
         sizes = self.lengths + 1
-        # Texts that touch are copied as one run.
-        apart = np.flatnonzero(np.diff(self.starts) != sizes[:-1])
-        stops = np.append(self.starts[apart] + sizes[apart], self.starts[-1:] + sizes[-1:])
-        edges = np.column_stack([np.append(self.starts[:1], self.starts[apart + 1]), stops])
-        kept = np.tile([False, True], len(edges)).repeat(np.diff(edges.ravel(), prepend=0))
-        data = np.frombuffer(self.data, np.uint8, len(kept))[kept]
+        edges = np.column_stack([self.starts, self.starts + sizes]).ravel()
+        is_kept = np.zeros(len(edges) - 1, bool)
+        is_kept[::2] = True
+        kept = is_kept.repeat(np.diff(edges))
+        data = np.frombuffer(self.data, np.uint8, len(kept), self.starts[0])[kept]
         data[sizes.cumsum() - 1] = 0
         return data.tobytes()
+
+    def strings(self, rows: np.ndarray) -> np.ndarray:
+        strings = np.empty(len(rows), object)
+        for start in range(0, len(rows), _AT_ONCE):
+            some = slice(start, start + _AT_ONCE)
+            strings[some] = unpacked(self.take(rows[some]).packed())
+        return strings
 
     def coded(self) -> tuple[np.ndarray, np.ndarray]:
         """(a code for each text, in order of appearance; where each code first comes).

@@ -116,6 +116,7 @@ TOTAL = (
     r"|celkem|toplam|yhteensä|итого|всего|合计|合計|总计"
 )
 SUMMARY = r"mean|average|avg|median|sd|st(an)?d(ard)?_?dev\w*|(species_)?richness"
+_ZERO_OR_ONE = re.compile(r"([01])([.,]0*)?(e[-+]?0+)?")
 _DOTTED_HISTORY = re.compile(r"\.*[01][01.]*")
 _BRACKETED = re.compile(r"(?<=[\w ])\((n|no\.?|number|fish|k?g|[cm]m|s|min|[dmy]+[-/.dmy]+)\)$")
 
@@ -154,7 +155,7 @@ def series_of(names: list[str], stem: str) -> list[str]:
 def flag_word(value: object) -> str | None:
     """The key of `FLAGS` that this cell spells, if any."""
     text = str(value).strip().lower()
-    if match := re.fullmatch(r"([01])([.,]0*)?(e[-+]?0+)?", text):
+    if match := _ZERO_OR_ONE.fullmatch(text):
         return match[1]
     return text if text in FLAGS else _SYNONYMS.get(text)
 

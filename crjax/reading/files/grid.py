@@ -100,8 +100,7 @@ def _merged(data: bytes) -> tuple[np.ndarray, np.ndarray]:
     """(a code for each packed text, the distinct ones)."""
     spans = Spans.of_packed(data)
     codes, firsts = spans.coded_if_mostly_distinct()
-    texts = unpacked(spans.take(firsts).packed())
-    return compact(codes, len(texts)), np.fromiter(texts, object, len(texts))
+    return compact(codes, len(firsts)), spans.strings(firsts)
 
 
 def _fill(rows: np.ndarray, cells: np.ndarray, widths: np.ndarray) -> None:
