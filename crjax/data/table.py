@@ -85,10 +85,9 @@ class Table:
 
     def distinct(self, names: Sequence[str]) -> np.ndarray:
         """The values of several columns, each once."""
-        coded = self.held.row_by_row(names)
-        return (
-            pd.unique(self.only(names).frame.to_numpy().ravel()) if coded is None else coded.values
-        )
+        if coded := self.held.row_by_row(names):
+            return coded.values
+        return np.asarray(pd.unique(self.only(names).frame.to_numpy().ravel()))
 
     def numbers(self, name: str) -> np.ndarray:
         """The column, with NaN for whatever is not a number."""
@@ -143,7 +142,8 @@ class Table:
         return np.where(numbers < 0, -sizes, sizes) if signed and (numbers < 0).any() else sizes
 
     def take(self, rows: np.ndarray) -> "Table":
-        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
+        is_whole = len(rows) == len(self) and np.asarray(rows).dtype != bool
+        if is_whole and np.array_equal(rows, np.arange(len(self))):
             return self
         return replace(self, held=self.held.take(rows))
 
