@@ -3,6 +3,7 @@
 import numpy as np
 
 _SMALL = 1 << 16
+_EARLY = 2000
 
 
 def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -17,10 +18,14 @@ def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return codes, first_rows(codes)
     # Looking up is several times quicker than hashing.
     keys = keys.astype(np.intp, copy=False)
-    firsts = np.sort(first_rows(keys))
-    code_of = np.empty(size, np.intp)
-    code_of[keys[firsts]] = np.arange(len(firsts))
-    return code_of.take(keys), firsts
+    code_of = np.full(size, -1)
+    # A few values, such as 0 and 1, have usually all come early on.
+    for rows in (_EARLY, len(keys)) if size <= _SMALL else (len(keys),):
+        firsts = np.sort(first_rows(keys[:rows]))
+        code_of[keys[firsts]] = np.arange(len(firsts))
+        if (codes := code_of.take(keys)).min() >= 0:
+            break
+    return codes, firsts
 
 
 def first_rows(codes: np.ndarray) -> np.ndarray:
@@ -32,12 +37,14 @@ def first_rows(codes: np.ndarray) -> np.ndarray:
 
 
 def totals_by(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(the first row of each key, from the least key to the greatest; the sum of its weights)."""
+    """(a row that has each key, from the least key to the greatest; the sum of its weights)."""
     if keys.dtype.kind in "iu" and 0 <= keys.min(initial=0) <= keys.max(initial=0) < _SMALL:
         firsts = first_rows(keys)
         return firsts, np.bincount(keys.astype(np.intp, copy=False), weights)[keys[firsts]]
-    _, firsts, ranks = np.unique(keys, return_index=True, return_inverse=True)
-    return firsts, np.bincount(ranks, weights)
+    order = np.argsort(keys)
+    keys = keys[order]
+    starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
+    return order[starts], np.add.reduceat(weights[order], starts, dtype=float)
 
 
 def joint_codes(*codes: np.ndarray) -> np.ndarray:
@@ -51,7 +58,7 @@ def count_distinct(*codes: np.ndarray) -> int:
 
 def distinct(keys: np.ndarray) -> np.ndarray:
     """In order. `np.unique` hashes whole numbers, which takes many times as long."""
-    keys = np.sort(keys)
+    keys = np.sort(keys, kind="stable" if keys.itemsize == 1 else None)
     return np.append(keys[:1], keys[1:][keys[1:] != keys[:-1]])
 
 

@@ -84,6 +84,8 @@ class Spans:
         The first eight bytes are read as a number. Texts that tie on those and go on are then told
         apart four bytes at a time, so no two are ever taken as equal on a hash.
         """
+        if self.lengths.max(initial=0) <= 1:
+            return numbered(np.frombuffer(self.data, np.uint8).take(self.starts) * self.lengths)
         words = self._words()
         codes, firsts = numbered(words[self.starts] & _MASKS.take(self.lengths, mode="clip"))
         rows = np.flatnonzero(self.lengths > _WORD)

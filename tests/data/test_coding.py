@@ -57,6 +57,11 @@ def test_combinations_are_numbered_in_order_of_appearance(rows):
     assert first_rows(codes - 1).tolist() == [rows.index(row) for row in dict.fromkeys(rows)]
 
 
+def test_a_value_that_first_comes_late_gets_its_own_code():
+    keys = np.append(np.tile([5, 3], 3000), [0, 3])
+    assert joint_codes(keys).tolist() == in_order_of_appearance(keys.tolist())
+
+
 @pytest.mark.parametrize("occasions", [2, 16, 17, 64, 65])
 def test_histories_of_any_length_are_merged_in_order(occasions):
     rows = np.random.default_rng(0).integers(0, 2, (30, occasions))[np.arange(50) % 30]

@@ -8,6 +8,7 @@ import numpy as np
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
+from crjax.data.coding import distinct
 from crjax.data.numerals import DecimalMark, is_missing
 from crjax.data.storage import FileColumns
 from crjax.data.table import Table
@@ -116,7 +117,8 @@ def _without_comments(grid: Grid, row_word: str, notes: list[str]) -> Grid:
         for row in odd[grid.widths[odd] > width]
         if grid.texts[grid.codes[row, width]][:1] == "#"
     ]
-    is_comment = np.isin(first, np.flatnonzero(grid.texts == "#"))
+    starts = distinct(first)
+    is_comment = np.isin(first, starts[grid.texts[starts] == "#"])
     is_comment[odd] |= np.array(
         [bool(_COMMENT.match(text)) for text in grid.texts[first[odd]]], bool
     )

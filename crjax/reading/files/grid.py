@@ -85,7 +85,7 @@ def _tidied(data: bytes) -> bytes:
     """Packed texts. Only those with a space at an end, or an unusual character, can change."""
     letters = np.frombuffer(data, np.uint8)
     is_end = letters == 0
-    at_edge = np.roll(is_end, 1) | np.roll(is_end, -1)
+    at_edge = np.append(True, is_end[:-1]) | np.append(is_end[1:], True)
     is_odd = (letters > ord("~")) | (letters == ord("+")) | (letters == ord('"'))
     is_odd |= (letters <= ord(" ")) & at_edge & ~is_end
     if not is_odd.any():

@@ -45,9 +45,11 @@ def _as_flags(table: Table, name: str) -> FlagColumn | None:
     codes, distinct = table.sample(name).coded(name)
     words = _words(distinct)
     is_flag = np.array([word is not None for word in words], bool)
+    if not is_flag.any():
+        return None
     # However many dashes a list has, it is a list.
     is_dash = np.array([flag_word(value) == "-" for value in distinct], bool)
-    if not is_flag.any() or 2 * (is_flag | is_dash)[codes].sum() < len(codes):
+    if 2 * (is_flag | is_dash)[codes].sum() < len(codes):
         return None
     spelt = [word for word in words if word]
     two_valued = len({FLAGS[word] for word in spelt}) > 1
