@@ -89,5 +89,5 @@ nav:
       - reference/coming-from-r.md
   - Development:
       - development/internals.md
-      - development/benchmarks.md
+      - benchmarks.md
       - development/optimisers.md

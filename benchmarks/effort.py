@@ -1,6 +1,6 @@
 """Rarefaction beside iNEXT, the coverage of its bands, and plans beside simulations.
 
-See docs/development/benchmarks.md and docs/methods/effort.md.
+See docs/benchmarks.md and docs/methods/effort.md.
 """
 
 import argparse

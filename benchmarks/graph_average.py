@@ -1,4 +1,4 @@
-"""The average over the 822 graphs of five lists, beside dga. See docs/development/benchmarks.md."""
+"""The average over the 822 graphs of five lists, beside dga. See docs/benchmarks.md."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""All 6,893 models of five lists: crjax and R side by side. See docs/development/benchmarks.md."""
+"""All 6,893 models of five lists: crjax and R side by side. See docs/benchmarks.md."""
 
 import shutil
 import subprocess

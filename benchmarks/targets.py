@@ -1,4 +1,4 @@
-"""The headline figures, each a ratio within this one run. See docs/development/benchmarks.md."""
+"""The headline figures, each a ratio within this one run. See docs/benchmarks.md."""
 
 import argparse
 import os

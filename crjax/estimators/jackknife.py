@@ -4,6 +4,7 @@ The estimate of order k is n + a_1 f_1 + ... + a_k f_k.
 """
 
 from fractions import Fraction
+from functools import cache
 from math import comb, factorial
 
 import numpy as np
@@ -69,7 +70,8 @@ def _looks_homogeneous(tally: Tally) -> bool:
     return bool(tally.n / (total - f1) * pairs / (total - 1) - 1 < _LITTLE_VARIATION**2)
 
 
-def _weights(order: int, occasions: int | None) -> list[float]:
+@cache
+def _weights(order: int, occasions: int | None) -> tuple[float, ...]:
     """a_1, ..., a_5, in exact arithmetic because the terms are huge and alternate in sign.
 
     The estimate is sum_d (-1)^d C(k, d) (t - d)^k m_d / k!, where m_d is the mean number seen
@@ -87,7 +89,7 @@ def _weights(order: int, occasions: int | None) -> list[float]:
         )
         return float(Fraction(-lost, factorial(order) * comb(occasions, x)))
 
-    return [weight(x) for x in _ORDERS.tolist()]
+    return tuple(map(weight, _ORDERS.tolist()))
 
 
 def _statistics(tally: Tally, weights: Numbers) -> Numbers:

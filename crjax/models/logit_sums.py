@@ -56,7 +56,7 @@ def logit_sums(
 ) -> Sums:
     occasions = len(rows.records)
 
-    def linear(theta: Array) -> Array:
+    def linear(theta: Numbers) -> Array:
         """By state: each occasion's logit where the predictor is 0, and then the slopes."""
         coordinates: Arrays = layout.unflatten(theta)
         assert isinstance(by_row.family, LogitModel)

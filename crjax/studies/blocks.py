@@ -58,7 +58,10 @@ def run_block(plan: Plan, key: Key, is_abandoned: Callable[[], bool] = lambda: F
             setting.truth.stream(plan.seed, setting.size, 1, key.start + index).integers(2**32)
         )
 
-    runs = [_Run(plan, fitted, tables, seed_of, is_abandoned) for fitted in plan.fitted]
+    # Neighbouring blocks begin with different models, so that each thread compiles another.
+    order = np.roll(range(len(plan.fitted)), key.start // (key.stop - key.start)).tolist()
+    done = {i: _Run(plan, plan.fitted[i], tables, seed_of, is_abandoned) for i in order}
+    runs = [done[place] for place in sorted(done)]
     limits = np.array([run.limits(interval) for run in runs for interval in run.fitted.intervals])
     return Block(
         seen=tables.n,
@@ -90,11 +93,9 @@ class _Run:
         self.status = np.full(len(tables), Status.NOT_IDENTIFIED, np.int8)
         self._answered = np.zeros(len(tables), bool)
         self._results: dict[int, Any] = {}
-        self._batch = (
-            None
-            if fitted.model is None
-            else Batch(fitted.model, tables, plan.method, planned=plan.replicates)
-        )
+        is_nested = any(interval in BOOTSTRAPS for interval in fitted.intervals)
+        planned = plan.replicates * (plan.resamples if is_nested else 1)
+        self._batch = fitted.model and Batch(fitted.model, tables, plan.method, planned=planned)
         if self._batch is None:
             self._apply_formula(tables)
         else:
