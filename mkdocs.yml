@@ -86,8 +86,8 @@ nav:
       - reference/api.md
       - reference/studies.md
       - reference/devices.md
+      - benchmarks.md
       - reference/coming-from-r.md
   - Development:
       - development/internals.md
-      - benchmarks.md
       - development/optimisers.md

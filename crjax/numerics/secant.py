@@ -11,7 +11,7 @@ from jax import Array, lax
 from crjax.numerics.arrays import Numbers
 
 _STEPS = 5
-_STRIDE = 1.5
+_STRIDE, _SHORT = 1.5, 0.01
 _LEAST_CURVATURE = 1e-14
 
 
@@ -22,7 +22,8 @@ class _Walk(NamedTuple):
     guided: Array
     """The step from x that the guide alone would take."""
     move: Array
-    fell: Array
+    is_closing: Array
+    """Whether the moves are shrinking, so that the next can be taken unchecked."""
 
 
 def approach(function: Callable[[Array], Numbers], start: Array, guide: Array) -> Array:
@@ -42,13 +43,14 @@ def approach(function: Callable[[Array], Numbers], start: Array, guide: Array) -
         move -= (along + r * jnp.sum(y * move)) * s
         move /= jnp.maximum(1, jnp.abs(move).max() / _STRIDE)
         fell = (value < last.value) & jnp.isfinite(move.sum())
+        is_closing = jnp.abs(move).max() < jnp.minimum(jnp.abs(s).max(), _SHORT)
         return jax.tree.map(
             lambda onward, back: jnp.where(fell, onward, back),
-            _Walk(x, value, gradient, guided, move, fell),
-            last._replace(move=s / 4, fell=fell),
+            _Walk(x, value, gradient, guided, move, is_closing),
+            last._replace(move=s / 4, is_closing=fell),
         )
 
     zero = jnp.zeros_like(start)
     first = _Walk(start, jnp.array(jnp.inf), zero, zero, zero, jnp.array(False))
     walk = lax.fori_loop(0, _STEPS, step, first)
-    return jnp.where(walk.fell, walk.x + walk.move, walk.x)
+    return jnp.where(walk.is_closing, walk.x + walk.move, walk.x)

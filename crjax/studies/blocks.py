@@ -95,7 +95,8 @@ class _Run:
         self._results: dict[int, Any] = {}
         is_nested = any(interval in BOOTSTRAPS for interval in fitted.intervals)
         planned = plan.replicates * (plan.resamples if is_nested else 1)
-        self._batch = fitted.model and Batch(fitted.model, tables, plan.method, planned=planned)
+        model = fitted.model
+        self._batch = None if model is None else Batch(model, tables, plan.method, planned=planned)
         if self._batch is None:
             self._apply_formula(tables)
         else:

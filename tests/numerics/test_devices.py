@@ -20,7 +20,7 @@ from crjax.numerics.threads import in_threads
 
 WORK = """
 import json, crjax
-from crjax.numerics import compiling
+from crjax.numerics import compiling, devices
 crjax.enable_cache()
 spread, call = {}, compiling.Kernel.__call__
 
@@ -41,6 +41,9 @@ figures = [
     *crjax.estimate(cases, "chao2").bootstrap(50, seed=1).replicates,
     *sorted(crjax.search(cases).table["bic"]),
 ]
+real, devices.is_accelerator, devices._ACCELERATOR_WIDTH = devices.is_accelerator, lambda: True, 1
+figures += list(fit.bootstrap(20_001, seed=1).replicates[-1000:])
+devices.is_accelerator = real
 shared = {name: sorted(used) for name, used in spread.items()}
 spread.clear()
 with crjax.use_device(LAST):
@@ -64,7 +67,14 @@ def on_host_devices(count):
 def test_batches_are_shared_among_devices_and_give_the_same_results():
     (alone, _, _), (figures, spread, pinned) = on_host_devices(1), on_host_devices(3)
     np.testing.assert_allclose(figures, alone, rtol=1e-9)
-    for kernel in ("_drain", "_batched", "_each_with_gradient", "_fit_batch"):
+    for kernel in (
+        "_tables",
+        "_approach",
+        "_drain",
+        "_batched",
+        "_each_with_gradient",
+        "_fit_batch",
+    ):
         assert spread[kernel] == [[0, 1, 2]]
     assert pinned == [[2]]
 
@@ -164,7 +174,10 @@ def test_every_kernel_lowers_for_cuda(hepatitis, monkeypatch):
         crjax.estimate(hepatitis, name)
     crjax.estimate(hepatitis, "chao2").bootstrap(10, seed=1)
     crjax.study(crjax.fit(hepatitis, "ho2"), estimators="chao2", replicates=2, seed=1)
-    crjax.fit(hepatitis, "ho2").bootstrap(1000, seed=1)
+    with monkeypatch.context() as patched:
+        patched.setattr(devices, "is_accelerator", lambda: True)
+        patched.setattr(devices, "_ACCELERATOR_WIDTH", 1)
+        crjax.fit(hepatitis, "ho2").bootstrap(20_000, seed=1)
     crjax.search(hepatitis)
     objective = crjax.objective(hepatitis, "ho2")
     objective.newton_path(objective.initial)

@@ -17,7 +17,7 @@ from crjax.models.loglinear import score
 from crjax.numerics import batch_engine, host_engine
 from crjax.numerics.jobs import Jobs
 from crjax.numerics.polynomials import log_chain_sums, log_symmetric_sums
-from crjax.numerics.special import log_rising
+from crjax.numerics.special import log_rising, softplus_sum
 
 logits = st.floats(-30, 30)
 both_sums = briefly(lambda beta, gamma: (log_symmetric_sums(beta), log_chain_sums(beta, gamma)))
@@ -75,6 +75,22 @@ def test_drawing_units_one_by_one_follows_the_model(monkeypatch):
     sample = HO2Serial().simulate(params, 100_000, occasions=4, seed=1)
     expected = 100_000 * np.exp(oracle.log_probs("ho2-serial", params, 4))
     assert chisquare([100_000 - sample.n, *sample.counts], expected).pvalue > 0.01
+
+
+@jax.jit
+def chain_and_softplus(log_weights, agreement):
+    return log_chain_sums(log_weights, agreement), softplus_sum(log_weights, 0)
+
+
+@given(st.lists(st.floats(-40, 40), min_size=6, max_size=6), st.floats(-40, 40))
+def test_sums_taken_without_logarithms_hold_far_from_zero(log_weights, agreement):
+    y = (np.arange(64)[:, None] >> np.arange(6)) & 1
+    terms = y @ log_weights + agreement * (y[:, 1:] == y[:, :-1]).sum(axis=1)
+    expected = [np.logaddexp.reduce(terms[y.sum(axis=1) == score]) for score in range(7)]
+    with jax.enable_x64(True):
+        sums, total = jax.device_get(chain_and_softplus(np.array(log_weights), agreement))
+    assert sums == pytest.approx(expected, abs=1e-11)
+    assert total == pytest.approx(np.logaddexp(0, log_weights).sum(), rel=1e-13, abs=0)
 
 
 def landscape(x, row, shared):

@@ -114,9 +114,9 @@ class Batch:
             known = problem.theory_of(problem.model.prepare(self._tables[seen[place]]))
             plain[place] = not (known.unidentified or known.any_size or known.limit is not None)
         on_edge = problem.on_edge(maxima.solutions.theta).any(axis=1)
-        for place in np.flatnonzero(plain & (status == Status.BOUNDARY) & ~on_edge).tolist():
+        for place in np.flatnonzero(plain & (status == Status.BOUNDARY) & ~on_edge):
             own = self._problem_of(self._tables[seen[place]])
-            found = Estimate.of(own, "conditional", maxima, place)
+            found = Estimate.of(own, "conditional", maxima, int(place))
             plain[place] = cleared_if_curved(found).status == Status.BOUNDARY
         return plain & integrals_agree(problem, samples, maxima, "conditional")
 
