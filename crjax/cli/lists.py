@@ -93,7 +93,7 @@ def search(
 
 def _columns_in(covariate: str) -> tuple[str, ...]:
     """Anything but a call, or a name in backticks, is a column's name as it stands."""
-    from crjax.data.formula import parse
+    from crjax.data.covariates.formula import parse
 
     with suppress(ValueError):
         if covariate.endswith((")", "`")):

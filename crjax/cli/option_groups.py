@@ -203,7 +203,7 @@ class ModelSettings:
     ] = False
 
     def columns(self) -> tuple[str, ...]:
-        from crjax.data.formula import parse_each
+        from crjax.data.covariates.formula import parse_each
 
         formulas = parse_each(self.formula).values() if self.formula else ()
         return tuple(dict.fromkeys(name for one in formulas for name in one.columns))

@@ -40,7 +40,7 @@ def study(
         check_output("--table", table, (".csv",), [str(plan)])
         check_output("--plot", plot, IMAGE_SUFFIXES, [str(plan)])
 
-        from crjax.report.studies import StudyReport
+        from crjax.report.commands.study import StudyReport
 
         if plan.is_dir():
             if save or scheduler:

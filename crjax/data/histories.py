@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from crjax.common.formatting import plural
 from crjax.data.cautions import Gaps, recapture_cautions
 from crjax.data.checks import MAX_OCCASIONS, DataError, as_array, zeros_and_ones
-from crjax.data.coding import totals_by
 from crjax.data.frequencies import Frequencies
 from crjax.data.origin import Derived
 from crjax.data.removals import Removals
 from crjax.data.response_table import ResponseTable, check_counts, check_names
+from crjax.data.tables.coding import totals_by
 
 _EXPECTED_ALONE = 5
 _BITS = 2 ** np.arange(16, dtype=np.uint16)[::-1]

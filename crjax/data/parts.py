@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from crjax.data.checks import MAX_OCCASIONS
-from crjax.data.coding import distinct
 from crjax.data.records import Records
+from crjax.data.tables.coding import distinct
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crjax.data.checks import DataError
-from crjax.data.coding import first_rows, joint_codes
 from crjax.data.fishing import Fishing
+from crjax.data.tables.coding import first_rows, joint_codes
 from crjax.data.visits import Visits
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from crjax.data.table import Table
+    from crjax.data.tables.table import Table
 
 IF_MISSING = (
     "Leaving those units out would change the number seen, so fill the values in, or do without "
@@ -42,7 +42,7 @@ class Records:
     @classmethod
     def bare(cls, outcomes: np.ndarray, units: np.ndarray) -> "Records":
         """With no other columns."""
-        from crjax.data.table import Table
+        from crjax.data.tables.table import Table
 
         return cls(outcomes, units, Table.without_columns(len(units)))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals
 from crjax.data.cells import Cells
-from crjax.data.units import Units
+from crjax.data.covariates.units import Units
 
 UNSEEN = -1
 

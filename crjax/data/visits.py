@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from crjax.data.table import Table
+    from crjax.data.tables.table import Table
 
 NO_ROW = -1
 

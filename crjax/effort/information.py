@@ -13,8 +13,8 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.data.cells import Cells
-from crjax.data.sites import Sites
-from crjax.data.units import Units
+from crjax.data.covariates.sites import Sites
+from crjax.data.covariates.units import Units
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.problem.binomial import LOG_ODDS_CAP
 from crjax.inference.problem.problem import Problem

@@ -10,13 +10,13 @@ import numpy as np
 
 from crjax.data import BatchMarks, Frequencies, Histories, Removals
 from crjax.data.cells import Cells
+from crjax.data.covariates.sites import EFFORT, PASS, Sites
+from crjax.data.covariates.units import Units, table_of
+from crjax.data.covariates.variables import BEHAVIOUR, OCCASION, Variables
 from crjax.data.fishing import Fishing
 from crjax.data.grouping import from_records
 from crjax.data.histories import on_every_occasion
 from crjax.data.records import Records
-from crjax.data.sites import EFFORT, PASS, Sites
-from crjax.data.units import Units, table_of
-from crjax.data.variables import BEHAVIOUR, OCCASION, Variables
 from crjax.inference.fit.result import Fit
 from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.coefficients import WithCoefficients

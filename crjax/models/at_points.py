@@ -6,13 +6,13 @@ import numpy as np
 
 from crjax.data import Histories
 from crjax.data.cells import Cells
-from crjax.data.occasion_matrix import OccasionMatrix
-from crjax.data.occasion_predictor import OccasionPredictor
-from crjax.data.points import Points
-from crjax.data.predictor import Predictor
+from crjax.data.covariates.occasion_matrix import OccasionMatrix
+from crjax.data.covariates.occasion_predictor import OccasionPredictor
+from crjax.data.covariates.points import Points
+from crjax.data.covariates.predictor import Predictor
+from crjax.data.covariates.units import Units, table_of
+from crjax.data.covariates.variables import Variables
 from crjax.data.records import Records
-from crjax.data.units import Units, table_of
-from crjax.data.variables import Variables
 from crjax.models.contract import Arrays, Model
 from crjax.models.first_capture import SURVEYED, LogitModel
 from crjax.models.predictors import Regression

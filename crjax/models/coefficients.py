@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from crjax.data import Data
-from crjax.data.formula import Formula, parse, parse_each
-from crjax.data.predictor import Predictor
-from crjax.data.sites import Sites
-from crjax.data.units import Units
+from crjax.data.covariates.formula import Formula, parse, parse_each
+from crjax.data.covariates.predictor import Predictor
+from crjax.data.covariates.sites import Sites
+from crjax.data.covariates.units import Units
 from crjax.models.contract import Arrays, Model, Params, as_arrays
 from crjax.models.default_priors import INTERACTION, Priors
 from crjax.models.parameters import REAL, Parameter, Scale

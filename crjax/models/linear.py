@@ -7,8 +7,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from crjax.data.occasion_predictor import OccasionPredictor
-from crjax.data.predictor import Predictor
+from crjax.data.covariates.occasion_predictor import OccasionPredictor
+from crjax.data.covariates.predictor import Predictor
 from crjax.numerics.arrays import Numbers, namespace
 
 # Slopes and columns are padded to a multiple of this, so that similar formulas share a kernel.

@@ -12,13 +12,14 @@ from jax import Array
 
 from crjax.common.formatting import plural
 from crjax.data import Data, DataError, Frequencies, Histories, as_kind, gaps_in
-from crjax.data.formula import Formula, parse_each
-from crjax.data.grouping import from_records, with_covariates
+from crjax.data.covariates.formula import Formula, parse_each
+from crjax.data.covariates.model_matrix import model_matrix
+from crjax.data.covariates.units import Matrix, Units, unit_rows
+from crjax.data.covariates.variables import Variables
+from crjax.data.grouping import from_records
 from crjax.data.losses import LOST
-from crjax.data.model_matrix import model_matrix
 from crjax.data.records import Records
-from crjax.data.units import Matrix, Units, unit_rows
-from crjax.data.variables import Variables
+from crjax.data.templates import with_covariates
 from crjax.models.cells import Grouped, check_drawn_singly
 from crjax.models.coefficients import WithCoefficients, prefix_of
 from crjax.models.contract import (

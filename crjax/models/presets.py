@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from crjax.data.units import Units
+from crjax.data.covariates.units import Units
 from crjax.models.contract import Params, Theory
 from crjax.models.counts.once_or_twice import OnceOrTwice
 from crjax.models.predictors import Regression

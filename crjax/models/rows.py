@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from crjax.data import Frequencies
+from crjax.data.covariates.units import Units
 from crjax.data.frequencies import class_cells
 from crjax.data.histories import history_codes
 from crjax.data.losses import log_chances, with_losses
-from crjax.data.units import Units
 from crjax.models.cells import MAX_LISTED_CELLS
 from crjax.models.contract import Arrays, Model
 from crjax.models.first_capture import SURVEYED, Chances, FirstCaptureModel

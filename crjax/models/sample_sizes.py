@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from crjax.data import Data
-from crjax.data.sites import Sites
+from crjax.data.covariates.sites import Sites
 from crjax.models.coefficients import WithCoefficients
 from crjax.models.contract import Arrays
 from crjax.numerics.arrays import Numbers, Tree

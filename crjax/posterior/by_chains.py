@@ -9,7 +9,7 @@ import numpy as np
 
 from crjax.common.progress import progress_bar
 from crjax.data import Data
-from crjax.data.units import table_of
+from crjax.data.covariates.units import table_of
 from crjax.inference.maxima import explain
 from crjax.inference.problem.problem import Problem
 from crjax.models.contract import Model

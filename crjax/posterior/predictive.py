@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from crjax.data import Frequencies, Removals
-from crjax.data.units import Units
+from crjax.data.covariates.units import Units
 from crjax.inference.maxima.explain import POOR_FIT, fits_poorly
 from crjax.inference.problem.problem import Problem
 from crjax.models.cells import MAX_LISTED_CELLS

@@ -10,8 +10,8 @@ import numpy as np
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record
 from crjax.common.status import Status
+from crjax.data.covariates.units import table_of
 from crjax.data.summary import header
-from crjax.data.units import table_of
 from crjax.inference.problem.problem import Problem
 from crjax.models.nonparametric.free_mixing import MixingModel
 from crjax.models.registry import label

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from crjax.data import DataError
-from crjax.data.numerals import as_text
+from crjax.data.tables.numerals import as_text
 
 Stratum = dict[str, list[str]]
 """The units that have, in every one of these columns, any of its values."""

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from crjax.data.coded import Coded
-from crjax.data.coding import count_distinct
-from crjax.data.table import Table
+from crjax.data.tables.coded import Coded
+from crjax.data.tables.coding import count_distinct
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
 

@@ -10,7 +10,7 @@ from typing import IO, Any, Literal
 import pandas as pd
 
 from crjax.data import Data, DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.accounting.checks import account_for_columns
 from crjax.reading.accounting.periods import surveys_far_apart
 from crjax.reading.accounting.reading import Reading

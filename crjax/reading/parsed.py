@@ -10,7 +10,7 @@ from crjax.data import BatchMarks, DataError, Frequencies, Histories, Removals
 from crjax.data.grouping import tallied
 from crjax.data.parts import Parts
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.questions import Question, RuledOut
 from crjax.reading.request import Request
 

@@ -9,7 +9,7 @@ from crjax.common.formatting import Record, listed
 from crjax.common.options import require_switch
 from crjax.common.shell import command_line
 from crjax.data import DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.absences import Absences, as_fields, checked_absences
 from crjax.reading.vocabulary import (
     EACH_PERIOD,

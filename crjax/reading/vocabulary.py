@@ -2,7 +2,7 @@
 
 import re
 
-from crjax.data.numerals import is_numeral
+from crjax.data.tables.numerals import is_numeral
 
 UNNAMED = "(unnamed)"
 # Columns that the reader adds, to fit by: a table of species has samples, and dates have periods.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from crjax.common.formatting import listed
 from crjax.data import Data, Frequencies, Histories, Removals
-from crjax.data.variables import Variables
+from crjax.data.covariates.variables import Variables
 from crjax.models import (
     BetaBinomial,
     Binomial,

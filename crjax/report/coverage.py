@@ -83,7 +83,7 @@ def sentences(findings: Findings, checked: "Study | None", answer: Answer) -> li
 def blocks(findings: Findings, checked: "Study | None") -> list[Block]:
     if checked is None:
         return []
-    from crjax.report.studies import listings
+    from crjax.report.commands.study import listings
 
     method = (
         f"From each fitted model below, {findings.settings.replicates:,} data sets were simulated. "

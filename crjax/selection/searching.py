@@ -20,9 +20,9 @@ from crjax.common.options import (
 )
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, as_kind, gaps_in
-from crjax.data.formula import parse
-from crjax.data.model_matrix import model_matrix
-from crjax.data.units import unit_rows
+from crjax.data.covariates.formula import parse
+from crjax.data.covariates.model_matrix import model_matrix
+from crjax.data.covariates.units import unit_rows
 from crjax.inference.fit.fitting import fit_one
 from crjax.models.loglinear.interactions import Terms, main_effects
 from crjax.models.loglinear.list_terms import HETEROGENEITY

@@ -8,10 +8,10 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.data import DataError, Histories
-from crjax.data.formula import parse
+from crjax.data.covariates.formula import parse
+from crjax.data.covariates.model_matrix import model_matrix
+from crjax.data.covariates.units import Units, unit_rows
 from crjax.data.histories import history_codes
-from crjax.data.model_matrix import model_matrix
-from crjax.data.units import Units, unit_rows
 from crjax.models.loglinear import interactions
 from crjax.models.loglinear.by_stratum import direct_slopes, operated_lists, saturated_strata
 from crjax.models.loglinear.interactions import Terms

@@ -16,7 +16,7 @@ import crjax
 from crjax import BatchMarks, DataError, Histories, Removals, estimate
 from crjax.common.caveats import Code
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.estimators.registry import applicable, usual_for
 from crjax.estimators.two_sample_limits import Runs, exact
 from crjax.estimators.two_samples import INTERVALS

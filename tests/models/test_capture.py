@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 import crjax
-from crjax.data.formula import parse
-from crjax.data.occasion_matrix import occasion_matrix
+from crjax.data.covariates.formula import parse
+from crjax.data.covariates.occasion_matrix import occasion_matrix
 from crjax.inference.problem.problem import Problem
 from crjax.models import Capture, Huggins, Regression
 from crjax.models.registry import MODELS, build

@@ -8,7 +8,7 @@ import numpy as np
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import p_phrase, with_warnings
 from crjax.common.options import require_replicates, resolve_seed
-from crjax.data.units import Units, table_of
+from crjax.data.covariates.units import Units, table_of
 from crjax.inference.compare.null_tables import MOST_LISTED, NullTables
 from crjax.inference.fit.result import Fit
 from crjax.inference.maxima.estimate import Estimate

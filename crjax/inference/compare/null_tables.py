@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crjax.data.covariates.units import Units, table_of
 from crjax.data.rows import rows_of
-from crjax.data.units import Units, table_of
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.search import flat_curvature
 from crjax.inference.problem.listing import Listing

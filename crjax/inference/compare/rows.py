@@ -7,7 +7,7 @@ from math import nan
 from crjax.common.formatting import Record
 from crjax.common.options import check_choice, check_level
 from crjax.data import Data, check_is_data, gaps_in
-from crjax.data.units import table_of
+from crjax.data.covariates.units import table_of
 from crjax.inference.fit.fitting import fit_one
 from crjax.inference.fit.result import Fit
 from crjax.inference.maxima.estimate import METHODS

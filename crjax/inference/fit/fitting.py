@@ -9,7 +9,7 @@ from crjax.common.doubts import mostly_extrapolated
 from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.data import Data
-from crjax.data.units import table_of
+from crjax.data.covariates.units import table_of
 from crjax.inference.fit.criteria import aicc
 from crjax.inference.fit.result import Fit
 from crjax.inference.maxima import explain, explain_units, mixing

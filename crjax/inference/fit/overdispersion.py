@@ -9,7 +9,7 @@ from crjax.common.formatting import number, p_phrase, with_warnings
 from crjax.common.options import require_replicates, resolve_seed
 from crjax.common.progress import progress_bar
 from crjax.data import BatchMarks
-from crjax.data.units import Units, table_of
+from crjax.data.covariates.units import Units, table_of
 from crjax.inference.fit.tables import Tables
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.explain_units import regression_of

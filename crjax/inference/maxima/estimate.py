@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from crjax.common.status import Status
-from crjax.data.sites import Sites
-from crjax.data.units import Units
+from crjax.data.covariates.sites import Sites
+from crjax.data.covariates.units import Units
 from crjax.inference.maxima.checks import integrals_agree, thorough_starts
 from crjax.inference.maxima.mixing_search import Bound
 from crjax.inference.maxima.search import NEGLIGIBLE_UNSEEN, Maxima, flat_curvature, maximize

@@ -6,7 +6,7 @@ from crjax.common.caveats import Caveat, Code, coded
 from crjax.common.formatting import number, plural
 from crjax.common.normal import chi_square_cutoff
 from crjax.common.status import Status
-from crjax.data.units import Units
+from crjax.data.covariates.units import Units
 from crjax.inference.maxima import explain
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.search import NEGLIGIBLE_UNSEEN

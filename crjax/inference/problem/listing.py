@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crjax.data.units import Units
+from crjax.data.covariates.units import Units
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Samples
 from crjax.models.predictors import Regression

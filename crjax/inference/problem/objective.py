@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from crjax.common.options import check_choice
 from crjax.data import Data, Frequencies
-from crjax.data.units import Units
+from crjax.data.covariates.units import Units
 from crjax.inference.problem.criteria import Criterion, RandomCellsCriterion
 from crjax.inference.problem.listing import Listing
 from crjax.inference.problem.problem import Problem

@@ -8,7 +8,7 @@ import numpy as np
 
 from crjax.data import Data
 from crjax.data.cells import Cells
-from crjax.data.units import Units, table_of
+from crjax.data.covariates.units import Units, table_of
 from crjax.inference.problem.chart import Chart
 from crjax.inference.problem.criteria import OUTPUTS, Criterion, RandomCellsCriterion
 from crjax.inference.problem.held import entries

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from crjax.data.units import Units
+from crjax.data.covariates.units import Units
 from crjax.inference.problem import binomial
 from crjax.inference.problem.criteria import Criterion
 from crjax.models.predictors import UnitDesign

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from crjax.common.options import require_switch, require_whole
 from crjax.data import Data, DataError, Frequencies, Histories, gaps_in
-from crjax.data.formula import Formula, parse_each
-from crjax.data.grouping import with_covariates, with_occasion_covariates
-from crjax.data.occasion_matrix import main_effect, occasion_matrix
-from crjax.data.units import Matrix, Units, unit_rows
-from crjax.data.variables import BEHAVIOUR, OCCASION, Variables
+from crjax.data.covariates.formula import Formula, parse_each
+from crjax.data.covariates.occasion_matrix import main_effect, occasion_matrix
+from crjax.data.covariates.units import Matrix, Units, unit_rows
+from crjax.data.covariates.variables import BEHAVIOUR, OCCASION, Variables
+from crjax.data.templates import with_covariates, with_occasion_covariates
 from crjax.models.capture.behaviour import Logits
 from crjax.models.contract import Options, Params, Theory, Trait
 from crjax.models.first_capture import LogitModel

@@ -7,11 +7,11 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Frequencies, Histories, gaps_in
-from crjax.data.formula import Formula, parse
+from crjax.data.covariates.formula import Formula, parse
+from crjax.data.covariates.model_matrix import model_matrix
+from crjax.data.covariates.predictor import Predictor
+from crjax.data.covariates.units import Matrix, Units, unit_rows
 from crjax.data.histories import history_codes
-from crjax.data.model_matrix import model_matrix
-from crjax.data.predictor import Predictor
-from crjax.data.units import Matrix, Units, unit_rows
 from crjax.models.cells import Grouped
 from crjax.models.contract import Arrays, Model, Options, Params, Theory
 from crjax.models.loglinear.list_terms import ListTerms

@@ -11,7 +11,7 @@ import numpy as np
 from crjax.common.options import check_choice
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, gaps_in
-from crjax.data.formula import parse
+from crjax.data.covariates.formula import parse
 from crjax.data.histories import history_codes
 from crjax.data.records import records_with
 from crjax.models.cells import Grouped, linear_tally, unconditional_log_prob

@@ -7,7 +7,7 @@ from keyword import iskeyword
 from math import comb
 from typing import NamedTuple
 
-from crjax.data import formula
+from crjax.data.covariates import formula
 from crjax.models.loglinear.interactions import (
     DIGITS,
     Terms,

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from crjax.data import Data, DataError, Removals, as_kind
-from crjax.data.formula import parse
-from crjax.data.sites import Sites
+from crjax.data.covariates.formula import parse
+from crjax.data.covariates.sites import Sites
 from crjax.models.contract import Arrays, Model, Options, Params, Theory, Trait
 from crjax.models.default_priors import Priors
 from crjax.models.removal.catchability import Catchability, unequal_samples, without_rate

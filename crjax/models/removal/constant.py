@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from crjax.common.options import require_switch, require_whole
 from crjax.data import Data, Removals, as_kind
 from crjax.data.cells import Cells
-from crjax.data.formula import parse
-from crjax.data.grouping import with_sites
-from crjax.data.sites import EFFORT, PASS
+from crjax.data.covariates.formula import parse
+from crjax.data.covariates.sites import EFFORT, PASS
+from crjax.data.templates import with_sites
 from crjax.models.cells import unconditional_log_prob
 from crjax.models.contract import Arrays, Model, Params, Theory, Trait
 from crjax.models.parameters import POSITIVE, SHARES, UNIT, Parameter

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.data.sites import Sites
+from crjax.data.covariates.sites import Sites
 from crjax.models.contract import Arrays, Model, SharedEffects
 from crjax.models.mixing import NormalEffect
 from crjax.models.removal.by_site import BySite, SiteDesign, hazards_of

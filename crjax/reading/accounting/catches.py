@@ -3,7 +3,7 @@
 import numpy as np
 
 from crjax.data import DataError, Removals
-from crjax.data.coding import count_distinct
+from crjax.data.tables.coding import count_distinct
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.mark_status import recaptures_in, shows_recaptures
 from crjax.reading.accounting.reading import Reading

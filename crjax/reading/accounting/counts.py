@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from crjax.data.numerals import is_numeral
-from crjax.data.suppression import is_suppressed
+from crjax.data.tables.numerals import is_numeral
+from crjax.data.tables.suppression import is_suppressed
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from crjax.data import DataError, Removals
-from crjax.data.coding import joint_codes
+from crjax.data.tables.coding import joint_codes
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column

@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from crjax.common.formatting import plural
-from crjax.data.coding import count_distinct, joint_codes
+from crjax.data.tables.coding import count_distinct, joint_codes
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column

@@ -9,9 +9,9 @@ import numpy as np
 from crjax.common.formatting import listed, plural
 from crjax.common.shell import command_line
 from crjax.data import Histories
-from crjax.data.coding import count_distinct, first_rows
 from crjax.data.ordering import seems_ordered
 from crjax.data.origin import Periods
+from crjax.data.tables.coding import count_distinct, first_rows
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import columns_of

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from crjax.data import DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.parsed import Parsed
 from crjax.reading.request import Request

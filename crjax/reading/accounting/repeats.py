@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import Record, listed, shortened
-from crjax.data.coding import count_distinct, joint_codes
+from crjax.data.tables.coding import count_distinct, joint_codes
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column
 from crjax.reading.layouts.taxa import repeated_species, species_column

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from crjax.common.formatting import plural, shortened
-from crjax.data.coding import first_rows, joint_codes
-from crjax.data.numerals import as_text
 from crjax.data.records import Records
+from crjax.data.tables.coding import first_rows, joint_codes
+from crjax.data.tables.numerals import as_text
 from crjax.reading import vocabulary as words
 from crjax.reading.absences import Stratum
 from crjax.reading.columns import Column

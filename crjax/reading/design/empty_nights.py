@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from crjax.common.formatting import Record, listed
-from crjax.data.coding import count_distinct
 from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
+from crjax.data.tables.coding import count_distinct
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.design.groups import NO_GROUP, Groups, groups_of, other_groups_of
 from crjax.reading.layouts.labels import is_place

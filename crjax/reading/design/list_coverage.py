@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from crjax.common.formatting import plural, shortened
-from crjax.data.coding import joint_codes
-from crjax.data.numerals import as_text
 from crjax.data.ordering import seems_ordered
+from crjax.data.tables.coding import joint_codes
+from crjax.data.tables.numerals import as_text
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.design.empty_lists import Cells, empty_lists

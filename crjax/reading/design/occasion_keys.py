@@ -10,8 +10,8 @@ import numpy as np
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
-from crjax.data.coding import first_rows
-from crjax.data.table import Table
+from crjax.data.tables.coding import first_rows
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.columns import Column, columns_of

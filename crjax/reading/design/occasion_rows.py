@@ -5,9 +5,9 @@ import pandas as pd
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
-from crjax.data.coding import joint_codes
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.coding import joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.flags import flag_columns, seen_in

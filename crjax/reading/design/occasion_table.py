@@ -8,7 +8,7 @@ import pandas as pd
 
 from crjax.common.formatting import listed, plural
 from crjax.data import DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.data.visits import NO_ROW, Sheet, Visits
 from crjax.reading import vocabulary as words
 from crjax.reading.accounting.reading import Reading

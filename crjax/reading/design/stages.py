@@ -8,7 +8,7 @@ import numpy as np
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.accounting.reading import Reading
 from crjax.reading.design.deaths import note_losses, with_deaths
 from crjax.reading.design.empty_nights import with_empty_nights

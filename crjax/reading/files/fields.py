@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crjax.data.spans import Spans, packed
+from crjax.data.tables.spans import Spans, packed
 
 LETTERS_AT_ONCE = 1 << 17
 """So few that the arrays for one block stay in the processor's cache."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
-from crjax.data.coding import distinct
-from crjax.data.numerals import DecimalMark, is_missing
-from crjax.data.storage import FileColumns
-from crjax.data.table import Table
+from crjax.data.tables.coding import distinct
+from crjax.data.tables.numerals import DecimalMark, is_missing
+from crjax.data.tables.storage import FileColumns
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.files import headers
 from crjax.reading.files.grid import Grid

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crjax.data.coding import compact, distinct
-from crjax.data.spans import Spans, packed, unpacked
+from crjax.data.tables.coding import compact, distinct
+from crjax.data.tables.spans import Spans, packed, unpacked
 from crjax.reading.files.fields import Fields
 from crjax.reading.limits import check_shape
 

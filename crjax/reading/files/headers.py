@@ -8,8 +8,8 @@ import numpy as np
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
-from crjax.data.coding import count_distinct
-from crjax.data.numerals import is_missing, is_numeral
+from crjax.data.tables.coding import count_distinct
+from crjax.data.tables.numerals import is_missing, is_numeral
 from crjax.reading import vocabulary as words
 from crjax.reading.dates import is_date
 from crjax.reading.files.grid import Grid

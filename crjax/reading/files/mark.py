@@ -8,9 +8,9 @@ import pandas as pd
 
 from crjax.common.formatting import shortened
 from crjax.data import DataError
-from crjax.data.numerals import DecimalMark
-from crjax.data.storage import FileColumns, FrameColumns
-from crjax.data.table import Table
+from crjax.data.tables.numerals import DecimalMark
+from crjax.data.tables.storage import FileColumns, FrameColumns
+from crjax.data.tables.table import Table
 from crjax.reading.files.fields import plain_breaks
 from crjax.reading.files.grid import Grid
 from crjax.reading.files.mark_groups import group_names

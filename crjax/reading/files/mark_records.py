@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from crjax.data import DataError
-from crjax.data.spans import Spans, encoded
+from crjax.data.tables.spans import Spans, encoded
 from crjax.reading.files.fields import Fields, block_end, has_rare_spaces, in_blocks
 
 LABEL = re.compile(r"\s*glabel\s*\(\s*(\d{1,4})\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.files.sources import Source
 from crjax.reading.request import Request, spelt
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from crjax.common.formatting import printable
 from crjax.data import DataError
-from crjax.data.numerals import DecimalMark
 from crjax.data.origin import Origin
-from crjax.data.table import Table
+from crjax.data.tables.numerals import DecimalMark
+from crjax.data.tables.table import Table
 from crjax.reading import limits
 from crjax.reading.files.decoding import decode
 from crjax.reading.files.delimited import read_delimited, usual_width

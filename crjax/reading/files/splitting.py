@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from crjax.data import DataError
-from crjax.data.spans import Spans, encoded
+from crjax.data.tables.spans import Spans, encoded
 from crjax.reading.files.fields import (
     Fields,
     block_end,

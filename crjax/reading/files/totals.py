@@ -7,9 +7,9 @@ import pandas as pd
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
-from crjax.data.coded import Coded
-from crjax.data.numerals import parse
-from crjax.data.table import Table
+from crjax.data.tables.coded import Coded
+from crjax.data.tables.numerals import parse
+from crjax.data.tables.table import Table
 from crjax.reading.vocabulary import (
     COUNT,
     FLAGS,

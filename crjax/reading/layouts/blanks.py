@@ -13,9 +13,9 @@ import numpy as np
 
 from crjax.common.formatting import listed, plural
 from crjax.data import DataError
-from crjax.data.coding import joint_codes
 from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
+from crjax.data.tables.coding import joint_codes
 from crjax.data.visits import Visits
 from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of
 from crjax.reading.layouts.fates import are_too_many, tells_fate

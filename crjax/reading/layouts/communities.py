@@ -1,8 +1,8 @@
 """Tell the layout of a table of sites and species, where its names or the tally settle it."""
 
 from crjax.common.formatting import Record
-from crjax.data.coding import count_distinct
-from crjax.data.table import Table
+from crjax.data.tables.coding import count_distinct
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of
 from crjax.reading.questions import Question

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column
 from crjax.reading.layouts.flags import flag_columns, read_flags
 from crjax.reading.parsed import one_each

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from crjax.data.coding import count_distinct
-from crjax.data.table import Table
+from crjax.data.tables.coding import count_distinct
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.batch.totals import ask_if_removals, has_batch_marks

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crjax.common.formatting import plural
-from crjax.data.numerals import is_missing
+from crjax.data.tables.numerals import is_missing
 from crjax.reading.columns import Column
 from crjax.reading.vocabulary import is_named
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
-from crjax.data.numerals import is_missing
 from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.numerals import is_missing
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, largest_in_each
 from crjax.reading.parsed import Log, Losses

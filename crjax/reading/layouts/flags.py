@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crjax.data.checks import refuse_cells
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.vocabulary import FLAGS, REMARKS, SPELLINGS, flag_word, is_named
 
 DOT, EMPTY, _BLANK, _DASH, _OTHER = -1, -2, -3, -4, -5

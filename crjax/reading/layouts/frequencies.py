@@ -10,7 +10,7 @@ from crjax.common.formatting import shortened
 from crjax.data import DataError
 from crjax.data.parts import NONE, Parts
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column, columns_of, numeric_names
 from crjax.reading.layouts.count_column import find_count, units_by_row
 from crjax.reading.layouts.empty_samples import empty_rows

@@ -9,7 +9,7 @@ from crjax.data import DataError, Histories
 from crjax.data.histories import never_alone
 from crjax.data.ordering import seems_ordered
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.layouts.blanks import with_gaps
 from crjax.reading.layouts.communities import are_rows_places
 from crjax.reading.layouts.count_column import find_count, units_by_row

@@ -7,11 +7,11 @@ import pandas as pd
 
 from crjax.common.formatting import listed, plural, shortened
 from crjax.data import DataError
-from crjax.data.coding import distinct
-from crjax.data.numerals import is_missing
 from crjax.data.ordering import seems_ordered
-from crjax.data.spans import END
-from crjax.data.texts import Texts
+from crjax.data.tables.coding import distinct
+from crjax.data.tables.numerals import is_missing
+from crjax.data.tables.spans import END
+from crjax.data.tables.texts import Texts
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.fates import untagged_losses
 from crjax.reading.questions import Question

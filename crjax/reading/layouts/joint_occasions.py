@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from crjax.data import DataError
-from crjax.data.coding import first_rows, joint_codes
-from crjax.data.table import Table
+from crjax.data.tables.coding import first_rows, joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from crjax.common.formatting import listed, plural
 from crjax.data import DataError
-from crjax.data.coding import first_rows, joint_codes
 from crjax.data.parts import Parts
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.coding import first_rows, joint_codes
+from crjax.data.tables.table import Table
 from crjax.data.visits import Visits
 from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of
 from crjax.reading.layouts.communities import has_tags, is_time

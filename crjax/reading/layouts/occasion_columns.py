@@ -11,7 +11,7 @@ from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.data.histories import MAX_OCCASIONS
 from crjax.data.ordering import LIST_WORD, seems_ordered
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column
 from crjax.reading.layouts.flags import FlagColumn, flag_columns, seen_in
 from crjax.reading.layouts.occasion_order import by_date

@@ -11,7 +11,7 @@ from crjax.common.formatting import listed, shortened
 from crjax.data import DataError
 from crjax.data.checks import MAX_OCCASIONS
 from crjax.data.ordering import seems_ordered
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column
 from crjax.reading.dates import DATE, as_date
 from crjax.reading.layouts.removal.steps import ordinals

@@ -4,9 +4,9 @@ import numpy as np
 
 from crjax.common.formatting import listed
 from crjax.data import DataError
-from crjax.data.coding import count_distinct, first_rows, joint_codes
-from crjax.data.numerals import as_text
 from crjax.data.parts import NONE
+from crjax.data.tables.coding import count_distinct, first_rows, joint_codes
+from crjax.data.tables.numerals import as_text
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column
 from crjax.reading.layouts.communities import is_time

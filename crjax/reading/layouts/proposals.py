@@ -2,8 +2,8 @@
 
 from crjax.common.formatting import Record, listed
 from crjax.data import DataError
-from crjax.data.coding import count_distinct
-from crjax.data.table import Table
+from crjax.data.tables.coding import count_distinct
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.communities import are_rows_places

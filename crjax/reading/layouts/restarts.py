@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from crjax.data.coding import count_distinct, first_rows, joint_codes
+from crjax.data.tables.coding import count_distinct, first_rows, joint_codes
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, largest_in_each
 

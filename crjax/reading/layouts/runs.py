@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from crjax.data.ordering import seems_ordered
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.layouts.flags import FlagColumn, seen_in
 from crjax.reading.vocabulary import DIED, RELEASED, is_named, named
 

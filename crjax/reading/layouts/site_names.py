@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from crjax.data.coding import first_rows
-from crjax.data.table import Table
+from crjax.data.tables.coding import first_rows
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.removal.places import is_area

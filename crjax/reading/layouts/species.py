@@ -9,7 +9,7 @@ from pandas.api.extensions import ExtensionArray
 from crjax.data import DataError
 from crjax.data.parts import Parts, Samples
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column
 from crjax.reading.layouts.communities import TALLIES
 from crjax.reading.layouts.flags import flag_columns, read_flags

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.questions import Question

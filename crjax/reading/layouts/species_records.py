@@ -6,10 +6,10 @@ import numpy as np
 
 from crjax.common.formatting import listed, plural
 from crjax.data import DataError
-from crjax.data.coding import count_distinct, joint_codes
 from crjax.data.parts import NONE, Parts, Samples
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.coding import count_distinct, joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of
 from crjax.reading.layouts.communities import TALLIES, is_time

@@ -8,8 +8,8 @@ import numpy as np
 from crjax.common.formatting import shortened
 from crjax.data import DataError
 from crjax.data.histories import MAX_OCCASIONS
-from crjax.data.numerals import is_missing
-from crjax.data.table import Table
+from crjax.data.tables.numerals import is_missing
+from crjax.data.tables.table import Table
 from crjax.reading.layouts.blanks import with_gaps
 from crjax.reading.layouts.count_column import find_count
 from crjax.reading.layouts.fates import with_losses

@@ -3,8 +3,8 @@
 import numpy as np
 
 from crjax.common.formatting import listed
-from crjax.data.coding import count_distinct, joint_codes
-from crjax.data.table import Table
+from crjax.data.tables.coding import count_distinct, joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import COLUMNS_TRIED, Column, columns_of
 from crjax.reading.layouts.ids import note_near_twins

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from crjax.common.formatting import listed
-from crjax.data.coding import first_rows
-from crjax.data.table import Table
+from crjax.data.tables.coding import first_rows
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, first_filled
 from crjax.reading.dates import closest_dates

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column
 
 _STRUCK_OUT = ["-", "\u2013", "\u2014", "--", "ND", "nd", "x", "X"]

@@ -9,10 +9,10 @@ import pandas as pd
 
 from crjax.common.formatting import plural, shortened
 from crjax.data import DataError
-from crjax.data.coding import first_rows, joint_codes
-from crjax.data.numerals import DecimalMark, as_text, is_missing
 from crjax.data.records import IF_MISSING
-from crjax.data.table import Table
+from crjax.data.tables.coding import first_rows, joint_codes
+from crjax.data.tables.numerals import DecimalMark, as_text, is_missing
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column, first_filled
 from crjax.reading.layouts.unit_values import is_measured
 from crjax.reading.registers.matching import Matched, few

@@ -10,9 +10,9 @@ import pandas as pd
 
 from crjax.common.formatting import listed, plural, shortened
 from crjax.data import DataError
-from crjax.data.coding import first_rows, joint_codes
-from crjax.data.numerals import as_text, is_missing
-from crjax.data.texts import Texts
+from crjax.data.tables.coding import first_rows, joint_codes
+from crjax.data.tables.numerals import as_text, is_missing
+from crjax.data.tables.texts import Texts
 from crjax.reading.layouts.ids import is_no_id, odd_looks, twins_among
 from crjax.reading.questions import Question
 from crjax.reading.registers.opening import Register

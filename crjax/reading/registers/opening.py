@@ -10,9 +10,9 @@ import numpy as np
 from crjax.common.formatting import listed, printable, shortened
 from crjax.data import DataError
 from crjax.data.histories import MAX_OCCASIONS
-from crjax.data.numerals import as_text, is_missing, is_numeral
 from crjax.data.origin import Origin
-from crjax.data.table import Table
+from crjax.data.tables.numerals import as_text, is_missing, is_numeral
+from crjax.data.tables.table import Table
 from crjax.reading.files.sources import Source
 from crjax.reading.files.workbook import SeveralSheets
 from crjax.reading.request import Request, spelt

@@ -4,7 +4,7 @@ import numpy as np
 
 from crjax.common.formatting import listed, plural
 from crjax.data import DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.data.visits import Visits
 from crjax.reading.absences import Absences, Stratum
 from crjax.reading.registers.covariates import meaning_of

@@ -1,1 +1,1 @@
-"""What each command but `analyze`, `diagnose` and `study` prints, saves and draws."""
+"""What each command but `analyze` and `diagnose` prints, saves and draws."""

@@ -10,8 +10,8 @@ from rich.console import RenderableType
 
 from crjax.common.formatting import Record, number, p_phrase, percent, to_json_ready
 from crjax.data import Data
+from crjax.data.covariates.units import table_of
 from crjax.data.summary import header
-from crjax.data.units import table_of
 from crjax.inference.bootstrap.result import Bootstrap
 from crjax.inference.compare.rows import summary_row
 from crjax.inference.fit.overdispersion import Overdispersion

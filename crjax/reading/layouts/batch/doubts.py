@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from crjax.common.shell import command_line
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.dates import block_names, blocks, closest_dates

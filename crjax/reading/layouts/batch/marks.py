@@ -10,9 +10,9 @@ from crjax.common.formatting import listed, plural
 from crjax.data import BatchMarks, DataError
 from crjax.data.batch_marks import checked_samples
 from crjax.data.checks import refuse_cells
-from crjax.data.coding import first_rows
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.coding import first_rows
+from crjax.data.tables.table import Table
 from crjax.reading.columns import Column, columns_of, first_filled
 from crjax.reading.layouts.batch.at_large import BEFORE, Samples, meaning_of
 from crjax.reading.layouts.batch.doubts import warn_of_deaths, warn_of_gaps, with_periods

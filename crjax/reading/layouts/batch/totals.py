@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from crjax.data import DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, numeric_names
 from crjax.reading.layouts.flags import seen_in

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crjax.data.coding import count_distinct, first_rows, joint_codes
+from crjax.data.tables.coding import count_distinct, first_rows, joint_codes
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from crjax.data import DataError
-from crjax.data.coding import count_distinct, first_rows, joint_codes
-from crjax.data.sites import EFFORT, PASS
-from crjax.data.table import Table
+from crjax.data.covariates.sites import EFFORT, PASS
+from crjax.data.tables.coding import count_distinct, first_rows, joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.removal.classes import is_kind

@@ -9,9 +9,9 @@ import numpy as np
 from crjax.common.formatting import listed
 from crjax.data import DataError
 from crjax.data.checks import refuse_cells
-from crjax.data.coding import count_distinct, joint_codes
+from crjax.data.covariates.sites import EFFORT
 from crjax.data.removals import checked_effort
-from crjax.data.sites import EFFORT
+from crjax.data.tables.coding import count_distinct, joint_codes
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.removal.survey import NO_ENTRY, Survey

@@ -6,8 +6,8 @@ import numpy as np
 
 from crjax.common.formatting import plural
 from crjax.data import DataError
-from crjax.data.coding import joint_codes
-from crjax.data.table import Table
+from crjax.data.tables.coding import joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.removal.classes import is_kind

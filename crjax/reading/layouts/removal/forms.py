@@ -6,7 +6,7 @@ import numpy as np
 
 from crjax.common.formatting import Record
 from crjax.data import DataError
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.layouts.joint_occasions import calendar_columns, with_joint_occasion

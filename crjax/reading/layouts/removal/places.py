@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from crjax.data.coding import count_distinct, joint_codes
-from crjax.data.table import Table
+from crjax.data.tables.coding import count_distinct, joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of, first_filled
 from crjax.reading.layouts.removal.classes import is_kind, is_outing, is_species, seems_kind

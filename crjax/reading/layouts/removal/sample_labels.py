@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from crjax.data.coding import count_distinct, first_rows, joint_codes
-from crjax.data.table import Table
+from crjax.data.tables.coding import count_distinct, first_rows, joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column
 from crjax.reading.layouts.removal.classes import is_kind

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from crjax.data import DataError
-from crjax.data.coding import count_distinct, first_rows, joint_codes
-from crjax.data.table import Table
+from crjax.data.tables.coding import count_distinct, first_rows, joint_codes
+from crjax.data.tables.table import Table
 from crjax.reading import vocabulary as words
 from crjax.reading.columns import Column, columns_of
 from crjax.reading.dates import block_names, blocks, closest_dates

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from crjax.data.coding import first_rows
-from crjax.data.table import Table
+from crjax.data.tables.coding import first_rows
+from crjax.data.tables.table import Table
 
 NO_ENTRY = -1
 

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from crjax.data.formula import Factor, Formula, parse
-from crjax.data.model_matrix import coded, factor_values, refuse_too_many
+from crjax.data.covariates.formula import Factor, Formula, parse
+from crjax.data.covariates.model_matrix import coded, factor_values, refuse_too_many
+from crjax.data.covariates.variables import OCCASION, Variables
 from crjax.data.records import Records
-from crjax.data.variables import OCCASION, Variables
 
 Level = tuple[str, int | None]
 """A factor's label, and for a categorical one the code of the level that is marked."""
@@ -112,7 +112,7 @@ def _on_grid(factor: Factor, variables: Variables) -> tuple[np.ndarray, Any]:
     """
     import pandas as pd
 
-    from crjax.data.table import Table
+    from crjax.data.tables.table import Table
 
     if main_effect((factor,)) == OCCASION and OCCASION in variables.reserved:
         return variables[OCCASION].places, list(variables.names)

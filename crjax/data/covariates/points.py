@@ -11,10 +11,10 @@ import pandas as pd
 
 from crjax.common.formatting import listed
 from crjax.data.checks import DataError
-from crjax.data.formula import Formula
-from crjax.data.occasion_matrix import OccasionMatrix, occasion_matrix
+from crjax.data.covariates.formula import Formula
+from crjax.data.covariates.occasion_matrix import OccasionMatrix, occasion_matrix
+from crjax.data.covariates.variables import Variable, Variables
 from crjax.data.records import Records
-from crjax.data.variables import Variable, Variables
 
 _MOST_POINTS = 10_000
 

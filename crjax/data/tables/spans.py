@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crjax.data.coding import numbered
+from crjax.data.tables.coding import numbered
 
 END = "\0"
 _WORD = 8

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crjax.data.checks import DataError
-from crjax.data.model_matrix import ModelMatrix
-from crjax.data.occasion_matrix import OccasionMatrix
-from crjax.data.predictor import COLLINEAR, Predictor, independent, is_graded
-from crjax.data.variables import BEHAVIOUR, OCCASION
+from crjax.data.covariates.model_matrix import ModelMatrix
+from crjax.data.covariates.occasion_matrix import OccasionMatrix
+from crjax.data.covariates.predictor import COLLINEAR, Predictor, independent, is_graded
+from crjax.data.covariates.variables import BEHAVIOUR, OCCASION
 
 _NUMBERS_SAMPLED = 2**21
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from crjax.data.checks import read_only
-from crjax.data.coding import compact
-from crjax.data.numerals import is_missing
-from crjax.data.texts import Texts
+from crjax.data.tables.coding import compact
+from crjax.data.tables.numerals import is_missing
+from crjax.data.tables.texts import Texts
 
 _MANY = 100
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crjax.data.checks import DataError
-from crjax.data.formula import Factor, Formula
+from crjax.data.covariates.formula import Factor, Formula
 from crjax.data.records import Records
 
 MOST_COLUMNS = 200

@@ -9,11 +9,11 @@ import numpy as np
 
 from crjax.data import Data, DataError, Frequencies, Histories, gaps_in
 from crjax.data.cells import Cells
+from crjax.data.covariates.model_matrix import ModelMatrix
+from crjax.data.covariates.occasion_matrix import OccasionMatrix
+from crjax.data.covariates.occasion_predictor import OccasionPredictor
+from crjax.data.covariates.predictor import Predictor
 from crjax.data.losses import LOST, loss_rate, marked
-from crjax.data.model_matrix import ModelMatrix
-from crjax.data.occasion_matrix import OccasionMatrix
-from crjax.data.occasion_predictor import OccasionPredictor
-from crjax.data.predictor import Predictor
 from crjax.data.records import Records, records_with
 
 _ROWS_SAMPLED = 4096

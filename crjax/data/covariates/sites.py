@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from crjax.data.formula import Formula
-from crjax.data.model_matrix import model_matrix
-from crjax.data.predictor import Predictor
+from crjax.data.covariates.formula import Formula
+from crjax.data.covariates.model_matrix import model_matrix
+from crjax.data.covariates.predictor import Predictor
+from crjax.data.covariates.variables import Variable, Variables
 from crjax.data.records import Records, records_with
 from crjax.data.removals import Removals
-from crjax.data.variables import Variable, Variables
 from crjax.data.visits import Visits
 
 PASS, EFFORT = "pass", "effort"

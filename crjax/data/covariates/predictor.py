@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from crjax.data.model_matrix import ModelMatrix
+from crjax.data.covariates.model_matrix import ModelMatrix
 
 if TYPE_CHECKING:
     from jax import Array

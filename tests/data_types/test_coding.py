@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import crjax
-from crjax.data import spans
-from crjax.data.coding import count_distinct, first_rows, joint_codes
 from crjax.data.grouping import split
-from crjax.data.spans import Spans, packed, unpacked
-from crjax.data.texts import Texts
+from crjax.data.tables import spans
+from crjax.data.tables.coding import count_distinct, first_rows, joint_codes
+from crjax.data.tables.spans import Spans, packed, unpacked
+from crjax.data.tables.texts import Texts
 
 PIECES = ["0", "1", "a", "A", " ", ".", "Σ", "ß", "\xa0", "Tot", "abcd", "12345678", "x" * 37]
 texts = st.lists(st.sampled_from(PIECES), max_size=4).map("".join)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from crjax.data.spans import END, Spans, encoded
+from crjax.data.tables.spans import END, Spans, encoded
 
 # Like END it has no case, and is no space or digit. No proper text holds a lone surrogate.
 _INNER_END = "\udc00"

@@ -9,10 +9,10 @@ import pandas as pd
 
 from crjax.common.formatting import listed, plural, shortened
 from crjax.data.checks import MAX_UNITS, DataError, whole_counts
-from crjax.data.coded import Coded
-from crjax.data.numerals import DecimalMark, Numbers, parse
-from crjax.data.storage import FileColumns, FrameColumns
-from crjax.data.suppression import IF_SUPPRESSED, is_suppressed
+from crjax.data.tables.coded import Coded
+from crjax.data.tables.numerals import DecimalMark, Numbers, parse
+from crjax.data.tables.storage import FileColumns, FrameColumns
+from crjax.data.tables.suppression import IF_SUPPRESSED, is_suppressed
 
 _ROWS_SAMPLED = 2000
 _ROWS_NAMED = 5

@@ -19,7 +19,7 @@ from crjax.data.visits import NO_ROW, Sheet
 if TYPE_CHECKING:
     import pandas as pd
 
-    from crjax.data.table import Table
+    from crjax.data.tables.table import Table
 
 OCCASION, BEHAVIOUR = "occasion", "behaviour"
 _NEEDED = "A unit's chance of never being caught needs it on every occasion that was surveyed."

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crjax.data.coded import Coded
-from crjax.data.coding import numbered
+from crjax.data.tables.coded import Coded
+from crjax.data.tables.coding import numbered
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crjax
-from crjax.data.formula import parse
-from crjax.data.model_matrix import model_matrix
+from crjax.data.covariates.formula import parse
+from crjax.data.covariates.model_matrix import model_matrix
 from crjax.data.records import records_with
 from crjax.models import Chao, Huggins, Poisson
 
