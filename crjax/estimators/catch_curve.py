@@ -9,7 +9,7 @@ from scipy.special import betaincinv, chdtrc
 from crjax.common.formatting import number, percent, with_warnings
 from crjax.common.options import check_level, require_whole
 from crjax.common.status import Status
-from crjax.data import DataError, Frequencies, Histories, Removals
+from crjax.data import Data, DataError, Removals
 from crjax.data.checks import as_array, whole_counts
 
 _POOR_FIT = 0.01
@@ -89,10 +89,14 @@ def catch_curve(catches: Any, *, first_age: int | None = None, level: float = 0.
 
 
 def _catches_by_age(catches: Any, first_age: int | None) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(catches, Histories | Frequencies):
+    if isinstance(catches, Data) and not isinstance(catches, Removals):
         kind = type(catches).__name__.lower()
         raise DataError(f"catch_curve needs catches by age, but these data are {kind}.")
     if isinstance(catches, Removals):
+        if np.isnan(catches.catches).any() or catches._effort_varies_by_pass:
+            raise DataError(
+                f"catch_curve needs catches by age, and cannot allow for {catches._unevenness}."
+            )
         counts, ages = catches.catches.sum(axis=0), catches.ages
     else:
         values, ages = as_array(catches, "the catches"), None

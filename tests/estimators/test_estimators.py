@@ -14,7 +14,7 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import betaln, gammaln
 
-from crjax import DataError, Frequencies, Histories, Removals, datasets
+from crjax import BatchMarks, DataError, Frequencies, Histories, Removals, datasets
 from crjax.data.histories import all_histories
 from crjax.estimators.catch_curve import catch_curve
 from crjax.estimators.ratio_regression import ratio_regression
@@ -323,6 +323,19 @@ def test_the_catch_curve_is_unbiased_and_its_interval_exact():
     assert chances @ [curve.survival for curve in curves] == pytest.approx(survival)
     assert stats.nbinom.sf(6, n, 1 - curves[7].lower) == pytest.approx(0.025)
     assert stats.nbinom.cdf(7, n, 1 - curves[7].upper) == pytest.approx(0.025)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (Removals([40, 20, 10], [4, 2, 1]), "unequal effort"),
+        (Removals([[40, 20, 10], [30, 15, np.nan]]), "different numbers of passes"),
+        (BatchMarks(90, 9, 196), "these data are batchmarks"),
+    ],
+)
+def test_the_catch_curve_refuses_what_cannot_be_ages(data, message):
+    with pytest.raises(DataError, match=message):
+        catch_curve(data)
 
 
 def test_the_catch_curve_on_awkward_catches():
