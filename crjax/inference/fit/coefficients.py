@@ -7,6 +7,7 @@ import numpy as np
 
 from crjax.common.normal import normal_quantile
 from crjax.common.status import Status
+from crjax.inference.fit.delta_method import Slopes
 from crjax.inference.maxima.estimate import Estimate
 from crjax.models.parameters import REAL
 
@@ -53,7 +54,7 @@ def _values_and_errors(found: Estimate) -> tuple[np.ndarray, np.ndarray]:
         return values, errors
     known = {**problem.theory.infinite, **problem.fixed}
     if found.status <= Status.UNBOUNDED and found.solution.converged:
-        errors = np.sqrt(np.sum(found.jacobian @ found.covariance() * found.jacobian, axis=1))
+        errors = np.sqrt(Slopes(found, found.jacobian).variances())
         loose = found.loose_entries()
         values[np.isin(labels, loose)] = np.nan
         for label, owner, on_edge in zip(

@@ -9,6 +9,7 @@ import numpy as np
 from crjax.common.formatting import with_warnings
 from crjax.common.normal import normal_quantile
 from crjax.common.status import Status
+from crjax.inference.fit.delta_method import Slopes
 from crjax.inference.maxima.estimate import Estimate
 from crjax.models.contract import Trait
 from crjax.numerics.special import expit
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_STEP = 1e-5
 _MOVES = 1e-3
 # A logit that the search has taken this far is on its way to infinity.
 _AT_END = 12.0
@@ -94,13 +94,9 @@ def probabilities(found: Estimate, name: str, at: object, level: float) -> Proba
 def _with_errors(
     found: Estimate, logits_at: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    theta, steps = found.theta, _STEP * np.diag(found.problem.free)
     with np.errstate(all="ignore"):
-        logits = logits_at(theta)
-        slopes = np.stack([logits_at(theta + s) - logits_at(theta - s) for s in steps], axis=-1)
-        slopes /= 2 * _STEP
-        errors = np.sqrt(np.sum(slopes @ found.covariance() * slopes, axis=-1))
-    along = np.linalg.norm(slopes @ found.flat_directions(), axis=-1)
-    is_loose = ~(along <= _MOVES * np.linalg.norm(slopes, axis=-1))
+        logits, slopes = logits_at(found.theta), Slopes.of(found, logits_at)
+        errors = np.sqrt(slopes.variances())
+    is_loose = ~(slopes.drifts() <= _MOVES * np.linalg.norm(slopes.values, axis=-1))
     at_end = np.where(np.abs(logits) > _AT_END, np.sign(logits) * np.inf, np.nan)
     return np.where(is_loose, at_end, logits), np.where(is_loose, np.nan, errors)

@@ -14,6 +14,7 @@ from crjax.common.status import Status
 from crjax.data import DataError, Removals
 from crjax.data.records import records_with
 from crjax.data.rows import UNSEEN, rows_of
+from crjax.inference.fit.delta_method import Slopes
 from crjax.inference.fit.density import with_density
 from crjax.inference.fit.site_limits import Unseen, unseen_limits
 from crjax.inference.maxima.estimate import Estimate
@@ -26,7 +27,6 @@ Summed = Callable[[np.ndarray], np.ndarray]
 """From a figure for each cell to its total over the units of each stratum."""
 
 _LEVEL = 1e-4
-_STEP = 1e-5
 
 
 def strata(
@@ -87,15 +87,9 @@ def _unseen(found: Estimate, summed: Summed) -> Unseen:
         data = found.problem.data
         shared = found.standard_error() ** 2 - data.cell_counts @ found.sampling_variances
         return known._replace(parameters=(n / data.n) ** 2 * np.maximum(shared, 0))
-
-    def moved(step: np.ndarray) -> np.ndarray:
-        return summed(np.asarray(found.odds_at(found.theta + step)))
-
-    steps = _STEP * np.diag(found.problem.free)
-    gradients = np.column_stack([moved(step) - moved(-step) for step in steps]) / (2 * _STEP)
-    unseen, variance = known.mean, np.sum(gradients @ found.covariance() * gradients, axis=1)
-    drift = np.linalg.norm(gradients @ found.flat_directions(), axis=1)
-    is_still = drift < _LEVEL * (1 + unseen)
+    slopes = Slopes.of(found, lambda theta: summed(np.asarray(found.odds_at(theta))))
+    unseen, variance = known.mean, slopes.variances()
+    is_still = slopes.drifts() < _LEVEL * (1 + unseen)
     if open_cells is not None:
         is_still &= summed(1.0 * open_cells) == 0
     if found.status == Status.UNBOUNDED:
