@@ -3,15 +3,17 @@
 kappa is the shape of the gamma. The formulas use 1 / kappa, which is 0 for a plain Poisson.
 """
 
+from dataclasses import replace
+
 import jax.numpy as jnp
 
 from crjax.common.options import require_positive
 from crjax.common.status import Status
 from crjax.data import Data, as_frequencies
 from crjax.estimators.contract import Case, Outcome, Setup, sparse_cases
-from crjax.estimators.poisson import odds_unseen
+from crjax.estimators.poisson import from_total, odds_unseen
 from crjax.estimators.ratio_regression import fit_line
-from crjax.estimators.tally import Tally, poisson_cautions, require_classes, require_total
+from crjax.estimators.tally import Tally, poisson_cautions, require_classes
 from crjax.numerics.arrays import Numbers
 
 _NO_LINE = Case(
@@ -43,10 +45,7 @@ def generalised_turing(
 ) -> Setup:
     """N = n / (1 - (f_1 / S)^(kappa / (kappa + 1))) (equation 7)."""
     settings = _settings(kappa)
-    data = as_frequencies(data, name)
-    tally = Tally.of(data, require_total(data, total_captures, name))
-    require_classes(data, 1, name)
-    return Setup(_turing, tally, settings, cautions=poisson_cautions(data))
+    return replace(from_total(_turing, data, name, total_captures), settings=settings)
 
 
 def _turing(tally: Tally, kappa: Numbers) -> Outcome:

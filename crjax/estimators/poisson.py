@@ -63,7 +63,7 @@ def _plackett(tally: Tally) -> Outcome:
 
 
 def from_total(
-    formula: Callable[[Tally], Outcome], data: Data, name: str, total_captures: int | None
+    formula: Callable[..., Outcome], data: Data, name: str, total_captures: int | None
 ) -> Setup:
     """Set up a formula of n, f_1 and S."""
     table = as_frequencies(data, name)

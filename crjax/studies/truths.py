@@ -13,9 +13,9 @@ from crjax.common.formatting import Record
 from crjax.common.options import require_whole
 from crjax.data import Data, DataError, Frequencies, Histories, Successes
 from crjax.data.cells import Cells
+from crjax.data.checks import MAX_OCCASIONS
 from crjax.data.covariates.sites import Sites
 from crjax.data.covariates.units import Units, table_of
-from crjax.data.histories import MAX_OCCASIONS
 from crjax.inference.bootstrap.resampling import stream_length
 from crjax.inference.fit.result import Fit
 from crjax.inference.fit.tables import Tables

@@ -12,6 +12,7 @@ from crjax.common.doubts import mostly_extrapolated, span, without_width
 from crjax.common.formatting import Record, number, percent, with_warnings
 from crjax.common.normal import log_normal_limits
 from crjax.common.options import check_level
+from crjax.common.refusals import attempt, refused_row
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories, check_is_data
 from crjax.data.grouping import checked_by, likeliest_cause, pooled, split
@@ -220,28 +221,16 @@ def _group_rows(
 ) -> list[Record]:
     """A group that the estimator cannot take keeps its row, unless it can take none of them."""
     check_is_data(data)
-    rows, errors = [], []
     groups = split(data, checked_by(by, _COLUMNS))
+    rows, errors = [], []
     for labels, part in [*groups, *pooled(data, groups)]:
-        try:
-            if isinstance(part, DataError):
-                raise part
-            row = detailed_row(estimate(part, name, level=level, **options))
-            rows.append(labels | {key: row[key] for key in row if key not in labels})
-        except DataError as error:
-            errors.append(error)
-            n, why = part.n, coded(Code.DATA, [str(error)])
-            own = (
-                resolve(name).name,
-                n,
-                np.nan,
-                np.nan,
-                n,
-                np.inf,
-                Status.NOT_IDENTIFIED.text,
-                why,
-            )
-            rows.append(labels | dict(zip(_COLUMNS, own, strict=True)))
+        found = attempt(lambda one: estimate(one, name, level=level, **options), part, DataError)
+        if isinstance(found, DataError):
+            errors.append(found)
+            row = refused_row(_COLUMNS, part.n, found, estimator=resolve(name).name)
+        else:
+            row = detailed_row(found)
+        rows.append(labels | {key: row[key] for key in row if key not in labels})
     if len(errors) == len(rows):
         raise likeliest_cause(errors)
     return rows
