@@ -97,12 +97,12 @@ class BatchMarks(Sourced):
             )
 
     def __repr__(self) -> str:
-        return self._with_origin(f"<BatchMarks: {self._in_words()}>")
+        return self._with_origin(f"<BatchMarks: {plural(self.n, 'unit')} {self._how_caught()}>")
 
-    def _in_words(self) -> str:
+    def _how_caught(self) -> str:
         populations = f" of {len(self._starts):,} populations" * (len(self._starts) > 1)
         recaptures = plural(int(self.recaptured.sum()), "recapture")
-        words = f"{plural(self.n, 'unit')} and {recaptures} in {len(self.caught):,} samples"
+        words = f"and {recaptures} in {len(self.caught):,} samples"
         return words + populations + f"; {self.died.sum():,} died" * bool(self.died.any())
 
     # What inference asks of any kind of data. A cell is the sample that first caught a unit, and

@@ -72,14 +72,14 @@ class Removals(Sourced):
         return int(self._counts.sum())
 
     def __repr__(self) -> str:
-        return self._with_origin(f"<Removals: {self._in_words()}>")
+        return self._with_origin(f"<Removals: {plural(self.n, 'unit')} {self._how_caught()}>")
 
-    def _in_words(self) -> str:
+    def _how_caught(self) -> str:
         made = np.count_nonzero(~np.isnan(self.catches), axis=1)
         passes = f"{made.min()} to " * int(made.min() < made.max()) + str(made.max())
         effort = " of unequal effort" * (not self._has_one_effort)
         samples = plural(len(made), "sample")
-        return f"{plural(self.n, 'unit')} caught in {passes} passes{effort} over {samples}"
+        return f"caught in {passes} passes{effort} over {samples}"
 
     @cached_property
     def _has_one_effort(self) -> bool:

@@ -1,7 +1,7 @@
 """What was understood of the data, which every report starts with."""
 
 from crjax._version import __version__
-from crjax.common.formatting import FORMAT_VERSION, Record, listed, plural
+from crjax.common.formatting import FORMAT_VERSION, Record, listed, plural, so_many, to_json_ready
 from crjax.data import BatchMarks, Data, Frequencies, Histories, Removals, Successes, gaps_in
 
 
@@ -29,20 +29,27 @@ def header(data: Data) -> Record:
     return {"format_version": FORMAT_VERSION, "crjax_version": __version__, "data": facts}
 
 
-def describe(data: Data) -> str:
-    units = plural(data.n, "unit")
+def with_header(data: Data, content: Record) -> Record:
+    """As strict JSON values."""
+    return dict(to_json_ready(header(data) | content))
+
+
+def describe(data: Data, units: str | None = None, columns: str = "occasions") -> str:
+    """`units` names what is counted, and `columns` is "occasions", "lists" or "samples"."""
+    counted = plural(data.n, "unit") if units is None else so_many(f"{data.n:,}", units)
     if isinstance(data, Histories | Successes):
-        words = f"{units} seen on {data.occasions} occasions ({listed(data.names)})"
+        where = f"{'in' if columns == 'samples' else 'on'} {data.occasions} {columns}"
+        words = f"{counted} seen {where} ({listed(data.names)})"
         words += f", with {gaps}" if (gaps := gaps_in(data)) else ""
     elif isinstance(data, Frequencies):
         limit = f", out of {data.occasions} occasions" if data.occasions else ""
         first, last = data.cell_labels(data.cells[[0, -1]])
         times = f"{first} to {last} times" if first != last else f"{first} times"
-        words = f"{units} seen {'once' if times == '1 times' else times} each{limit}"
+        words = f"{counted} seen {'once' if times == '1 times' else times} each{limit}"
     elif isinstance(data, Removals) and data.ages is not None:
-        words = f"{units} caught, aged {data.ages[0]} to {data.ages[-1]}"
+        words = f"{counted} caught, aged {data.ages[0]} to {data.ages[-1]}"
     else:
-        words = data._in_words()
+        words = f"{counted} {data._how_caught()}"
     return words
 
 

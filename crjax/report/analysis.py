@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
-from crjax.common.formatting import Record, printable, to_json_ready
+from crjax.common.formatting import Record, printable
 from crjax.common.options import check_level, require_replicates, require_switch, require_whole
 from crjax.data import Data, DataError, Histories, Successes, check_is_data
-from crjax.data.summary import header
+from crjax.data.summary import with_header
 from crjax.inference.compare.rows import Models
 from crjax.models import Model
 from crjax.report import coverage
@@ -82,7 +82,6 @@ class Analysis(Report):
             findings, self._grounds, self._checks, self.coverage is not None
         )
         content = {
-            **header(findings.data),
             "level": findings.settings.level,
             "ordered": findings.ordered,
             "headline": self.headline,
@@ -107,7 +106,7 @@ class Analysis(Report):
             "references": methods.references(paragraph),
             **provenance(findings.data, findings.settings, findings.ordered),
         }
-        return dict(to_json_ready(content))
+        return with_header(findings.data, content)
 
     @cached_property
     def _document(self) -> Document:

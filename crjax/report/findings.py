@@ -15,13 +15,11 @@ from crjax.inference.compare.rows import (
     Models,
     default_models,
     fit_all,
-    fit_row,
     model_row,
     summary_row,
 )
 from crjax.inference.fit.residuals import Residuals
 from crjax.inference.fit.result import Fit
-from crjax.inference.fit.strata import by_stratum
 from crjax.inference.maxima.explain import misfit
 from crjax.inference.profile.result import Profile
 from crjax.models import Hierarchical
@@ -32,9 +30,10 @@ from crjax.report.covariates import (
     covariate_models,
     usable_covariates,
 )
-from crjax.report.diagnosis.fisheries import has_many_samples, unequal_model
+from crjax.report.diagnosis.fisheries import unequal_model
 from crjax.report.diagnosis.result import Diagnosis, diagnose_with
 from crjax.report.naming import seems_in_time_order
+from crjax.report.samples import sample_rows
 from crjax.selection.result import SUPPORT, Search
 from crjax.selection.searching import MOST_LISTS, search
 
@@ -49,8 +48,6 @@ _MODELS = (
 )  # fmt: skip
 _MODELS_FOR_FREQUENCIES = ("Mh-darroch", "beta-binomial", "binomial-mixture", "poisson-mixture")
 _FOR_OCCASIONS = ("chapman", "sample-coverage", "sample-coverage-N1", "chao2", "ice", "jackknife")
-_MOST_LABELS = 4
-_OF_THE_WHOLE = ("deviance", "df", "aic", "bic", "aicc", "parameters")
 _FOR_COUNTS = (
     "turing", "zelterman", "robust-turing", "generalised-turing", "chao", "ace", "jackknife"
 )  # fmt: skip
@@ -67,6 +64,11 @@ class Settings:
     title: str | None = None
     units: str = "units"
     """What is counted, in the plural."""
+
+    @property
+    def own_units(self) -> str | None:
+        """None if they have no name but "units"."""
+        return None if self.units == Settings.units else self.units
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +174,7 @@ def with_comparisons(findings: Findings) -> Findings:
     return replace(
         findings,
         estimators=[estimator_row(estimate(data, name, level=level)) for name in _estimators(data)],
-        samples=_sample_rows(data, findings.fits[-1][0], level),
+        samples=sample_rows(data, findings.fits[-1][0], level),
     )
 
 
@@ -245,48 +247,6 @@ def _estimators(data: Data) -> list[str]:
     wanted = _FOR_OCCASIONS if as_frequencies(data, "analyze").occasions else _FOR_COUNTS
     possible = applicable(data)
     return [name for name in wanted if name in possible]
-
-
-def _sample_rows(data: Data, unequal: Fit, level: float) -> list[Record]:
-    """A few are each fitted alone. Many are parts of the fit in which they differ."""
-    if not isinstance(data, Removals) or len(data.catches) == 1:
-        return []
-    if has_many_samples(data):
-        parts = by_stratum(unequal._estimate, np.arange(len(data.catches)), level)
-        blank = fit_row(unequal, np.nan, np.nan) | dict.fromkeys(_OF_THE_WHOLE, np.nan)
-        rows = [
-            blank | dict(zip(parts, figures, strict=True)) | _status_of(figures[1], unequal)
-            for figures in zip(*(part.tolist() for part in parts.values()), strict=True)
-        ]
-    else:
-        rows = [_alone(data, sample, level) for sample in range(len(data.catches))]
-    labelled = enumerate(zip(_sample_labels(data), rows, strict=True), start=1)
-    return [{"sample": index, "label": label, **row} for index, (label, row) in labelled]
-
-
-def _alone(data: Removals, sample: int, level: float) -> Record:
-    made = ~np.isnan(data.catches[sample])
-    # A second pass of no effort leaves a single one as it was.
-    passes = max(int(made.sum()), 2)
-    effort = None if data.effort is None and made[1] else data._effort[sample, :passes]
-    return model_row(Removals(data._counts[sample, :passes], effort), "removal", level)
-
-
-def _status_of(size: float, whole: Fit) -> Record:
-    return {"status": "ok" if np.isfinite(size) else whole.status, "warnings": ()}
-
-
-def _sample_labels(data: Removals) -> list[str | None]:
-    """From the first few columns that each tell more of the samples apart."""
-    if data._records is not None:
-        frame, distinct = data._records.table.frame, 1
-        chosen: list[str] = []
-        for name in frame:
-            if (more := len(frame[[*chosen, name]].drop_duplicates())) > distinct:
-                chosen, distinct = [*chosen, name], more
-        if distinct == len(frame) and len(chosen) <= _MOST_LABELS:
-            return [", ".join(map(str, row)) for row in frame[chosen].to_numpy(object)]
-    return [None] * len(data.catches)
 
 
 def _residuals(fit: Fit) -> Residuals | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crjax.common.formatting import Record, percent
+from crjax.common.formatting import Record, percent, so_many
 from crjax.common.model_names import Name
 from crjax.data import BatchMarks, Histories, Removals
 from crjax.models import Removal
@@ -242,10 +242,7 @@ def _no_upper_limit(findings: Findings, rows: list[Record]) -> str:
 
 
 def _counted(size: float, settings: Settings) -> str:
-    """The noun is a plural, whose singular is not known."""
-    if settings.units == Settings.units:
-        return figure(size)
-    return f"{figure(size)} {'of the ' * (figure(size) == '1')}{settings.units}"
+    return so_many(figure(size), settings.units) if settings.own_units else figure(size)
 
 
 def _capital(words: str) -> str:

@@ -28,7 +28,7 @@ def check_effort(findings: Findings, answer: Answer) -> Check | None:
     sizes = sorted({max(curve.effort // 2, 1), curve.effort, 2 * curve.effort})
     found = rarefy(data, sizes, level=settings.level, seed=settings.seed)
     named, rows = found._survey.nouns, found._survey.rows
-    if settings.units != "units":
+    if settings.own_units:
         named = named._replace(units=settings.units)
     now, doubled = rows[-2:]
     gain = doubled["richness"] - data.n

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, group_name, to_json_ready
+from crjax.common.formatting import Record, group_name
 from crjax.data import Data
-from crjax.data.summary import header
+from crjax.data.summary import with_header
 from crjax.report.layout import listings, text
 from crjax.report.layout.document import Notes, Paragraph
 
@@ -19,8 +19,7 @@ class _ByGroup:
     level: float
 
     def _as_json(self, **content: object) -> Record:
-        shared = {**header(self.data), "level": self.level, "by": self.by}
-        return dict(to_json_ready(shared | content))
+        return with_header(self.data, {"level": self.level, "by": self.by, **content})
 
     @property
     def _named(self) -> list[Record]:

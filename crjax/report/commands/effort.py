@@ -9,7 +9,7 @@ from rich.console import RenderableType
 
 from crjax.common.formatting import Record, group_name, to_json_ready
 from crjax.data import Data
-from crjax.data.summary import header
+from crjax.data.summary import with_header
 from crjax.effort import planning_words, rarefaction_words
 from crjax.effort.rarefaction import Rarefaction
 from crjax.effort.survey import Survey
@@ -104,8 +104,8 @@ class PlanReport:
     pilot: Data | None
 
     def to_dict(self) -> Record:
-        read = {} if self.pilot is None else to_json_ready(header(self.pilot))
-        return read | self.result.to_dict()
+        content = self.result.to_dict()
+        return content if self.pilot is None else with_header(self.pilot, content)
 
     def save(self, path: Path) -> None:
         save_csv(path, [row | {"warnings": self.result.warnings} for row in self.result._rows])

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from rich.console import RenderableType
 
-from crjax.common.formatting import Record, number, p_phrase, percent, to_json_ready
+from crjax.common.formatting import Record, number, p_phrase, percent
 from crjax.data import Data
 from crjax.data.covariates.units import table_of
-from crjax.data.summary import header
+from crjax.data.summary import with_header
 from crjax.inference.bootstrap.result import Bootstrap
 from crjax.inference.compare.rows import summary_row
 from crjax.inference.fit.overdispersion import Overdispersion
@@ -60,7 +60,7 @@ class FitReport:
         return table_of(self.fit._estimate.problem.data)
 
     def to_dict(self) -> Record:
-        return dict(to_json_ready({**header(self._data), **self._content}))
+        return with_header(self._data, self._content)
 
     def __rich__(self) -> RenderableType:
         result, level = self._content, self.profile.level

@@ -10,7 +10,7 @@ from rich.console import RenderableType
 
 from crjax.common.formatting import Record, group_name, number, to_json_ready
 from crjax.data import Data
-from crjax.data.summary import header
+from crjax.data.summary import with_header
 from crjax.inference.compare.weights import criterion_name
 from crjax.report.layout import listings, text
 from crjax.report.layout.csv_rows import save_csv
@@ -38,7 +38,7 @@ class TableReport:
     """For the CSV."""
 
     def to_dict(self) -> Record:
-        return dict(to_json_ready({**header(self.data), **self.content}))
+        return with_header(self.data, self.content)
 
     def __rich__(self) -> RenderableType:
         return text.under_data(self.data, self.blocks)

@@ -10,7 +10,7 @@ from rich.console import RenderableType
 from scipy.special import ndtr
 
 from crjax import diagnostics
-from crjax.common.formatting import Record, to_json_ready
+from crjax.common.formatting import Record
 from crjax.common.options import check_level, require_whole
 from crjax.data import (
     BatchMarks,
@@ -22,7 +22,7 @@ from crjax.data import (
     check_is_data,
     gaps_in,
 )
-from crjax.data.summary import header
+from crjax.data.summary import with_header
 from crjax.diagnostics.chi_square_tests import ChiSquare
 from crjax.estimators.robust_turing import robust_turing_table
 from crjax.inference.closed_form.result import estimate
@@ -102,7 +102,7 @@ class Diagnosis:
 
     def to_dict(self) -> Record:
         """The diagnosis as strict JSON values."""
-        return dict(to_json_ready({**header(self._data), **self._content()}))
+        return with_header(self._data, self._content())
 
     def _content(self) -> Record:
         return {

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from crjax.common.formatting import Record, to_json_ready
+from crjax.common.formatting import Record
 from crjax.data import Data
-from crjax.data.summary import header
+from crjax.data.summary import with_header
 from crjax.report.groups import group_contents
 from crjax.report.groups.answers import GroupFindings
 from crjax.report.layout.csv_rows import as_csv
@@ -57,7 +57,6 @@ class GroupAnalysis(Report):
         """The answers as strict JSON values."""
         found = self._findings
         content = {
-            **header(found.data),
             "level": found.settings.level,
             "ordered": found.ordered,
             "by": found.by,
@@ -68,7 +67,7 @@ class GroupAnalysis(Report):
             "assumptions": group_contents.assumptions(found),
             **provenance(found.data, found.settings, found.ordered, found.by),
         }
-        return dict(to_json_ready(content))
+        return with_header(found.data, content)
 
     @property
     def _data(self) -> Data:

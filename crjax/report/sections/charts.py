@@ -82,8 +82,7 @@ def draw_forest(findings: Findings, answer: Answer, ax: "Axes | None") -> "Axes"
 
 
 def size_label(settings: Settings) -> str:
-    is_named = settings.units != Settings.units
-    return shortened(f"number of {settings.units}") if is_named else "population size N"
+    return shortened(f"number of {settings.units}") if settings.own_units else "population size N"
 
 
 def _intervals(

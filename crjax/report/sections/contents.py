@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, cast
 
 from crjax.common import caveats
-from crjax.common.formatting import Record, plural
+from crjax.common.formatting import Record
 from crjax.data import Data, Histories
 from crjax.data.summary import describe
 from crjax.report import coverage
@@ -83,17 +83,11 @@ def what_was_read(
 ) -> list[str]:
     """`used` has the columns that a model reads, which were therefore not ignored."""
     origin = data._origin
-    seen = describe(data)
+    columns = "lists" if lists_in(data, ordered) else "occasions"
+    seen = describe(data, settings.own_units, "samples" if data._is_of_species else columns)
     how = origin.using([name for name in used if name in origin.ignored]).sentences()
     if _has_many_notes(data):
         how[1:] = [f"Before you quote, check the {len(how) - 1} notes on that in the details."]
-    counted = plural(data.n, "unit")
-    if isinstance(data, Histories) and (lists_in(data, ordered) or data._is_of_species):
-        columns = "in {} samples" if data._is_of_species else "on {} lists"
-        seen = seen.replace(f"on {data.occasions} occasions", columns.format(data.occasions), 1)
-    if settings.units != Settings.units and seen.startswith(counted):
-        these = f"{data.n:,} {'of the ' * (data.n == 1)}{settings.units}"
-        seen = these + seen.removeprefix(counted)
     return [seen, *how, *order_assumed(data, settings, ordered)]
 
 
