@@ -1,9 +1,14 @@
 """Data that several tests make in the same way."""
 
 import numpy as np
+from places import DATA
 from scipy.special import expit
 
-from crjax import Frequencies
+from crjax import Frequencies, read
+
+
+def read_input(name):
+    return read(DATA / "inputs" / f"{name}.csv")
 
 
 def tallied(counts, occasions=None):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from places import DATA
+from samples import tallied
 
 from crjax import Frequencies, datasets
 from crjax.estimators.ratio_regression import ratio_regression
@@ -73,18 +74,10 @@ def test_the_automatic_k_is_the_papers(dataset):
     assert estimate(load(dataset), "robust-turing").details["k"] == 3
 
 
-def frequencies(captures):
-    return Frequencies(
-        dict(zip(*np.unique(captures[captures > 0], return_counts=True), strict=True))
-    )
-
-
 @cache
 def homogeneous_p_values():
     samples = np.random.default_rng(1).poisson(1.5, (1000, 300))
-    return np.array(
-        [robust_turing_table(frequencies(x)).p_value[:4] for x in samples if x.max() > 4]
-    )
+    return np.array([robust_turing_table(tallied(x)).p_value[:4] for x in samples if x.max() > 4])
 
 
 @rows(SIMULATED, "robust Turing")

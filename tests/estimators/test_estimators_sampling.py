@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from samples import tallied
 from scipy.stats import norm
 
 from crjax import Frequencies, Histories, Removals, datasets
@@ -16,16 +17,11 @@ N, RUNS = 500, 400
 DYSTROPHIN = datasets.load("dystrophin")
 
 
-def frequencies(captures, occasions=None):
-    classes, units = np.unique(captures[captures > 0], return_counts=True)
-    return Frequencies(dict(zip(classes, units, strict=True)), occasions=occasions)
-
-
 POPULATIONS = {
-    "poisson": lambda rng: frequencies(rng.poisson(1.2, N)),
-    "contaminated": lambda rng: frequencies(rng.poisson(np.repeat([1.2, 15], [N - 50, 50]))),
-    "gamma": lambda rng: frequencies(rng.negative_binomial(2, 0.5, N)),
-    "binomial": lambda rng: frequencies(rng.binomial(6, 0.2, N), 6),
+    "poisson": lambda rng: tallied(rng.poisson(1.2, N)),
+    "contaminated": lambda rng: tallied(rng.poisson(np.repeat([1.2, 15], [N - 50, 50]))),
+    "gamma": lambda rng: tallied(rng.negative_binomial(2, 0.5, N)),
+    "binomial": lambda rng: tallied(rng.binomial(6, 0.2, N), 6),
     "two lists": lambda rng: Histories(rng.random((N, 2)) < [0.3, 0.4]).incomplete(),
     "three lists": lambda rng: Histories(rng.random((N, 3)) < [0.3, 0.4, 0.5]).incomplete(),
     "removal": lambda rng: Removals(np.bincount(rng.geometric(0.4, N))[1:4]),

@@ -3,18 +3,14 @@
 import re
 
 import pytest
-from places import DATA
+from samples import read_input
 
 import crjax
 from crjax.common.caveats import Code, has
 
 
-def read(name):
-    return crjax.read(DATA / "inputs" / f"{name}.csv")
-
-
 def test_a_fit_says_when_most_of_n_is_extrapolated():
-    data = read("extrapolated")
+    data = read_input("extrapolated")
     fit = crjax.fit(data, "poisson")
     assert (round(fit.N), fit.status) == (6739, "ok")
     others = crjax.fit(data, "geometric"), crjax.estimate(data, "chao")
@@ -31,8 +27,8 @@ def test_the_threshold_is_four_times_the_number_seen(twice, warns):
 
 
 def test_no_interval_runs_from_a_figure_to_itself():
-    fit = crjax.fit(read("no_singletons"), "poisson")
-    closed = crjax.estimate(read("zero_width"), "carle-strub")
+    fit = crjax.fit(read_input("no_singletons"), "poisson")
+    closed = crjax.estimate(read_input("zero_width"), "carle-strub")
     for result in (fit.profile(), fit.bootstrap(50, seed=1), closed):
         assert not re.search(r"\b([\d.]+) to \1\b", repr(result))
         assert ".0 at both ends" in repr(result)

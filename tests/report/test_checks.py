@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import samples
 from matplotlib.figure import Figure
-from places import DATA
+from samples import read_input
 from scipy.optimize import brentq
 
 import crjax
@@ -26,10 +26,6 @@ def checks(data, **options):
                 chart.draw(ax := Figure().subplots())
                 assert ax.lines
     return {check.key: check for check in analysis._checks}
-
-
-def read(name):
-    return crjax.read(DATA / "inputs" / f"{name}.csv")
 
 
 def trapped(logits, response=0.0):
@@ -99,7 +95,7 @@ def test_catches_that_halve_would_halve_again():
 
 
 def test_spare_singletons_are_named_and_set_apart():
-    found = checks(read("one_inflated"))
+    found = checks(read_input("one_inflated"))
     assert list(found) == ["singletons"]
     assert "excess of singletons: 380 units" in found["singletons"].warning
 
@@ -114,8 +110,8 @@ def test_spare_singletons_are_named_and_set_apart():
 
 
 def test_nothing_is_checked_or_forecast_without_grounds():
-    assert not checks(read("one_inflated"), models="poisson")
+    assert not checks(read_input("one_inflated"), models="poisson")
     assert not checks(crjax.Histories([[0, 0, 0], *THREE_LISTS], [9, 8, 7, 6, 5, 4, 3, 2]))
-    assert not checks(read("no_singletons"))
-    assert not checks(read("zero_width"))
+    assert not checks(read_input("no_singletons"))
+    assert not checks(read_input("zero_width"))
     assert not checks(crjax.Frequencies({1: 60, 2: 30, "3+": 20}))
