@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from crjax.common import shell
-from crjax.common.formatting import in_series
 
 # Windows would not refuse them all: a colon names a hidden stream, and NUL.csv is a device.
 _NOT_ON_WINDOWS = re.compile(r'[<>:"|?*]|^(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9])\.', re.IGNORECASE)
@@ -25,7 +24,7 @@ class CannotWrite(ValueError):
 def check_target(path: Path, suffixes: Sequence[str], source: str | int | None, what: str) -> None:
     """`source` is the path or the descriptor of the data."""
     if path.suffix.lower() not in suffixes:
-        kinds = in_series(suffixes, "or")
+        kinds = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
         raise ValueError(f"{what} must name a {kinds} file, not {str(path)!r}.")
     if not os.path.isdir(path.parent):
         raise CannotWrite(path, f"there is no folder {path.parent}.")

@@ -79,10 +79,6 @@ def so_many(figure: str, units: str) -> str:
     return f"{figure} {'of the ' * (figure == '1')}{units}"
 
 
-def in_series(words: Sequence[str], last: str = "and") -> str:
-    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
 def printable(text: str) -> str:
     """Without control characters, which could drive a terminal or reorder a line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)

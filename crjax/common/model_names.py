@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from math import comb
 from typing import NamedTuple
 
-from crjax.common.formatting import in_series, shortened
+from crjax.common.formatting import shortened
 
 _AND_LAST = "individuals differ; short-lived trap response"
 _NAMES = {
@@ -106,10 +106,11 @@ def name_of(label: str, lists: Sequence[str] = ()) -> Name:
         terms = _terms(formula)
         short = " + ".join([short, *terms])
         if base in ("poisson", "binomial", "removal"):
-            what = "the rate" if base == "poisson" else "catchability"
-            gloss = f"{what} depends on {in_series(terms)}"
+            gloss = (
+                f"{'the rate' if base == 'poisson' else 'catchability'} depends on {_and(terms)}"
+            )
         else:
-            gloss += f", allowing for {in_series(terms)}"
+            gloss += f", allowing for {_and(terms)}"
     for key, value in options.items():
         short, gloss = _with_option(Name(short, gloss), key, value, bool(formula))
     return Name(short, gloss)
@@ -155,9 +156,7 @@ def _of_capture(base: str, options: dict[str, str]) -> Name:
     prefix = "Huggins " * (base == "huggins" or not covariates)
     causes = ["occasion"] * by_time + ["earlier capture"] * responds + covariates
     causes += ["hidden class"] * bool(classes) + ["individual"] * is_random
-    return Name(
-        prefix + short, f"capture varies by {in_series(causes)}" if causes else _NAMES["M0"][1]
-    )
+    return Name(prefix + short, f"capture varies by {_and(causes)}" if causes else _NAMES["M0"][1])
 
 
 def _of_brackets(written: str, heterogeneity: str | None, lists: Sequence[str]) -> Name:
@@ -210,10 +209,10 @@ def _of_lists(
         fits = names and len(by_name) <= _LETTERS_IN_GLOSS
         gloss = by_name if fits else "numbered in the order of the columns"
     for covariate, own in slopes.items():
-        some = in_series([names[one] if are_brief else one for one in own])
+        some = _and([names[one] if are_brief else one for one in own])
         short += f"; {'all' if len(own) == count else some} by {covariate}"
     if slopes:
-        gloss += f"; listing varies by {in_series(list(slopes))}"
+        gloss += f"; listing varies by {_and(list(slopes))}"
     if heterogeneity is None:
         return Name(short, gloss)
     return Name(f"{short} + {heterogeneity.capitalize()}", f"{gloss}; individuals differ too")
@@ -235,3 +234,7 @@ def _split(text: str, mark: str) -> list[str]:
         else:
             parts[-1] += letter
     return [part.strip() for part in parts]
+
+
+def _and(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
