@@ -1,26 +1,13 @@
-"""Rarefaction beside iNEXT, the coverage of its bands, and plans beside simulations.
-
-See docs/benchmarks.md and docs/methods/effort.md.
-"""
+"""The coverage of rarefaction's bands, and plans beside simulations. See docs/methods/effort.md."""
 
 import argparse
-import tempfile
-import time
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandas as pd
-from measuring import banner, run_r
 
 import crjax
 
-ROUNDS = 3
-SITES, SPECIES, INDIVIDUALS = 100, 200, 1000
 SURVEYS = 1000
-REPLICATES = 50  # iNEXT's default
 MULTIPLES = (0.5, 1, 2, 4)
 # The model, its parameters, N, and the occasions.
 DESIGNS = (
@@ -41,16 +28,6 @@ DESIGNS = (
 )
 
 
-def timed(work: Callable[[], object]) -> tuple[float, float]:
-    """The median seconds and CPU seconds."""
-    rounds = []
-    for _ in range(ROUNDS):
-        began, cpu_began = time.perf_counter(), time.process_time()
-        work()
-        rounds.append((time.perf_counter() - began, time.process_time() - cpu_began))
-    return tuple(map(median, zip(*rounds, strict=True)))
-
-
 def shares(rng: np.random.Generator, species: int, spread: float) -> np.ndarray:
     weights = rng.lognormal(0, spread, species)
     return weights / weights.sum()
@@ -59,47 +36,6 @@ def shares(rng: np.random.Generator, species: int, spread: float) -> np.ndarray:
 def tallied(counts: np.ndarray, occasions: int | None = None) -> crjax.Frequencies:
     classes = zip(*np.unique(counts[counts > 0], return_counts=True), strict=True)
     return crjax.Frequencies(dict(classes), occasions=occasions)
-
-
-def sites_beside_peer() -> None:
-    rng = np.random.default_rng(1)
-    counts = [rng.multinomial(INDIVIDUALS, shares(rng, SPECIES, 1.5)) for _ in range(SITES)]
-    site, species = np.nonzero(counts)
-    table = pd.DataFrame({"site": site, "species": [f"sp{one}" for one in species]})
-    table["count"] = np.array(counts)[site, species]
-    data = crjax.read(table, covariates=["site"])
-    with tempfile.TemporaryDirectory() as folder:
-        table.to_csv(path := Path(folder) / "sites.csv", index=False)
-        theirs = run_r(Path(__file__).with_suffix(".R"), path, REPLICATES)
-    work = partial(crjax.rarefy, data, by="site", replicates=REPLICATES)
-    last = work().table.groupby("site", sort=False).last()[:-1]
-    ours = [*timed(lambda: work().table), last.richness.mean(), (last.upper - last.lower).mean()]
-    print(f"{SITES} sites, {REPLICATES} replicates\n  crjax: {described(ours)}")
-    usual = timed(lambda: crjax.rarefy(crjax.read(table), by="site").at_coverage())
-    print(f"  with reading, the default 200 replicates and equal coverage: {usual[0]:.2f} s")
-    if theirs is None:
-        print("  iNEXT is not available in R here, so there is no ratio")
-        return
-    print(f"  iNEXT, in one round: {described(theirs)}")
-    print(
-        f"  crjax is {theirs[0] / ours[0]:.0f} times as fast; {theirs[1] / ours[1]:.0f} by CPU time"
-    )
-
-
-def described(figures: list[float]) -> str:
-    text = "{:.2f} s, {:.2f} CPU s; at twice the sample, richness {:.4f} and a band {:.2f} wide"
-    return text.format(*figures)
-
-
-def large_samples() -> None:
-    rng = np.random.default_rng(2)
-    for species, spread, size in (200, 1.5, 10**3), (200, 1.5, 10**7), (10**7, 1, 10**7), (
-        10**6, 2, 10**7
-    ):  # fmt: skip
-        data = tallied(rng.multinomial(size, shares(rng, species, spread)))
-        seconds, _ = timed(partial(crjax.rarefy, data))
-        sample = f"{size:,} individuals, {data.n:,} species, {len(data.counts):,} classes"
-        print(f"{sample}: {seconds:.3f} s")
 
 
 def coverage_of_bands() -> None:
@@ -137,16 +73,10 @@ def plans() -> None:
 
 
 def main() -> None:
-    parts = {
-        "speed": sites_beside_peer,
-        "large": large_samples,
-        "bands": coverage_of_bands,
-        "plans": plans,
-    }
+    parts = {"bands": coverage_of_bands, "plans": plans}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only
-    print(banner(ROUNDS))
     for name, part in parts.items():
         if only in (None, name):
             part()

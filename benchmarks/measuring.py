@@ -4,6 +4,7 @@ import os
 import platform
 import shutil
 import subprocess
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ PEER_IS_MISSING = 3
 class Process(NamedTuple):
     cpu_seconds: float
     output: str
+    wall_seconds: float
 
 
 def run_r(script: Path, *arguments: object) -> list[float] | None:
@@ -37,7 +39,7 @@ def run_process(*command: object, **environment: object) -> Process:
     # A child must not find a GPU's memory already reserved, nor recompile its Python each time.
     settings = {**os.environ, "XLA_PYTHON_CLIENT_PREALLOCATE": "false", **environment}
     settings.pop("PYTHONDONTWRITEBYTECODE", None)
-    began = children_cpu()
+    began, cpu_began = time.perf_counter(), children_cpu()
     done = subprocess.run(
         list(map(str, command)),
         env={name: str(value) for name, value in settings.items()},
@@ -47,7 +49,7 @@ def run_process(*command: object, **environment: object) -> Process:
     )
     if done.returncode:
         raise SystemExit(f"{command} failed:\n{done.stderr}")
-    return Process(children_cpu() - began, done.stdout)
+    return Process(children_cpu() - cpu_began, done.stdout, time.perf_counter() - began)
 
 
 def children_cpu() -> float:

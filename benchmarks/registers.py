@@ -1,29 +1,25 @@
-"""Lists with covariates: coverage, and cost against the number of strata.
+"""Lists with covariates: the coverage of their intervals.
 
-    python benchmarks/registers.py coverage | groups | strata
+    python benchmarks/registers.py coverage | groups
 
 The data come from tests/list_oracle.py, which shares nothing with crjax.
 """
 
-import resource
+import argparse
 import sys
-import tempfile
-import time
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import banner, run_process, run_r
 
 import crjax
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from list_oracle import simulate
 
-STUDIES, SEARCHED, REPLICATES, ROUNDS = 1000, 200, 300, 3
+STUDIES, SEARCHED, REPLICATES = 1000, 200, 300
 THREE_LISTS = "A*B + A*C + sex*(A + B + C) + region*A"
-FIVE_LISTS = "A*B + A*C + D*E + (sex + x)*(A + B + C + D + E)"
 
 
 def holds(limits, truth):
@@ -74,42 +70,8 @@ def groups() -> None:
         print(f"{count:6} {size:5} {ratio:10.3f} {covered:8.1%} {is_open:5.0%}", flush=True)
 
 
-def one_size(path: str) -> None:
-    """In a process of its own: N, the CPU seconds of a first and a later fit, and the peak MB."""
-    data, seconds = crjax.read(path, covariates=["stratum", "sex", "x"]), []
-    for _ in range(ROUNDS + 1):
-        began = time.process_time()
-        fit = crjax.fit(data, FIVE_LISTS)
-        fit.profile(), fit.strata("stratum")
-        seconds.append(time.process_time() - began)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(fit.N, seconds[0], np.median(seconds[1:]), peak)
-
-
-def by_strata() -> None:
-    def log_mean(a, b, c, d, e, stratum, sex, x):
-        lists = a + b + c + d + e
-        return 0.6 * a * b + 0.4 * (a * c + d * e) + lists * (0.3 * sex - 1.5) + 0.3 * x * (a - d)
-
-    print(
-        banner(ROUNDS), "strata  first fit  later fit  peak MB  glm / first  glm / later", sep="\n"
-    )
-    for count in (125, 250, 500, 1000, 2000, 4000):
-        rng = np.random.default_rng(0)
-        strata = [{"stratum": i, "sex": i % 2, "x": rng.normal(), "N": 400} for i in range(count)]
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "cells.csv"
-            simulate(rng, strata, log_mean, "ABCDE").to_csv(path, index=False)
-            done = run_process(sys.executable, __file__, "one", path)
-            peer = run_r(Path(__file__).with_suffix(".R"), path) if count <= 500 else None
-        size, first, later, peak = map(float, done.output.split())
-        ratios = "not run" if count > 500 else "no R"
-        if peer:
-            np.testing.assert_allclose(size, peer[0], rtol=1e-6)
-            ratios = f"{peer[1] / first:11.1f} {peer[1] / later:12.1f}"
-        print(f"{count:6} {first:8.2f} s {later:8.2f} s {peak:8.0f}  {ratios}", flush=True)
-
-
 if __name__ == "__main__":
-    job, *arguments = sys.argv[1:] or ["strata"]
-    {"coverage": coverage, "groups": groups, "strata": by_strata, "one": one_size}[job](*arguments)
+    jobs = {"coverage": coverage, "groups": groups}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("job", choices=jobs)
+    jobs[parser.parse_args().job]()

@@ -1,7 +1,6 @@
-# Times refits in R for targets.py. Arguments: the CSV file, the job, the replicates.
-# The job is glm.fit, normal or profile. With 0 replicates it fits once and prints nothing.
-# Otherwise it prints N, the seconds of the first fit, and the wall and CPU seconds of each refit.
-arguments <- commandArgs(trailingOnly = TRUE)
+# Refits of resampled tables. Arguments: the CSV file, the job, the replicates, and how to run.
+# The job is glm.fit, normal or profile. "warm" reports the time of the replicates, and N.
+# "once" is for timing the whole process: it prints N and the quartiles of any replicates.
 table <- read.csv(arguments[1])
 job <- arguments[2]
 replicates <- as.integer(arguments[3])
@@ -22,7 +21,7 @@ if (job == "glm.fit") {
     n + exp(coefficients[[1]])
   }
 } else {
-  if (!requireNamespace("Rcapture", quietly = TRUE)) quit(status = 3)
+  need("Rcapture")
   term <- if (job == "normal") "Normal" else "Darroch" # Darroch's is ho2, and gets a profile.
   estimate <- function(y) {
     fit <- Rcapture::closedpCI.t(cbind(histories, y), dfreq = TRUE, m = "Mth", h = term)
@@ -30,12 +29,14 @@ if (job == "glm.fit") {
   }
 }
 
-options(warn = -1)
-set.seed(1)
-began <- Sys.time()
 size <- estimate(counts)
-first <- as.numeric(Sys.time() - began, units = "secs")
-if (replicates == 0) quit()
-for (i in 1:3) estimate(counts) # R compiles a function on its second call.
-warm <- system.time(for (i in seq_len(replicates)) estimate(rmultinom(1, n, counts)[, 1]))
-cat(size, first, warm[["elapsed"]] / replicates, sum(warm[1:2]) / replicates, "\n")
+refits <- function(count) vapply(seq_len(count), function(i) estimate(rmultinom(1, n, counts)[, 1]), 0)
+if (arguments[4] == "once") {
+  print_numbers(c(size, if (replicates > 0) quantile(refits(replicates), 1:3 / 4)))
+} else {
+  warm_up(refits, 1)
+  report(function() {
+    refits(replicates)
+    size
+  })
+}

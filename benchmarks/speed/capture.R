@@ -1,8 +1,6 @@
-# Times VGAM's Huggins model with an occasion covariate, for capture.py. Argument: the CSV file.
-# Prints N, and the wall and CPU seconds of a warm fit.
-if (!requireNamespace("VGAM", quietly = TRUE)) quit(status = 3)
-suppressMessages(library(VGAM))
-units <- read.csv(commandArgs(trailingOnly = TRUE)[1])
+# Huggins's model with an occasion covariate in VGAM. Argument: the CSV file. The answer is N.
+need("VGAM")
+units <- read.csv(arguments[1])
 units$temperature <- units$t1
 # A recapture has a linear predictor of its own on each occasion but the first.
 for (j in 2:6) units[[paste0("r", j)]] <- units[[paste0("t", j)]]
@@ -13,6 +11,5 @@ estimate <- function(rows) {
        xij = list(as.formula(paste("temperature ~", by_predictor, "- 1"))),
        form2 = as.formula(paste("~ weight + temperature +", by_predictor)), data = rows)
 }
-for (i in 1:2) estimate(head(units, 500)) # R compiles a function on its second call.
-warm <- system.time(fit <- estimate(units))
-cat(sprintf("%.12g", c(fit@extra$N.hat, warm[["elapsed"]], sum(warm[1:2]))))
+warm_up(estimate, head(units, 500))
+report(function() estimate(units)@extra$N.hat)
