@@ -115,7 +115,7 @@ def test_links_in_the_manual_lead_somewhere():
 
 def test_the_index_links_every_page():
     linked = re.findall(r"\]\(([\w/-]+\.md)", (DOCS / "index.md").read_text(encoding="utf-8"))
-    assert {DOCS / page for page in linked} == set(DOCS.glob("*/*.md"))
+    assert {DOCS / page for page in linked} == set(DOCS.rglob("*.md")) - {DOCS / "index.md"}
 
 
 def test_the_pages_that_the_code_names_exist():

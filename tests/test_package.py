@@ -42,6 +42,7 @@ CONTRACT = (
     "contract",
     "counts.truncated",
     "default_priors",
+    "logit_sums",
     "nonparametric.free_mixing",
     "parameters",
     "predictors",

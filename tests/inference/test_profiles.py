@@ -1,10 +1,12 @@
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import oracle
 import pytest
 from scipy.optimize import minimize
 from scipy.special import xlogy
-from scipy.stats import chi2
+from scipy.stats import chi2, hypergeom
 
 import crjax
 from crjax.inference.profile.curves import Curves, Points
@@ -102,3 +104,13 @@ def test_plots_draw_on_the_axes_given(fit):
     assert "unbounded" in axes[1, 1].get_legend().get_title().get_text()
     assert dict(plt.rcParams) == style
     plt.close(figure)
+
+
+@pytest.mark.parametrize(("first", "second"), [(50, 60), (400, 300)])
+def test_with_no_recaptures_a_warning_gives_the_exact_lower_limit(first, second):
+    profile = crjax.fit(crjax.Histories([[1, 0], [0, 1]], [first, second]), "Mt").profile()
+    sizes = np.arange(first + second, 10**5)
+    exact = sizes[np.argmax(hypergeom.pmf(0, sizes, first, second) > 0.025)]
+    (safer,) = re.findall(r"chance of 2\.5% is about ([\d,]+)", " ".join(profile.warnings))
+    assert float(safer.replace(",", "")) == pytest.approx(exact, rel=0.005)
+    assert profile.lower > 1.5 * exact

@@ -148,8 +148,8 @@ def test_a_level_in_which_nobody_was_seen_is_named():
 def test_no_column_is_lost_to_memory_that_was_never_set(monkeypatch):
     einsum = np.einsum
 
-    def strict(subscripts, *operands):
-        found = einsum(subscripts, *operands)
+    def strict(subscripts, *operands, **options):
+        found = einsum(subscripts, *operands, **options)
         return found * np.nan if any(not np.size(one) for one in operands) else found
 
     expected = crjax.fit(read(registers()), FORMULA).N

@@ -5,11 +5,15 @@ Positions along a curve are log(1 + N - n).
 
 from dataclasses import replace
 from functools import partial
+from math import erf
 
 import numpy as np
 
+from crjax.common.formatting import number, percent
 from crjax.common.normal import chi_square_cutoff
 from crjax.common.status import Status
+from crjax.data import Frequencies, Histories
+from crjax.data.covariates.units import table_of
 from crjax.inference.maxima.estimate import FALSE_GAIN, Estimate
 from crjax.inference.maxima.search import HORIZON, Maxima, multinomial_excess
 from crjax.inference.problem.problem import Problem
@@ -18,6 +22,7 @@ from crjax.inference.profile.curves import Curves, Effort, Points, Solver
 from crjax.inference.profile.result import Profile, cut, stalls, without_curve
 from crjax.inference.profile.rivals import with_rival_starts
 from crjax.inference.profile.walk import NEAR_CUTOFF, Path, Terrain, floor_for, rough_tie, walk
+from crjax.models.contract import Trait
 from crjax.numerics.newton import STRIDE
 
 _NEAR_STEP, _FAR_STEP = 0.7, 4.0
@@ -45,6 +50,31 @@ def profile_limits(
 
 
 def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
+    result = _profile(conditional, level, kind)
+    return result._noting(*_too_bold(conditional, result))
+
+
+def _too_bold(conditional: Estimate, result: Profile) -> list[str]:
+    """With no recapture, G2 is about -2 log P(none), so the usual cut-off rejects an N at which
+    that chance is still 15%."""
+    table, level = table_of(conditional.problem.data), result.level
+    if conditional.status != Status.UNBOUNDED or not isinstance(table, Histories | Frequencies):
+        return []
+    if Trait.RESPONSE in conditional.problem.model.traits:  # Its N is from first captures.
+        return []
+    captures = table.cells.sum(axis=1) if isinstance(table, Histories) else table.cells[:, 0]
+    if captures[table.cell_counts > 0].max() > 1 or not result.lower > table.n + 1:
+        return []
+    exact_level = erf(np.sqrt(-np.log((1 - level) / 2)))
+    if not (safer := _profile(conditional, exact_level, "G2").lower) < result.lower:
+        return []
+    return [
+        f"With no recaptures, this lower limit is too high. The N at which having none has a "
+        f"chance of {percent((1 - level) / 2)} is about {number(safer, 0)}, and is the safer limit."
+    ]
+
+
+def _profile(conditional: Estimate, level: float, kind: str) -> Profile:
     problem, n = conditional.problem, conditional.problem.data.n
     if problem.data.complete or conditional.status == Status.NOT_CONVERGED:
         return without_curve("N", kind, level, conditional.N)
@@ -66,7 +96,7 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
         attempt = problem.refined() if attempt is explored and not accurate else None
 
     if kind == "multinomial" and _excludes_best_fit(curves, conditional, best + rise):
-        return profile_size(conditional, level, "G2")._as_substitute()
+        return _profile(conditional, level, "G2")._as_substitute()
     result = cut_sizes(
         curves, conditional, best, rise, level, kind, float(conditional.solution.unseen)
     )
