@@ -17,6 +17,7 @@ from crjax.numerics.arrays import take
 from crjax.posterior.accuracy import integrals_agree
 from crjax.posterior.chains import Draws, Settings, Start, run_chains
 from crjax.posterior.conflict import conflict, peak_points
+from crjax.posterior.hints import switching
 from crjax.posterior.joint import Joint, build
 from crjax.posterior.modes import chain_starts, find_modes, prior_points, starting_points
 from crjax.posterior.propriety import check_proper
@@ -28,6 +29,8 @@ from crjax.posterior.unseen_units import resampled
 
 _USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.99
 _LONGEST_DEFAULT_WARMUP = 1000
+# A mass matrix pooled over classes has few numbers to tune, and already suits the narrowest places.
+_POOLED_ACCEPT, _POOLED_WARMUP = 0.8, 200
 # With longer trajectories than this, a second run at smaller steps is left to the user.
 _MOST_STEPS_TO_REPEAT = 100
 
@@ -50,21 +53,23 @@ def by_chains(
         modes = find_modes(joint, points + peak_points(joint, points[0]))
         starts = chain_starts(joint, modes, chains, rng)
         drawn = _with_progress(joint, starts, settings, rng, progress)
-        is_quick = not problem.model.costly and drawn.n_steps.mean() < _MOST_STEPS_TO_REPEAT
-        if drawn.diverging.any() and request.target_accept is None and is_quick:
+        is_quick = (
+            not problem.model.costly and drawn.statistics.n_steps.mean() < _MOST_STEPS_TO_REPEAT
+        )
+        if drawn.statistics.diverging.any() and request.target_accept is None and is_quick:
             settings = replace(settings, target_accept=_CAREFUL_ACCEPT)
             drawn = _with_progress(joint, starts, settings, rng, progress)
-        z = drawn.z.reshape(-1, drawn.z.shape[-1])
-        at = points_at(joint, z)
+        at = points_at(joint, drawn.sites.z)
         # A mistake in a model can vanish at its start.
-        best = take(at.outcome.coordinates, drawn.lp.argmax())
+        best = take(at.coordinates, int(drawn.sites.potential.argmin()))
         problem.model.check_normalised(best, problem.data)
-        unseen, efficiency = at.outcome.unseen, 1.0
+        unseen, efficiency = drawn.sites.outcome.unseen, 1.0
         if problem.strata > 1:
-            rows, unseen, efficiency = resampled(joint, at.outcome, chains, rng)
-            z, at, drawn = z[rows], take(at, rows), _kept(drawn, rows)
+            log_m = drawn.sites.outcome.log_m
+            rows, unseen, efficiency = resampled(joint, at.coordinates, log_m, chains, rng)
+            at, drawn = take(at, rows), _kept(drawn, rows)
         sizes = problem.data.n + joint.sampler()(rng, unseen)
-        accurate = integrals_agree(problem, joint, z, sizes)
+        accurate = integrals_agree(problem, joint, drawn.sites, sizes)
         if accurate or (finer := problem.refined()) is None:
             break
         problem = finer
@@ -75,15 +80,18 @@ def by_chains(
 
 def _settings(model: Model, request: Request) -> Settings:
     draws = request.draws or model.default_draws
-    warmup = request.warmup or min(max(draws, 200), _LONGEST_DEFAULT_WARMUP)
-    request.check_length(warmup + draws)
-    return Settings(draws, warmup, float(request.target_accept or _USUAL_ACCEPT))
+    warmup, accept = min(max(draws, 200), _LONGEST_DEFAULT_WARMUP), _USUAL_ACCEPT
+    if switching(model):
+        warmup, accept = _POOLED_WARMUP, _POOLED_ACCEPT
+    settings = Settings(draws, request.warmup or warmup, float(request.target_accept or accept))
+    request.check_length(settings.warmup + draws)
+    return settings
 
 
 def _kept(drawn: Draws, rows: np.ndarray) -> Draws:
     """A divergence still counts if its draw is not kept."""
-    kept = (part.reshape(len(rows), *part.shape[2:])[rows].reshape(part.shape) for part in drawn)
-    return Draws(*kept)._replace(diverging=drawn.diverging)
+    kept = take(drawn, rows)
+    return kept._replace(statistics=kept.statistics._replace(diverging=drawn.statistics.diverging))
 
 
 def _with_progress(

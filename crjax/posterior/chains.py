@@ -1,50 +1,60 @@
-"""NumPyro's NUTS, a chain to a thread, in short blocks that share one compiled kernel."""
+"""Chains of NUTS, in short blocks that share one compiled kernel.
+
+A CPU gives each chain a thread. An accelerator takes its share of them at once, vectorised.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from threading import Event
-from typing import Generic, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpyro.infer.hmc import hmc
-from numpyro.infer.util import ParamInfo
 
-from crjax.numerics.arrays import Numbers, Tree, Value
+from crjax.numerics import devices
+from crjax.numerics.arrays import Numbers, Tree, take
 from crjax.numerics.compiling import jit_small
-from crjax.numerics.newton import A
 from crjax.numerics.threads import in_threads
+from crjax.posterior import mass, nuts
 from crjax.posterior.joint import Joint
-from crjax.posterior.target import point_at
+from crjax.posterior.target import Site, site_at, switching_blocks
+from crjax.posterior.tuning import Step, windows
 
-# Beyond this many dimensions, a warm-up holds too few draws to estimate every correlation.
-_MOST_DENSE = 40
-_BLOCK = 250
+_FIRST_STEP = 0.5
+# A block ends after this many iterations, or about this many steps.
+_BLOCK, _BLOCK_STEPS = 250, 2**14
 _COSTLY_BLOCK = 10
 
 
 class Start(NamedTuple):
-    """A chain moves in x, where z = origin + root x, and starts at x = 0."""
-
-    origin: np.ndarray
+    site: np.ndarray
+    """As from `site_at`."""
     root: np.ndarray
-    potential: np.ndarray
-    gradient: np.ndarray
-    """Of the potential, in z."""
+    """Of a first guess at the covariance of z."""
 
 
-class Draws(NamedTuple, Generic[A]):
-    """Chains by draws. But for `z`, these are ArviZ's names."""
+class Statistics(NamedTuple):
+    """Under ArviZ's names."""
 
-    z: A
-    lp: A
-    energy: A
-    diverging: A
-    n_steps: A
-    acceptance_rate: A
-    step_size: A
+    energy: np.ndarray
+    diverging: np.ndarray
+    n_steps: np.ndarray
+    acceptance_rate: np.ndarray
+    step_size: np.ndarray
+
+
+_NOTED = len(Statistics._fields)
+"""A block's row is a site, followed by this many statistics."""
+
+
+class Draws(NamedTuple):
+    """With a row for each draw, one chain after another."""
+
+    sites: Site
+    statistics: Statistics
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,59 @@ class Settings:
     draws: int
     warmup: int
     target_accept: float
+
+
+class _Job(NamedTuple):
+    """A block of one chain."""
+
+    site: Numbers
+    root: Numbers
+    step: Numbers
+    """A `Step`, as one array."""
+    is_tuning: Numbers
+    iterations: Numbers
+    momenta: Numbers
+    uniforms: Numbers
+
+
+class _Chain:
+    """It has a generator of its own, so its draws do not depend on what runs beside it."""
+
+    def __init__(self, joint: Joint, start: Start, settings: Settings, seed: np.ndarray) -> None:
+        self.rng, self.switching = np.random.default_rng(seed), switching_blocks(joint)
+        self.block = _COSTLY_BLOCK if joint.model.costly else _BLOCK
+        self.site, self.root = start.site, mass.first_root(start.root, self.switching)
+        self.step = Step.near(np.log(_FIRST_STEP))
+        self.stages = [*windows(settings.warmup), settings.draws]
+        self.stage, self.left = 0, self.stages[0]
+        self.rows: list[np.ndarray] = []
+        """The blocks of this stage."""
+
+    def job(self) -> _Job:
+        return _Job(
+            self.site,
+            self.root,
+            np.array(self.step),
+            np.array(self.stage < len(self.stages) - 1),
+            np.array(min(self.left, self.block)),
+            self.rng.standard_normal((_BLOCK, len(self.root))),
+            self.rng.random(_BLOCK_STEPS + nuts.MOST_UNIFORMS),
+        )
+
+    def record(self, site: np.ndarray, step: np.ndarray, rows: np.ndarray) -> None:
+        self.site, self.step, self.left = site, Step(*step), self.left - len(rows)
+        self.rows.append(rows)
+        last_window = len(self.stages) - 2
+        if self.left or self.stage > last_window:
+            return
+        if self.stage == last_window:
+            self.step = Step.near(float(self.step.log_average))
+        elif self.stage:
+            sites = Site.of(np.concatenate(self.rows)[:, :-_NOTED])
+            self.root = mass.fitted_root(self.root, sites, self.switching)
+            self.step = Step.near(float(self.step.log_size))
+        self.stage += 1
+        self.left, self.rows = self.stages[self.stage], []
 
 
 def run_chains(
@@ -62,87 +125,56 @@ def run_chains(
     advance: Callable[[int], None],
 ) -> Draws:
     """`advance` is told of each block's number of iterations."""
-    kernel, abandoned = jit_small(_block, static=1), Event()
-    total, block = settings.warmup + settings.draws, _COSTLY_BLOCK if joint.model.costly else _BLOCK
-    seeds = rng.integers(2**32, size=(len(starts), 2), dtype=np.uint32)
-    with jax.enable_x64(True):
-        shapes = jax.eval_shape(
-            lambda: _sampler(settings.warmup, joint, starts[0], seeds[0], settings.target_accept)[0]
+    seeds = rng.integers(2**32, size=(len(starts), 2))
+    chains = [_Chain(joint, one, settings, seed) for one, seed in zip(starts, seeds, strict=True)]
+    shares = len(devices.current())
+    lanes = shares * min(devices.width(), -(-len(chains) // shares))
+    kernel, abandoned = jit_small(_blocks, static=0, rows=(2,)), Event()
+
+    def run(group: list[_Chain]) -> None:
+        while (busy := [chain for chain in group if chain.left]) and not abandoned.is_set():
+            jobs = [chain.job() for chain in busy]
+            jobs += [jobs[0]._replace(iterations=np.array(0))] * (lanes - len(jobs))
+            stacked = _Job(*map(np.stack, zip(*jobs, strict=True)))
+            with jax.enable_x64(True):
+                found = jax.device_get(kernel(joint, np.float64(settings.target_accept), stacked))
+            for chain, site, step, count, rows in zip(busy, *found, strict=False):
+                chain.record(site, step, rows[:count].copy())
+                advance(int(count))
+
+    groups = [chains[first : first + lanes] for first in range(0, len(chains), lanes)]
+    list(in_threads(run, groups, on_exit=abandoned.set))
+    rows = np.concatenate([rows for chain in chains for rows in chain.rows])
+    energy, diverging, steps, acceptance, step = rows[:, -_NOTED:].T.copy()
+    statistics = Statistics(energy, diverging > 0, steps.astype(int), acceptance, step)
+    return Draws(Site.of(rows[:, :-_NOTED]), statistics)
+
+
+def _blocks(joint: Joint, target_accept: Array, jobs: _Job) -> Tree:
+    block = partial(_block, joint, target_accept)
+    if len(jobs.iterations) > 1:
+        return jax.vmap(block)(jobs)
+    # Vectorised, each loop would select between its old and new state at every step.
+    return jax.tree.map(lambda leaf: leaf[None], block(take(jobs, 0)))
+
+
+def _block(joint: Joint, target_accept: Array, job: _Job) -> Tree:
+    """(the last site, the step, the number of iterations made, a row for each)."""
+
+    def iterate(state: Tree) -> Tree:
+        site, step, done, rows, used = state
+        size = jnp.exp(step[0])
+        move = nuts.transition(
+            partial(site_at, joint), site, job.root, size, job.momenta[done], job.uniforms, used
         )
-    blank = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
+        tuned = jnp.stack(Step(*step).after(target_accept - move.acceptance_rate))
+        row = jnp.append(move.site, jnp.stack([*move[1:-1], size]))
+        step = jnp.where(job.is_tuning, tuned, step)
+        return move.site, step, done + 1, rows.at[done].set(row), move.used
 
-    def step(chain: int, state: Tree, count: int) -> Tree:
-        with jax.enable_x64(True):
-            arguments = (starts[chain], seeds[chain], np.float64(settings.target_accept))
-            return jax.device_get(kernel(settings.warmup, joint, *arguments, state, count))
-
-    def run(chain: int) -> Draws:
-        state, blocks = blank, []
-        for done in range(0, total, block):
-            if abandoned.is_set():
-                break
-            count = min(block, total - done)
-            state, draws = step(chain, state, count)
-            blocks.append([part[:count] for part in draws])
-            advance(count)
-        return Draws(
-            *(np.concatenate(part)[settings.warmup :] for part in zip(*blocks, strict=True))
-        )
-
-    step(0, blank, 0)  # Compiles once, before the threads would each begin to.
-    chains = list(in_threads(run, range(len(starts)), on_exit=abandoned.set))
-    return Draws(*map(np.stack, zip(*chains, strict=True)))
-
-
-def _sampler(warmup: int, joint: Joint, start: Start, seed: Numbers, target_accept: Value) -> Tree:
-    """(a new chain's state, the function that advances a state). Keys are held as plain numbers."""
-    begin, advance = hmc(lambda x: -point_at(joint, _position(start, x)).log_posterior, algo="NUTS")
-    size = len(start.origin)
-    state = begin(
-        ParamInfo(jnp.zeros(size), start.potential, start.gradient @ start.root),
-        warmup,
-        step_size=0.5,
-        dense_mass=size <= _MOST_DENSE,
-        target_accept_prob=target_accept,
-        trajectory_length=None,
-        rng_key=jnp.asarray(seed),
-    )
-    return state, advance
-
-
-def _position(start: Start, x: Array) -> Array:
-    return jnp.asarray(start.origin + jnp.sum(start.root * x, axis=1))
-
-
-def _block(
-    warmup: int,
-    joint: Joint,
-    start: Start,
-    seed: Numbers,
-    target_accept: Value,
-    state: Tree,
-    count: Value,
-) -> tuple[Tree, Draws]:
-    """`count` iterations from `state`, or from the start if it has had none."""
-    fresh, advance = _sampler(warmup, joint, start, seed, target_accept)
-    state = jax.tree.map(lambda new, old: jnp.where(state.i == 0, new, old), fresh, state)
-
-    def record(state: Tree) -> Draws:
-        return Draws(
-            z=_position(start, state.z),
-            lp=-state.potential_energy,
-            energy=state.energy,
-            diverging=state.diverging,
-            n_steps=state.num_steps,
-            acceptance_rate=state.accept_prob,
-            step_size=state.adapt_state.step_size,
-        )
-
-    def iterate(index: Array, carry: Tree) -> Tree:
-        state = advance(carry[0])
-        return state, jax.tree.map(
-            lambda kept, new: kept.at[index].set(new), carry[1], record(state)
-        )
-
-    empty = jax.tree.map(lambda leaf: jnp.zeros((_BLOCK, *leaf.shape), leaf.dtype), record(state))
-    return lax.fori_loop(0, count, iterate, (state, empty))
+    zero, rows = jnp.zeros((), int), jnp.zeros((_BLOCK, len(job.site) + _NOTED))
+    return lax.while_loop(
+        lambda state: (state[2] < job.iterations) & (state[4] < _BLOCK_STEPS),
+        iterate,
+        (job.site, job.step, zero, rows, zero),
+    )[:-1]

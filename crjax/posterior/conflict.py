@@ -43,5 +43,5 @@ def conflict(joint: Joint, mode: Mode) -> list[str]:
     alone = Climber(replace(joint, size=size.levelled())).climb(mode.z)
     is_latent = isinstance(joint.model, RandomCells)
     top = np.max(size.lever(size.prior.knots) if is_latent else size.log_m.values)
-    loss = Climber(joint).evaluate(mode.z)[0][0] - alone.potential + top
-    return in_conflict(loss, number(n * (1 + np.exp(min(alone.log_odds, 700))), 0))
+    loss = Climber(joint).at(mode.z).potential - alone.potential + top
+    return in_conflict(loss, number(n * (1 + np.exp(min(alone.outcome.log_odds, 700))), 0))

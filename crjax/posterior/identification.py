@@ -19,7 +19,7 @@ def determines_size(problem: Problem, joint: Joint, z: np.ndarray) -> bool:
     if isinstance(problem.model, RandomCells) or problem.has_covariates or data.n == 0:
         return False
     steps = _STEP * np.eye(len(z))
-    coordinates = points_at(joint, z + np.vstack([steps, -steps])).outcome.coordinates
+    coordinates = points_at(joint, z + np.vstack([steps, -steps])).coordinates
     cells = data.all_cells() if data.possible_cells <= FEW_CELLS else data.cells
     of_cells, of_odds = (
         np.subtract(*np.split(v, 2)) for v in given_seen(problem, coordinates, cells)

@@ -15,6 +15,7 @@ from crjax.models.contract import Arrays, Model, RandomCells
 from crjax.numerics import negative_binomial
 from crjax.numerics.arrays import Layout, Numbers, Tree, namespace
 from crjax.numerics.special import LOG_ZERO, logsumexp
+from crjax.posterior.hints import shortcut
 from crjax.posterior.packing import packed, unpacked
 from crjax.posterior.priors import Shape, choose
 from crjax.posterior.size_choice import SizePrior, is_scale_free, set_apart, size_prior
@@ -29,12 +30,10 @@ class Outcome(NamedTuple):
 
     log_likelihood: Numbers
     """With N summed out, up to a factor that depends on the data alone."""
-    params: Arrays
-    coordinates: Arrays
     log_odds: Numbers
-    unseen: Unseen
     log_m: Numbers
     """The part of the log likelihood that the prior on N gives."""
+    unseen: Unseen
 
 
 @jax.tree_util.register_dataclass
@@ -90,16 +89,19 @@ class Joint:
         params = self.model.from_priors({**self.fixed, **drawn})
         if isinstance(self.model, RandomCells):
             params["unseen"] = jnp.maximum(params["unseen"], 0)
-        return params, self.model.encode({name: params[name] for name, _ in self.layout.blocks})
-
-    def outcome(self, drawn: Arrays) -> Outcome:
-        params, coordinates = self.parameters(drawn)
+        coordinates = self.model.encode({name: params[name] for name, _ in self.layout.blocks})
         if isinstance(self.model, RandomCells):
             del params["unseen"]
-            return self._with_latent_cell(params, coordinates, drawn["unseen"])
-        conditional, log_odds = self.model.log_likelihood(coordinates, self.design, self.tally)
+        return params, coordinates
+
+    def outcome(self, drawn: Arrays) -> Outcome:
+        if isinstance(self.model, RandomCells):
+            return self._with_latent_cell(self.parameters(drawn)[1], drawn["unseen"])
+        data = self.design, self.tally
+        found = shortcut(self.model, {**self.fixed, **drawn}, *data)
+        conditional, log_odds = found or self.model.log_likelihood(self.parameters(drawn)[1], *data)
         log_m, unseen = self.size.summed_out(self.n, log_odds)
-        return Outcome(conditional + log_m, params, coordinates, log_odds, unseen, log_m)
+        return Outcome(conditional + log_m, log_odds, log_m, unseen)
 
     def sampler(self) -> Callable[[np.random.Generator, Unseen], np.ndarray]:
         """Draws N - n on the host, from an outcome's `unseen`."""
@@ -107,7 +109,7 @@ class Joint:
             return self.size.sampler(int(self.n))
         return lambda rng, law: negative_binomial.draw(rng, *law)
 
-    def _with_latent_cell(self, params: Arrays, coordinates: Arrays, latent: Numbers) -> Outcome:
+    def _with_latent_cell(self, coordinates: Arrays, latent: Numbers) -> Outcome:
         """Independent counts with a flat intercept imply a 1/N prior, which N prior(N) corrects.
 
         The latent value is N - n plus triangular noise on (-1, 1). That is exact, leaves two
@@ -132,7 +134,7 @@ class Joint:
         )
         log_odds = jnp.log((latent + 1) / self.n)
         log_likelihood = logsumexp(either) + cells[2:].sum()
-        return Outcome(log_likelihood, params, coordinates, log_odds, unseen, jnp.zeros(()))
+        return Outcome(log_likelihood, log_odds, jnp.zeros(()), unseen)
 
 
 def build(problem: Problem, given: Mapping[str, object] | None) -> tuple[Joint, dict[str, str]]:

@@ -11,11 +11,10 @@ from scipy.optimize import minimize
 
 from crjax.inference.problem.problem import Problem
 from crjax.models.contract import Params
-from crjax.numerics.arrays import Tree
 from crjax.numerics.compiling import jit_small
 from crjax.posterior.chains import Start
 from crjax.posterior.joint import Joint
-from crjax.posterior.target import layout_of, point_at
+from crjax.posterior.target import Site, layout_of, site_at, stretch
 
 _MOST_STARTS = 12
 _RANDOM_STARTS = 2
@@ -29,12 +28,6 @@ _BAD = 1e300
 _FARTHEST = 25
 
 
-class Found(NamedTuple):
-    z: np.ndarray
-    potential: float
-    log_odds: float
-
-
 class Mode(NamedTuple):
     z: np.ndarray
     root: np.ndarray
@@ -43,17 +36,7 @@ class Mode(NamedTuple):
 
 
 def _pulled(joint: Joint, packed: Array) -> Array:
-    """A call costs more for each array passed, so there is one each way."""
-    z, (log_odds, stiffness) = packed[:-2], packed[-2:]
-
-    def objective(z: Array) -> Tree:
-        point = point_at(joint, z)
-        reached = point.outcome.log_odds
-        pull = stiffness * (reached - log_odds) ** 2 / 2
-        return pull - point.log_posterior, (-point.log_posterior, reached)
-
-    (value, others), gradient = jax.value_and_grad(objective, has_aux=True)(z)
-    return jnp.concatenate([jnp.stack([value, *others]), gradient])
+    return site_at(joint, packed[:-2], pull=packed[-2:])
 
 
 class Climber:
@@ -66,29 +49,31 @@ class Climber:
             )
             self._joint = jax.device_put(joint)
 
-    def evaluate(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Tree:
-        """((objective, (potential, log odds)), gradient)."""
+    def packed(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> np.ndarray:
+        """`site_at`."""
         with jax.enable_x64(True):
-            found = np.asarray(self._kernel(self._joint, np.append(z, [log_odds, stiffness])))
-        return (found[0], found[1:3]), found[3:]
+            return np.asarray(self._kernel(self._joint, np.append(z, [log_odds, stiffness])))
 
-    def climb(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Found:
+    def at(self, z: np.ndarray) -> Site:
+        return Site.of(self.packed(z))
+
+    def climb(self, z: np.ndarray, log_odds: float = 0.0, stiffness: float = 0.0) -> Site:
         """With `stiffness`, the odds of being unseen are pulled towards `log_odds`."""
 
         def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
-            (value, _), gradient = self.evaluate(z, log_odds, stiffness)
-            valid = np.isfinite(value) and np.isfinite(gradient).all()
-            return (float(value), gradient) if valid else (_BAD, 0 * z)
+            site = Site.of(self.packed(z, log_odds, stiffness))
+            value = site.potential + stretch(site.outcome, log_odds, stiffness)
+            valid = np.isfinite(value) and np.isfinite(site.gradient).all()
+            return (float(value), site.gradient) if valid else (_BAD, 0 * z)
 
         with np.errstate(all="ignore"):
             options = {"maxiter": 300, "gtol": 1e-3}
-            z = minimize(objective, z, jac=True, method="BFGS", options=options).x
-        (_, (potential, reached)), _ = self.evaluate(z)
-        return Found(z, float(np.nan_to_num(potential, nan=np.inf, posinf=np.inf)), float(reached))
+            top = self.at(minimize(objective, z, jac=True, method="BFGS", options=options).x)
+        return top._replace(potential=np.nan_to_num(top.potential, nan=np.inf, posinf=np.inf))
 
-    def mode(self, found: Found) -> Mode:
+    def mode(self, found: Site) -> Mode:
         steps = _STEP * np.eye(len(found.z))
-        slopes = [self.evaluate(found.z + s)[1] - self.evaluate(found.z - s)[1] for s in steps]
+        slopes = [self.at(found.z + s).gradient - self.at(found.z - s).gradient for s in steps]
         hessian = np.nan_to_num(np.array(slopes) / (2 * _STEP), posinf=0, neginf=0)
         values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
         widths = np.maximum(np.abs(values), _WIDEST**-2) ** -0.5
@@ -141,13 +126,12 @@ def chain_starts(
     for chain in range(chains):
         mode = modes[chain % len(modes)]
         offset = mode.root @ rng.normal(size=len(mode.z))
-        ceiling = climber.evaluate(mode.z)[0][0] + 10 + 3 * len(mode.z)
+        ceiling = climber.at(mode.z).potential + 10 + 3 * len(mode.z)
         for shrink in (*0.5 ** np.arange(8), 0):
-            origin = mode.z + shrink * offset
-            (potential, _), gradient = climber.evaluate(origin)
-            if potential < ceiling and np.isfinite(gradient).all():
+            site = Site.of(packed := climber.packed(mode.z + shrink * offset))
+            if site.potential < ceiling and np.isfinite(site.gradient).all():
                 break
-        starts.append(Start(origin, mode.root, potential, gradient))
+        starts.append(Start(packed, mode.root))
     return starts
 
 

@@ -58,11 +58,11 @@ def numpyro_model(
         built, _ = build(problem, priors)
     joint = jax.tree.map(jnp.asarray, built)
     drawn = {name: numpyro.sample(name, joint.prior(name)) for name, _ in joint.shapes}
-    outcome = joint.outcome(drawn)
+    outcome, (params, coordinates) = joint.outcome(drawn), joint.parameters(drawn)
     log_likelihood, unseen = outcome.log_likelihood, outcome.unseen
     has_shares = problem.strata > 1 and not is_scale_free(built.size)
     if has_shares:
-        log_m, unseen = given_gammas(joint, outcome.coordinates, *_share_sites(built))
+        log_m, unseen = given_gammas(joint, coordinates, *_share_sites(built))
         log_likelihood += log_m - outcome.log_m
     numpyro.factor("likelihood", log_likelihood)
     units = problem.data.n + (problem.data.unseen or 0)
@@ -72,7 +72,7 @@ def numpyro_model(
         if not problem.has_pointwise:
             raise ValueError(by_unit.NO_OWN_RECORDS)
         recorded = jax.tree.map(jnp.asarray, by_unit.Recorded.of(problem))
-        by_cell = by_unit.of_recorded(problem.model, recorded, constant(outcome.coordinates))
+        by_cell = by_unit.of_recorded(problem.model, recorded, constant(coordinates))
         with _Weightless():
             numpyro.factor("record", by_cell[by_unit.unit_places(problem)])
     if require_switch("draw_N", draw_N):
@@ -84,10 +84,10 @@ def numpyro_model(
             key, own = jax.random.split(key)
             gammas = jax.random.gamma(own, joint.tally)
             uniforms = jax.random.uniform(jax.random.fold_in(key, 1), gammas.shape, gammas.dtype)
-            unseen = given_gammas(joint, outcome.coordinates, gammas, uniforms)[1]
+            unseen = given_gammas(joint, coordinates, gammas, uniforms)[1]
         missed = _drawn_on_host(key, built.sampler(), unseen, joint.n.dtype)
         numpyro.deterministic("N", joint.n + missed)
-    return problem.model.reported(outcome.params, problem.data)
+    return problem.model.reported(params, problem.data)
 
 
 def _share_sites(joint: Joint) -> tuple[Numbers, Numbers]:

@@ -27,7 +27,7 @@ def check_proper(joint: Joint, starts: list[np.ndarray]) -> None:
             found = climber.climb(z, log_odds, _STIFFNESS)
             z = found.z
         # The pull that holds the ridge there balances its slope.
-        if _STIFFNESS * (horizon - found.log_odds) < _LEAST_FALL:
+        if _STIFFNESS * (horizon - found.outcome.log_odds) < _LEAST_FALL:
             raise ValueError(
                 "With a uniform prior on N the posterior is improper, or as good as: it has not "
                 f"begun to fall off where N is {joint.model.horizon:,.0f} times the number seen. "

@@ -77,10 +77,12 @@ def sample(
             a NumPyro distribution, the text of one, or a number at which to fix a parameter.
             N takes "1/N", "uniform" or any distribution, such as "LogNormal(8.5, 0.3)".
         draws: kept from each chain. The default is 5,000, or 500 to 2,500 for the slower models.
-        warmup: iterations that tune each chain. The default is `draws`, from 200 to 1,000.
-        chains: they run in threads, and start around the peaks found from the model's starts and
-            from draws of the priors.
-        target_accept: by default 0.9, and a quick run that diverges is repeated at 0.99.
+        warmup: iterations that tune each chain. The default is `draws`, from 200 to 1,000; for
+            "dirichlet-process", 200.
+        chains: they run in threads on a CPU, and vectorised on an accelerator. They start around
+            the peaks found from the model's starts and from draws of the priors.
+        target_accept: by default 0.9, or 0.8 for "dirichlet-process", and a quick run that
+            diverges is repeated at 0.99.
         level: that of the equal-tailed intervals.
         seed: fixes the draws, for one machine and one version of each library. Without it, one is
             drawn and kept in the result.

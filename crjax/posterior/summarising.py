@@ -45,29 +45,25 @@ class Run(NamedTuple):
 
 
 def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator) -> Posterior:
-    problem, data, outcome = run.problem, run.problem.data, run.at.outcome
-    chains, draws = run.drawn.lp.shape
+    problem, data, draws = run.problem, run.problem.data, run.settings.draws
+    chains, diverging = len(run.sizes) // draws, run.drawn.statistics.diverging
     posterior = {"N": of_draws(run.sizes, chains)}
-    posterior |= groups.of_parameters(problem, outcome.params, chains)
+    posterior |= groups.of_parameters(problem, run.at.params, chains)
     scalars = dict(groups.scalars(posterior))
     mixing = {name: convergence.mixing(values) for name, values in scalars.items()}
     rows = [_row(name, values, level) | mixing[name]._asdict() for name, values in scalars.items()]
 
     thin = max(chains * draws // predictive.DRAWS, 1)
     kept = np.arange(chains * draws).reshape(chains, draws)[:, ::thin].ravel()
-    tables = predictive.replicate(problem, take(outcome.coordinates, kept), rng)
+    tables = predictive.replicate(problem, take(run.at.coordinates, kept), rng)
     observed, replicated = groups.of_tables(tables, chains, thin)
-    statistics = {
-        name: of_draws(values.ravel(), chains)
-        for name, values in run.drawn._asdict().items()
-        if name != "z"
-    }
+    statistics = {"lp": -run.drawn.sites.potential, **run.drawn.statistics._asdict()}
 
     reweighted, of_size = ([], []) if data.complete else _about_size(run, level)
     status, reasons = _status(run, mixing)
     warnings = [
         *coded(Code.STATUS, reasons),
-        *convergence.complaints(mixing, run.drawn.diverging, run.settings.target_accept),
+        *convergence.complaints(mixing, diverging, run.settings.target_accept),
         *of_size,
         *coded(Code.DATA, data.cautions()),
         *predictive.poor_fit(tables, data.complete),
@@ -87,7 +83,7 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
         priors=run.priors,
         r_hat=float(np.fmax.reduce([each.r_hat for each in mixing.values()])),
         ess=float(np.fmin.reduce(effective) if np.isnan(effective[0]) else effective[0]),
-        divergences=int(run.drawn.diverging.sum()),
+        divergences=int(diverging.sum()),
         predictive_p={name: table.p_value for name, table in tables.items()},
         seed=run.seed,
         _details={
@@ -98,12 +94,12 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
         },
         _ready={
             "posterior": posterior,
-            "sample_stats": statistics,
+            "sample_stats": {name: of_draws(each, chains) for name, each in statistics.items()},
             "observed_data": observed,
             "posterior_predictive": replicated,
         },
         _deferred=(
-            partial(groups.of_likelihoods, problem, outcome.coordinates, chains),
+            partial(groups.of_likelihoods, problem, run.at.coordinates, chains),
             partial(groups.of_priors, problem, run.joint, rng.integers(2**63)),
         ),
     )
@@ -117,7 +113,7 @@ def _row(name: str, values: np.ndarray, level: float) -> Record:
 
 def _status(run: Run, mixing: dict[str, convergence.Mixing]) -> tuple[Status, list[str]]:
     model, data = run.problem.model, run.problem.data
-    stuck = (np.ptp(run.drawn.lp, axis=1) == 0).any()
+    stuck = (np.ptp(run.drawn.sites.potential.reshape(-1, run.settings.draws), axis=1) == 0).any()
     if stuck or mixing["N"].r_hat > convergence.HOPELESS_R_HAT:
         return Status.NOT_CONVERGED, [
             "The chains have not settled on one distribution for N, so none is reported. Their "
@@ -148,7 +144,7 @@ def _status(run: Run, mixing: dict[str, convergence.Mixing]) -> tuple[Status, li
         return Status.NOT_IDENTIFIED, reasons
     if (why := run.problem.theory.unidentified) is None:
         return Status.OK, reasons
-    if run.joint.fixed and determines_size(run.problem, run.joint, run.drawn.z[0, -1]):
+    if run.joint.fixed and determines_size(run.problem, run.joint, run.drawn.sites.z[-1]):
         return Status.OK, reasons
     only_prior = "The data cannot determine N under this model, so the priors choose it."
     return Status.NOT_IDENTIFIED, [f"{only_prior} {why}", *reasons]
@@ -163,7 +159,7 @@ def _about_size(run: Run, level: float) -> tuple[list[Record], list[str]]:
     bounds = n + joint.size.low, n + joint.size.high
     warnings = sensitivity.dependence(rows)
     if not warnings and rows[0]["N"] - n >= sensitivity.LEAST_UNITS:
-        warnings = sensitivity.set_by_prior(run.at.outcome.log_odds, levers)
+        warnings = sensitivity.set_by_prior(run.drawn.sites.outcome.log_odds, levers)
     warnings += sensitivity.cut_short("N", run.sizes, bounds, (n, np.inf))
     for name in (name for name, _ in joint.layout.blocks if name in log_priors):
         with jax.enable_x64(True):

@@ -20,7 +20,7 @@ from crjax.inference.problem.binomial import LOG_ODDS_CAP
 from crjax.models.contract import Arrays
 from crjax.numerics.arrays import Numbers, take
 from crjax.numerics.compiling import jit_small
-from crjax.posterior.joint import Joint, Outcome
+from crjax.posterior.joint import Joint
 from crjax.posterior.size_choice import is_scale_free
 from crjax.posterior.size_priors import Unseen
 
@@ -44,21 +44,21 @@ def given_gammas(
     return joint.size.summed_out(joint.n, jnp.log(mean))
 
 
-def resampled(joint: Joint, outcome: Outcome, chains: int, rng: np.random.Generator) -> Resampled:
+def resampled(
+    joint: Joint, coordinates: Arrays, log_m: Numbers, chains: int, rng: np.random.Generator
+) -> Resampled:
     """A draw at a time, since there may be a million units."""
-    counts, found = joint.tally, np.empty((len(outcome.log_m), 5))
+    counts, found = joint.tally, np.empty((len(log_m), 5))
     with jax.enable_x64(True):
-        placed, first = jax.device_put(joint), take(outcome.coordinates, 0)
+        placed, first = jax.device_put(joint), take(coordinates, 0)
         kernel = jit_small(_packed, static=0).compiled(placed, first, counts, counts)
         for draw in range(len(found)):
             uniforms = rng.random(len(counts)) if joint.model.shared_noise else counts
-            found[draw] = kernel(
-                placed, take(outcome.coordinates, draw), rng.gamma(counts), uniforms
-            )
+            found[draw] = kernel(placed, take(coordinates, draw), rng.gamma(counts), uniforms)
     if is_scale_free(joint.size):
         return Resampled(np.arange(len(found)), Unseen(*found[:, 1:].T), 1.0)
 
-    logs = found[:, 0] - outcome.log_m
+    logs = found[:, 0] - log_m
     efficiency = np.mean(weights := np.exp(logs - logs.max())) ** 2 / np.mean(weights**2)
     # Systematic resampling keeps the order, so R-hat and the effective sizes see the repeats.
     logs = logs.reshape(chains, -1)

@@ -195,6 +195,10 @@ def test_every_kernel_lowers_for_cuda(hepatitis, monkeypatch):
     crjax.fit(hepatitis, "huggins", method="unconditional")
     crjax.sample(units, crjax.models.Poisson("x"), priors={"intercept": "Normal(0, 1)"}, **brief)
     crjax.sample(hepatitis, "overdispersed-poisson", **brief).loo()
+    with monkeypatch.context() as accelerator:
+        accelerator.setattr(devices, "width", lambda: 64)
+        seen -= {key for key in seen if key[0].__name__ == "_blocks"}
+        crjax.sample(hepatitis, crjax.models.DirichletProcess(classes=3), **brief)
     sites = crjax.Removals([[46, 23, 14], [30, 9, 2], [21, 15, 9]])
     crjax.fit(sites, crjax.models.Removal(random_effect=True))
     crjax.plan("M0", 100, 3, params={"p": 0.2}, replicates=0)

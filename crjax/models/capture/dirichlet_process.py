@@ -20,7 +20,8 @@ class DirichletProcess(GeneralLatentClass):
     name = "dirichlet-process"
     needs_prior = True
     why_no_formula = "its classes are defined by their prior"
-    default_draws = 1000
+    default_draws = 2000
+    switching_priors = ("p", "stick")
 
     def __init__(self, *, classes: int = 10) -> None:
         super().__init__(classes=classes)
@@ -36,11 +37,12 @@ class DirichletProcess(GeneralLatentClass):
             "alpha": Shaped("Gamma(0.25, 0.25)", ()),
         }
 
-    def from_priors(self, drawn: Arrays) -> dict[str, Numbers]:
+    def weights(self, drawn: Arrays) -> Numbers:
         steps = drawn["stick"] / drawn["alpha"]
-        left = jnp.exp(-jnp.pad(jnp.cumsum(steps), (1, 0)))
-        weight = left * jnp.append(-jnp.expm1(-steps), 1)
-        return {**super().from_priors({"p": drawn["p"], "weight": weight}), "alpha": drawn["alpha"]}
+        return jnp.exp(-jnp.pad(jnp.cumsum(steps), (1, 0))) * jnp.append(-jnp.expm1(-steps), 1)
+
+    def from_priors(self, drawn: Arrays) -> dict[str, Numbers]:
+        return {**super().from_priors(drawn), "alpha": drawn["alpha"]}
 
     def theory(self, data: Histories) -> Theory:
         """The prior empties spare classes, so only the fewest that a mixture can have count."""

@@ -16,6 +16,9 @@ from crjax.models.parameters import SHARES, UNIT, Parameter
 from crjax.numerics.arrays import Numbers, namespace
 from crjax.numerics.special import expit, logit, logits_to_shares, shares_to_logits
 
+# Products over this few lists do not underflow, and are quick to compile term by term.
+_MOST_LISTS_MULTIPLIED = 8
+
 
 class GeneralLatentClass(FirstCaptureModel):
     """Units fall into a few classes, each with its own probability for every list.
@@ -66,9 +69,26 @@ class GeneralLatentClass(FirstCaptureModel):
     def log_likelihood(
         self, coordinates: Arrays, design: CellDesign, tally: Numbers
     ) -> tuple[Numbers, Numbers]:
-        """Rows beyond 2^t can only be padding."""
-        rows = min(len(tally), 2 ** design.cells.shape[1])
-        return super().log_likelihood(coordinates, CellDesign(design.cells[:rows]), tally[:rows])
+        return super().log_likelihood(coordinates, *_unpadded(design, tally))
+
+    def log_likelihood_of_drawn(
+        self, drawn: Arrays, design: CellDesign, tally: Numbers
+    ) -> tuple[Numbers, Numbers] | None:
+        """The sum of products as it stands, with no sorting and no logarithm of a class."""
+        if design.cells.shape[1] > _MOST_LISTS_MULTIPLIED:
+            return None
+        (cells,), tally = _unpadded(design, tally)
+        chances, seen, unseen = self.weights(drawn)[:, None], 0.0, self.weights(drawn)
+        for p, caught in zip(drawn["p"].T, cells.T, strict=True):
+            chances = chances * jnp.where(caught, p[:, None], 1 - p[:, None])
+            seen, unseen = seen + unseen * p, unseen * (1 - p)
+        totals = jnp.append(chances.sum(axis=0), jnp.stack([unseen, seen]).sum(axis=1))
+        logs = jnp.log(totals + jnp.finfo(totals.dtype).tiny)
+        return tally @ (logs[:-2] - logs[-1]), logs[-2] - logs[-1]
+
+    def weights(self, drawn: Arrays) -> Numbers:
+        """Every class's share of the population, from a value for each prior."""
+        return drawn["weight"]
 
     def chances(self, coordinates: Arrays, occasions: int) -> Chances:
         seen, xp = logits_to_shares(coordinates["weight"]), namespace(coordinates["p"])
@@ -95,12 +115,18 @@ class GeneralLatentClass(FirstCaptureModel):
 
     def from_priors(self, drawn: Arrays) -> dict[str, Numbers]:
         order = order_of(-jnp.log1p(-drawn["p"]).sum(axis=1))
-        return {"p": drawn["p"][order], "weight": all_but_last(drawn["weight"][order])}
+        return {"p": drawn["p"][order], "weight": all_but_last(self.weights(drawn)[order])}
 
     def theory(self, data: Histories) -> Theory:
         """Three classes on four lists span one dimension less than they have parameters."""
         known = super().theory(data)
         return known._replace(ceiling=13) if (self.classes, data.occasions) == (3, 4) else known
+
+
+def _unpadded(design: CellDesign, tally: Numbers) -> tuple[CellDesign, Numbers]:
+    """Rows beyond 2^t can only be padding."""
+    rows = min(len(tally), 2 ** design.cells.shape[1])
+    return CellDesign(design.cells[:rows]), tally[:rows]
 
 
 def _log_seen(logits: Numbers) -> Numbers:
