@@ -13,6 +13,7 @@ from crjax.data import Data, DataError, Histories
 from crjax.data.grouping import GroupError, checked_by, split, total_labels
 from crjax.models.contract import Model
 from crjax.models.registry import label
+from crjax.posterior.quantiles import limits_of
 from crjax.posterior.result import Posterior
 from crjax.posterior.size_choice import named_power, set_apart
 
@@ -119,8 +120,7 @@ def _total(names: list[str], rows: list[Record], parts: list[np.ndarray], level:
     else:
         count = min(map(len, parts))
         totals = np.sum([part[:count] for part in parts], axis=0)
-        chances = np.array([1, 1 - level, 1 + level]) / 2
-        median, lower, upper = np.quantile(totals, chances, method="inverted_cdf").tolist()
+        lower, median, upper = limits_of(totals, level)
         if undecided := those(lambda row: row["status"] != Status.OK.text):
             reasons.append(f"The priors decide N for {listed(undecided)}, and so the total too.")
         if (pull := lean(totals, parts, [row["n"] for row in rows])) > _LARGE_LEAN:

@@ -14,8 +14,9 @@ from crjax.data.summary import header
 from crjax.models.contract import Model
 from crjax.posterior import sensitivity
 from crjax.posterior.by_graphs import DEPTH, Average, OverGraphs, averaged, included
+from crjax.posterior.quantiles import chances_of
 from crjax.posterior.result import Posterior
-from crjax.posterior.sensitivity import ALL, LIMITS
+from crjax.posterior.sensitivity import ALL, LIMITS, limits_row
 from crjax.posterior.size_choice import mostly_below
 from crjax.posterior.size_priors import PowerLaw, in_conflict
 from crjax.posterior.size_table import Tabulated
@@ -47,7 +48,7 @@ def over_graphs(
     """`shape` is the chains by the draws, which are independent and decide none of the figures."""
     data = model.prepare(given)
     average, size_text = averaged(model, data, priors)
-    chances = np.array([1 - level, 1, 1 + level]) / 2
+    chances = chances_of(level)
     uniforms = np.random.default_rng(seed).random(shape[0] * shape[1])
     limits, draws = np.split(average.quantiles(np.append(chances, uniforms)), [len(chances)])
     lower, median, upper = limits.tolist()
@@ -56,7 +57,7 @@ def over_graphs(
     reasons: list[str] = []
     notes: list[str] = []
     if not data.complete:
-        rows = [_row(ALL, 1.0, limits), *_changed(model, data, average, chances)]
+        rows = [limits_row(ALL, 1.0, limits), *_changed(model, data, average, chances)]
         reasons, notes = _what_priors_decide(model, data, average, rows)
         reasons = reasons or _beyond_the_data(data, average.evidence.delta, upper)
         reasons = reasons or _without_overlaps(average)
@@ -98,10 +99,6 @@ def over_graphs(
     )
 
 
-def _row(prior: str, power: float, limits: np.ndarray) -> Record:
-    return {"prior": prior, "power": power, **dict(zip(LIMITS, limits.tolist(), strict=True))}
-
-
 def _by_graph(average: Average, chances: np.ndarray) -> list[Record]:
     """The likeliest first."""
     logs, shares = average.sums.log_totals, average.probabilities
@@ -132,7 +129,9 @@ def _changed(
     if model.has_complete_graph:
         others[COMPLETE, 0.0] = _without_last(average)
     return [
-        _row(*key, other.quantiles(chances)) for key, other in others.items() if other.is_proper
+        limits_row(*key, other.quantiles(chances))
+        for key, other in others.items()
+        if other.is_proper
     ]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from crjax.common.formatting import Record, number
 from crjax.numerics.arrays import Numbers, Value
+from crjax.posterior.quantiles import chances_of, efficiency_of, weights_of
 
 ALL = "all"
 LIMITS = ("lower", "N", "upper")
@@ -29,35 +30,26 @@ LEAST_UNITS = 2
 _EDGE, _CROWDED = 0.1, 0.0025
 
 
+def limits_row(prior: str, power: float, limits: np.ndarray) -> Record:
+    return {"prior": prior, "power": power, **dict(zip(LIMITS, limits.tolist(), strict=True))}
+
+
 def reweighted(sizes: np.ndarray, log_priors: Mapping[str, Value], level: float) -> list[Record]:
     """The limits and median as they stand, then with each prior weaker and stronger."""
     order = np.argsort(sizes)
-    ordered, chances = sizes[order], np.array([1 - level, 1, 1 + level]) / 2
+    ordered, chances = sizes[order], chances_of(level)
 
     def row(prior: str, power: float, weights: np.ndarray) -> Record:
         below = np.cumsum(weights[order])
-        quantiles = ordered[np.searchsorted(below, chances * below[-1])]
-        return {
-            "prior": prior,
-            "power": power,
-            **dict(zip(LIMITS, quantiles.tolist(), strict=True)),
-        }
+        return limits_row(prior, power, ordered[np.searchsorted(below, chances * below[-1])])
 
     rows = [row(ALL, 1.0, np.ones(len(sizes)))]
     for prior, log_prior in {ALL: sum(log_priors.values()), **log_priors}.items():
         for change in (-_CHANGE, _CHANGE):
-            while _efficiency(weights := _weights(change * log_prior)) < _LEAST_EFFICIENCY:
+            while efficiency_of(weights := weights_of(change * log_prior)) < _LEAST_EFFICIENCY:
                 change /= 2
             rows.append(row(prior, 1 + change, weights))
     return rows
-
-
-def _weights(logs: Any) -> np.ndarray:
-    return np.asarray(np.exp(logs - logs.max()))
-
-
-def _efficiency(weights: np.ndarray) -> float:
-    return float(weights.mean() ** 2 / np.mean(weights**2))
 
 
 def dependence(rows: list[Record]) -> list[str]:

@@ -20,6 +20,7 @@ from crjax.posterior import convergence, groups, predictive, sensitivity
 from crjax.posterior.chains import Draws, Settings
 from crjax.posterior.identification import determines_size
 from crjax.posterior.joint import Joint
+from crjax.posterior.quantiles import limits_of
 from crjax.posterior.result import Posterior
 from crjax.posterior.support import support_range
 from crjax.posterior.target import Point
@@ -106,8 +107,7 @@ def summarise(run: Run, level: float, notes: list[str], rng: np.random.Generator
 
 
 def _row(name: str, values: np.ndarray, level: float) -> Record:
-    chances = np.array([1, 1 - level, 1 + level]) / 2
-    median, lower, upper = np.quantile(values, chances, method="inverted_cdf").tolist()
+    lower, median, upper = limits_of(values, level)
     return {"parameter": name, "median": median, "lower": lower, "upper": upper}
 
 

@@ -21,6 +21,7 @@ from crjax.models.contract import Arrays
 from crjax.numerics.arrays import Numbers, take
 from crjax.numerics.compiling import jit_small
 from crjax.posterior.joint import Joint
+from crjax.posterior.quantiles import efficiency_of, weights_of
 from crjax.posterior.size_choice import is_scale_free
 from crjax.posterior.size_priors import Unseen
 
@@ -59,13 +60,11 @@ def resampled(
         return Resampled(np.arange(len(found)), Unseen(*found[:, 1:].T), 1.0)
 
     logs = found[:, 0] - log_m
-    efficiency = np.mean(weights := np.exp(logs - logs.max())) ** 2 / np.mean(weights**2)
     # Systematic resampling keeps the order, so R-hat and the effective sizes see the repeats.
-    logs = logs.reshape(chains, -1)
-    below = np.cumsum(np.exp(logs - logs.max(axis=1, keepdims=True)), axis=1)
-    passed = np.floor(logs.shape[1] * (below / below[:, -1:]) + rng.random((chains, 1)))
+    below = np.cumsum(weights_of(logs.reshape(chains, -1)), axis=1)
+    passed = np.floor(below.shape[1] * (below / below[:, -1:]) + rng.random((chains, 1)))
     rows = np.arange(len(found)).repeat(np.diff(passed, prepend=0).astype(int).ravel())
-    return Resampled(rows, Unseen(*found[rows, 1:].T), float(efficiency))
+    return Resampled(rows, Unseen(*found[rows, 1:].T), efficiency_of(weights_of(logs)))
 
 
 def _packed(joint: Joint, coordinates: Arrays, gammas: Numbers, uniforms: Numbers) -> Numbers:

@@ -55,7 +55,7 @@ def test_a_bad_prior_is_refused_with_its_cause(hepatitis, priors, message):
 def test_a_shifted_prior_keeps_its_range(hepatitis, base, loc, scale, same):
     shifted = dist.TransformedDistribution(base, dist.transforms.AffineTransform(loc, scale))
     ours, theirs = (
-        crjax.sample(hepatitis, "ho2", priors={"lambda": prior}, seed=1, draws=2000)
+        crjax.sample(hepatitis, "ho2", priors={"lambda": prior}, seed=1, draws=20_000)
         for prior in (shifted, same)
     )
     assert (ours.lower, ours.N, ours.upper) == pytest.approx(
