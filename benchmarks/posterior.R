@@ -1,5 +1,6 @@
 # The hares' logistic-normal in JAGS, by data augmentation. Called by posterior.py.
-# Arguments: the data, the augmented size, warm-up, draws, seed. Prints CPU seconds, then each N.
+# Arguments: the data, the augmented size, warm-up, draws, seed.
+# Prints CPU seconds, elapsed seconds, then each N.
 arguments <- commandArgs(trailingOnly = TRUE)
 if (!suppressMessages(requireNamespace("rjags", quietly = TRUE))) quit(status = 3)
 
@@ -36,4 +37,4 @@ chain <- rjags::jags.model(
 )
 draws <- rjags::jags.samples(chain, "N", settings[3], progress.bar = "none")$N
 used <- proc.time() - began
-cat(used[["user.self"]] + used[["sys.self"]], as.vector(draws), "\n")
+cat(used[["user.self"]] + used[["sys.self"]], used[["elapsed"]], as.vector(draws), "\n")
