@@ -129,7 +129,7 @@ def run_chains(
     chains = [_Chain(joint, one, settings, seed) for one, seed in zip(starts, seeds, strict=True)]
     shares = len(devices.current())
     lanes = shares * min(devices.width(), -(-len(chains) // shares))
-    kernel, abandoned = jit_small(_blocks, static=0, rows=(2,)), Event()
+    kernel, abandoned = jit_small(_block, static=0, rows=(2,)), Event()
 
     def run(group: list[_Chain]) -> None:
         while (busy := [chain for chain in group if chain.left]) and not abandoned.is_set():
@@ -150,15 +150,15 @@ def run_chains(
     return Draws(Site.of(rows[:, :-_NOTED]), statistics)
 
 
-def _blocks(joint: Joint, target_accept: Array, jobs: _Job) -> Tree:
-    block = partial(_block, joint, target_accept)
+def _block(joint: Joint, target_accept: Array, jobs: _Job) -> Tree:
+    block = partial(_iterations, joint, target_accept)
     if len(jobs.iterations) > 1:
         return jax.vmap(block)(jobs)
     # Vectorised, each loop would select between its old and new state at every step.
     return jax.tree.map(lambda leaf: leaf[None], block(take(jobs, 0)))
 
 
-def _block(joint: Joint, target_accept: Array, job: _Job) -> Tree:
+def _iterations(joint: Joint, target_accept: Array, job: _Job) -> Tree:
     """(the last site, the step, the number of iterations made, a row for each)."""
 
     def iterate(state: Tree) -> Tree:

@@ -197,7 +197,7 @@ def test_every_kernel_lowers_for_cuda(hepatitis, monkeypatch):
     crjax.sample(hepatitis, "overdispersed-poisson", **brief).loo()
     with monkeypatch.context() as accelerator:
         accelerator.setattr(devices, "width", lambda: 64)
-        seen -= {key for key in seen if key[0].__name__ == "_blocks"}
+        seen -= {key for key in seen if key[0].__name__ == "_block"}
         crjax.sample(hepatitis, crjax.models.DirichletProcess(classes=3), **brief)
     sites = crjax.Removals([[46, 23, 14], [30, 9, 2], [21, 15, 9]])
     crjax.fit(sites, crjax.models.Removal(random_effect=True))

@@ -25,7 +25,7 @@ used, call = set(), compiling.Kernel.__call__
 
 def watched(kernel, *arguments):
     result = call(kernel, *arguments)
-    if kernel.function.__name__ == "_blocks":
+    if kernel.function.__name__ == "_block":
         used.add(tuple(sorted(one.id for one in result[0].sharding.device_set)))
     return result
 
@@ -46,7 +46,7 @@ def test_an_accelerator_vectorises_the_chains_and_gives_the_same_draws(
     expected, batches, call = betas(hepatitis), set(), compiling.Kernel.__call__
 
     def watched(kernel, *arguments):
-        if kernel.function is chains._blocks:
+        if kernel.function is chains._block:
             batches.add(len(arguments[-1].site))
         return call(kernel, *arguments)
 
