@@ -1,6 +1,6 @@
 """Effective draws of N per CPU second, against JAGS and LCMCR.
 
-See docs/development/benchmarks.md.
+See docs/benchmarks.md.
 """
 
 import argparse

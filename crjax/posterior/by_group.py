@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from crjax.common.caveats import Code, coded
 from crjax.common.formatting import Record, listed, number
 from crjax.common.progress import progress_bar
+from crjax.common.refusals import attempt, refused_row
 from crjax.common.status import Status
 from crjax.data import Data, DataError, Histories
 from crjax.data.grouping import GroupError, checked_by, split, total_labels
@@ -30,12 +32,12 @@ def group_rows(
     model: Model,
     by: str | Sequence[str],
     priors: Mapping[str, object] | None,
-    run: Callable[[Data, int], Posterior],
+    run: Callable[[int, Data], Posterior],
     level: float,
     seed: int,
     progress: bool | None,
 ) -> list[Record]:
-    """The groups in the order of their labels, then the total. `run` takes a group and a seed."""
+    """The groups in the order of their labels, then the total. `run` takes a seed and a group."""
     if named_power(set_apart(priors)[0]) is None:
         raise ValueError(
             "With by= (--by), a prior on N would be that of each group, and not of their total, "
@@ -50,11 +52,12 @@ def group_rows(
             groups, np.random.SeedSequence(seed).spawn(len(groups)), strict=True
         ):
             absent = _absent(data, part)
-            try:
-                found = run(_usable(part), int(own.generate_state(1, np.uint64)[0]))
-            except ValueError as error:
-                errors.append(error)
-                rows.append(_without_posterior(model, part, [*absent, _advice(error, part)]))
+            own_seed = int(own.generate_state(1, np.uint64)[0])
+            found = attempt(partial(run, own_seed), part, ValueError)
+            if isinstance(found, ValueError):
+                errors.append(found)
+                reasons = (*absent, _advice(found, part))
+                rows.append(refused_row(_COLUMNS, part.n, *reasons, model=label(model)))
             else:
                 parts.append(found._ready["posterior"]["N"].values.ravel())
                 for row in found._details["sensitivity"]:
@@ -84,12 +87,6 @@ def _absent(whole: Data, part: Data | DataError) -> list[str]:
     return [sentence] * bool(missing)
 
 
-def _usable(part: Data | GroupError) -> Data:
-    if isinstance(part, GroupError):
-        raise part
-    return part
-
-
 def _advice(error: ValueError, part: Data | GroupError) -> str:
     """A message about one sample may suggest a prior that groups cannot have."""
     if isinstance(error, DataError) or isinstance(part, GroupError) or part.n:
@@ -98,11 +95,6 @@ def _advice(error: ValueError, part: Data | GroupError) -> str:
         "Nothing was seen in this group, so it has no posterior by itself. Merge it with another, "
         "or make the groups a covariate of one model."
     )
-
-
-def _without_posterior(model: Model, part: Data | GroupError, reasons: list[str]) -> Record:
-    row = (label(model), part.n, np.nan, float(part.n), np.inf, Status.NOT_IDENTIFIED.text)
-    return dict(zip(_COLUMNS, (*row, coded(Code.DATA, reasons)), strict=True))
 
 
 def _total(names: list[str], rows: list[Record], parts: list[np.ndarray], level: float) -> Record:

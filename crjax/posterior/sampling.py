@@ -95,7 +95,7 @@ def sample(
     model, seed = resolve(model), resolve_seed(seed)
     check_is_data(data)
     if by is None:
-        return _one(model, priors, request, data, seed)
+        return _one(model, priors, request, seed, data)
     import pandas as pd
 
     run = partial(_one, model, priors, replace(request, progress=False))
@@ -105,7 +105,7 @@ def sample(
 
 
 def _one(
-    model: Model, priors: Mapping[str, object] | None, request: Request, data: Data, seed: int
+    model: Model, priors: Mapping[str, object] | None, request: Request, seed: int, data: Data
 ) -> Posterior:
     if isinstance(model, OverGraphs):
         request.check_length(draws := request.draws or model.default_draws)
