@@ -1,26 +1,31 @@
-"""Fit seeded random tables, and count exceptions, failures and maxima that restarts beat.
+"""Fit a model to a seeded random table, for every family, and count what goes wrong.
 
-python benchmarks/random_tables.py [--tables 2000] [--first 0] [--models NAME ...]
+python benchmarks/random_tables.py [--tables 2000] [--first 0] [--models NAME ...] [--workers 1]
 """
 
 import argparse
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from fnmatch import fnmatchcase
+from multiprocessing import get_context
 
 import numpy as np
+from random_fits.cases import CASES
+from random_fits.existence import PoissonTable
+from random_fits.rivals import gain_far_out, gain_from_restarts
 from scipy.special import expit
 
 import crjax
-from crjax.inference.compare.rows import default_models
-from crjax.models.nonparametric.free_mixing import MixingModel
-from crjax.report.findings import main_models
 
-RESTARTS = 20
 # In -2 log likelihood: far below what would move an interval, and far above the stopping rule.
 BEATEN_BY = 1e-3
-MOST_FAILURES = 0.005
-OUTCOMES = ("ok", "boundary", "unbounded", "not-identified", "not-converged", "exception", "beaten")
+AS_GOOD = 1e-7
+MOST_NOT_CONVERGED = 1e-4
+FAULTS = ("not-converged", "exception", "beaten", "false-finite", "missed-finite")
+OUTCOMES = ("ok", "boundary", "unbounded", "not-identified", *FAULTS)
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def random_table(seed, occasions=None):
@@ -42,60 +47,97 @@ def random_table(seed, occasions=None):
     return crjax.Histories(cells, rng.multinomial(n, shares / shares.sum()))
 
 
-def gain_from_restarts(fit, seed):
-    """How much lower a loss the best of the random starts reaches."""
-    problem = fit._estimate.problem
-    if isinstance(problem.model, MixingModel):
-        return 2 * fit.gradient_bound
-    rng = np.random.default_rng(seed)
-    starts = problem.starts[0] + rng.normal(0, 2, (RESTARTS, problem.layout.size))
-    samples = problem.repeated(RESTARTS)
-    reached = problem.solve(samples, starts[:, None])
-    loss, check = reached.loss, problem.cross_check()
-    if check is not None:
-        # A gain that a second integration rule does not confirm is an artefact of the first.
-        loss = np.maximum(loss, check.solve(samples, reached.theta[:, None], move=False).loss)
-    return float(fit._estimate.solution.loss) - np.nanmin(loss)
-
-
-def outcomes(table, name, seed):
+def outcomes(table, model, seed, case=None):
+    """The fit's status, and any faults. A `case` brings what theory knows of the model."""
     try:
-        fit = crjax.fit(table, name)
-        beaten = fit.status == "ok" and gain_from_restarts(fit, seed) > BEATEN_BY
+        fit = crjax.fit(table, model, method=case.method if case else "conditional")
+        return [fit.status, *_faults(fit, table, seed, case)]
     except Exception as error:
-        print(f"table {seed}, {name}: {error!r}", file=sys.stderr)
+        print(f"seed {seed}: {error!r}", file=sys.stderr)
         return ["exception"]
-    if beaten or fit.status == "not-converged":
-        print(f"table {seed}, {name}: {'beaten' if beaten else fit.status}", file=sys.stderr)
-    return [fit.status, "beaten"] if beaten else [fit.status]
+
+
+def _faults(fit, table, seed, case):
+    if fit.status == "not-converged":
+        return []
+    poisson = PoissonTable.of(table, case.terms) if case and case.terms is not None else None
+    exists = case.has_finite_size(table) if case and case.has_finite_size else None
+    exists = poisson.has_finite_size() if poisson else exists
+    if poisson and not poisson.bounded:
+        gain = -2 * fit.log_likelihood - poisson.least_loss()
+    else:
+        # Where theory says whether N exists, the likelihood has one maximum.
+        gain = gain_from_restarts(fit, seed, **({} if exists is None else {"restarts": 3}))
+    is_finite = bool(np.isfinite(fit.N))
+    # A floor on the chance of capture leaves no N far out.
+    if is_finite and exists is None and not fit._estimate.bound:
+        exists = gain_far_out(fit, seed) < -AS_GOOD
+    found = {
+        "beaten": gain > BEATEN_BY,
+        "false-finite": is_finite and exists is not None and not exists,
+        "missed-finite": not is_finite and bool(exists),
+    }
+    return [fault for fault, is_found in found.items() if is_found]
+
+
+def table_of(name, seed):
+    """It depends on nothing else, so one case can be run again alone."""
+    case = CASES[name]
+    return case.draw(np.random.default_rng(seed), case.sizes[seed % len(case.sizes)])
+
+
+def shared_out(seeds, names):
+    """The seeds of each case. Multiples of the golden ratio give any run of seeds fair shares."""
+    weights = np.cumsum([CASES[name].weight for name in names])
+    places = np.searchsorted(weights / weights[-1], seeds * _GOLDEN % 1)
+    return {name: seeds[places == place].tolist() for place, name in enumerate(names)}
+
+
+def run_case(name, seeds):
+    """(the count of each outcome, the seconds of processor time). The few kernels of one case are
+    all that a process needs at a time."""
+    case, counts, start = CASES[name], Counter(), time.process_time()
+    for seed in seeds:
+        found = outcomes(table_of(name, seed), case.model, seed, case)
+        counts.update(found)
+        if faults := [outcome for outcome in found if outcome in FAULTS]:
+            again = f"--first {seed} --tables 1 --models '{name}'"
+            print(f"{', '.join(faults)}: {again}", file=sys.stderr, flush=True)
+    return counts, time.process_time() - start
+
+
+def _row(name, tables, counts, seconds):
+    cells = (f"{counts[outcome]:{len(outcome) + 4}}" for outcome in OUTCOMES)
+    print(f"{name:30}{tables:7}", *cells, f"{seconds:8.1f}", sep="", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--tables", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0, help="the first table's seed")
-    parser.add_argument("--models", nargs="+", help="names, or 'all'; by default, those of analyze")
+    parser.add_argument("--models", nargs="+", default=["*"], help="rows, or patterns like 'Mh*'")
+    parser.add_argument("--workers", type=int, default=1, help="processes that share the rows")
     options = parser.parse_args()
-    crjax.enable_cache()
-    counts, seconds = defaultdict(Counter), defaultdict(list)
-    for seed in range(options.first, options.first + options.tables):
-        table = random_table(seed)
-        names = options.models or [*main_models(table), "npmle"]
-        for name in default_models(table) if names == ["all"] else names:
-            start = time.perf_counter()
-            counts[name].update(outcomes(table, name, seed))
-            seconds[name].append(time.perf_counter() - start)
+    names = [
+        name
+        for name in CASES
+        if any(name == wanted or fnmatchcase(name, wanted) for wanted in options.models)
+    ]
+    if not names:
+        parser.error(f"no such model. There are: {', '.join(CASES)}")
+    seeds = shared_out(options.first + np.arange(options.tables), names)
+    seeds = {name: own for name, own in seeds.items() if own}
 
-    print(f"{'model':26}", *(f"{outcome:>14}" for outcome in OUTCOMES), "  median ms   mean ms")
-    for name, count in counts.items():
-        times = (f"{1e3 * summary(seconds[name]):10.0f}" for summary in (np.median, np.mean))
-        print(f"{name:26}", *(f"{count[outcome]:14}" for outcome in OUTCOMES), *times)
-    return any(
-        count["exception"]
-        or count["beaten"]
-        or count["not-converged"] >= MOST_FAILURES * len(seconds[name])
-        for name, count in counts.items()
-    )
+    print(f"{'model':30} tables", *(f"    {name}" for name in OUTCOMES), "   CPU s", sep="")
+    total, all_seconds = Counter(), 0.0
+    with ProcessPoolExecutor(options.workers, get_context("spawn"), crjax.enable_cache) as pool:
+        results = pool.map(run_case, seeds, seeds.values())
+        for name, (counts, seconds) in zip(seeds, results, strict=True):
+            _row(name, len(seeds[name]), counts, seconds)
+            total, all_seconds = total + counts, all_seconds + seconds
+    _row("all", options.tables, total, all_seconds)
+    too_many = total["not-converged"] >= MOST_NOT_CONVERGED * options.tables
+    return too_many or any(total[fault] for fault in FAULTS[1:])
 
 
 if __name__ == "__main__":
