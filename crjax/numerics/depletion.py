@@ -28,6 +28,18 @@ def scores(hazards: np.ndarray) -> np.ndarray:
     return np.asarray((_waited(hazards) - _waited(total) - _before(hazards)) * (hazards > 0))
 
 
+def decline_beyond_one(catches: np.ndarray, effort: np.ndarray) -> float:
+    """The score for q = 0 in standard errors, without the sample that adds most to it."""
+    shares = effort / effort.sum(axis=1, keepdims=True)
+    early = 0.5 - _before(shares) - shares / 2
+    score, variance = (
+        (catches * early).sum(axis=1),
+        catches.sum(axis=1) * (shares * early**2).sum(1),
+    )
+    others = np.arange(len(score)) != score.argmax()
+    return float(score[others].sum() / np.sqrt(variance[others].sum() + 1e-300))
+
+
 def differences_among_samples(
     catches: np.ndarray, hazards: np.ndarray, parameters: int
 ) -> tuple[float, int, float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from crjax.data import Data, DataError, Removals, as_kind
 from crjax.data.covariates.formula import parse
-from crjax.data.covariates.sites import Sites
+from crjax.data.covariates.sites import EFFORT, PASS, Sites
 from crjax.models.contract import Arrays, Model, Options, Params, Theory, Trait
 from crjax.models.default_priors import Priors
 from crjax.models.removal.catchability import Catchability, unequal_samples, without_rate
@@ -19,6 +19,8 @@ from crjax.numerics.arrays import Layout, Numbers, namespace, pad_rows
 
 MOST_SEPARATE = 200
 _UNLIKE_EFFORTS = 1.5
+# In standard errors. Past it, giving up the decline costs more than any slope can gain.
+_CLEAR_DECLINE = 6.0
 # Beyond these, a pass takes nothing or everything, to every digit.
 _LOG_RATES = (-200.0, 30.0)
 
@@ -83,6 +85,9 @@ class BySite(OwnSizes):
             raise DataError(f"The model has a parameter named {clash.pop()}. Rename that column.")
         return sites
 
+    def starts(self, data: Sites) -> list[Params]:
+        return Model.starts(self, data) if self.multimodal else super().starts(data)
+
     def check_params(self, params: Params, data: Sites) -> dict[str, Numbers]:
         if "p" in params and self.family.rate == "p":
             params = self.family.reported(without_rate(params), data)
@@ -101,6 +106,7 @@ class BySite(OwnSizes):
     def traced(self) -> Model:
         plain = copy(self)
         plain._named, plain.formula, plain.traits = self.family, "", Trait.NONE
+        plain.multimodal = False
         return plain
 
     def design(self, data: Sites, cells: np.ndarray) -> SiteDesign:
@@ -241,6 +247,18 @@ class BySite(OwnSizes):
         if not (self._targets or self.family.separate):
             return None
         return "If only some of the samples show no depletion, strata still gives the others an N."
+
+
+def may_have_rivals(data: Removals, formula: str) -> bool:
+    """Whether the likelihood of a formula may have several maxima.
+
+    If q changes by pass, falling catches can mean fewer units or a falling q. Otherwise a rival
+    fits a few samples by a steep slope, and gives up the decline in all the others.
+    """
+    of_samples = set(data._records.table.names if data._records else ()) - {PASS, EFFORT}
+    if not of_samples.issuperset(parse(formula).columns):
+        return True
+    return depletion.decline_beyond_one(data._counts, data._effort) < _CLEAR_DECLINE
 
 
 def why_unidentified(data: Removals, separate: bool) -> str | None:

@@ -16,7 +16,7 @@ from crjax.data.templates import with_sites
 from crjax.models.cells import unconditional_log_prob
 from crjax.models.contract import Arrays, Model, Params, Theory, Trait
 from crjax.models.parameters import POSITIVE, SHARES, UNIT, Parameter
-from crjax.models.removal.by_site import MOST_SEPARATE, BySite, why_unidentified
+from crjax.models.removal.by_site import MOST_SEPARATE, BySite, may_have_rivals, why_unidentified
 from crjax.models.removal.catchability import (
     BY_SAMPLE,
     Catchability,
@@ -114,7 +114,9 @@ class Removal(Model[Removals]):
         is_small &= not (self.separate and removals._is_implied.any())
         if is_small and self.formula == "1" and not self.random_effect:
             return self
-        return self._by_site("p" if removals._has_one_effort else "q")
+        form = self._by_site("p" if removals._has_one_effort else "q")
+        form.multimodal = self.formula != "1" and may_have_rivals(removals, self.formula)
+        return form
 
     def _by_site(self, rate: str) -> BySite:
         rate = rate if self.formula == "1" else "q"
