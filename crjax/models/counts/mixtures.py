@@ -47,9 +47,12 @@ class _Mixture(CountModel):
         spans = product((0.2, 0.0), (0.9, 1.0, 0.5))
         levels = [np.linspace(low, high, size) for low, high in spans]
         levels += [np.sort(rng.beta(1.5, 0.5, size)) for _ in range(8 * (size - 2))]
-        return [self._start(data, level) for level in levels]
+        # A few stray counts can be a class of their own, which no larger one shrinks to.
+        strays = np.append(np.linspace(0.3, 0.7, size - 1), 1.0)
+        few = data.cell_counts[-1] / (2 * data.n)
+        return [*(self._start(data, level) for level in levels), self._start(data, strays, few)]
 
-    def _start(self, data: Frequencies, levels: np.ndarray) -> Params:
+    def _start(self, data: Frequencies, levels: np.ndarray, last: float | None = None) -> Params:
         below = np.cumsum(data.cell_counts) / data.n
         typical = data.cells[np.minimum(np.searchsorted(below, levels), len(below) - 1), 0]
         alone = [Frequencies({captures: 1}, occasions=data.occasions) for captures in typical]
@@ -61,7 +64,7 @@ class _Mixture(CountModel):
         )
         gaps = inverse_softplus(np.maximum(np.diff(points), 1.0))
         widths = np.diff([0, *(levels[1:] + levels[:-1]) / 2, 1]) + 0.01
-        weight = np.log(widths[:-1] / widths[-1])
+        weight = np.log(widths[:-1] / (last or widths[-1]))
         return self.decode({self.rate: np.append(points[0], gaps), "weight": weight})
 
     def given_seen(
