@@ -13,11 +13,14 @@ from crjax.models.contract import Arrays, Params, Trait
 from crjax.models.first_capture import SURVEYED, Chances, LogitModel
 from crjax.models.loglinear.score import marginal_logits
 from crjax.models.parameters import UNIT, Parameter, interaction, occasion_effects
-from crjax.numerics.arrays import Numbers, namespace
+from crjax.numerics.arrays import Numbers, constant, namespace
 from crjax.numerics.special import expit, log1mexp, logsumexp, softplus_sum
 
 # The logit where nobody looked.
 _NEVER = -1e3
+# Below this logit, the chance of being seen is proportional to the odds. So lower ones are lifted
+# to it, since second derivatives divide by the square of that chance, which would underflow.
+_RARE = -40.0
 
 
 class OccasionDesign(NamedTuple):
@@ -51,8 +54,9 @@ class _Response(LogitModel):
         self, coordinates: Arrays, design: OccasionDesign, cells: Numbers
     ) -> tuple[Numbers, Numbers]:
         first, later = self._where_sought(coordinates, design.occasions)
-        log_missed = -softplus_sum(first, -1)
-        log_seen = log1mexp(log_missed)
+        lift = jnp.maximum(_RARE - constant(first).max(), 0)
+        hazard = softplus_sum(first + lift, -1)
+        log_missed, log_seen = -hazard * jnp.exp(-lift), log1mexp(-hazard) - lift
         if later is first:
             return jnp.sum(cells * first, axis=-1) + log_missed - log_seen, log_missed - log_seen
         if SURVEYED in coordinates:
