@@ -8,8 +8,9 @@ import numpy as np
 from crjax.common.status import Status
 from crjax.data.covariates.sites import Sites
 from crjax.data.covariates.units import Units
-from crjax.inference.maxima.checks import integrals_agree, thorough_starts
+from crjax.inference.maxima.checks import after_wider_search, integrals_agree, thorough_starts
 from crjax.inference.maxima.mixing_search import Bound
+from crjax.inference.maxima.outward import rising_to_horizon
 from crjax.inference.maxima.search import NEGLIGIBLE_UNSEEN, Maxima, flat_curvature, maximize
 from crjax.inference.problem import stratified
 from crjax.inference.problem.binomial import LOG_ODDS_CAP
@@ -204,10 +205,24 @@ def estimate(problem: Problem, method: str, starts: np.ndarray | None = None) ->
     # A search also stalls when the integral is too rough for its gradient to match its value.
     while (stalled := found.status == Status.NOT_CONVERGED) or not _is_accurate(found):
         finer = found.problem.refined()
+        if (stalled or finer is None) and (unbounded := _followed_outward(found)):
+            return unbounded
         if finer is None:
             return replace(found, status=Status.NOT_CONVERGED, N=np.nan, accurate=stalled)
         found = _resumed(found, finer) or _search(finer, method, starts)
     return found
+
+
+def _followed_outward(found: Estimate) -> Estimate | None:
+    """For a search that failed with most units unseen, the proof that N is unbounded, if it is."""
+    problem, solution = found.problem, found.solution
+    if found.method != "conditional" or problem.data.complete or problem.theory.unidentified:
+        return None
+    if not (np.isfinite(solution.loss) and solution.unseen > problem.data.n):
+        return None
+    if (rising := rising_to_horizon(problem, solution)) is None:
+        return None
+    return Estimate(rising[0], found.method, rising[1], Status.UNBOUNDED, np.inf)
 
 
 def _flat(params: Arrays) -> np.ndarray:
@@ -231,8 +246,11 @@ def _nothing_seen(problem: Problem, method: str) -> Estimate:
 
 def _search(problem: Problem, method: str, starts: np.ndarray | None) -> Estimate:
     samples, theory = problem.observed, problem.theory
-    starts = thorough_starts(problem, samples) if starts is None else starts[None]
-    maxima = maximize(problem, samples, starts, method=method)
+    if starts is None:
+        maxima = maximize(problem, samples, thorough_starts(problem, samples), method=method)
+        maxima = after_wider_search(problem, samples, maxima, method)
+    else:
+        maxima = maximize(problem, samples, starts[None], method=method)
     found = Estimate.of(problem, method, maxima)
     # Where something is held, that says which class is which.
     if not problem.fixed and (ordered := problem.model.relabelled(found.coordinates)) is not None:
