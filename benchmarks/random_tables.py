@@ -14,7 +14,7 @@ from multiprocessing import get_context
 import numpy as np
 from random_fits.cases import CASES
 from random_fits.existence import PoissonTable
-from random_fits.rivals import gain_far_out, gain_from_restarts
+from random_fits.rivals import RESTARTS, gain_far_out, gain_from_restarts, has_finite_size_at
 from scipy.special import expit
 
 import crjax
@@ -24,7 +24,7 @@ BEATEN_BY = 1e-3
 AS_GOOD = 1e-7
 MOST_NOT_CONVERGED = 1e-4
 FAULTS = ("not-converged", "exception", "beaten", "false-finite", "missed-finite")
-OUTCOMES = ("ok", "boundary", "unbounded", "not-identified", *FAULTS)
+OUTCOMES = ("ok", "boundary", "unbounded", "not-identified", "short", *FAULTS)
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -64,16 +64,20 @@ def _faults(fit, table, seed, case):
     exists = case.has_finite_size(table) if case and case.has_finite_size else None
     exists = poisson.has_finite_size() if poisson else exists
     if poisson and not poisson.bounded:
-        gain = -2 * fit.log_likelihood - poisson.least_loss()
+        gain, rival = -2 * fit.log_likelihood - poisson.least_loss(), None
     else:
         # Where theory says whether N exists, the likelihood has one maximum.
-        gain = gain_from_restarts(fit, seed, **({} if exists is None else {"restarts": 3}))
+        gain, rival = gain_from_restarts(fit, seed, RESTARTS if exists is None else 3)
     is_finite = bool(np.isfinite(fit.N))
     # A floor on the chance of capture leaves no N far out.
     if is_finite and exists is None and not fit._estimate.bound:
         exists = gain_far_out(fit, seed) < -AS_GOOD
+    is_beaten = gain > BEATEN_BY
+    # With no finite N at either, the answer stands, though the likelihood could go higher.
+    is_short = is_beaten and not (is_finite or rival is None or has_finite_size_at(fit, rival))
     found = {
-        "beaten": gain > BEATEN_BY,
+        "short": is_short,
+        "beaten": is_beaten and not is_short,
         "false-finite": is_finite and exists is not None and not exists,
         "missed-finite": not is_finite and bool(exists),
     }

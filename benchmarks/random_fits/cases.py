@@ -41,19 +41,19 @@ def _histories():
     }
     second_on = partial(existence.first_captures_decline, skipped=1)
     return {
-        **{name: case(name, weight=3000, terms=terms) for name, terms in log_linear.items()},
+        **{name: case(name, weight=3300, terms=terms) for name, terms in log_linear.items()},
         **{
             name: case(name, sizes=(lists,), weight=2000, terms=terms)
             for name, (lists, terms) in hierarchical.items()
         },
-        "Mh-chao": case("Mh-chao", weight=500, terms="alike chao"),
-        "Mth-chao": case("Mth-chao", weight=500, terms="chao"),
+        "Mh-chao": case("Mh-chao", weight=700, terms="alike chao"),
+        "Mth-chao": case("Mth-chao", weight=700, terms="chao"),
         **{
             name: case(name, sizes=(4,), weight=200, has_finite_size=lambda data: False)
             for name in ("quasi-symmetry", "quasi-symmetry-serial")
         },
-        "Mb": case("Mb", weight=2000, has_finite_size=existence.first_captures_decline),
-        "Mbh": case("Mbh", weight=2000, has_finite_size=second_on),
+        "Mb": case("Mb", weight=2500, has_finite_size=existence.first_captures_decline),
+        "Mbh": case("Mbh", weight=2500, has_finite_size=second_on),
         "Mtb": case("Mtb", weight=500),
         "logistic-normal": case("logistic-normal", weight=400),
         "mixed-serial": case("mixed-serial", sizes=(4, 6), weight=200),
@@ -61,13 +61,14 @@ def _histories():
         "latent-class/3": case(models.LatentClass(classes=3), sizes=(6,), weight=80),
         "general-latent-class": case("general-latent-class", sizes=(4, 5), weight=150),
         "overdispersed-poisson": case("overdispersed-poisson", sizes=(3, 4), weight=200),
+        # On four lists, a sparse table takes it minutes.
         "multivariate": case("multivariate-logit-normal", sizes=(3,), weight=20),
         "multivariate/exchangeable": case(
             models.MultivariateLogitNormal(covariance="exchangeable"), sizes=(3,), weight=20
         ),
         "npmle": case("npmle", weight=150),
         "npmle/floor": case(models.NPMLE(floor=0.05), weight=100),
-        **{name: case(name, sizes=(5,), weight=80) for name in ("Mh2", "Mth2", "Mbh2", "Mtbh2")},
+        **{name: case(name, sizes=(5,), weight=60) for name in ("Mh2", "Mth2", "Mbh2", "Mtbh2")},
         **{
             f"{name}/full": case(name, sizes=(4,), weight=weight, method="unconditional")
             for name, weight in {"independence": 500, "Mb": 500, "latent-class": 100}.items()
@@ -78,29 +79,29 @@ def _histories():
 def _frequencies():
     limited = partial(Case, draw=draws.out_of, sizes=(4, 12))
     case = partial(Case, draw=draws.counts, sizes=(0, 0, 0, 5))
-    simple = {"weight": 5000, "has_finite_size": existence.any_recapture}
+    simple = {"weight": 6000, "has_finite_size": existence.any_recapture}
     inflated = {
-        "poisson": models.Poisson,
-        "geometric": models.Geometric,
-        "negative-binomial": models.NegativeBinomial,
+        "poisson": (models.Poisson, 150),
+        "geometric": (models.Geometric, 150),
+        "negative-binomial": (models.NegativeBinomial, 60),
     }
     return {
         "binomial": limited("binomial", **simple),
         "beta-binomial": limited("beta-binomial", weight=600),
-        "binomial-mixture": limited("binomial-mixture", weight=400),
-        "binomial-mixture/3": limited(models.BinomialMixture(classes=3), sizes=(12,), weight=80),
-        "npmle/binomial": limited("npmle", weight=500),
+        "binomial-mixture": limited("binomial-mixture", weight=300),
+        "binomial-mixture/3": limited(models.BinomialMixture(classes=3), sizes=(12,), weight=50),
+        "npmle/binomial": limited("npmle", weight=1500),
         "poisson": case("poisson", **simple),
         "geometric": case("geometric", **simple),
-        "negative-binomial": case("negative-binomial", weight=800),
+        "negative-binomial": case("negative-binomial", weight=600),
         "poisson-lognormal": case("poisson-lognormal", weight=150),
         "poisson-mixture": case("poisson-mixture", weight=400),
-        "poisson-mixture/3": case(models.PoissonMixture(classes=3), sizes=(0,), weight=80),
-        "npmle/poisson": case("npmle", weight=500),
-        "npmle/poisson/floor": case(models.NPMLE(floor=0.1), weight=300),
+        "poisson-mixture/3": case(models.PoissonMixture(classes=3), sizes=(0,), weight=50),
+        "npmle/poisson": case("npmle", weight=1500),
+        "npmle/poisson/floor": case(models.NPMLE(floor=0.1), weight=1500),
         **{
-            f"{name}/ones-{when}": case(family(one_inflated=when), sizes=(0,), weight=150)
-            for name, family in inflated.items()
+            f"{name}/ones-{when}": case(family(one_inflated=when), sizes=(0,), weight=weight)
+            for name, (family, weight) in inflated.items()
             for when in ("before", "after")
         },
         "poisson-mixture/ones": case(
@@ -116,20 +117,20 @@ def _removals_and_marks():
     )
     separate = models.Removal(separate=True)
     return {
-        "removal": depleted(draws.one_site, (2, 3, 6), 5000),
+        "removal": depleted(draws.one_site, (2, 3, 6), 6000),
         "removal/effort": depleted(draws.unequal_effort, (3, 6), 1500),
         "removal/like-sites": depleted(draws.like_sites, (4,), 1500),
-        "removal/sites": depleted(draws.sites, (12,), 1000),
+        "removal/sites": depleted(draws.sites, (12,), 1500),
         "removal/separate": Case(
             separate, draws.like_sites, (4,), 500, existence.depletion_in_each
         ),
-        "removal/pass": Case(models.Removal("pass"), draws.one_site, (5,), 300),
-        "removal/width": Case(models.Removal("log(width)"), draws.sites, (12,), 300),
-        "removal/random": Case(models.Removal(random_effect=True), draws.sites, (12,), 100),
+        "removal/pass": Case(models.Removal("pass"), draws.one_site, (5,), 200),
+        "removal/width": Case(models.Removal("log(width)"), draws.sites, (12,), 200),
+        "removal/random": Case(models.Removal(random_effect=True), draws.sites, (12,), 50),
         "removal/full": Case("removal", draws.one_site, (3,), 500, method="unconditional"),
-        "npmle/removal": Case("npmle", draws.one_site, (3, 6), 500),
-        "M0/marks": marks("M0", weight=2500),
-        "independence/marks": marks("independence", weight=2500),
+        "npmle/removal": Case("npmle", draws.one_site, (3, 6), 1500),
+        "M0/marks": marks("M0", weight=3000),
+        "independence/marks": marks("independence", weight=3000),
     }
 
 
@@ -137,18 +138,18 @@ def _covariates_and_gaps():
     units = partial(Case, draw=draws.unit_histories, sizes=(4,))
     counts = partial(Case, draw=draws.unit_counts, sizes=(16,))
     lists = "A*B + C + D + sex*(A + B + C + D)"
-    by_occasion = {"independence": 150, "Mb": 150, "Mtb": 80, "logistic-normal": 40}
+    by_occasion = {"independence": 150, "Mb": 150, "Mtb": 80, "logistic-normal": 30}
     return {
         "huggins": units(models.Huggins("sex + weight"), weight=300),
         "huggins/random": units(models.Huggins("weight", random_effect=True), weight=40),
         "capture": units(models.Capture("sex * behaviour + weight"), weight=200),
-        "capture/classes": units(models.Capture("weight", classes=2), weight=60),
+        "capture/classes": units(models.Capture("weight", classes=2), weight=40),
         "lists/sex": units(lists, weight=500, terms="12 sex"),
-        "lists/absent": Case("A*B + C + D + sex*A", draws.with_gaps, (4,), 150),
+        "lists/absent": Case("A*B + C + D + sex*A", draws.with_gaps, (4,), 60),
         "poisson/covariates": counts(models.Poisson("sex + weight"), weight=300),
         "geometric/covariates": counts(models.Geometric("sex + weight"), weight=200),
         "negative-binomial/covariates": counts(models.NegativeBinomial("weight"), weight=150),
-        "poisson-lognormal/covariates": counts(models.PoissonLognormal("sex"), weight=30),
+        "poisson-lognormal/covariates": counts(models.PoissonLognormal("sex"), weight=20),
         "poisson/ones/covariates": counts(
             models.Poisson("weight", one_inflated="after"), weight=100
         ),
@@ -157,7 +158,7 @@ def _covariates_and_gaps():
         **{
             f"{name}/{kind}": Case(name, draw, (4,), weight)
             for kind, draw in {"gaps": draws.with_gaps, "losses": draws.with_losses}.items()
-            for name, weight in (by_occasion | {"latent-class": 40}).items()
+            for name, weight in (by_occasion | {"latent-class": 30}).items()
         },
     }
 

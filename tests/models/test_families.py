@@ -57,7 +57,7 @@ def test_a_slice_of_the_random_tables(seed):
     table = random_tables.random_table(seed)
     for name in (*main_models(table), "npmle"):
         outcomes = random_tables.outcomes(table, name, seed)
-        assert not {"exception", "not-converged", "beaten"} & {*outcomes}, name
+        assert not {*random_tables.FAULTS} & {*outcomes}, name
 
 
 def test_mbh_is_the_removal_model_without_the_first_occasion(hares):
