@@ -70,7 +70,7 @@ def _faults(fit, table, seed, case):
         gain, rival = gain_from_restarts(fit, seed, RESTARTS if exists is None else 3)
     is_finite = bool(np.isfinite(fit.N))
     # A floor on the chance of capture leaves no N far out.
-    if is_finite and exists is None and not fit._estimate.bound:
+    if is_finite and exists is None and not (poisson or fit._estimate.bound):
         exists = gain_far_out(fit, seed) < -AS_GOOD
     is_beaten = gain > BEATEN_BY
     # With no finite N at either, the answer stands, though the likelihood could go higher.

@@ -30,13 +30,14 @@ def test_every_case_gets_its_share_of_the_seeds_and_draws_its_tables():
         ("", [5, 5, 1, 5, 0, 0, 0], True),
         ("", [5, 5, 0, 5, 0, 0, 0], False),
         # The unseen count is n111 n100 n010 n001 / (n110 n101 n011).
-        ("12 13 23", [5, 5, 2, 5, 2, 2, 0], True),
+        ("12 13 23", [5, 5, 2, 5, 2, 2, 1], True),
+        ("12 13 23", [5, 5, 2, 5, 2, 2, 0], None),
         ("12 13 23", [5, 5, 0, 5, 2, 2, 1], False),
     ],
 )
 def test_the_linear_programme_knows_where_n_exists(terms, counts, exists):
     table = existence.PoissonTable.of(crjax.Histories(oracle.cells(3)[1:], counts), terms)
-    assert table.has_finite_size() == exists
+    assert table.has_finite_size() is exists
 
 
 def test_a_search_that_stopped_short_is_beaten_far_out():

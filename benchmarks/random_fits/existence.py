@@ -52,16 +52,21 @@ class PoissonTable(NamedTuple):
 
     def has_finite_size(self):
         """Unless some direction raises an unseen mean, moves no mean of a cell that has a count,
-        and raises none of an empty one (Haberman 1974)."""
+        and raises none of an empty one (Haberman 1974). None if one can only lower it, so that N is
+        a limit, which the likelihood may approach too slowly to tell from a range."""
         seen, size = self.design[:, 1:], self.design.shape[-1]
         free = null_space(seen[self.counts > 0], rcond=1e-10)
         if not free.size:
             return True
         limits = np.vstack([seen[self.counts == 0], -np.eye(size)[size - self.bounded :]]) @ free
-        return not any(
-            linprog(-unseen, limits, np.zeros(len(limits)), bounds=(-1, 1)).fun < -1e-6
-            for unseen in self.design[:, 0] @ free
-        )
+
+        def can_rise(unseen):
+            return linprog(-unseen, limits, np.zeros(len(limits)), bounds=(-1, 1)).fun < -1e-6
+
+        unseen = self.design[:, 0] @ free
+        if any(map(can_rise, unseen)):
+            return False
+        return None if any(map(can_rise, -unseen)) else True
 
     def least_loss(self):
         """-2 log likelihood given each stratum's total, by Newton's method with halving."""
