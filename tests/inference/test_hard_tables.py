@@ -67,6 +67,19 @@ def test_one_stray_count_can_be_a_class():
     assert -2 * fit.log_likelihood == pytest.approx(best_of(loss, [[-1, -9]]).fun, abs=1e-5)
 
 
+def test_a_small_class_is_found_beside_spare_ones():
+    """The best fit has none of those, so it is that of the plain mixture."""
+    captures, units = np.arange(1, 6), np.array([1890, 476, 67, 9, 2])
+
+    def loss(x):
+        classes, shares = stats.poisson(np.exp(x[:2])), expit([x[2], -x[2]])
+        return -2 * units @ np.log(classes.pmf(captures[:, None]) @ (shares / classes.sf(0)))
+
+    data = crjax.Frequencies(dict(zip(captures, units, strict=True)))
+    fit = crjax.fit(data, models.PoissonMixture(one_inflated="after"))
+    assert -2 * fit.log_likelihood == pytest.approx(best_of(loss, [[-0.7, 1, 6]]).fun, abs=1e-5)
+
+
 def test_a_weak_maximum_of_a_small_sample_meets_its_rivals():
     data = table_of("capture/classes", 1001021)
     records = data._records

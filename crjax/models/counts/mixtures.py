@@ -14,7 +14,7 @@ from crjax.models.contract import Arrays, Params, as_arrays
 from crjax.models.counts.family import CountFamily
 from crjax.models.counts.occasions import OccasionModel
 from crjax.models.counts.power_series import Binomial, Poisson
-from crjax.models.counts.truncated import CountDesign, CountModel
+from crjax.models.counts.truncated import CountDesign, CountModel, mean_captures
 from crjax.models.default_priors import all_but_last, order_of
 from crjax.models.mixing import mix
 from crjax.models.parameters import SHARES, Parameter
@@ -47,24 +47,36 @@ class _Mixture(CountModel):
         spans = product((0.2, 0.0), (0.9, 1.0, 0.5))
         levels = [np.linspace(low, high, size) for low, high in spans]
         levels += [np.sort(rng.beta(1.5, 0.5, size)) for _ in range(8 * (size - 2))]
-        # A few stray counts can be a class of their own, which no larger one shrinks to.
-        strays = np.append(np.linspace(0.3, 0.7, size - 1), 1.0)
-        few = data.cell_counts[-1] / (2 * data.n)
-        return [*(self._start(data, level) for level in levels), self._start(data, strays, few)]
+        return [*(self._start(data, level) for level in levels), self._with_strays(data)]
 
-    def _start(self, data: Frequencies, levels: np.ndarray, last: float | None = None) -> Params:
+    def _with_strays(self, data: Frequencies) -> Params:
+        """A few high counts can be a class of their own, which no larger class shrinks to. It
+        survives only if the other units start close to their own fit."""
+        mean = mean_captures(data)
+        rate = np.asarray(self._rate_for(max(mean - 1 / mean, 0.01), data))
+        centre = self.component.encode({self.rate: rate})[self.rate]
+        top = self._point(Frequencies({data.cells[-1, 0]: 1}, occasions=data.occasions))
+        lower = centre + 0.5 * np.arange(self.classes - 1)
+        gaps = inverse_softplus(np.maximum(np.diff([*lower, top]), 0.5))
+        weight = np.full(self.classes - 1, np.log(2 * data.n / data.cell_counts[-1]))
+        return self.decode({self.rate: np.append(centre, gaps), "weight": weight})
+
+    def _rate_for(self, mean: float, data: Frequencies) -> float:
+        """That of one class with about this mean, the unseen units included."""
+        return mean
+
+    def _point(self, data: Frequencies) -> float:
+        """The coordinate at which one class would start."""
+        return float(self.component.encode(as_arrays(self.component.initial(data)))[self.rate])
+
+    def _start(self, data: Frequencies, levels: np.ndarray) -> Params:
         below = np.cumsum(data.cell_counts) / data.n
         typical = data.cells[np.minimum(np.searchsorted(below, levels), len(below) - 1), 0]
         alone = [Frequencies({captures: 1}, occasions=data.occasions) for captures in typical]
-        points = np.array(
-            [
-                self.component.encode(as_arrays(self.component.initial(one)))[self.rate]
-                for one in alone
-            ]
-        )
+        points = np.array([self._point(one) for one in alone])
         gaps = inverse_softplus(np.maximum(np.diff(points), 1.0))
         widths = np.diff([0, *(levels[1:] + levels[:-1]) / 2, 1]) + 0.01
-        weight = np.log(widths[:-1] / (last or widths[-1]))
+        weight = np.log(widths[:-1] / widths[-1])
         return self.decode({self.rate: np.append(points[0], gaps), "weight": weight})
 
     def given_seen(
@@ -140,3 +152,6 @@ class BinomialMixture(_Mixture, OccasionModel):
     name = "binomial-mixture"
     component = Binomial()
     rate = "p"
+
+    def _rate_for(self, mean: float, data: Frequencies) -> float:
+        return mean / max((data.occasions or 1) - 0.5, mean + 0.1)
