@@ -10,9 +10,10 @@ from scipy.special import expit, gammaln, softmax
 from scipy.stats import binom
 
 import crjax
-from crjax.data.grouping import from_records, with_sites
+from crjax.data.grouping import from_records
 from crjax.data.records import Records
-from crjax.data.table import Table
+from crjax.data.tables.table import Table
+from crjax.data.templates import with_sites
 from crjax.data.visits import Visits
 
 KINDS_OF_UNIT = 100

@@ -141,7 +141,8 @@ def advance(
     finished = converged | ~started | (steps >= MAX_STEPS) | (damping > _STALLED)
 
     # The last move is too small to need checking, so it is taken without another evaluation.
-    polish = converged & convex
+    # Where it would change an output much, a straight line does not tell by how much.
+    polish = converged & convex & steady
     minimum = Minimum(
         x=_where(polish, best.x + move, best.x),
         value=xp.where(polish, best.value - predicted, best.value),

@@ -139,3 +139,19 @@ def test_a_search_that_outruns_its_integral_is_judged_at_the_horizon():
     model = models.MultivariateLogitNormal(covariance="exchangeable")
     fit = crjax.fit(crjax.Histories(y[1:], units), model)
     assert (fit.status, fit.deviance) == ("unbounded", pytest.approx(deviances[-1], abs=0.01))
+
+
+def test_the_last_unchecked_step_cannot_carry_a_vast_size_down_to_n():
+    """The best fit is the logarithmic series with spare 1s, in which N is infinite."""
+    counts = {1: 46, 2: 16, 3: 6, 4: 2, 5: 7, 6: 1, 7: 1, 10: 1, 11: 1, 12: 3}
+    counts |= dict.fromkeys([15, 19, 23, 31, 33], 1)
+    captures, units = np.array(list(counts.items())).T
+
+    def loss(x):
+        chances = (1 - x[1]) * stats.logser.pmf(captures, x[0]) + x[1] * (captures == 1)
+        return -units @ np.log(chances)
+
+    limit = minimize(loss, [0.9, 0.2], bounds=[(0.5, 0.99), (0, 0.9)])
+    fit = crjax.fit(crjax.Frequencies(counts), crjax.models.NegativeBinomial(one_inflated="before"))
+    assert abs(fit.log_likelihood + limit.fun) < 1e-5
+    assert (fit.status, fit.N) == ("unbounded", np.inf)

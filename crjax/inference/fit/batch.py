@@ -12,7 +12,7 @@ from crjax.data import Data, DataError, gaps_in
 from crjax.inference.fit.fitting import checked_problem, fit_one, reported
 from crjax.inference.fit.result import Fit
 from crjax.inference.fit.tables import Tables
-from crjax.inference.maxima.checks import integrals_agree, thorough_starts
+from crjax.inference.maxima.checks import after_wider_search, integrals_agree, thorough_starts
 from crjax.inference.maxima.estimate import Estimate, cleared_if_curved
 from crjax.inference.maxima.search import Maxima, maximize
 from crjax.inference.problem.problem import Problem
@@ -142,7 +142,8 @@ def _conditional_maxima(problem: Problem, samples: Samples) -> Maxima:
         starts = np.concatenate([starts, thorough_starts(problem, samples)], axis=1)
     elif is_clear and problem.is_large_batch:
         problem = problem.guided(np.linalg.inv(typical.hessian[0]) * problem.free)
-    return maximize(problem, samples, starts, method="conditional")
+    nearest = maximize(problem, samples, starts, method="conditional")
+    return after_wider_search(problem, samples, nearest, "conditional")
 
 
 def _clear_errors(maxima: Maxima, n: np.ndarray) -> np.ndarray:
