@@ -12,7 +12,7 @@ from crjax.common.status import Status
 from crjax.inference.bootstrap.refit import refitter
 from crjax.inference.bootstrap.resampling import Resampler
 from crjax.inference.problem.problem import REFIT_TOLERANCE
-from crjax.numerics import batch_engine, host_engine
+from crjax.numerics.solving import batch_engine, host_engine
 
 REPLICATES, LANES = 1000, 8
 ROUNDING = np.finfo(np.float32).eps / np.finfo(float).eps

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from crjax.inference.compare.nested import likelihood_ratio_test
     from crjax.inference.entry import compare, fit
     from crjax.inference.problem.objective import objective
-    from crjax.numerics.cache import enable_cache
-    from crjax.numerics.devices import use_device
+    from crjax.numerics.running.cache import enable_cache
+    from crjax.numerics.running.devices import use_device
     from crjax.posterior.numpyro_model import numpyro_model
     from crjax.posterior.result import load_posterior
     from crjax.posterior.sampling import sample

@@ -2,7 +2,7 @@
 
 import jax
 
-from crjax.numerics import compiling
+from crjax.numerics.running import compiling
 
 
 def briefly(function):

@@ -14,7 +14,7 @@ from places import ROOT
 import crjax
 from crjax.inference.problem.problem import Problem
 from crjax.models import OverdispersedPoisson
-from crjax.numerics.host_engine import minimize
+from crjax.numerics.solving.host_engine import minimize
 
 pytestmark = pytest.mark.slow
 
@@ -123,7 +123,7 @@ class TestNewtonPath:
             minima.append(minimize(*args, **options))
             return minima[-1]
 
-        monkeypatch.setattr("crjax.numerics.host_engine.minimize", recorded)
+        monkeypatch.setattr("crjax.numerics.solving.host_engine.minimize", recorded)
         problem, theta = Problem.of(case.model, case.data), case.objective.initial
         problem.solve(problem.observed, theta[None, None], unseen=problem.known_unseen(1))
         path = case.objective.newton_path(theta)

@@ -23,7 +23,7 @@ from crjax.models.contract import Model
 from crjax.models.parameters import GAP
 from crjax.models.predictors import Regression
 from crjax.numerics.arrays import Layout, Numbers, Tree, pad_rows
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running.compiling import jit_small
 from crjax.numerics.special import expit
 from crjax.studies.truths import Truth
 

@@ -22,7 +22,7 @@ from crjax.inference.fit.batch import Batch
 from crjax.inference.fit.result import Fit
 from crjax.models.contract import Model, Params
 from crjax.models.registry import resolve
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running.threads import in_threads
 from crjax.studies.entry import study
 from crjax.studies.result import Study
 from crjax.studies.truths import Truth

@@ -15,7 +15,7 @@ from crjax.data import Data, DataError
 from crjax.data.grouping import Group, checked_by, likeliest_cause, pooled, split
 from crjax.effort import rarefaction_words as words
 from crjax.effort.curve import COLUMNS, FIGURES, SITE_COLUMNS, Bands, Curve, plain_size
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running.threads import in_threads
 
 _MOST_NAMED = 10
 

@@ -22,7 +22,7 @@ from crjax.models.cells import MAX_LISTED_CELLS, CellDesign, Draw, Grouped
 from crjax.models.default_priors import OCCASION_EFFECTS, Priors, all_but_last, shares
 from crjax.models.parameters import Parameter
 from crjax.numerics.arrays import Layout, Numbers, Tree, Value, bucket, namespace, pad_rows
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running.compiling import jit_small
 from crjax.numerics.special import expit, log1mexp
 
 if TYPE_CHECKING:

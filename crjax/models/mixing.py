@@ -17,7 +17,7 @@ from crjax.models.contract import Arrays, D, Integral, Model, Params, Theory, as
 from crjax.models.first_capture import Chances, LogitModel
 from crjax.models.parameters import GAP, SHARES, SPREAD, Edge, Parameter, Range
 from crjax.numerics.arrays import Numbers, Tree, constant, namespace
-from crjax.numerics.quadrature import sinh_grid
+from crjax.numerics.integrals.quadrature import sinh_grid
 from crjax.numerics.special import logsumexp, softplus
 
 Result = TypeVar("Result")

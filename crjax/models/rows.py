@@ -19,8 +19,8 @@ from crjax.models.contract import Arrays, Model
 from crjax.models.first_capture import SURVEYED, Chances, FirstCaptureModel
 from crjax.models.linear import Basis, Columns, as_arrays
 from crjax.numerics.arrays import Numbers, Tree, Value, bucket, namespace, pad_rows, take
-from crjax.numerics.compiling import jit_small
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running.compiling import jit_small
+from crjax.numerics.running.threads import in_threads
 
 Result = TypeVar("Result")
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from crjax.numerics.arrays import Tree, take
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running.compiling import jit_small
 
 ROWS_AT_ONCE = 256
 

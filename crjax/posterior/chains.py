@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.numerics import devices
 from crjax.numerics.arrays import Numbers, Tree, take
-from crjax.numerics.compiling import jit_small
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running import devices
+from crjax.numerics.running.compiling import jit_small
+from crjax.numerics.running.threads import in_threads
 from crjax.posterior import mass, nuts
 from crjax.posterior.joint import Joint
 from crjax.posterior.target import Site, site_at, switching_blocks

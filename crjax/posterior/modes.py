@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from crjax.inference.problem.problem import Problem
 from crjax.models.contract import Params
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running.compiling import jit_small
 from crjax.posterior.chains import Start
 from crjax.posterior.joint import Joint
 from crjax.posterior.target import Site, layout_of, site_at, stretch

@@ -19,7 +19,7 @@ import numpy as np
 from crjax.inference.problem.binomial import LOG_ODDS_CAP
 from crjax.models.contract import Arrays
 from crjax.numerics.arrays import Numbers, take
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running.compiling import jit_small
 from crjax.posterior.joint import Joint
 from crjax.posterior.quantiles import efficiency_of, weights_of
 from crjax.posterior.size_choice import is_scale_free

@@ -11,7 +11,7 @@ import numpy as np
 from crjax.common.status import Status
 from crjax.models.loglinear.interactions import Terms
 from crjax.models.loglinear.list_terms import design_matrix, limit_of_size
-from crjax.numerics.recession import recession
+from crjax.numerics.loglinear.recession import recession
 from crjax.selection.family import Family
 
 DETERMINED = -1

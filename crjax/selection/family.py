@@ -12,7 +12,7 @@ from crjax.models.loglinear import interactions
 from crjax.models.loglinear.interactions import Terms
 from crjax.models.loglinear.list_terms import heterogeneity_column, with_heterogeneity
 from crjax.models.loglinear.notation import crossed
-from crjax.numerics.table_regression import NO_TERM
+from crjax.numerics.loglinear.table_regression import NO_TERM
 
 MOST_MODELS = 50_000
 # The simplicial complexes on t labelled points (OEIS A006126), less the saturated one.

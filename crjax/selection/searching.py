@@ -28,8 +28,8 @@ from crjax.models.loglinear.interactions import Terms, main_effects
 from crjax.models.loglinear.list_terms import HETEROGENEITY
 from crjax.models.loglinear.notation import quoted
 from crjax.models.loglinear.overlooked import overlooked_covariates
-from crjax.numerics.table_regression import Regressions
-from crjax.numerics.threads import in_threads
+from crjax.numerics.loglinear.table_regression import Regressions
+from crjax.numerics.running.threads import in_threads
 from crjax.selection.family import MOST_MODELS, Family, lattice
 from crjax.selection.groups import group_rows
 from crjax.selection.result import Search, summarise

@@ -4,7 +4,7 @@ import numpy as np
 
 from crjax.common.status import Status
 from crjax.models.contract import Model
-from crjax.numerics.table_regression import Regressions
+from crjax.numerics.loglinear.table_regression import Regressions
 from crjax.selection.existence import DETERMINED
 
 

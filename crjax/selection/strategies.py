@@ -8,7 +8,7 @@ import numpy as np
 
 from crjax.models.loglinear import interactions
 from crjax.models.loglinear.interactions import Terms
-from crjax.numerics.table_regression import Regressions
+from crjax.numerics.loglinear.table_regression import Regressions
 from crjax.selection.existence import size_limit
 from crjax.selection.family import Family, lattice
 from crjax.selection.tables import Counts

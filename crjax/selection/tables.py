@@ -16,10 +16,10 @@ from crjax.models.loglinear import interactions
 from crjax.models.loglinear.by_stratum import direct_slopes, operated_lists, saturated_strata
 from crjax.models.loglinear.interactions import Terms
 from crjax.models.loglinear.list_terms import whole_table
-from crjax.numerics.strata_recession import open_strata
-from crjax.numerics.strata_regression import fit_strata
-from crjax.numerics.strata_tables import Design, ranks
-from crjax.numerics.table_regression import NO_TERM, Regressions, batch_size, fit_tables
+from crjax.numerics.loglinear.strata_recession import open_strata
+from crjax.numerics.loglinear.strata_regression import fit_strata
+from crjax.numerics.loglinear.strata_tables import Design, ranks
+from crjax.numerics.loglinear.table_regression import NO_TERM, Regressions, batch_size, fit_tables
 from crjax.selection.existence import DETERMINED, size_limit, size_limits
 from crjax.selection.family import Family
 

@@ -10,7 +10,7 @@ from crjax.common.files import CannotWrite
 from crjax.common.formatting import Record, plural
 from crjax.common.options import resolve_seed
 from crjax.common.progress import progress_bar
-from crjax.numerics.devices import use_device
+from crjax.numerics.running.devices import use_device
 from crjax.studies.blocks import Block, Key, keys
 from crjax.studies.plan import make_plan, read_plan
 from crjax.studies.result import Study

@@ -29,7 +29,7 @@ from crjax.inference.fit.batch import is_batched
 from crjax.inference.maxima.estimate import METHODS
 from crjax.models.registry import label
 from crjax.models.row_by_row import form_for
-from crjax.numerics import devices
+from crjax.numerics.running import devices
 from crjax.studies.specs import Fitted, describe
 from crjax.studies.truths import Truth, truths_from
 

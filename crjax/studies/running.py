@@ -8,10 +8,10 @@ from threading import Event
 from typing import Any
 
 from crjax._version import __version__
-from crjax.numerics import cache, executables
-from crjax.numerics.cache import enable_cache
-from crjax.numerics.devices import use_device
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running import cache, executables
+from crjax.numerics.running.cache import enable_cache
+from crjax.numerics.running.devices import use_device
+from crjax.numerics.running.threads import in_threads
 from crjax.studies.blocks import Block, Key, run_block
 from crjax.studies.plan import Plan
 

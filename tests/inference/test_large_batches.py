@@ -16,7 +16,8 @@ from crjax.inference.bootstrap.on_device import draw_counts
 from crjax.inference.bootstrap.refit import guided, refitter
 from crjax.inference.bootstrap.resampling import SCHEMES, Resampler
 from crjax.inference.problem.solutions import Samples
-from crjax.numerics import batch_engine, compiling, devices, secant
+from crjax.numerics.running import compiling, devices
+from crjax.numerics.solving import batch_engine, secant
 
 slow = pytest.mark.slow
 

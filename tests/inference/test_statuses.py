@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import crjax
 from crjax import Histories
 from crjax.models.registry import MODELS
-from crjax.numerics import host_engine
+from crjax.numerics.solving import host_engine
 
 HISTORY_MODELS = [
     name

@@ -15,7 +15,7 @@ import crjax
 from crjax.inference.problem.problem import Problem
 from crjax.models.contract import RandomCells
 from crjax.models.registry import MODELS
-from crjax.numerics import host_engine
+from crjax.numerics.solving import host_engine
 
 # The costly model takes these same checks on four occasions, in test_multivariate*.py.
 FITTED = [name for name, model in MODELS.items() if not (model.costly or model.needs_prior)]

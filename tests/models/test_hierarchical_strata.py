@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 
 import crjax
 from crjax.models import Hierarchical
-from crjax.numerics.strata_recession import open_strata
-from crjax.numerics.strata_tables import Design
+from crjax.numerics.loglinear.strata_recession import open_strata
+from crjax.numerics.loglinear.strata_tables import Design
 
 FORMULA = "A*B + A*C + sex*(A + B + C)"
 STRATA = [

@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 
 import crjax
 from crjax.models import MultivariateLogitNormal
-from crjax.numerics import logistic
+from crjax.numerics.integrals import logistic
 
 MU = np.array([-1.0, 0.4, -2.0, -0.3])
 RHO = np.array([[1, 0.7, -0.4, 0.2], [0.7, 1, -0.1, 0.5], [-0.4, -0.1, 1, 0.3], [0.2, 0.5, 0.3, 1]])

@@ -17,7 +17,7 @@ from scipy.special import logsumexp, roots_hermitenorm, xlogy
 
 import crjax
 from crjax.models import OverdispersedPoisson, PoissonLognormal
-from crjax.numerics.poisson_normal import LogRate, log_count_integral
+from crjax.numerics.integrals.poisson_normal import LogRate, log_count_integral
 
 pytestmark = pytest.mark.slow
 

@@ -15,12 +15,13 @@ import pytest
 import crjax
 from crjax.estimators.registry import applicable
 from crjax.models.registry import MODELS
-from crjax.numerics import batch_engine, compiling, devices
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running import compiling, devices
+from crjax.numerics.running.threads import in_threads
+from crjax.numerics.solving import batch_engine
 
 WORK = """
 import json, crjax
-from crjax.numerics import compiling, devices
+from crjax.numerics.running import compiling, devices
 crjax.enable_cache()
 spread, call = {}, compiling.Kernel.__call__
 

@@ -14,7 +14,7 @@ from trap_response import TrapResponse
 
 import crjax
 from crjax.estimators.tally import Tally
-from crjax.numerics import cache, compiling, executables
+from crjax.numerics.running import cache, compiling, executables
 from crjax.numerics.special import log1mexp
 
 pytestmark = pytest.mark.versions

@@ -14,9 +14,9 @@ from scipy.stats import chisquare, norm
 
 from crjax.models import HO2Serial, LogisticNormal
 from crjax.models.loglinear import score
-from crjax.numerics import batch_engine, host_engine
-from crjax.numerics.jobs import Jobs
 from crjax.numerics.polynomials import log_chain_sums, log_symmetric_sums
+from crjax.numerics.solving import batch_engine, host_engine
+from crjax.numerics.solving.jobs import Jobs
 from crjax.numerics.special import log_rising, softplus_sum
 
 logits = st.floats(-30, 30)

@@ -11,7 +11,7 @@ import oracle
 import pytest
 
 import crjax
-from crjax.numerics import compiling, devices
+from crjax.numerics.running import compiling, devices
 from crjax.posterior import chains
 from crjax.posterior.hints import shortcut
 
@@ -20,7 +20,7 @@ BRIEF = {"draws": 20, "warmup": 20, "chains": 5, "seed": 1, "target_accept": 0.9
 
 ON_THREE_DEVICES = f"""
 import json, crjax
-from crjax.numerics import compiling
+from crjax.numerics.running import compiling
 used, call = set(), compiling.Kernel.__call__
 
 def watched(kernel, *arguments):

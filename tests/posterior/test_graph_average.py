@@ -19,7 +19,7 @@ from scipy.special import logsumexp, softmax
 import crjax
 from crjax.data.histories import all_histories
 from crjax.models import GraphAverage, Regression
-from crjax.numerics.graphs import decomposable
+from crjax.numerics.loglinear.graphs import decomposable
 
 DESIGNS = PEERS / "designs"
 THREE = [60, 49, 24, 47, 22, 19, 12]

@@ -15,7 +15,7 @@ from scipy.special import expit, xlogy
 from trap_response import TrapResponse
 
 import crjax
-from crjax.numerics.roots import find_crossings
+from crjax.numerics.solving.roots import find_crossings
 from crjax.studies.measures import measures
 from crjax.studies.truths import truths_from
 

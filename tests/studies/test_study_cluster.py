@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import crjax
-from crjax.numerics import executables
+from crjax.numerics.running import executables
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="sends signals")]
 

@@ -16,7 +16,7 @@ from crjax.inference.bootstrap.running import check_options, in_batches, no_repl
 from crjax.inference.maxima.estimate import Estimate
 from crjax.inference.maxima.explain import only_a_bound
 from crjax.inference.maxima.search import HORIZON
-from crjax.numerics import devices
+from crjax.numerics.running import devices
 
 _BATCH_SIZE, _LARGE_BATCH_SIZE = 1024, 4096
 # Where replicates are solved one by one, a small batch only keeps the progress bar moving.

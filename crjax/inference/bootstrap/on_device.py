@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from crjax.numerics import devices
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running import devices
+from crjax.numerics.running.compiling import jit_small
 
 
 def draw_counts(

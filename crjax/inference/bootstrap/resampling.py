@@ -17,8 +17,8 @@ from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Samples
 from crjax.models.cells import FEW_CELLS, Draw
 from crjax.models.contract import SharedEffects
-from crjax.numerics import devices
 from crjax.numerics.arrays import Tree
+from crjax.numerics.running import devices
 from crjax.numerics.special import expit
 
 SCHEMES = ("buckland-garthwaite", "parametric", "conditional")

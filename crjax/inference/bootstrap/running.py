@@ -13,7 +13,7 @@ from crjax.common.options import (
 )
 from crjax.common.progress import progress_bar
 from crjax.inference.bootstrap.result import Replicates
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running.threads import in_threads
 
 INTERVALS = ("percentile", "bca")
 

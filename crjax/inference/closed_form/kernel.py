@@ -10,9 +10,9 @@ import numpy as np
 from crjax.common.formatting import Record
 from crjax.common.status import Status
 from crjax.estimators.contract import NOBODY, NONE_UNSEEN, Case, Direct, Outcome, Setup
-from crjax.numerics import devices
 from crjax.numerics.arrays import Numbers, Tree
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running import devices
+from crjax.numerics.running.compiling import jit_small
 
 _FAILED = Case(Status.NOT_CONVERGED, "The formula gave no number. Please report these data.")
 

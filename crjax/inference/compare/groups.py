@@ -17,7 +17,7 @@ from crjax.inference.fit.fitting import fit_one
 from crjax.inference.fit.tables import Tables
 from crjax.models.contract import Model, Params
 from crjax.models.registry import label
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running.threads import in_threads
 
 _COLUMNS = (
     "model", "n", "N", "se", "lower_bound", "lower", "upper", "deviance", "df", "aic", "bic",

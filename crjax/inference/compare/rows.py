@@ -16,7 +16,7 @@ from crjax.models.contract import Model
 from crjax.models.predictors import Regression
 from crjax.models.registry import MODELS, resolve
 from crjax.models.row_by_row import RowByRow, form_for
-from crjax.numerics.threads import in_threads
+from crjax.numerics.running.threads import in_threads
 
 Models = Sequence[str | Model] | None
 

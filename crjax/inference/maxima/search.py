@@ -13,7 +13,7 @@ from crjax.inference.problem import binomial
 from crjax.inference.problem.problem import Problem
 from crjax.inference.problem.solutions import Index, Samples, Solutions, tie
 from crjax.models.contract import Model
-from crjax.numerics.devices import fetch
+from crjax.numerics.running.devices import fetch
 
 HORIZON = Model.horizon
 

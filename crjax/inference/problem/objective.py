@@ -22,8 +22,8 @@ from crjax.models.coefficients import WithCoefficients
 from crjax.models.contract import Model, Params, RandomCells
 from crjax.models.counts.truncated import MAX_CENSORING_POINT
 from crjax.models.registry import resolve
-from crjax.numerics import host_engine
 from crjax.numerics.arrays import Numbers, Tree
+from crjax.numerics.solving import host_engine
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,10 @@ from crjax.models.contract import Arrays, Integral, Model, Params, RandomCells, 
 from crjax.models.row_by_row import form_for
 from crjax.models.rows import SLOPES, slope_count
 from crjax.models.sample_sizes import OwnSizes
-from crjax.numerics import batch_engine, host_engine
 from crjax.numerics.arrays import Layout, Numbers, Tree, namespace
-from crjax.numerics.jobs import Jobs
-from crjax.numerics.newton import STRIDE, TOLERANCE, Limits
+from crjax.numerics.solving import batch_engine, host_engine
+from crjax.numerics.solving.jobs import Jobs
+from crjax.numerics.solving.newton import STRIDE, TOLERANCE, Limits
 
 # A clearly convex refit stops at this predicted gain and takes its last Newton step unchecked,
 # which leaves N right to about 7 digits.

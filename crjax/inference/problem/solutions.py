@@ -7,7 +7,7 @@ import numpy as np
 
 from crjax.models.contract import Model
 from crjax.numerics.arrays import rows_at
-from crjax.numerics.newton import Minimum
+from crjax.numerics.solving.newton import Minimum
 
 Index = np.ndarray | slice | int
 Count = TypeVar("Count", float, np.ndarray)

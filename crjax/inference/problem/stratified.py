@@ -16,7 +16,7 @@ from crjax.inference.problem import binomial
 from crjax.inference.problem.criteria import Criterion
 from crjax.models.predictors import UnitDesign
 from crjax.numerics.arrays import Numbers, pad_rows
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running.compiling import jit_small
 
 
 class Strata(NamedTuple):

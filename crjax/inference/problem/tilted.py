@@ -26,7 +26,7 @@ from crjax.models.predictors import Regression, UnitDesign
 from crjax.models.rows import Rows
 from crjax.models.sample_sizes import OwnSizes
 from crjax.numerics.arrays import Numbers, Tree, constant
-from crjax.numerics.chunks import chunk_length, chunked_map, chunked_sum
+from crjax.numerics.running.chunks import chunk_length, chunked_map, chunked_sum
 from crjax.numerics.special import softplus
 
 _FEWEST_UNSEEN = 1e-10

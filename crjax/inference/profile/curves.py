@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crjax.numerics.arrays import rows_at
-from crjax.numerics.roots import find_crossings
+from crjax.numerics.solving.roots import find_crossings
 
 _MAX_SWEEPS = 12
 _RELEVANT = 25.0

@@ -23,7 +23,7 @@ from crjax.inference.profile.result import Profile, cut, stalls, without_curve
 from crjax.inference.profile.rivals import with_rival_starts
 from crjax.inference.profile.walk import NEAR_CUTOFF, Path, Terrain, floor_for, rough_tie, walk
 from crjax.models.contract import Trait
-from crjax.numerics.newton import STRIDE
+from crjax.numerics.solving.newton import STRIDE
 
 _NEAR_STEP, _FAR_STEP = 0.7, 4.0
 # Beyond this many times n, a curve changes slowly. Beyond the next, a fit is a poor start.

@@ -8,7 +8,7 @@ import numpy as np
 from crjax.inference.problem.problem import REFIT_TOLERANCE, Problem
 from crjax.inference.problem.solutions import tie
 from crjax.inference.profile.curves import Curves, Effort, Points
-from crjax.numerics.newton import TOLERANCE
+from crjax.numerics.solving.newton import TOLERANCE
 
 NEAR_CUTOFF = 4.0
 """Only a point within this of the cut-off can move a limit by being a little wrong."""

@@ -11,7 +11,7 @@ from crjax.models.loglinear.score import ScoreDesign, ScoreModel, marginal_logit
 from crjax.models.mixing import NormalEffect, WithNormalEffect, sigma
 from crjax.models.parameters import TANGENT, Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers, namespace
-from crjax.numerics.quadrature import adaptive_grid, gauss_hermite
+from crjax.numerics.integrals.quadrature import adaptive_grid, gauss_hermite
 from crjax.numerics.special import log1mexp, logsumexp
 
 _ALIKE = (

@@ -10,7 +10,7 @@ from crjax.models.counts.truncated import CountDesign
 from crjax.models.mixing import NormalEffect, sigma
 from crjax.models.parameters import TANGENT, Parameter
 from crjax.numerics.arrays import Numbers
-from crjax.numerics.poisson_normal import LogRate, log_count_integral, log_seen_integral
+from crjax.numerics.integrals.poisson_normal import LogRate, log_count_integral, log_seen_integral
 from crjax.numerics.special import log_poisson_peak
 
 # Keeps the integral over the unseen units finite, at a sigma of ten million.

@@ -19,8 +19,8 @@ from crjax.models.parameters import Parameter
 from crjax.models.predictors import Regression, UnitDesign
 from crjax.models.rows import SLOPES, Target, pooled_design
 from crjax.numerics.arrays import Layout, Numbers, namespace
-from crjax.numerics.strata_recession import open_strata
-from crjax.numerics.strata_tables import Design, never_determined
+from crjax.numerics.loglinear.strata_recession import open_strata
+from crjax.numerics.loglinear.strata_tables import Design, never_determined
 
 _MOST_SLOPES = 600
 _MOST_POOLED = 2**22

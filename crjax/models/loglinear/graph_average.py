@@ -9,7 +9,7 @@ from crjax.common.options import require_positive, require_switch
 from crjax.data import Data, DataError, Histories
 from crjax.data.histories import history_codes
 from crjax.models.contract import Model, Options
-from crjax.numerics.graphs import decomposable
+from crjax.numerics.loglinear.graphs import decomposable
 from crjax.numerics.special import log_rising
 
 _LISTS = range(3, 6)

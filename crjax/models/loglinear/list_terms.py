@@ -23,7 +23,7 @@ from crjax.models.loglinear.overlooked import overlooked_covariates
 from crjax.models.loglinear.score import marginal_logits
 from crjax.models.parameters import Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers
-from crjax.numerics.recession import recession, spans
+from crjax.numerics.loglinear.recession import recession, spans
 from crjax.numerics.special import LOG_ZERO, log_add, logsumexp
 
 HETEROGENEITY = {

@@ -16,8 +16,8 @@ from crjax.models.loglinear.score import marginal_logits
 from crjax.models.mixing import NormalEffect, sigma
 from crjax.models.parameters import POSITIVE, Parameter, occasion_effects
 from crjax.numerics.arrays import Numbers
-from crjax.numerics.poisson_normal import LogRate, log_count_integral, log_poisson_ratio
-from crjax.numerics.quadrature import gauss_hermite
+from crjax.numerics.integrals.poisson_normal import LogRate, log_count_integral, log_poisson_ratio
+from crjax.numerics.integrals.quadrature import gauss_hermite
 from crjax.numerics.special import log_poisson_peak, logsumexp
 
 _MOST_OCCASIONS = 14

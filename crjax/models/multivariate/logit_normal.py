@@ -22,9 +22,9 @@ from crjax.models.multivariate.rules import STAGES, Rules
 from crjax.models.multivariate.tables import response_correlations
 from crjax.models.parameters import SPREAD, Edge, Parameter, between, occasion_effects
 from crjax.numerics.arrays import Numbers
-from crjax.numerics.compiling import jit_small
 from crjax.numerics.correlation import squash
-from crjax.numerics.cubature import Rule
+from crjax.numerics.integrals.cubature import Rule
+from crjax.numerics.running.compiling import jit_small
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from jax import Array
 from crjax.models.contract import Arrays
 from crjax.models.multivariate import tables
 from crjax.models.multivariate.covariance import Structure
-from crjax.numerics import cubature
 from crjax.numerics.arrays import Numbers
+from crjax.numerics.integrals import cubature
 
 STAGES = 3
 # For each number of axes, the points and the radius of a product rule at each stage.

@@ -14,13 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from crjax.numerics import logistic
 from crjax.numerics.arrays import Numbers
-from crjax.numerics.compiling import jit_small
-from crjax.numerics.cubature import Rule, trapezoid_product
 from crjax.numerics.elimination import cholesky, inverse
+from crjax.numerics.integrals import logistic
+from crjax.numerics.integrals.cubature import Rule, trapezoid_product
+from crjax.numerics.integrals.thresholds import outer, threshold_table
+from crjax.numerics.running.compiling import jit_small
 from crjax.numerics.special import softplus
-from crjax.numerics.thresholds import outer, threshold_table
 
 SCALE = pi / sqrt(3)
 """The standard deviation of the logistic distribution."""

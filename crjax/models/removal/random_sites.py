@@ -15,8 +15,8 @@ from crjax.models.removal.catchability import Catchability
 from crjax.models.sample_sizes import Posteriors
 from crjax.numerics import depletion
 from crjax.numerics.arrays import Numbers, Tree, constant
-from crjax.numerics.compiling import jit_small
-from crjax.numerics.quadrature import sinh_grid
+from crjax.numerics.integrals.quadrature import sinh_grid
+from crjax.numerics.running.compiling import jit_small
 from crjax.numerics.special import logsumexp
 
 _SITES_AT_ONCE = 256

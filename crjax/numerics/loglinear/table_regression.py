@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import xlogy
 
-from crjax.numerics import devices
 from crjax.numerics.arrays import Numbers
-from crjax.numerics.compiling import jit_small
+from crjax.numerics.running import devices
+from crjax.numerics.running.compiling import jit_small
 
 NO_TERM = -1
 _USUAL_STEPS, _MOST_STEPS = 8, 100

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from crjax.numerics.arrays import Numbers, Value
-from crjax.numerics.quadrature import sinh_grid
+from crjax.numerics.integrals.quadrature import sinh_grid
 from crjax.numerics.special import log1mexp, logsumexp
 
 # The grid ends where the integrand has fallen by exp(-27) from its peak.

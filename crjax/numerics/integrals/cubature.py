@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crjax.numerics.arrays import Numbers
-from crjax.numerics.quadrature import gauss_hermite
+from crjax.numerics.integrals.quadrature import gauss_hermite
 
 BLOCK = 256
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crjax.numerics.strata_tables import Design, gram
-from crjax.numerics.table_regression import Regressions
+from crjax.numerics.loglinear.strata_tables import Design, gram
+from crjax.numerics.loglinear.table_regression import Regressions
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 4.0

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from crjax.numerics.arrays import Numbers, Tree
-from crjax.numerics.newton import Limits
+from crjax.numerics.solving.newton import Limits
 
 
 class Jobs(NamedTuple):

@@ -15,9 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.numerics import logistic
 from crjax.numerics.arrays import Numbers, Tree
-from crjax.numerics.cubature import Rule
+from crjax.numerics.integrals import logistic
+from crjax.numerics.integrals.cubature import Rule
 
 
 def threshold_table(

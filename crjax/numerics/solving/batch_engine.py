@@ -15,11 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.numerics import devices, newton, secant
 from crjax.numerics.arrays import Numbers, Tree, namespace
-from crjax.numerics.compiling import jit_small
-from crjax.numerics.jobs import Jobs
-from crjax.numerics.newton import Limits, Minimum, Search
+from crjax.numerics.running import devices
+from crjax.numerics.running.compiling import jit_small
+from crjax.numerics.solving import newton, secant
+from crjax.numerics.solving.jobs import Jobs
+from crjax.numerics.solving.newton import Limits, Minimum, Search
 
 # A gradient needs far less room than a Hessian.
 _APPROACHED_PER_LANE = 8

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from crjax.numerics import newton
 from crjax.numerics.arrays import Numbers, Tree, take
-from crjax.numerics.compiling import jit_small
-from crjax.numerics.jobs import Jobs
-from crjax.numerics.newton import Minimum, Point, Search
+from crjax.numerics.running.compiling import jit_small
+from crjax.numerics.solving import newton
+from crjax.numerics.solving.jobs import Jobs
+from crjax.numerics.solving.newton import Minimum, Point, Search
 
 _NUMBERS_PER_CALL = 2**13
 _MOST_PER_CALL = 64

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from crjax.numerics import devices
+from crjax.numerics.running import devices
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -24,8 +24,8 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from jax.stages import Compiled, Lowered
 from jax.tree_util import PyTreeDef
 
-from crjax.numerics import cache
-from crjax.numerics.devices import Devices
+from crjax.numerics.running import cache
+from crjax.numerics.running.devices import Devices
 
 _OUR_OWN = ("crjax", "builtins")
 _VERSIONED = ("numpyro",)
@@ -78,7 +78,7 @@ def _source_stamps() -> list[int]:
     return [path.stat().st_mtime_ns if path.exists() else 0 for path in _SOURCES]
 
 
-_SOURCES = sorted(Path(__file__).parent.parent.glob("*/**/*.py"))
+_SOURCES = sorted(Path(__file__).parents[2].glob("*/**/*.py"))
 _SOURCE_STAMPS = _source_stamps()
 SOURCE_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in _SOURCES)

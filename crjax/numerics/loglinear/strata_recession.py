@@ -8,7 +8,7 @@ not be all.
 
 import numpy as np
 
-from crjax.numerics.strata_tables import MOVES, Design, null_space
+from crjax.numerics.loglinear.strata_tables import MOVES, Design, null_space
 
 _MOST_NUMBERS = 2**24
 _ROWS_AT_A_TIME = 200

@@ -12,8 +12,8 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jax.stages import Compiled, Wrapped
 
-from crjax.numerics import devices, executables
 from crjax.numerics.arrays import Tree
+from crjax.numerics.running import devices, executables
 
 Options = dict[str, Any]
 Result = TypeVar("Result")

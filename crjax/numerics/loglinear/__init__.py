@@ -1,0 +1,1 @@
+"""Log-linear tables: many fits at once, and whether their maxima exist."""

@@ -1,0 +1,1 @@
+"""Compiling kernels, keeping them, and sharing work among cores and devices."""

@@ -1,0 +1,1 @@
+"""Newton's method, its two engines, and roots."""
