@@ -76,7 +76,7 @@ _HOMES = {
     "catch_curve": "estimators.catch_curve",
     "compare": "inference.entry",
     "diagnose": "report.diagnosis.result",
-    "enable_cache": "numerics.cache",
+    "enable_cache": "numerics.running.cache",
     "estimate": "inference.closed_form.result",
     "fit": "inference.entry",
     "likelihood_ratio_test": "inference.compare.nested",
@@ -91,7 +91,7 @@ _HOMES = {
     "search": "selection.searching",
     "sensitivity": "selection.odds_ratios",
     "study": "studies.entry",
-    "use_device": "numerics.devices",
+    "use_device": "numerics.running.devices",
 }
 
 

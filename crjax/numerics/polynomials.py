@@ -16,8 +16,6 @@ from crjax.numerics.special import LOG_ZERO, log_add
 _SHORT = 16
 # Up to this length, separate products beat a loop. By 10 they are slower, and compile slowly too.
 _WRITTEN_OUT = 7
-# With a factor for each change of outcome too, whose logarithm may then reach 80.
-_SHORT_CHAIN = 8
 
 
 def log_symmetric_sums(log_weights: Numbers) -> Numbers:
@@ -31,14 +29,9 @@ def log_symmetric_sums(log_weights: Numbers) -> Numbers:
         sums = jnp.stack(_coefficients(jnp.unstack(weights)))
     else:
         sums = lax.scan(_include, np.eye(size + 1)[0], weights)[0]
-    return _logarithms(sums, centre)
-
-
-def _logarithms(sums: Numbers, centre: Numbers) -> Array:
-    """Of sums whose log weights had `centre` taken off."""
     # Autodiff squares the argument of a logarithm, so it is given one near 1.
     scale = constant(sums)
-    return jnp.log(sums * (1 / scale)) + (jnp.log(scale) + centre * np.arange(len(sums)))
+    return jnp.log(sums * (1 / scale)) + (jnp.log(scale) + centre * np.arange(size + 1))
 
 
 def _include(sums: Numbers, weight: Array) -> tuple[Numbers, None]:
@@ -70,24 +63,8 @@ def log_chain_table(log_weights: Numbers, agreement: Numbers) -> Numbers:
 
 def log_chain_sums(log_weights: Numbers, agreement: Numbers) -> Numbers:
     """`log_symmetric_sums` with the extra factor exp(agreement) per equal adjacent pair."""
-    xp, size = namespace(log_weights, agreement), log_weights.shape[0]
-    if xp is jnp and size <= _SHORT_CHAIN and log_weights.dtype == np.float64:
-        return _short_chain_sums(log_weights, agreement)
     zero, one = _chain(log_weights, agreement)[1]
     return namespace(zero).logaddexp(zero, one)
-
-
-def _short_chain_sums(log_weights: Numbers, agreement: Numbers) -> Array:
-    size, centre = len(log_weights), constant(jnp.mean(log_weights))
-    weights, switch = jnp.exp(log_weights - centre), jnp.exp(-agreement)
-
-    def extend(sums: tuple[Array, Array], weight: Array) -> tuple[tuple[Array, Array], None]:
-        zero, one = sums
-        return (zero + switch * one, weight * jnp.pad((one + switch * zero)[:-1], (1, 0))), None
-
-    none, single = jnp.eye(2, size + 1)
-    zero, one = lax.scan(extend, (none, weights[0] * single), weights[1:])[0]
-    return _logarithms(zero + one, centre) + (size - 1) * agreement
 
 
 def _chain(log_weights: Numbers, agreement: Numbers) -> tuple[Numbers, Numbers, Numbers]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,6 +17,7 @@ from crjax.inference.bootstrap.on_device import draw_counts
 from crjax.inference.bootstrap.refit import guided, refitter
 from crjax.inference.bootstrap.resampling import SCHEMES, Resampler
 from crjax.inference.problem.solutions import Samples
+from crjax.models import Huggins
 from crjax.numerics.running import compiling, devices
 from crjax.numerics.solving import batch_engine, secant
 
@@ -120,9 +122,11 @@ def test_an_accelerator_gives_the_same_distribution(hares, resample, request):
 
 
 @slow
-@pytest.mark.parametrize("name", ["ho2", "latent-class", "poisson", "huggins"])
+@pytest.mark.parametrize("name", ["ho2", "latent-class", "poisson", Huggins("x")])
 def test_doubtful_and_empty_tables_on_the_device_get_the_hosts_answers(hares, name, accelerator):
-    found = planned(crjax.fit(hares, name), 1000)
+    frame = pd.DataFrame(hares.matrix, columns=hares.names).assign(count=hares.counts)
+    data = crjax.read(frame.assign(x=np.cos(frame.index)), covariates=["x"])
+    found = planned(crjax.fit(data, name), 1000)
     resampler = replace(Resampler.of(found, "buckland-garthwaite", 1), seen_chance=0.04)
     samples = resampler.draw(0, 128)
     assert isinstance(samples.tally, jax.Array)

@@ -107,8 +107,11 @@ def test_plots_draw_on_the_axes_given(fit):
 
 
 @pytest.mark.parametrize(("first", "second"), [(50, 60), (400, 300)])
-def test_with_no_recaptures_a_warning_gives_the_exact_lower_limit(first, second):
-    profile = crjax.fit(crjax.Histories([[1, 0], [0, 1]], [first, second]), "Mt").profile()
+@pytest.mark.parametrize("as_totals", [False, True])
+def test_with_no_recaptures_a_warning_gives_the_exact_lower_limit(first, second, as_totals):
+    totals = crjax.BatchMarks(caught=[first, second], recaptured=[0, 0])
+    data = totals if as_totals else crjax.Histories([[1, 0], [0, 1]], [first, second])
+    profile = crjax.fit(data, "Mt").profile()
     sizes = np.arange(first + second, 10**5)
     exact = sizes[np.argmax(hypergeom.pmf(0, sizes, first, second) > 0.025)]
     (safer,) = re.findall(r"chance of 2\.5% is about ([\d,]+)", " ".join(profile.warnings))

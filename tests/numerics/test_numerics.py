@@ -12,6 +12,7 @@ from scipy.integrate import quad
 from scipy.special import comb, log_expit, logsumexp
 from scipy.stats import chisquare, norm
 
+import crjax
 from crjax.models import HO2Serial, LogisticNormal
 from crjax.models.loglinear import score
 from crjax.numerics.polynomials import log_chain_sums, log_symmetric_sums
@@ -67,6 +68,14 @@ def test_the_normal_integral_equals_adaptive_quadrature(occasions, centre, sigma
         for y in histories
     ]
     assert computed == pytest.approx(expected, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize("short_of_infinity", [1e-4, 1e-8, 1e-9, 1e-12])
+def test_chances_sum_to_one_however_large_sigma_is(short_of_infinity):
+    data = crjax.Histories(np.eye(3))
+    coordinates = {"beta": np.array([-0.63, -0.63, -11.2]), "sigma": np.pi / 2 - short_of_infinity}
+    log_probs, _ = LogisticNormal().cell_log_probs(coordinates, data, data.all_cells())
+    assert np.exp(log_probs).sum() == pytest.approx(1, abs=1e-12)
 
 
 def test_drawing_units_one_by_one_follows_the_model(monkeypatch):

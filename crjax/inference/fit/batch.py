@@ -25,7 +25,7 @@ from crjax.models.nonparametric.free_mixing import MixingModel
 from crjax.models.row_by_row import form_for
 
 # Each sample is fitted, and then usually profiled.
-_SEARCHES = 2
+_FITS = 2
 
 
 class Batch:
@@ -44,14 +44,14 @@ class Batch:
         planned: int | None = None,
     ) -> None:
         self._model, self._tables, self._method, self._fixed = model, tables, method, fixed
-        self.members, self._alone = np.empty(0, int), 1
+        self.members, self._planned_alone = np.empty(0, int), 1
         if (shared := self._shared_problem()) is None:
             return
-        searches = _SEARCHES * (planned or len(tables))
-        self._problem = problem = shared[0].for_samples(searches)
+        fits = _FITS * (planned or len(tables))
+        self._problem = problem = shared[0].for_samples(fits)
         if problem.is_in_lanes and problem.model.has_fixed_tally:
             # A sample that is fitted alone can then use the batch's kernel, which is far quicker.
-            self._alone = searches
+            self._planned_alone = fits
         seen = np.flatnonzero(tables.n)
         samples = Samples.of(problem.model, problem.data.cells, shared[1][seen])
         given_n = found = _conditional_maxima(problem, samples)
@@ -78,13 +78,15 @@ class Batch:
         """The fit of any sample. `data` stands in for its table, to keep where that came from."""
         given = self._tables[index] if data is None else data
         if index not in self._places:
-            return fit_one(given, self._model, self._method, fixed=self._fixed, planned=self._alone)
+            return fit_one(
+                given, self._model, self._method, fixed=self._fixed, planned=self._planned_alone
+            )
         own, place = self._problem_of(given), self._places[index]
         found = Estimate.of(own, self._method, self.maxima, place)
         return reported(found, Estimate.of(own, "conditional", self._given_n, place))
 
     def _problem_of(self, data: Data) -> Problem:
-        return Problem.of(self._model, data, self._fixed).for_samples(self._alone)
+        return Problem.of(self._model, data, self._fixed).for_samples(self._planned_alone)
 
     @cached_property
     def _places(self) -> dict[int, int]:

@@ -55,7 +55,7 @@ class Problem:
     """How many searches the whole job makes, which decides what is worth compiling for it."""
     guide: np.ndarray | None = None
     """Roughly the covariance of theta in any sample, times its n."""
-    is_alone: bool = False
+    has_own_design: bool = False
     """Whether each sample of the job has a design of its own, so that none can share lanes."""
 
     @classmethod
@@ -223,7 +223,7 @@ class Problem:
         """The problem for other units, whose covariates are on the scale of this one's."""
         observed = Samples.of(self.model, units.cells, units.cell_counts[None])
         design = self.model.design(units, units.cells)
-        return replace(self, data=units, design=design, observed=observed, is_alone=True)
+        return replace(self, data=units, design=design, observed=observed, has_own_design=True)
 
     def for_samples(self, count: int) -> "Problem":
         """With the engine that suits this many fits. It never depends on what is compiled."""
@@ -245,7 +245,7 @@ class Problem:
     @property
     def is_in_lanes(self) -> bool:
         """Whether the batch engine solves it."""
-        is_small = self._work <= _MOST_IN_LANES and not (self.model.costly or self.is_alone)
+        is_small = self._work <= _MOST_IN_LANES and not (self.model.costly or self.has_own_design)
         return self.is_batch and (is_small if self.has_covariates else not self.is_heavy)
 
     @cached_property
@@ -417,7 +417,7 @@ class Problem:
         xp, sources = namespace(values), np.full(size, own)
         sources[self.places] = np.arange(own)
         nothing = xp.zeros((*values.shape[:-1], 1), values.dtype)
-        return np.take(xp.concatenate([values, nothing], axis=-1), sources, axis=-1)
+        return xp.take(xp.concatenate([values, nothing], axis=-1), sources, axis=-1)
 
     @cached_property
     def places(self) -> np.ndarray | slice:

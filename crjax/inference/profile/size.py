@@ -12,7 +12,7 @@ import numpy as np
 from crjax.common.formatting import number, percent
 from crjax.common.normal import chi_square_cutoff
 from crjax.common.status import Status
-from crjax.data import Frequencies, Histories
+from crjax.data import BatchMarks, Data, Frequencies, Histories
 from crjax.data.covariates.units import table_of
 from crjax.inference.maxima.estimate import FALSE_GAIN, Estimate
 from crjax.inference.maxima.search import HORIZON, Maxima, multinomial_excess
@@ -35,7 +35,7 @@ _OVERSHOOT = 1.15
 def profile_limits(
     problem: Problem, samples: Samples, maxima: Maxima, errors: np.ndarray, level: float
 ) -> np.ndarray:
-    """G2 (lower, upper) for each conditional maximum. Where there would be something to warn of,
+    """G2 (lower, upper) for each conditional maximum. Where the curve is in pieces or in doubt,
     they are NaN, and the sample needs a `profile_size` of its own."""
     rise, count = chi_square_cutoff(level), len(samples.n)
     curves = _traced(problem, samples, maxima, errors, rise, "G2")
@@ -57,13 +57,11 @@ def profile_size(conditional: Estimate, level: float, kind: str) -> Profile:
 def _too_bold(conditional: Estimate, result: Profile) -> list[str]:
     """With no recapture, G2 is about -2 log P(none), so the usual cut-off rejects an N at which
     that chance is still 15%."""
-    table, level = table_of(conditional.problem.data), result.level
-    if conditional.status != Status.UNBOUNDED or not isinstance(table, Histories | Frequencies):
+    problem, level = conditional.problem, result.level
+    # With a response to capture, N comes from the first captures alone.
+    if conditional.status != Status.UNBOUNDED or Trait.RESPONSE in problem.model.traits:
         return []
-    if Trait.RESPONSE in conditional.problem.model.traits:  # Its N is from first captures.
-        return []
-    captures = table.cells.sum(axis=1) if isinstance(table, Histories) else table.cells[:, 0]
-    if captures[table.cell_counts > 0].max() > 1 or not result.lower > table.n + 1:
+    if not (_has_no_recapture(table_of(problem.data)) and result.lower > problem.data.n + 1):
         return []
     exact_level = erf(np.sqrt(-np.log((1 - level) / 2)))
     if not (safer := _profile(conditional, exact_level, "G2").lower) < result.lower:
@@ -72,6 +70,15 @@ def _too_bold(conditional: Estimate, result: Profile) -> list[str]:
         f"With no recaptures, this lower limit is too high. The N at which having none has a "
         f"chance of {percent((1 - level) / 2)} is about {number(safer, 0)}, and is the safer limit."
     ]
+
+
+def _has_no_recapture(data: Data) -> bool:
+    if isinstance(data, BatchMarks):
+        return not data.recaptured.any()
+    if not isinstance(data, Histories | Frequencies):
+        return False
+    captures = data.cells.sum(axis=1) if isinstance(data, Histories) else data.cells[:, 0]
+    return bool(captures[data.cell_counts > 0].max() == 1)
 
 
 def _profile(conditional: Estimate, level: float, kind: str) -> Profile:

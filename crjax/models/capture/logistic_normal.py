@@ -12,7 +12,7 @@ from crjax.models.mixing import NormalEffect, WithNormalEffect, sigma
 from crjax.models.parameters import TANGENT, Parameter, interaction, occasion_effects
 from crjax.numerics.arrays import Numbers, namespace
 from crjax.numerics.integrals.quadrature import adaptive_grid, gauss_hermite
-from crjax.numerics.special import log1mexp, logsumexp
+from crjax.numerics.special import log1mexp, logsumexp, peak
 
 _ALIKE = (
     "sigma is 0: the data show no sign that units differ in catchability. The standard error "
@@ -72,7 +72,9 @@ class LogisticNormal(NormalEffect[Histories], ScoreModel):
         log_total = tilt**2 / (2 * precision) + (log(2 * pi) - xp.log(precision)) / 2
         log_seen = logsumexp((log_sums + log_h)[1:]) - log_total
         log_unseen = log_total + log1mexp(xp.minimum(log_seen, -1e-3)) - log_sums[0]
-        return xp.where((design.scores == 0) & ~grid.covers_zero, log_unseen, log_h)
+        log_h = xp.where((design.scores == 0) & ~grid.covers_zero, log_unseen, log_h)
+        # As sigma grows these can reach 1e16, and what is added to them next would be lost.
+        return log_h - peak(log_h[1:])
 
     def node_count(self, occasions: int) -> int:
         """The integrands narrow as 1 / sqrt(t)."""
