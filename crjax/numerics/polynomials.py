@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import reduce
 from operator import add
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -29,9 +30,19 @@ def log_symmetric_sums(log_weights: Numbers) -> Numbers:
         sums = jnp.stack(_coefficients(jnp.unstack(weights)))
     else:
         sums = lax.scan(_include, np.eye(size + 1)[0], weights)[0]
-    # Autodiff squares the argument of a logarithm, so it is given one near 1.
-    scale = constant(sums)
-    return jnp.log(sums * (1 / scale)) + (jnp.log(scale) + centre * np.arange(size + 1))
+    return _log(sums) + centre * np.arange(size + 1)
+
+
+@jax.custom_jvp
+def _log(values: Array) -> Array:
+    return jnp.log(values)
+
+
+@_log.defjvp
+def _log_change(at: tuple[Array], by: tuple[Array]) -> tuple[Array, Array]:
+    """Autodiff squares a divisor, so it is given one near 1."""
+    inverse = 1 / constant(at[0])
+    return _log(at[0]), by[0] * inverse / (at[0] * inverse)
 
 
 def _include(sums: Numbers, weight: Array) -> tuple[Numbers, None]:
