@@ -101,9 +101,13 @@ def any_marked(data):
 
 def declines(catches, effort):
     """For one catchability. The likelihood is concave in it, so its slope at 0 decides: the
-    catch must come, on average, before half of its sample's effort is spent (Seber 1982)."""
-    middles = effort.cumsum(axis=1) - (effort + effort.sum(axis=1, keepdims=True)) / 2
-    return bool(np.sum(catches * middles) < -1e-9)
+    catch must come, on average, before half of its sample's effort is spent (Seber 1982).
+    None if it does so by so little that the maximum gains under 0.001 in G2 over an infinite N."""
+    total = effort.sum(axis=1, keepdims=True)
+    middles = effort.cumsum(axis=1) - (effort + total) / 2
+    score = np.sum(catches * middles)
+    variance = np.sum(catches.sum(axis=1, keepdims=True) * effort / total * middles**2)
+    return False if score > -1e-9 else True if score**2 > 1e-3 * variance else None
 
 
 def depletion(data):
@@ -113,8 +117,10 @@ def depletion(data):
 
 def depletion_in_each(data):
     caught = data.catches[data.catches.any(axis=1)]
-    each = all(declines(one[None], np.ones((1, len(one)))) for one in caught)
-    return each if len(caught) == len(data.catches) or not each else None
+    each = {declines(one[None], np.ones((1, len(one)))) for one in caught}
+    if False in each:
+        return False
+    return True if each == {True} and len(caught) == len(data.catches) else None
 
 
 def first_captures_decline(data, skipped=0):

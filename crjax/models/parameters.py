@@ -38,7 +38,15 @@ class Range:
 
 
 _SAME = Scale(lambda value: value, lambda x: x)
-_LOG = Scale(lambda value: namespace(value).log(value + _TINY), lambda x: namespace(x).exp(x))
+
+
+def _exp(x: Numbers) -> Numbers:
+    """A search that ran off can end beyond any float."""
+    with np.errstate(over="ignore"):
+        return namespace(x).exp(x)
+
+
+_LOG = Scale(lambda value: namespace(value).log(value + _TINY), _exp)
 _LOGIT = Scale(special.logit, special.expit)
 
 REAL = Range(-np.inf, np.inf, default_priors.REAL, _SAME, default_priors.REAL, _SAME)

@@ -155,3 +155,18 @@ def test_the_last_unchecked_step_cannot_carry_a_vast_size_down_to_n():
     fit = crjax.fit(crjax.Frequencies(counts), crjax.models.NegativeBinomial(one_inflated="before"))
     assert abs(fit.log_likelihood + limit.fun) < 1e-5
     assert (fit.status, fit.N) == ("unbounded", np.inf)
+
+
+def test_a_full_likelihood_that_only_levels_off_has_no_finite_size():
+    firsts, passes = np.array([4, 4, 5, 5]), np.arange(4)
+
+    def profiled(size):
+        missed = 4 * (size - 18) + firsts @ passes
+        p = 18 / (18 + missed)
+        return np.log(size - np.arange(18)).sum() + 18 * np.log(p) + missed * np.log1p(-p)
+
+    assert (np.diff([profiled(size) for size in np.geomspace(18, 1e6, 30)]) > 0).all()
+    data = table_of("Mb/full", 16398)
+    assert np.bincount(data.matrix.argmax(axis=1), data.counts).tolist() == firsts.tolist()
+    fit = crjax.fit(data, "Mb", method="unconditional")
+    assert (fit.status, fit.N) == ("unbounded", np.inf)

@@ -163,10 +163,13 @@ def _probe(
     probes = problem.solve(samples.take(both), starts, unseen=np.concatenate([below, above]))
     with np.errstate(invalid="ignore"):
         rise = probes.loss.reshape(2, count) - table_loss(solutions, n)
+        full_rise = probes.loss[count:] + multinomial_excess(n, above) - solutions.loss
     level_below, level_above = np.abs(rise) < tie(n)
+    # The full likelihood can level off long before G2 does.
+    runs_on = level_above | (unconditional & (np.abs(full_rise) < tie(n)))
 
     status = _local_status(problem, solutions, n)
-    status[level_above & (unseen > _FAR * n) & solutions.converged] = Status.UNBOUNDED
+    status[runs_on & (unseen > _FAR * n) & solutions.converged] = Status.UNBOUNDED
     flat = (level_below & (unseen > NEGLIGIBLE_UNSEEN)) | (level_above & (unseen <= _FAR * n))
     status[flat & solutions.converged] = Status.NOT_IDENTIFIED
     # The full likelihood does not peak where G2 is least, so a lower G2 does not beat it.
