@@ -170,3 +170,19 @@ def test_a_full_likelihood_that_only_levels_off_has_no_finite_size():
     assert np.bincount(data.matrix.argmax(axis=1), data.counts).tolist() == firsts.tolist()
     fit = crjax.fit(data, "Mb", method="unconditional")
     assert (fit.status, fit.N) == ("unbounded", np.inf)
+
+
+@pytest.mark.slow
+def test_a_random_effect_is_never_worse_than_none():
+    data = table_of("removal/random", 73067)
+    catches, effort = np.nan_to_num(data.catches), np.nan_to_num(data.effort)
+
+    def loss(x):
+        left = np.exp(-np.exp(x[0]) * effort.cumsum(axis=1))
+        chances = -np.diff(left, prepend=1) / (1 - left[:, -1:])
+        return -2 * np.sum(catches[catches > 0] * np.log(chances[catches > 0]))
+
+    rate = np.exp(best_of(loss, [[0.0]]).x[0])
+    fit = crjax.fit(data, models.Removal(random_effect=True))
+    assert fit.status == "boundary"
+    assert fit.params["q"] == pytest.approx(rate, rel=1e-4)

@@ -1,5 +1,7 @@
 """The second looks that every maximum gets, whether it is alone or one of a batch."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from crjax.common.status import Status
@@ -18,6 +20,11 @@ _SCATTERED, _SCATTERED_WITH_INTEGRAL = 48, 16
 _MOST_COORDINATES = 20
 _SPREADS = (1.5, 3.0)
 _CLEAR_GAIN = 1e-4
+# In standard errors.
+_NEAR_ZERO = 5.0
+
+Challenge = tuple[np.ndarray, Problem, np.ndarray] | None
+"""Some samples, the form in which each is to be tried again, and from where."""
 
 
 def thorough_starts(problem: Problem, samples: Samples) -> np.ndarray:
@@ -34,31 +41,50 @@ def thorough_starts(problem: Problem, samples: Samples) -> np.ndarray:
 
 
 def after_wider_search(problem: Problem, samples: Samples, maxima: Maxima, method: str) -> Maxima:
-    """The maxima, once each weak one of a small sample has faced those from scattered starts."""
+    """The maxima, once the doubtful ones have faced those from further starts."""
+    challenges = _scattered(problem, samples, maxima), _without_effect(problem, maxima)
+    for which, form, starts in filter(None, challenges):
+        rivals = form.solve(
+            samples.take(which),
+            np.broadcast_to(starts, (len(which), *starts.shape)),
+            unconditional=method != "conditional",
+            tolerance=REFIT_TOLERANCE,
+            floor=REFIT_TOLERANCE,
+        )
+        if (wins := rivals.loss < maxima.solutions.loss[which] - _CLEAR_GAIN).any():
+            beaten = which[wins]
+            better = maximize(
+                problem, samples.take(beaten), rivals.theta[wins, None], method=method
+            )
+            maxima.solutions.put(beaten, better.solutions)
+            for field, values in zip(maxima[1:], better[1:], strict=True):
+                field[beaten] = values
+    return maxima
+
+
+def _scattered(problem: Problem, samples: Samples, maxima: Maxima) -> Challenge:
     is_weak = (samples.n <= _FEW_UNITS) & (maxima.solutions.curvature < _WEAK_CURVATURE)
     if not (is_weak.any() and _repays_wider_search(problem)):
-        return maxima
-    size = problem.layout.size
+        return None
     count = _SCATTERED if problem.integral.nodes == 1 else _SCATTERED_WITH_INTEGRAL
-    noise = np.random.default_rng(0).normal(size=(count, size)) * problem.free
+    noise = np.random.default_rng(0).normal(size=(count, problem.layout.size)) * problem.free
     starts = problem.starts[0] + np.resize(_SPREADS, (count, 1)) * noise
-    weak = np.flatnonzero(is_weak)
-    rivals = problem.solve(
-        samples.take(weak),
-        np.broadcast_to(starts, (len(weak), count, size)),
-        unconditional=method != "conditional",
-        tolerance=REFIT_TOLERANCE,
-        floor=REFIT_TOLERANCE,
-    )
-    wins = rivals.loss < maxima.solutions.loss[weak] - _CLEAR_GAIN
-    if wins.any():
-        better = maximize(
-            problem, samples.take(weak[wins]), rivals.theta[wins, None], method=method
-        )
-        maxima.solutions.put(weak[wins], better.solutions)
-        for field, values in zip(maxima[1:], better[1:], strict=True):
-            field[weak[wins]] = values
-    return maxima
+    return np.flatnonzero(is_weak), problem, starts
+
+
+def _without_effect(problem: Problem, maxima: Maxima) -> Challenge:
+    """A spread that is not far from 0 can have a better maximum at 0, beyond a valley."""
+    if problem.integral.nodes == 1 or problem.model.costly or problem.data.complete:
+        return None
+    start = np.where(problem.on_edge(0 * problem.starts[:1]), 0, problem.starts[:1])
+    spreads = start[0] != problem.starts[0]
+    if (problem.starts[:, spreads] == 0).all(axis=1).any():
+        return None
+    theta, curvature = maxima.solutions.theta, maxima.solutions.curvature
+    is_near = (theta[:, spreads] ** 2).sum(axis=1) * curvature < _NEAR_ZERO**2
+    which = np.flatnonzero(is_near & ~problem.on_edge(theta)[:, spreads].all(axis=1))
+    held = dict.fromkeys(np.array(problem.labels)[spreads].tolist(), 0.0)
+    return (which, replace(problem, fixed=problem.fixed | held), start) if which.size else None
 
 
 def _repays_wider_search(problem: Problem) -> bool:
