@@ -1,5 +1,7 @@
 """The commands of a trapping study give what the library gives."""
 
+import json
+
 import pandas as pd
 import pytest
 from places import ROOT
@@ -98,7 +100,9 @@ def test_bad_input_is_named(arguments, message):
 
 @pytest.mark.slow
 def test_analyze_uses_only_the_models_that_allow_for_gaps(tmp_path):
-    content = run_json("analyze", LOG, "--report", tmp_path / "report.html")
+    result = run("analyze", LOG, "--report", tmp_path / "report.html", "--json")
+    assert result.exit_code == 0, result.output
+    content = json.loads(result.stdout, parse_constant=pytest.fail)
     names = {"M0", "independence", "Mb", "Mtb", "logistic-normal", "latent-class"}
     assert {row["model"] for row in content["models"]} == names
     assert content["estimators"] == content["bounds"] == []

@@ -193,7 +193,7 @@ def test_every_kernel_lowers_for_cuda(hepatitis, monkeypatch):
     brief = {"draws": 100, "warmup": 100, "seed": 1}
     units = crjax.read(frame, covariates=["x"])
     crjax.fit(units, crjax.models.Poisson("x"))
-    crjax.fit(hepatitis, "huggins", method="unconditional")
+    crjax.fit(hepatitis, "huggins", method="unconditional").bootstrap(2, resample="parametric")
     crjax.sample(units, crjax.models.Poisson("x"), priors={"intercept": "Normal(0, 1)"}, **brief)
     crjax.sample(hepatitis, "overdispersed-poisson", **brief).loo()
     with monkeypatch.context() as accelerator:
