@@ -101,7 +101,9 @@ def test_the_hares_agree_with_data_augmentation_in_jags(hares):
 def test_kosovo_agrees_with_lcmcr():
     # Ball, Betts, Scheuren, Dudukovic and Asher (2002), on the lists EXH, ABA, OSCE and HRW.
     counts = [306, 936, 123, 845, 31, 217, 32, 1131, 106, 228, 42, 177, 18, 181, 27]
-    posterior = crjax.sample(crjax.Histories(oracle.cells(4)[1:], counts), "lcmcr", seed=1)
+    # Both samplers make rare, long visits to a low N, so a short run's lower tail is noisy.
+    lists = crjax.Histories(oracle.cells(4)[1:], counts)
+    posterior = crjax.sample(lists, "lcmcr", draws=6000, seed=1)
     assert (posterior.n, posterior.status) == (4400, "ok")
     # LCMCR 0.4.14 with K = 10: three seeds of a million iterations, then one of four million.
     assert_holds_quantiles(posterior, [8901, 9824, 10360, 11131, 13827], 1156)
