@@ -94,7 +94,10 @@ def test_the_lower_limit_is_never_below_n(hares):
     assert result.replicates.min() < result.lower == 68
 
 
-def test_memory_grows_only_by_the_results(fit):
+def test_memory_grows_only_by_the_results(fit, monkeypatch):
+    # With threads, the peak depends on how many batches happen to overlap.
+    monkeypatch.setattr("crjax.inference.bootstrap.running.in_threads", map)
+
     def peak(total):
         tracemalloc.start()
         fit.bootstrap(total, seed=1, chunk_size=256)
